@@ -52,6 +52,17 @@ export function url(...schemes: string[]): Parser<string> {
   };
 }
 
+/** With spaces between, since a URL may hold commas. `-` leaves a place empty. */
+export function urls(...schemes: string[]): Parser<string> {
+  const parse = url(...schemes);
+  return (value) =>
+    value
+      .trim()
+      .split(/\s+/)
+      .map((one) => (one === '-' ? one : parse(one)))
+      .join(' ');
+}
+
 export const addresses: Parser<string[]> = (value) => {
   const list = value.split(',').map((address) => address.trim());
   if (list.every((address) => /^[\w.-]+:\d{1,5}$/.test(address))) return list;

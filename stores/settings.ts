@@ -11,6 +11,7 @@ import {
   type Parser,
   text,
   url,
+  urls,
 } from './setting-types.ts';
 
 interface Setting<T> {
@@ -43,6 +44,8 @@ const table = {
 
   databaseUrl: optional(url('postgres', 'postgresql')),
   replicaUrl: optional(url('postgres', 'postgresql')),
+  shardUrls: optional(urls('postgres', 'postgresql')),
+  shardReplicaUrls: optional(urls('postgres', 'postgresql')),
   databaseConnections: preset(integer(2, 500), 10),
   fence: preset(flag, true),
   reconcileEveryMs: preset(integer(100, 86_400_000), 30_000),
@@ -72,6 +75,14 @@ const table = {
   dailyLikes: optional(integer(0, 1_000_000)),
   dailySuperLikes: optional(integer(0, 1_000_000)),
   requestsPerMinute: preset(integer(1, 100_000_000), 6_000),
+
+  adminHost: preset(text, '127.0.0.1'),
+  adminPort: optional(integer(0, 65_535)),
+  adminToken: optional(matching(/^[!-~]{16,512}$/, '16 to 512 printable ASCII characters without spaces')),
+
+  region: optional(matching(/^[a-z][a-z0-9-]{0,31}$/, '1 to 32 small letters, digits or dashes, from a letter')),
+  regionsFile: optional(file),
+  regionMoveDays: preset(integer(1, 36_500), 30),
 };
 
 type Name = keyof typeof table;
@@ -128,6 +139,14 @@ function conflictsIn(settings: Settings): string[] {
   return [
     ...together('kafkaSaslMechanism', 'kafkaSaslUsername', 'kafkaSaslPassword'),
     ...together('kafkaTlsCertFile', 'kafkaTlsKeyFile'),
+    ...together('region', 'regionsFile'),
+    ...(settings.shardUrls?.split(' ').includes('-') ? ['REQUITE_SHARD_URLS can leave no place empty.'] : []),
+    ...((settings.shardReplicaUrls?.split(' ').length ?? 0) > (settings.shardUrls?.split(' ').length ?? 0)
+      ? ['REQUITE_SHARD_REPLICA_URLS lists more shards than REQUITE_SHARD_URLS does.']
+      : []),
+    ...(!settings.adminToken && !/^(localhost|::1|127(\.\d{1,3}){3})$/.test(settings.adminHost)
+      ? ['REQUITE_ADMIN_HOST must be a loopback address unless REQUITE_ADMIN_TOKEN is set.']
+      : []),
     ...(settings.jwtSecret && settings.jwksUrl ? ['Set REQUITE_JWT_SECRET or REQUITE_JWKS_URL, not both.'] : []),
     ...(settings.redisTlsCaFile && !settings.redisUrl?.startsWith('rediss:')
       ? ['REQUITE_REDIS_TLS_CA_FILE needs a REQUITE_REDIS_URL that starts with rediss://.']
