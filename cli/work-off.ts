@@ -1,10 +1,10 @@
 import type { Context } from '../streams/context.ts';
-import { startEngine } from './engine.ts';
+import { startOneOffEngine } from './engine.ts';
 import type { Role } from './roles.ts';
 import { showCatchingUp } from './show-catching-up.ts';
 
 /** Runs workers in this process, beside any others, until they have caught up. */
 export async function workOff({ settings, log }: Context, roles: Role[]): Promise<void> {
-  const engine = await startEngine(settings, { roles, log });
+  const engine = await startOneOffEngine(settings, { roles, log });
   await showCatchingUp(engine.caughtUp(), engine.status).finally(engine.stop);
 }

@@ -7,7 +7,7 @@ import { followMatches } from '../../streams/follow-matches.ts';
 import { createPublisher } from '../../streams/publisher.ts';
 import { crowdSwipes } from '../crowd.ts';
 import { withDevSecret } from '../dev-secret.ts';
-import { startEngine } from '../engine.ts';
+import { startDevEngine } from '../engine.ts';
 import { note, print } from '../output.ts';
 import { withContext } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
@@ -33,7 +33,7 @@ export function devCommand(): Command {
         const stop = stopSignal();
         await context.prepare();
         const from = await context.admin.ends(['match-events']);
-        const engine = await startEngine(withDevSecret(context.settings, 'create'), { log: context.log });
+        const engine = await startDevEngine(withDevSecret(context.settings, 'create'), { log: context.log });
         note(welcome(engine.url!));
         const printing = async (): Promise<void> => {
           for await (const event of followMatches(context.settings, context.schemas, from, stop))

@@ -3,7 +3,7 @@ import { RequiteError } from '../../schemas/errors.ts';
 import { openPrimary } from '../../stores/postgres.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { countStandingMatches } from '../../streams/matcher/standing-matches.ts';
-import { startEngine } from '../engine.ts';
+import { startOneOffEngine } from '../engine.ts';
 import { addReadOptions, type ReadOptions } from '../import/options.ts';
 import { type FileImport, openImport } from '../import-file.ts';
 import { count, countOf, print, printJson, terminalLog } from '../output.ts';
@@ -39,7 +39,7 @@ export function importCommand(): Command {
 async function publish(file: FileImport, settings: Settings, { wait }: Options): Promise<number | undefined> {
   const log = terminalLog(settings);
   const engine = wait
-    ? await startEngine(settings, {
+    ? await startOneOffEngine(settings, {
         roles: settings.redisUrl ? ['matcher', 'relay', 'projections'] : ['matcher', 'relay'],
         log,
       })

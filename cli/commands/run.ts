@@ -19,7 +19,7 @@ export function runCommand(): Command {
         const [stop, log] = [stopSignal(), serviceLog(settings)];
         const engine = await startPatiently(settings, roles, log, stop);
         if (!engine) return;
-        log.info({ url: engine.url }, 'Requite is running.');
+        log.info({ url: engine.url, adminUrl: engine.adminUrl }, 'Requite is running.');
         await Promise.race([engine.done, whenAborted(stop)]).finally(() => engine.stop());
       });
     });

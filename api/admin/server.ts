@@ -1,0 +1,44 @@
+import { fastify } from 'fastify';
+import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import type { Context } from '../../streams/context.ts';
+import type { Pulse } from '../../streams/runner/worker.ts';
+import type { Status } from '../../streams/status.ts';
+import { Problem, problemOf, sendProblem } from '../problems.ts';
+import { addGuard } from './guard.ts';
+import { adminLimits } from './limits.ts';
+
+export interface AdminSources {
+  context: Context;
+  /** Of this process's workers. */
+  pulses: Pulse[];
+  /** Of this process's roles. */
+  status(): Promise<Status>;
+  /** Of every role, wherever it runs. */
+  wholeStatus(): Promise<Status>;
+  /** The API that the playground plays on. Without it there is no playground. */
+  playgroundApi?: string;
+}
+
+export interface AdminServer {
+  url: string;
+  close(): Promise<void>;
+}
+
+/** It asks no store until a request needs one, so it answers during an outage too. */
+export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
+  const { settings, log } = sources.context;
+  const app = fastify({
+    bodyLimit: adminLimits.bodyBytes,
+    forceCloseConnections: true, // The playground's event streams never end by themselves.
+  });
+  app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOf(error, log)));
+  app.setNotFoundHandler((_, reply) => sendProblem(reply, new Problem(404, 'not_found', 'There is no such page.')));
+  addGuard(app, settings.adminToken);
+
+  const url = await app.listen({ host: settings.adminHost, port: settings.adminPort }).catch(async (cause) => {
+    await app.close();
+    const advice = 'Set REQUITE_ADMIN_PORT or REQUITE_ADMIN_HOST.';
+    throw new RequiteError('BAD_SETTING', `The admin port can't listen: ${messageOf(cause)}. ${advice}`, { cause });
+  });
+  return { url, close: () => app.close() };
+}
