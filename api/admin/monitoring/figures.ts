@@ -1,0 +1,50 @@
+import { RequiteError } from '../../../schemas/errors.ts';
+import type { Sql } from '../../../stores/postgres.ts';
+import type { Context } from '../../../streams/context.ts';
+import { DeadLetterCount, type MatchFigures, RecentMatches, swipesPerSecond } from './log-figures.ts';
+import { oneAtATime } from './one-at-a-time.ts';
+
+interface Repairs {
+  repairsLastDay: number;
+  repairsTotal: number;
+}
+
+export interface FigureValues extends MatchFigures, Repairs {
+  swipesPerSecond: number;
+  /** All that the topic holds, redriven or not. */
+  deadLetters: number;
+}
+
+/** The namespace's traffic and mishaps. It does nothing between one `read` and the next. */
+export class Figures {
+  readonly #closing = new AbortController();
+  /** Rejects while Kafka or PostgreSQL is down. */
+  readonly read: () => Promise<FigureValues>;
+
+  constructor(context: Context) {
+    const { signal } = this.#closing;
+    const [matches, deadLetters] = [new RecentMatches(context), new DeadLetterCount(context.admin)];
+    this.read = oneAtATime(async () => {
+      signal.throwIfAborted();
+      return {
+        ...(await readRepairs(context.db)),
+        swipesPerSecond: await swipesPerSecond(context.admin),
+        ...(await matches.read(signal)),
+        deadLetters: await deadLetters.read(signal),
+      };
+    });
+  }
+
+  close(): void {
+    this.#closing.abort(new RequiteError('CLOSED', 'The figures were closed.'));
+  }
+}
+
+async function readRepairs(sql: Sql): Promise<Repairs> {
+  const [repairs] = await sql.query<Repairs>(
+    `select coalesce(sum(count) filter (where hour > now() - interval '24 hours'), 0)::bigint as "repairsLastDay",
+       coalesce(sum(count), 0)::bigint as "repairsTotal"
+     from requite.repairs`,
+  );
+  return repairs!;
+}

@@ -1,0 +1,47 @@
+// Answers hold names and states only: an error's text may name a server, and probes come without a token.
+import { withDeadline } from '../../../stores/timing.ts';
+import type { Context } from '../../../streams/context.ts';
+import type { Pulse, WorkerState } from '../../../streams/runner/worker.ts';
+import { monitoringLimits } from './limits.ts';
+import { oneAtATime } from './one-at-a-time.ts';
+
+/** Whether each store answers this process. */
+export type StoresUp = Record<string, boolean>;
+
+export interface Health {
+  ok: boolean;
+  workers: Record<string, WorkerState>;
+  stores?: StoresUp;
+}
+
+/** A worker that is failing is waiting out an outage, which a restart would not end. One that has stalled is stuck. */
+export function liveness(pulses: Pulse[]): Health {
+  return { ok: pulses.every(({ state }) => state !== 'stalled'), workers: statesOf(pulses) };
+}
+
+export function readiness(pulses: Pulse[], stores: StoresUp): Health {
+  const working = pulses.every(({ state }) => state === 'active' || state === 'standby');
+  return { ok: working && Object.values(stores).every(Boolean), workers: statesOf(pulses), stores };
+}
+
+/** Replicas and the schema registry are left out: the work goes on without them, or a worker says that it can't. */
+export function storeProbe({ admin, db, redis, settings }: Context): () => Promise<StoresUp> {
+  const questions: Record<string, () => Promise<unknown>> = {
+    kafka: () => admin.ends(['swipe-events']),
+    postgres: () => db.query('select'),
+    ...(settings.redisUrl && { redis: () => redis.use((client) => client.ping()) }),
+  };
+  const probes = Object.entries(questions).map(([store, question]) => {
+    const ask = oneAtATime(question);
+    return (): Promise<[string, boolean]> =>
+      withDeadline(ask(), monitoringLimits.probeTimeoutMs, store).then(
+        () => [store, true],
+        () => [store, false],
+      );
+  });
+  return async () => Object.fromEntries(await Promise.all(probes.map((probe) => probe())));
+}
+
+function statesOf(pulses: Pulse[]): Health['workers'] {
+  return Object.fromEntries(pulses.map(({ name, state }) => [name, state]));
+}

@@ -1,0 +1,58 @@
+import type { FastifyInstance, FastifyReply } from 'fastify';
+import { Registry } from 'prom-client';
+import { messageOf } from '../../../schemas/errors.ts';
+import { withDeadline } from '../../../stores/timing.ts';
+import type { Context } from '../../../streams/context.ts';
+import type { Pulse } from '../../../streams/runner/worker.ts';
+import type { Status } from '../../../streams/status.ts';
+import { Figures } from './figures.ts';
+import { type Health, liveness, readiness, storeProbe } from './health.ts';
+import { monitoringLimits } from './limits.ts';
+import { metricsOf } from './metrics.ts';
+import { oneAtATime } from './one-at-a-time.ts';
+import { RequestMetrics } from './request-metrics.ts';
+
+export interface MonitoringSources {
+  context: Context;
+  /** This process's workers. */
+  pulses: Pulse[];
+  status(): Promise<Status>;
+  /** To share with the dashboard. Whoever gives them closes them. */
+  figures?: Figures;
+}
+
+/** Adds /metrics, /healthz and /readyz. All three answer while a store is down. */
+export function addMonitoring(app: FastifyInstance, sources: MonitoringSources): void {
+  const { context, pulses } = sources;
+  const figures = sources.figures ?? new Figures(context);
+  const requests = new RequestMetrics(context.settings.port, app.server);
+  const [probeStores, readStatus] = [storeProbe(context), oneAtATime(() => sources.status())];
+  const ifInTime = <T>(reading: Promise<T>): Promise<T | undefined> =>
+    withDeadline(reading, monitoringLimits.scrapeTimeoutMs, 'A store').catch((error) => {
+      context.log.debug({ reason: messageOf(error) }, 'Some metrics were left out.');
+      return undefined;
+    });
+
+  app.get('/healthz', (_, reply) => sendHealth(reply, liveness(pulses)));
+  app.get('/readyz', async (_, reply) => sendHealth(reply, readiness(pulses, await probeStores())));
+  app.get('/metrics', async (_, reply) => {
+    const [stores, status, values] = await Promise.all([
+      probeStores(),
+      ifInTime(readStatus()),
+      ifInTime(figures.read()),
+    ]);
+    const registry = Registry.merge([metricsOf({ pulses, stores, status, figures: values }), requests.registry]);
+    return reply.type(registry.contentType).send(await registry.metrics());
+  });
+  app.addHook('onClose', async () => {
+    requests.close();
+    if (!sources.figures) figures.close();
+  });
+}
+
+function sendHealth(reply: FastifyReply, health: Health): FastifyReply {
+  return reply
+    .code(health.ok ? 200 : 503)
+    .header('cache-control', 'no-store')
+    .send(health);
+}
