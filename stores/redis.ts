@@ -1,12 +1,18 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import type { Redis as Client, Cluster, RedisOptions } from 'ioredis';
+import type { Redis as Client, RedisOptions } from 'ioredis';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { limits } from './limits.ts';
+import { type Layout, RedisCluster } from './redis-cluster.ts';
+import { corked, newClient, opened } from './redis-connection.ts';
 import { required, type Settings } from './settings.ts';
-import { withDeadline } from './timing.ts';
 
 export type Argument = string | number | Buffer;
+
+interface Connection {
+  client: Client;
+  cluster?: RedisCluster;
+}
 
 export class Script {
   readonly source: string;
@@ -20,15 +26,15 @@ export class Script {
 }
 
 /**
- * One Redis server or a cluster, whichever the URL leads to. A command is never queued or sent again: it fails, and the
- * caller starts over. One that timed out may still run, so every write must be safe to repeat.
+ * One Redis server or a cluster, whichever the URL leads to. A command that may have run is never sent again: it fails,
+ * and the caller starts over. One that timed out may still run, so every write must be safe to repeat.
  */
 export class Redis {
   /** Starts every key of the namespace. */
   readonly prefix: string;
   readonly #settings: Settings;
   readonly #timeoutMs: number;
-  #client: Promise<Client | Cluster> | undefined;
+  #connection: Promise<Connection> | undefined;
   #closed = false;
 
   constructor(settings: Settings, timeoutMs: number) {
@@ -37,48 +43,52 @@ export class Redis {
     this.#timeoutMs = timeoutMs;
   }
 
-  use<T>(work: (client: Client | Cluster) => Promise<T>): Promise<T> {
-    const url = required(this.#settings, 'redisUrl');
-    if (this.#closed) return Promise.reject(new RequiteError('CLOSED', 'The connection to Redis was closed.'));
-    this.#client ??= this.#connect(url);
-    return this.#client
-      .then((client) => work(corked(client)))
-      .catch((cause) => {
-        throw new RequiteError('UNAVAILABLE', `Redis is unavailable: ${messageOf(cause)}`, { cause });
-      });
+  use<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    return this.#connected(({ client }) => work(client));
   }
 
-  /** `key` picks the node. All the keys that the script touches must share its hash tag, unless there is no cluster. */
+  /**
+   * `key` picks the node. All the keys that the script touches must share its hash tag, unless there is no cluster.
+   * While their slot is being migrated some are on each node, and a script would miss them or stop half-way. So on a
+   * cluster the call also names a key that never exists, for which both nodes refuse it until the slot is whole again.
+   */
   run<T>(script: Script, key: string, values: Argument[], reply: 'text' | 'bytes' = 'text'): Promise<T> {
-    return this.use((client) => {
+    return this.#connected(({ client, cluster }) => {
       const call = (reply === 'text' ? client.call : client.callBuffer).bind(client) as Client['call'];
-      return call('evalsha', [script.sha, 1, key, ...values]).catch((error) => {
+      const keys = cluster ? [2, key, `${key}\n`] : [1, key];
+      return call('evalsha', [script.sha, ...keys, ...values]).catch((error) => {
         if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
-        return call('eval', [script.source, 1, key, ...values]);
+        return call('eval', [script.source, ...keys, ...values]);
       }) as Promise<T>;
     });
   }
 
   isCluster(): Promise<boolean> {
-    return this.use(async (client) => client.isCluster);
+    return this.#connected(async ({ cluster }) => cluster !== undefined);
   }
 
-  /** The keys that match a glob, in pages, on every node. A key may come twice. */
+  /** The keys that match a glob, in pages, on every node. A key may come twice, but none is left out. */
   async *scan(pattern: string): AsyncGenerator<string[]> {
-    for (const node of await this.use(async (client) => ('nodes' in client ? client.nodes('master') : [client]))) {
-      let cursor = '0';
-      do {
-        const [next, keys] = await this.use(() => node.scan(cursor, 'MATCH', pattern, 'COUNT', 2_000));
-        cursor = next;
-        if (keys.length > 0) yield keys;
-      } while (cursor !== '0');
+    const layout = (): Promise<Layout> =>
+      this.#connected(async ({ client, cluster }) => cluster?.layout() ?? { primaries: [client], version: '' });
+    // Keys may have moved to a node that was done already, so a changed layout is gone through again.
+    for (let now = await layout(), done: string | undefined; now.version !== done; now = await layout()) {
+      for (const node of now.primaries) {
+        let cursor = '0';
+        do {
+          const [next, keys] = await this.use(() => node.scan(cursor, 'MATCH', pattern, 'COUNT', 2_000));
+          cursor = next;
+          if (keys.length > 0) yield keys;
+        } while (cursor !== '0');
+      }
+      done = now.version;
     }
   }
 
   async remove(keys: string[]): Promise<void> {
     if (keys.length === 0) return;
-    await this.use<unknown>((client) =>
-      client.isCluster ? Promise.all(keys.map((key) => client.unlink(key))) : client.unlink(keys),
+    await this.#connected<unknown>(({ client, cluster }) =>
+      cluster ? Promise.all(keys.map((key) => client.unlink(key))) : client.unlink(keys),
     );
   }
 
@@ -88,12 +98,28 @@ export class Redis {
 
   async close(): Promise<void> {
     this.#closed = true;
-    (await this.#client?.catch(() => undefined))?.disconnect();
+    const connection = await this.#connection?.catch(() => undefined);
+    if (connection?.cluster) await connection.cluster.close();
+    else connection?.client.disconnect();
   }
 
-  #connect(url: string): Promise<Client | Cluster> {
+  #connected<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const url = required(this.#settings, 'redisUrl');
+    if (this.#closed) return Promise.reject(new RequiteError('CLOSED', 'The connection to Redis was closed.'));
+    this.#connection ??= this.#connect(url);
+    return this.#connection
+      .then((connection) => {
+        corked(connection.client);
+        return work(connection);
+      })
+      .catch((cause) => {
+        throw new RequiteError('UNAVAILABLE', `Redis is unavailable: ${messageOf(cause)}`, { cause });
+      });
+  }
+
+  #connect(url: string): Promise<Connection> {
     const forget = (): void => {
-      if (this.#client === connecting) this.#client = undefined;
+      if (this.#connection === connecting) this.#connection = undefined;
     };
     const connecting = connect(url, this.#optionsFor(url), forget);
     connecting.catch(forget);
@@ -116,44 +142,21 @@ export class Redis {
   }
 }
 
-/** The commands of one turn of the event loop leave in one write. A write costs more than a small command does. */
-function corked(client: Client | Cluster): Client | Cluster {
-  const socket = 'nodes' in client ? undefined : client.stream;
-  if (socket && !socket.writableCorked) {
-    socket.cork();
-    setImmediate(() => socket.uncork());
-  }
-  return client;
-}
-
-async function connect(url: string, options: RedisOptions, onEnd: () => void): Promise<Client | Cluster> {
-  const { Cluster, Redis } = await import('ioredis'); // Slow to load, and the matcher has no use for it.
-  const single = await open(new Redis(url, options), options.connectTimeout!);
-  const info = await single.info('cluster').catch(() => ''); // An account may lack the right to ask.
-  if (!info.includes('cluster_enabled:1')) return single.once('end', onEnd);
-  single.disconnect();
+async function connect(url: string, options: RedisOptions, onEnd: () => void): Promise<Connection> {
+  const single = await newClient(url, options);
   const { host, port, username, password } = single.options;
-  const { enableOfflineQueue: _, ...shared } = options; // A node that is new to us is connected to first.
-  const cluster = new Cluster([{ host, port }], {
-    lazyConnect: true,
-    enableOfflineQueue: false,
-    slotsRefreshInterval: 2_000, // How soon a failover is learnt of.
-    maxRedirections: 8,
-    redisOptions: { ...shared, username, password },
-  });
-  return (await open(cluster, options.connectTimeout!)).once('end', onEnd);
-}
-
-async function open<T extends Client | Cluster>(client: T, timeoutMs: number): Promise<T> {
-  let cause: unknown;
-  client.on('error', (error) => {
-    cause = error; // `connect` itself only says that the connection is closed.
-  });
-  try {
-    await withDeadline(client.connect(), timeoutMs, 'It');
-    return client;
-  } catch (error) {
-    client.disconnect();
-    throw cause ?? error;
+  // Only a cluster has further addresses, and its first may be the node that is down.
+  const others = new URL(url).searchParams.getAll('addr');
+  if (others.length === 0) {
+    await opened(single);
+    const info = await single.info('cluster').catch((error) => {
+      if (error.name === 'ReplyError') return ''; // An account may lack the right to ask.
+      single.disconnect();
+      throw error;
+    });
+    if (!info.includes('cluster_enabled:1')) return { client: single.once('end', onEnd) };
+    single.disconnect();
   }
+  const cluster = new RedisCluster([`${host}:${port}`, ...others], { ...options, username, password });
+  return { client: await cluster.client(), cluster };
 }

@@ -21,6 +21,7 @@ export function stackCommand(): Command {
     .option('--brokers <n>', 'Kafka brokers; from 3 up, with replication 3', Number)
     .option('--shards <n>', 'PostgreSQL primaries, each with a replica', Number)
     .option('--redis-nodes <n>', 'Redis nodes; more than 1 make a Redis Cluster', Number)
+    .option('--redis-replicas <n>', 'replicas of each Redis node, 0 or 1; needs 3 nodes or more', Number)
     .action(up);
   subcommand('down', 'stop the servers, and keep their data').action(down);
   subcommand('env', "print the servers' settings as `export` lines").action(env);
@@ -57,7 +58,7 @@ function status({ dir, json }: Options): void {
 
 function tableOf({ dir, servers }: StackStatus): string {
   const rows = servers.map(
-    ({ name, address, pid }) => `${name.padEnd(12)}${address.padEnd(17)}${pid ? `running, pid ${pid}` : 'stopped'}\n`,
+    ({ name, address, pid }) => `${name.padEnd(17)}${address.padEnd(17)}${pid ? `running, pid ${pid}` : 'stopped'}\n`,
   );
   return rows.join('') || `There is no local stack in ${dir}.\n`;
 }

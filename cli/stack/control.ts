@@ -19,7 +19,10 @@ export interface StackStatus {
   env: Record<string, string>;
 }
 
-/** For fault tests. Names are `kafka`, `postgres`, `replica`, `redis` and `registry`; further nodes add `-1`, `-2`. */
+/**
+ * For fault tests. Names are `kafka`, `postgres`, `replica`, `redis`, `redis-replica` and `registry`; further
+ * nodes add `-1`, `-2`.
+ */
 export interface StackControl {
   /** SIGKILL. Like `stop`, returns once the server is gone, and it stays so until `start` or the next `useStack`. */
   kill(name: string): Promise<void>;

@@ -17,6 +17,7 @@ export function envOf(plan: Plan): Record<string, string> {
   const [primary, ...shards] = namesOf('postgres', plan.shape).map((name) => postgresUrl(plan, name));
   const [replica, ...shardReplicas] = namesOf('replica', plan.shape).map((name) => postgresUrl(plan, name));
   const brokers = namesOf('kafka', plan.shape).map((name) => addressOf(plan, name));
+  const [redis, ...redisNodes] = namesOf('redis', plan.shape).map((name) => addressOf(plan, name));
   return {
     REQUITE_KAFKA_BROKERS: brokers.join(','),
     REQUITE_DATABASE_URL: primary!,
@@ -25,7 +26,7 @@ export function envOf(plan: Plan): Record<string, string> {
       REQUITE_SHARD_URLS: shards.join(' '),
       REQUITE_SHARD_REPLICA_URLS: shardReplicas.join(' '),
     }),
-    REQUITE_REDIS_URL: `redis://${addressOf(plan, 'redis')}`,
+    REQUITE_REDIS_URL: `redis://${redis}${redisNodes.map((node, at) => `${at === 0 ? '?' : '&'}addr=${node}`).join('')}`,
     REQUITE_SCHEMA_REGISTRY_URL: registryUrl(plan),
   };
 }
@@ -33,7 +34,7 @@ export function envOf(plan: Plan): Record<string, string> {
 /** Lines for a shell's `eval`. No value of ours holds a quote. */
 export function exportLines(env: Record<string, string>): string {
   return Object.entries(env)
-    .map(([name, value]) => `export ${name}=${value.includes(' ') ? `'${value}'` : value}\n`)
+    .map(([name, value]) => `export ${name}=${/[ ?&]/.test(value) ? `'${value}'` : value}\n`)
     .join('');
 }
 

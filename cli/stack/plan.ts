@@ -13,6 +13,8 @@ export interface Shape {
   brokers: number;
   shards: number;
   redisNodes: number;
+  /** Of each Redis node: 0 or 1. */
+  redisReplicas: number;
 }
 
 /** What stays the same for a folder from one start to the next. */
@@ -23,24 +25,34 @@ export interface Plan {
   ports: Record<string, number>;
 }
 
-type Role = 'kafka' | 'postgres' | 'replica' | 'redis';
-const flags: Record<keyof Shape, string> = { brokers: '--brokers', shards: '--shards', redisNodes: '--redis-nodes' };
+type Role = 'kafka' | 'postgres' | 'replica' | 'redis' | 'redis-replica';
+const flags: Record<keyof Shape, string> = {
+  brokers: '--brokers',
+  shards: '--shards',
+  redisNodes: '--redis-nodes',
+  redisReplicas: '--redis-replicas',
+};
+const smallest: Shape = { brokers: 1, shards: 1, redisNodes: 1, redisReplicas: 0 };
 const parts = Object.keys(flags) as (keyof Shape)[];
 
 /** `kafka`, `kafka-1`, `kafka-2`: the first has the same name in every shape. */
-export function namesOf(role: Role, { brokers, shards, redisNodes }: Shape): string[] {
-  const length = { kafka: brokers, postgres: shards, replica: shards, redis: redisNodes }[role];
+export function namesOf(role: Role, { brokers, shards, redisNodes, redisReplicas }: Shape): string[] {
+  const length = {
+    kafka: brokers,
+    postgres: shards,
+    replica: shards,
+    redis: redisNodes,
+    'redis-replica': redisNodes * redisReplicas,
+  }[role];
   return Array.from({ length }, (_, index) => (index === 0 ? role : `${role}-${index}`));
 }
 
 export function checkShape(shape: Partial<Shape>): void {
   for (const part of parts) {
     const count = shape[part] ?? 1;
-    if (Number.isInteger(count) && count >= 1 && count <= stackLimits.nodesOfAKind) continue;
-    throw new RequiteError(
-      'BAD_ARGUMENT',
-      `${flags[part]} must be a whole number from 1 to ${stackLimits.nodesOfAKind}.`,
-    );
+    const [least, most] = part === 'redisReplicas' ? [0, 1] : [1, stackLimits.nodesOfAKind];
+    if (Number.isInteger(count) && count >= least && count <= most) continue;
+    throw new RequiteError('BAD_ARGUMENT', `${flags[part]} must be a whole number from ${least} to ${most}.`);
   }
 }
 
@@ -48,7 +60,8 @@ export function readPlan(dir: string): Plan | undefined {
   const path = join(dir, 'stack.json');
   if (!existsSync(path)) return undefined;
   const stored = readJson<Omit<Plan, 'dir'>>(path);
-  if (stored?.shape && stored.ports && stored.clusterId) return { ...stored, dir };
+  if (stored?.shape && stored.ports && stored.clusterId)
+    return { ...stored, shape: { ...smallest, ...stored.shape }, dir };
   throw new RequiteError(
     'STACK_FAILED',
     `${path} is damaged. Run \`requite stack down\` and delete ${dir} to start anew.`,
@@ -62,7 +75,7 @@ export function savePlan({ dir, ...stored }: Plan): void {
 /** Gives every server a port, also those not needed now, so that the settings don't depend on who came first. */
 export async function makePlan(dir: string, wanted: Partial<Shape>): Promise<Plan> {
   const stored = readPlan(dir);
-  const shape: Shape = { brokers: 1, shards: 1, redisNodes: 1, ...stored?.shape };
+  const shape: Shape = { ...smallest, ...stored?.shape };
   for (const part of parts) {
     const count = wanted[part] ?? shape[part];
     if (stored && count !== shape[part] && !(part === 'shards' && count > shape.shards)) {
@@ -74,8 +87,14 @@ export async function makePlan(dir: string, wanted: Partial<Shape>): Promise<Pla
     }
     shape[part] = count;
   }
+  if (shape.redisReplicas > 0 && shape.redisNodes < 3) {
+    throw new RequiteError(
+      'BAD_ARGUMENT',
+      '--redis-replicas needs --redis-nodes 3 or more: a failover takes a majority.',
+    );
+  }
   const ports = { ...stored?.ports };
-  const roles: Role[] = ['kafka', 'postgres', 'replica', 'redis'];
+  const roles: Role[] = ['kafka', 'postgres', 'replica', 'redis', 'redis-replica'];
   for (const name of [...roles.flatMap((role) => namesOf(role, shape)), 'registry']) {
     ports[name] ??= await freePort(Object.values(ports));
   }

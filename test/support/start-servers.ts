@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { TestProject } from 'vitest/node';
 import { parseExportLines } from '../../cli/stack/env.ts';
-import { freePort, type Stack, useStack } from '../../cli/stack/index.ts';
+import { freePort, type Shape, type Stack, useStack } from '../../cli/stack/index.ts';
+import { shapeFromEnv } from './shapes.ts';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -19,7 +20,12 @@ export default async function startServers(project: TestProject): Promise<() => 
   // A test's broker lives for too short a time to repay the optimising compiler. The test processes inherit this.
   process.env.JDK_JAVA_OPTIONS ??= '-XX:TieredStopAtLevel=1';
   const file = process.env.REQUITE_TEST_SERVERS;
-  const { env, release } = file ? fromFile(file) : dockerAnswers() ? await inContainers() : await inTemporaryFolder();
+  const shape = shapeFromEnv();
+  const { env, release } = file
+    ? fromFile(file)
+    : !shape && dockerAnswers()
+      ? await inContainers()
+      : await inTemporaryFolder(shape);
   project.provide('servers', env);
   return release;
 }
@@ -55,9 +61,9 @@ async function inContainers(): Promise<Stack> {
   return { env, release: async () => void (await started.down({ removeVolumes: true })) };
 }
 
-async function inTemporaryFolder(): Promise<Stack> {
+async function inTemporaryFolder(shape?: Partial<Shape>): Promise<Stack> {
   const dir = mkdtempSync(join(tmpdir(), 'requite-test-'));
-  const stack = await useStack({ dir, onProgress: console.error });
+  const stack = await useStack({ dir, shape, onProgress: console.error });
   const release = async (): Promise<void> => {
     await stack.release();
     await rm(dir, { recursive: true, force: true });

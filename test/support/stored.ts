@@ -7,13 +7,19 @@ async function redisKeys({ context: { redis } }: World) {
   return [...new Set(keys)];
 }
 
-/** Swaps the namespace's keys at one stroke, as a flush or a restart does. */
+/** Swaps the namespace's keys at one stroke, as a flush or a restart does. On a cluster, at one stroke for each tag. */
 async function replaceKeys(world: World, dumps: [string, Buffer][]) {
   const { redis } = world.context;
   const script = `
-    for _, key in ipairs(redis.call('KEYS', ARGV[1])) do redis.call('DEL', key) end
-    for at = 2, #ARGV, 2 do redis.call('RESTORE', ARGV[at], 0, ARGV[at + 1]) end`;
-  await redis.use((client) => client.eval(script, 0, `${redis.prefix}*`, ...dumps.flat()));
+    for _, key in ipairs(redis.call('KEYS', KEYS[1])) do redis.call('DEL', key) end
+    for at = 1, #ARGV, 2 do redis.call('RESTORE', ARGV[at], 0, ARGV[at + 1]) end`;
+  const tagOf = (key: string) => /\{.*?\}/.exec(key)?.[0] ?? '';
+  const keys = [...(await redisKeys(world)), ...dumps.map(([key]) => key)];
+  const tags = (await redis.isCluster()) ? [...new Set(keys.map(tagOf))] : [''];
+  const dumpsOf = (tag: string) => dumps.filter(([key]) => tag === '' || tagOf(key) === tag).flat();
+  await redis.use((client) =>
+    Promise.all(tags.map((tag) => client.eval(script, 1, `${redis.prefix}*${tag}*`, ...dumpsOf(tag)))),
+  );
 }
 
 export const flushRedis = (world: World) => replaceKeys(world, []);

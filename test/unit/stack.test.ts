@@ -106,6 +106,13 @@ test('a folder keeps its shape and ports, and can only gain shards', async () =>
   expect(parseExportLines(exportLines(env))).toEqual(env);
 });
 
+test("a Redis Cluster's URL names every node, and replicas need a majority to promote them", async () => {
+  const env = envOf(await makePlan(dir, { redisNodes: 3, redisReplicas: 1 }));
+  expect(new URL(env.REQUITE_REDIS_URL!).searchParams.getAll('addr')).toHaveLength(2);
+  expect(exportLines(env)).toContain(`REQUITE_REDIS_URL='${env.REQUITE_REDIS_URL}'`);
+  await expect(makePlan(dir, { redisNodes: 2, redisReplicas: 1 })).rejects.toThrow('needs --redis-nodes 3');
+});
+
 test.each([0, 1.5, 10, Number.NaN])('%s shards are refused', async (shards) => {
   await expect(useStack({ dir, shape: { shards } })).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
 });

@@ -11,7 +11,7 @@ import type { Server } from './server.ts';
 const slotCount = 16_384;
 
 export function redisServers(plan: Plan): Server[] {
-  return namesOf('redis', plan.shape).map((name) => ({
+  return [...namesOf('redis', plan.shape), ...namesOf('redis-replica', plan.shape)].map((name) => ({
     name,
     kind: 'redis',
     stopSignal: 'SIGTERM',
@@ -29,7 +29,13 @@ async function prepare(plan: Plan, name: string): Promise<Invocation> {
     save: '', // The append-only file is enough.
     'auto-aof-rewrite-min-size': '1gb', // At the default 64 MB, rewriting it was a sixth of Redis's work under load.
     'maxmemory-policy': 'noeviction',
-    ...(plan.shape.redisNodes > 1 && { 'cluster-enabled': 'yes', 'cluster-node-timeout': '5000' }),
+    ...(plan.shape.redisNodes > 1 && {
+      'cluster-enabled': 'yes',
+      'cluster-node-timeout': '5000',
+      'cluster-allow-replica-migration': 'no', // Each replica stays with its node.
+      'cluster-replica-validity-factor': '0', // However far behind it is, it takes over: the checkpoints notice.
+      'repl-diskless-sync-delay': '0',
+    }),
   };
   return { argv: [await redisBinary(), ...Object.entries(settings).flatMap(([key, value]) => [`--${key}`, value])] };
 }
@@ -46,6 +52,7 @@ async function probe(plan: Plan, name: string): Promise<void> {
     await redis.connect();
     await redis.dbsize(); // Refused while the data is loading.
     if (plan.shape.redisNodes > 1) await joinCluster(redis, plan, name);
+    if (plan.shape.redisReplicas > 0) await followPrimary(redis, plan, name);
   } finally {
     redis.disconnect();
   }
@@ -57,11 +64,24 @@ async function joinCluster(redis: Redis, plan: Plan, name: string): Promise<void
   const nodes = namesOf('redis', plan.shape);
   // A node takes its share only while some slots have no owner: later, they may have been moved on purpose.
   const ownsNone = /myself.*connected$/m.test(String(await redis.cluster('NODES')));
-  if (ownsNone && !info.includes(`cluster_slots_assigned:${slotCount}`)) {
+  if (nodes.includes(name) && ownsNone && !info.includes(`cluster_slots_assigned:${slotCount}`)) {
     const edge = (index: number): number => Math.round((slotCount * index) / nodes.length);
     const [first, end] = [edge(nodes.indexOf(name)), edge(nodes.indexOf(name) + 1)];
     await redis.cluster('ADDSLOTS', ...Array.from({ length: end - first }, (_, index) => first + index));
   }
   for (const other of nodes) if (other !== name) await redis.cluster('MEET', host, plan.ports[other]!);
   throw new Error('The Redis Cluster has not formed yet.');
+}
+
+/** Only the first time: after a failover the two have swapped roles, and remember that themselves. */
+async function followPrimary(redis: Redis, plan: Plan, name: string): Promise<void> {
+  const primary = namesOf('redis', plan.shape)[namesOf('redis-replica', plan.shape).indexOf(name)];
+  const nodes = String(await redis.cluster('NODES'));
+  if (primary && /myself,master.*connected$/m.test(nodes)) {
+    const line = nodes.split('\n').find((one) => one.includes(`:${plan.ports[primary]}@`));
+    await redis.cluster('REPLICATE', line?.split(' ')[0] ?? '');
+  }
+  if ((await redis.info('replication')).includes('master_link_status:down')) {
+    throw new Error('The replica has not copied its primary yet.');
+  }
 }
