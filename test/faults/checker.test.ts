@@ -49,10 +49,10 @@ function soundRun() {
     blocked: [],
     deeds: [{ type: 'like', user_id: 'ana', at: iso(20) }],
   };
-  return { log, created, letter, history, view };
+  return { log, created, letter, history, view, stored: [{ ...match, shard: 0 }] };
 }
 
-const violationsOf = ({ history, log, view }) => check(history, log, [view]).violations;
+const violationsOf = ({ history, log, view, stored }) => check(history, log, [view], stored).violations;
 
 test('a sound run has no violations', () => {
   expect(violationsOf(soundRun())).toEqual([]);
@@ -70,6 +70,9 @@ test.each<[string, (run) => unknown]>([
   ['G2: out of order', ({ log, created }) => log.push({ ...created, value: { ...created.value, version: 2 } })],
   ['G2: ended for no cause', ({ log, created }) => log.push({ ...created, value: { ...created.value, ...ended } })],
   ['G2: should not stand', ({ log }) => log.shift()],
+  ['G2: on no shard', ({ stored }) => stored.pop()],
+  ['G2: stored twice', ({ stored }) => stored.push({ ...stored[0], shard: 1 })],
+  ['G2: should not be stored', ({ stored }) => stored.push({ ...stored[0], user_b: 'cal' })],
   ['G3: announced', ({ created }) => created.value.occurred_at++],
   ['G3: the matches of ben lack', ({ view }) => view.matches.pop()],
   ['G3: the likes of ben should not hold', ({ view }) => view.likers.push('ana')],

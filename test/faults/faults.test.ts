@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { shapeFromEnv } from '../support/shapes.ts';
 import { copyBuild, type Patch } from './build-copy.ts';
 import { type Plan, parseSeeds, planOf } from './plan.ts';
 import { report } from './report.ts';
@@ -9,12 +10,14 @@ import { type Outcome, run } from './run.ts';
 import { type Servers, startServers } from './servers.ts';
 
 const seeds = parseSeeds(process.env.REQUITE_TEST_FAULT_SEEDS || '1-20');
+const shape = { brokers: 3, ...shapeFromEnv() };
+const distributed = shape.redisNodes > 1;
 let servers: Servers;
 let build: ReturnType<typeof copyBuild>;
 
 beforeAll(async () => {
   build = copyBuild();
-  servers = await startServers(3, process.env.REQUITE_TEST_FAULT_STACK);
+  servers = await startServers(shape, process.env.REQUITE_TEST_FAULT_STACK);
 });
 
 afterAll(async () => {
@@ -25,15 +28,15 @@ afterAll(async () => {
 describe('G1 to G6 hold', () => {
   const outcomes: Outcome[] = [];
   let begun = 0;
-  afterAll(() => console.log(`\n${report(outcomes, begun - outcomes.length)}\n`));
+  afterAll(() => console.log(`\n${report(outcomes, begun - outcomes.length, distributed)}\n`));
 
   test.each(seeds)('with seed %i', async (seed) => {
     begun++;
     const startMs = Date.now();
-    const outcome = await run(servers, build.dir, planOf(seed));
+    const outcome = await run(servers, build.dir, planOf(seed, distributed));
     outcomes.push(outcome);
     // For a run that is cut short.
-    writeFileSync(join(tmpdir(), 'requite-fault-report.md'), report(outcomes, begun - outcomes.length));
+    writeFileSync(join(tmpdir(), 'requite-fault-report.md'), report(outcomes, begun - outcomes.length, distributed));
     const { counts, violations } = outcome;
     const seconds = Math.round((Date.now() - startMs) / 1000);
     console.error(`Seed ${seed}: ${counts.acknowledged} events, ${violations.length} violations, ${seconds} s`);

@@ -3,6 +3,7 @@ import { cpSync, renameSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kafkaApi } from '../support/kafka-proxy.ts';
 import { loseBroker, moveLeaders } from './broker-faults.ts';
+import { cutBroker, cutRedisNode, cutShard, failOverRedis, migrateSlots, restoreShard } from './cluster-faults.ts';
 import type { Dice } from './dice.ts';
 import type { Fleet, Member } from './fleet.ts';
 import type { KafkaClient } from './kafka-client.ts';
@@ -20,11 +21,14 @@ export interface Scene {
   dice: Dice;
   /** The one of the fault's `targets` that it strikes this time. */
   target: string;
+  /** The one that it strikes, if it strikes PostgreSQL. */
+  shard: Servers['shards'][number];
 }
 
 interface Fault {
-  /** Faults on one target take turns. All others may overlap. */
+  /** Faults on one target, or one shard of `postgres`, take turns. All others may overlap. */
   targets: string[];
+  onlyDistributed?: boolean;
   inject(scene: Scene): Promise<unknown>;
 }
 
@@ -48,13 +52,18 @@ async function killServer(scene: Scene, name: string) {
   await scene.servers.control.start(name);
 }
 
-const dropReplies = (server: 'primary' | 'redis') => async (scene: Scene) => {
-  const proxy = scene.network[server];
-  const before = proxy.counts.droppedBytes;
-  proxy.dropReplies();
-  await Promise.all([sleep(500), until('a reply to drop', () => proxy.counts.droppedBytes > before)]);
-  proxy.restore();
-};
+async function dropReplies(...proxies: Network['registry'][]) {
+  const dropped = () => proxies.reduce((sum, { counts }) => sum + counts.droppedBytes, 0);
+  const before = dropped();
+  for (const proxy of proxies) proxy.dropReplies();
+  await Promise.all([sleep(500), until('a reply to drop', () => dropped() > before)]);
+  for (const proxy of proxies) proxy.restore();
+}
+
+async function aRedisPrimary({ servers, dice }: Scene) {
+  const names = await servers.redisPrimaries();
+  return names.length > 1 ? dice.pick(names) : names[0];
+}
 
 export const faults = {
   'Worker killed': { targets: workers, inject: restart('SIGKILL') },
@@ -73,48 +82,67 @@ export const faults = {
     },
   },
 
-  'PostgreSQL replies dropped': { targets: ['store proxies'], inject: dropReplies('primary') },
-  'Primary killed and restarted': { targets: ['postgres'], inject: (scene) => killServer(scene, 'postgres') },
+  'PostgreSQL replies dropped': {
+    targets: ['store proxies'],
+    inject: (scene) => dropReplies(scene.network.shards[scene.shard.number].primary),
+  },
+  'Primary killed and restarted': {
+    targets: ['postgres'],
+    inject: (scene) => killServer(scene, scene.shard.primary.name),
+  },
   'Lagging replica promoted': { targets: ['postgres'], inject: promoteLaggingReplica },
-  'Replica killed': { targets: ['postgres'], inject: (scene) => killServer(scene, 'replica') },
+  'Replica killed': { targets: ['postgres'], inject: (scene) => killServer(scene, scene.shard.replica.name) },
   'Replica paused': {
     targets: ['postgres'],
-    async inject({ servers, dice }) {
-      await servers.onReplica('select pg_wal_replay_pause()');
+    async inject({ shard, dice }) {
+      await shard.replica.query('select pg_wal_replay_pause()');
       await sleep(dice.between(2_000, 3_000));
-      await servers.onReplica('select pg_wal_replay_resume()');
+      await shard.replica.query('select pg_wal_replay_resume()');
     },
   },
 
   'All connections killed': {
     targets: ['store proxies'],
-    async inject({ network: { kafka, primary, replica, redis } }) {
-      for (const proxy of [...kafka.proxies, primary, replica, redis]) {
+    async inject({ network: { kafka, shards, redis } }) {
+      for (const proxy of [...kafka.proxies, ...shards.flatMap(Object.values), ...redis]) {
         proxy.cut();
         proxy.restore();
       }
     },
   },
 
-  'Redis replies dropped': { targets: ['store proxies'], inject: dropReplies('redis') },
-  'Redis flushed': { targets: ['redis'], inject: ({ servers }) => servers.onRedis('flushall') },
+  'Redis replies dropped': {
+    targets: ['store proxies'],
+    async inject({ network, servers, dice }) {
+      // A node and its replica, since a failover may be under way.
+      const { names } = servers.cluster;
+      const number = (name: string) => name.replace(/\D/g, '');
+      const struck = names.length > 1 ? number(dice.pick(names)) : '';
+      await dropReplies(...network.redis.filter((_, at) => number(names[at]) === struck));
+    },
+  },
+  'Redis flushed': {
+    targets: ['redis'],
+    inject: async (scene) => scene.servers.cluster.on(await aRedisPrimary(scene), (node) => node.flushall()),
+  },
   'Redis restarted from an old snapshot': {
     targets: ['redis'],
     async inject(scene) {
       const { control } = scene.servers;
-      const dir = control.dataDirOf('redis');
+      const name = await aRedisPrimary(scene);
+      const dir = control.dataDirOf(name);
       cpSync(dir, `${dir}-old`, { recursive: true });
       await aWhile(scene);
-      await control.kill('redis');
+      await control.kill(name);
       rmSync(dir, { recursive: true });
       renameSync(`${dir}-old`, dir);
-      await control.start('redis');
+      await control.start(name);
     },
   },
   'Redis frozen': {
     targets: ['redis'],
     async inject(scene) {
-      const pid = scene.servers.control.pidOf('redis');
+      const pid = scene.servers.control.pidOf(await aRedisPrimary(scene));
       process.kill(pid, 'SIGSTOP');
       await aWhile(scene);
       process.kill(pid, 'SIGCONT');
@@ -135,7 +163,17 @@ export const faults = {
       registry.restore();
     },
   },
+
+  'One shard cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutShard },
+  'One shard restored from a backup': { targets: ['postgres'], onlyDistributed: true, inject: restoreShard },
+  'One broker cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutBroker },
+  'One Redis node cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutRedisNode },
+  'Redis failover to a lagging replica': { targets: ['redis'], onlyDistributed: true, inject: failOverRedis },
+  'Redis slots migrated': { targets: ['redis'], onlyDistributed: true, inject: migrateSlots },
 } satisfies Record<string, Fault>;
 
 export type FaultKind = keyof typeof faults;
-export const faultKinds = Object.keys(faults) as FaultKind[];
+
+export function faultKindsFor(distributed: boolean) {
+  return (Object.keys(faults) as FaultKind[]).filter((kind) => distributed || !(faults[kind] as Fault).onlyDistributed);
+}

@@ -5,28 +5,44 @@ import type { Servers } from './servers.ts';
 
 export type Network = Awaited<ReturnType<typeof startNetwork>>;
 
-export async function startNetwork({ env, brokers }: Servers) {
+export async function startNetwork({ env, brokers, shards: databases, cluster }: Servers) {
   const kafka = await startBrokerProxies(brokers);
-  const [primary, replica, redis, registry] = [
-    await startProxy(env.REQUITE_DATABASE_URL),
-    await startProxy(env.REQUITE_REPLICA_URL),
-    await startProxy(env.REQUITE_REDIS_URL),
-    await startProxy(env.REQUITE_SCHEMA_REGISTRY_URL),
-  ];
+  const redis = await startRedisProxies(cluster.addresses);
+  const registry = await startProxy(env.REQUITE_SCHEMA_REGISTRY_URL);
+  const shards = [];
+  for (const { primary, replica } of databases) {
+    shards.push({ primary: await startProxy(primary.url), replica: await startProxy(replica.url) });
+  }
+  const [first, ...others] = shards;
+  const proxyOfNode = (address: string) => redis[cluster.addresses.indexOf(address)].address;
   return {
     kafka,
-    primary,
-    replica,
+    shards,
     redis,
     registry,
     env: {
       REQUITE_KAFKA_BROKERS: kafka.proxies.map(({ address }) => address).join(','),
-      REQUITE_DATABASE_URL: primary.address,
-      REQUITE_REPLICA_URL: replica.address,
-      REQUITE_REDIS_URL: redis.address,
+      REQUITE_DATABASE_URL: first.primary.address,
+      REQUITE_REPLICA_URL: first.replica.address,
+      REQUITE_SHARD_URLS: others.map(({ primary }) => primary.address).join(' '),
+      REQUITE_SHARD_REPLICA_URLS: others.map(({ replica }) => replica.address).join(' '),
+      REQUITE_REDIS_URL: env.REQUITE_REDIS_URL.replace(/127\.0\.0\.1:\d+/g, proxyOfNode),
       REQUITE_SCHEMA_REGISTRY_URL: registry.address,
     },
   };
+}
+
+/** One for each node. Redirections and slot maps name the proxies in place of the nodes. */
+async function startRedisProxies(nodes: string[]) {
+  const proxies = [];
+  const toProxy = (whole: string, start: string, port: string) => {
+    const proxy = proxies[nodes.indexOf(`127.0.0.1:${port}`)];
+    return proxy ? start + proxy.port : whole;
+  };
+  const reply = (bytes: Buffer) =>
+    Buffer.from(bytes.toString('latin1').replace(/(127\.0\.0\.1(?:\r\n)?:)(\d+)(?=\r)/g, toProxy), 'latin1');
+  for (const node of nodes) proxies.push(await startProxy(node, () => (nodes.length > 1 ? { reply } : {})));
+  return proxies;
 }
 
 /** One for each broker. Replies name the proxies in place of the brokers, so clients stay on them. */

@@ -1,5 +1,5 @@
 import { diceFor } from './dice.ts';
-import { type FaultKind, faultKinds } from './faults.ts';
+import { type FaultKind, faultKindsFor } from './faults.ts';
 import { limits } from './limits.ts';
 
 export interface Plan {
@@ -14,8 +14,8 @@ export interface Plan {
 /** Restarting a JVM takes as long as a whole seed, so only every fifth seed does. */
 const slowFault = 'One of three brokers killed';
 
-export function planOf(seed: number): Plan {
-  const deck = diceFor(`${seed} faults`).shuffled(faultKinds.filter((kind) => kind !== slowFault));
+export function planOf(seed: number, distributed: boolean): Plan {
+  const deck = diceFor(`${seed} faults`).shuffled(faultKindsFor(distributed).filter((kind) => kind !== slowFault));
   return {
     seed,
     faults: [...(seed % 5 === 1 ? ([slowFault] as const) : []), ...deck.slice(0, limits.faultsPerSeed)],

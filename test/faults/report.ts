@@ -1,4 +1,4 @@
-import { faultKinds } from './faults.ts';
+import { faultKindsFor } from './faults.ts';
 import type { Outcome } from './run.ts';
 
 function table(head: string[], rows: [string, number][]) {
@@ -7,10 +7,13 @@ function table(head: string[], rows: [string, number][]) {
 }
 
 /** The tables for the docs, in Markdown. `unfinished` seeds failed before they could be checked. */
-export function report(outcomes: Outcome[], unfinished: number) {
+export function report(outcomes: Outcome[], unfinished: number, distributed: boolean) {
   const injected = outcomes.flatMap(({ plan }) => plan.faults);
   const sum = (of: (outcome: Outcome) => number | boolean) => outcomes.reduce((all, one) => all + Number(of(one)), 0);
-  const faults = faultKinds.map((kind): [string, number] => [kind, injected.filter((one) => one === kind).length]);
+  const faults = faultKindsFor(distributed).map((kind): [string, number] => [
+    kind,
+    injected.filter((one) => one === kind).length,
+  ]);
   const totals: [string, number][] = [
     ['Seeds checked', outcomes.length],
     ['… without the reconciler', sum(({ plan }) => !plan.reconciler)],

@@ -5,6 +5,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { check } from './checker/check.ts';
 import { logEnds, readLog, topicsOf } from './checker/log.ts';
+import { readShards } from './checker/shards.ts';
 import { diceFor } from './dice.ts';
 import { openEvidence } from './evidence.ts';
 import { faults, type Scene } from './faults.ts';
@@ -51,9 +52,9 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
     await Promise.all(stops.map((stop) => stop()));
   }
 
-  const { log, views } = await atRest(servers, namespace, fleet, http);
-  evidence.save({ plan, history, log, views });
-  const { violations, counts } = check(history, log, views);
+  const { log, views, stored } = await atRest(servers, namespace, fleet, http);
+  evidence.save({ plan, history, log, views, stored });
+  const { violations, counts } = check(history, log, views, stored);
   violations.push(...fleet.crashes.map((words) => `A process ended unasked: ${words}`));
   await fleet.killAll();
   return { plan, violations, counts };
@@ -77,19 +78,21 @@ async function allOf(work: unknown[]) {
   await Promise.all(work);
 }
 
-function injectAll({ seed, faults: kinds }: Plan, stage: Omit<Scene, 'dice' | 'target'>) {
+function injectAll({ seed, faults: kinds }: Plan, stage: Omit<Scene, 'dice' | 'target' | 'shard'>) {
   const lastOn = new Map<string, Promise<unknown>>();
   const { note } = stage.fleet;
   return allOf(
     kinds.map((kind, index) => {
       const dice = diceFor(`${seed} fault ${index}`);
       const target = dice.pick(faults[kind].targets);
-      const done = Promise.all([lastOn.get(target), sleep((index + 1) * limits.faultEveryMs)]).then(async () => {
-        note(`${kind}, on ${target}: begins`);
-        await faults[kind].inject({ ...stage, dice, target });
-        note(`${kind}, on ${target}: ends`);
+      const shard = diceFor(`${seed} shard ${index}`).pick(stage.servers.shards);
+      const lane = target === 'postgres' ? shard.primary.name : target;
+      const done = Promise.all([lastOn.get(lane), sleep((index + 1) * limits.faultEveryMs)]).then(async () => {
+        note(`${kind}, on ${lane}: begins`);
+        await faults[kind].inject({ ...stage, dice, target, shard });
+        note(`${kind}, on ${lane}: ends`);
       });
-      lastOn.set(target, done);
+      lastOn.set(lane, done);
       return done;
     }),
   );
@@ -113,12 +116,12 @@ async function rebuildInCalm(fleet: Fleet, http: HttpClient) {
   return { caughtUpToMs, fromMs, toMs: Date.now() };
 }
 
-/** A block sent through Kafka binds from when it is consumed, which only the matcher's checkpoints tell. */
+/** A block sent through Kafka binds from when it is consumed, which only the matcher's checkpoints tell, on any shard. */
 function watchMatcher(servers: Servers, namespace: string, history: History) {
   const query = `select split_part(partition, ':', 2)::int as partition, next_offset::int as "nextOffset"
     from "${namespace}_requite".checkpoints where worker = 'matcher' and partition like 'block-events:%'`;
   const timer = setInterval(async () => {
-    const rows = await servers.onPrimary(query).catch(() => []);
+    const rows = (await Promise.all(servers.shards.map(({ primary }) => primary.query(query).catch(() => [])))).flat();
     history.consumed.push(...rows.map((row) => ({ ...row, atMs: Date.now() })));
   }, 400);
   return () => clearInterval(timer);
@@ -136,12 +139,13 @@ async function atRest(servers: Servers, namespace: string, fleet: Fleet, http: H
     for (const user of crowd) views.push(await finalViewOf(http, user));
     fleet.note('Reading the log.');
     const log = await readLog(servers, namespace);
-    if (isDeepStrictEqual(before, await inputEnds())) return { log, views };
+    const stored = await readShards(servers, namespace);
+    if (isDeepStrictEqual(before, await inputEnds())) return { log, views, stored };
   }
 }
 
 async function dropNamespace(servers: Servers, namespace: string) {
-  await servers.onRedis('flushall');
-  await servers.onPrimary(`drop schema if exists "${namespace}_requite" cascade`);
+  for (const name of await servers.redisPrimaries()) await servers.cluster.on(name, (node) => node.flushall());
+  for (const { primary } of servers.shards) await primary.query(`drop schema if exists "${namespace}_requite" cascade`);
   await servers.asAdmin((admin) => admin.deleteTopics({ topics: topicsOf(namespace) })).catch(() => {}); // Only tidying.
 }

@@ -2,31 +2,37 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Redis } from 'ioredis';
 import { Kafka, logLevel } from 'kafkajs';
 import pg from 'pg';
-import { stackControl, useStack } from '../../cli/stack/index.ts';
+import { type Shape, stackControl, useStack } from '../../cli/stack/index.ts';
+import { clusterAdmin } from '../support/redis-cluster.ts';
 
 export type Servers = Awaited<ReturnType<typeof startServers>>;
 
 /** `keptDir` is the folder of a stack that outlives the run, which spares the next run the start of the brokers. */
-export async function startServers(brokerCount: number, keptDir?: string) {
+export async function startServers(shape: Partial<Shape>, keptDir?: string) {
   const dir = keptDir || mkdtempSync(join(tmpdir(), 'requite-faults-'));
-  const { env, release } = await useStack({ dir, shape: { brokers: brokerCount } });
+  const { env, release } = await useStack({ dir, shape });
   const brokers = env.REQUITE_KAFKA_BROKERS.split(',');
   const kafka = new Kafka({ brokers, logLevel: logLevel.NOTHING, requestTimeout: 10_000, retry: { retries: 3 } });
+  const cluster = clusterAdmin(dir);
+  const urlsOf = (first: string, others = '') => [first, ...others.split(' ').filter(Boolean)];
+  const replicaUrls = urlsOf(env.REQUITE_REPLICA_URL, env.REQUITE_SHARD_REPLICA_URLS);
+  const shards = urlsOf(env.REQUITE_DATABASE_URL, env.REQUITE_SHARD_URLS).map((url, number) => ({
+    number,
+    primary: database('postgres', number, url),
+    replica: database('replica', number, replicaUrls[number]),
+  }));
   return {
     env,
     brokers,
     kafka,
     control: stackControl(dir),
-    onPrimary: (text: string) => query(env.REQUITE_DATABASE_URL, text),
-    onReplica: (text: string) => query(env.REQUITE_REPLICA_URL, text),
-
-    async onRedis(command: string, ...values: string[]) {
-      const redis = new Redis(env.REQUITE_REDIS_URL).on('error', () => {});
-      await redis.call(command, ...values).finally(() => redis.disconnect());
-    },
+    shards,
+    cluster,
+    /** Their names, once a cluster has got over its last fault. */
+    redisPrimaries: async () =>
+      cluster.names.length > 1 ? (await cluster.whole()).map(({ name }) => name) : ['redis'],
 
     /** A new client each time, which remembers no dead broker. */
     async asAdmin<T>(work: (admin: ReturnType<Kafka['admin']>) => Promise<T>) {
@@ -44,6 +50,10 @@ export async function startServers(brokerCount: number, keptDir?: string) {
       if (!keptDir) rmSync(dir, { recursive: true, force: true });
     },
   };
+}
+
+function database(role: string, shard: number, url: string) {
+  return { name: shard === 0 ? role : `${role}-${shard}`, url, query: (text: string) => query(url, text) };
 }
 
 async function query(connectionString: string, text: string) {

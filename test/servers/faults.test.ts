@@ -5,7 +5,7 @@ import { startServers } from '../faults/servers.ts';
 import { distDir } from '../support/processes.ts';
 
 test('G1 to G6 hold under overlapping faults, with no reconciler', { timeout: 900_000 }, async () => {
-  const servers = await startServers(1);
+  const servers = await startServers({});
   onTestFinished(servers.stop, 120_000);
   const { violations, counts } = await run(servers, distDir, {
     seed: 1,

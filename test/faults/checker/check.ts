@@ -1,4 +1,4 @@
-// Judges a run by the log and by what the clients saw. Nothing in this folder imports the engine.
+// Judges a run by the log, the shards' tables and what the clients saw. Nothing in this folder imports the engine.
 import { allMatches } from '../../support/naive-model.ts';
 import type { FinalView, History } from '../history.ts';
 import { checkBlocks } from './blocks.ts';
@@ -6,10 +6,11 @@ import { checkDeadLetters } from './dead-letters.ts';
 import { eventsIn, eventsOfAcks, forModel, groupBy, on, pairOf } from './events.ts';
 import type { Logged } from './log.ts';
 import { checkAnnouncements, checkCalmRebuild } from './matches.ts';
+import { checkShards, type StoredMatch } from './shards.ts';
 import { checkView } from './views.ts';
 
 /** Each violation starts with the guarantee that it breaks. */
-export function check(history: History, log: Logged[], views: FinalView[]) {
+export function check(history: History, log: Logged[], views: FinalView[], stored: StoredMatch[]) {
   const events = eventsIn(log);
   const acknowledged = eventsOfAcks(history.acks, events);
   const byPair = groupBy(events, ({ actor, target }) => pairOf(actor, target));
@@ -20,6 +21,7 @@ export function check(history: History, log: Logged[], views: FinalView[]) {
   const violations = [
     ...history.acks.filter((ack) => !acknowledged.get(ack)).map((ack) => `G1: not in the log: ${JSON.stringify(ack)}`),
     ...checkAnnouncements(on(log, 'match-events'), standing, byPair),
+    ...checkShards(stored, standing),
     ...views.flatMap((view) => [...checkView(view, standing, byPair)]),
     ...blocks.violations,
     ...checkCalmRebuild(history, byPair),
