@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { setFlagsFromString } from 'node:v8';
 import { Command, CommanderError } from 'commander';
 import { RequiteError } from '../schemas/errors.ts';
-import { note } from './output.ts';
+import { note, noteAsJson } from './output.ts';
 
 // On a busy machine the helper threads cost more than they save: without them a backlog drains about 8% faster.
 setFlagsFromString('--no-parallel-scavenge');
@@ -22,6 +22,7 @@ const commands: Record<string, () => Promise<Command>> = {
   rebuild: async () => (await import('./commands/rebuild.ts')).rebuildCommand(),
   dlq: async () => (await import('./commands/dlq.ts')).dlqCommand(),
   migrate: async () => (await import('./commands/migrate.ts')).migrateCommand(),
+  doctor: async () => (await import('./commands/doctor.ts')).doctorCommand(),
   geoshards: async () => (await import('./commands/geoshards.ts')).geoshardsCommand(),
   simulate: async () => (await import('./commands/simulate.ts')).simulateCommand(),
   token: async () => (await import('./commands/token.ts')).tokenCommand(),
@@ -37,16 +38,17 @@ function throwInsteadOfExiting(command: Command): void {
 function exitCodeFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2; // It has printed its own message.
   if (!(error instanceof RequiteError)) {
-    note(error instanceof Error ? (error.stack ?? error.message) : String(error));
+    note(error instanceof Error ? (error.stack ?? error.message) : String(error), 'error');
     return 1;
   }
-  note(error.message);
+  note(error.message, 'error');
   return error.code === 'BAD_ARGUMENT' || error.code === 'BAD_SETTING' ? 2 : 1;
 }
 
 // A reader such as `head` may leave before the end.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
 throwInsteadOfExiting(program);
+if (process.argv[2] === 'run' && !process.stderr.isTTY) noteAsJson();
 await program.parseAsync().catch((error) => {
   process.exitCode = exitCodeFor(error);
 });

@@ -3,11 +3,20 @@ import { once } from 'node:events';
 import { pino } from 'pino';
 import type { Log } from '../stores/log.ts';
 import type { Settings } from '../stores/settings.ts';
+import { redact } from './redact.ts';
 
 const clearLine = process.stderr.isTTY ? '\r\x1b[K' : '';
 
-export function note(text: string): void {
-  process.stderr.write(`${clearLine}${text}\n`);
+let noteLog: Log | undefined;
+
+export function note(text: string, level: keyof Log = 'info'): void {
+  if (noteLog) noteLog[level]({}, text);
+  else process.stderr.write(`${clearLine}${text}\n`);
+}
+
+/** For a service, whose every line a collector must be able to parse, the reason for its exit above all. */
+export function noteAsJson(): void {
+  noteLog = serviceLog({ logLevel: 'info' });
 }
 
 export async function print(text: string): Promise<void> {
@@ -45,8 +54,15 @@ export function csvCell(text: string): string {
 }
 
 /** JSON lines, for services. */
-export function serviceLog({ logLevel }: Settings): Log {
-  return pino({ level: logLevel, formatters: { level: (level) => ({ level }) } }, process.stderr);
+export function serviceLog({ logLevel }: Pick<Settings, 'logLevel'>): Log {
+  const log = pino({ level: logLevel, formatters: { level: (level) => ({ level }) } }, process.stderr);
+  const clean = (value: unknown): unknown => (typeof value === 'string' ? redact(value) : value);
+  const at = (level: keyof Log) => (details: object, message: string) =>
+    log[level](
+      Object.fromEntries(Object.entries(details).map(([name, value]) => [name, clean(value)])),
+      redact(message),
+    );
+  return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }
 
 /** Plain sentences, for commands that a person watches. */

@@ -59,6 +59,6 @@ function warnOfUnknownVariables(): void {
   for (const name of Object.keys(process.env)) {
     // Kubernetes sets the last two kinds for any service named requite.
     const foreign = /^REQUITE_(TEST_|DATASETS$|CACHE_DIR$|SERVICE_|PORT_\d)/.test(name);
-    if (name.startsWith('REQUITE_') && !known.has(name) && !foreign) note(`Warning: ${name} is not a setting.`);
+    if (name.startsWith('REQUITE_') && !known.has(name) && !foreign) note(`Warning: ${name} is not a setting.`, 'warn');
   }
 }
