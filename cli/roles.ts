@@ -53,6 +53,6 @@ export function workersOf(context: Context, roles: Role[]): Worker[] {
   ];
 }
 
-export function catalogOf({ settings, db, redis }: Context): Catalog {
-  return new Catalog({ settings, db, redis });
+export function catalogOf({ settings, shards, db, redis }: Context): Catalog {
+  return new Catalog({ settings, shards, db, redis });
 }

@@ -1,7 +1,7 @@
 // Finds the servers that a command works on: those that are set, or else the local stack.
 import { resolve } from 'node:path';
 import { checkSchema } from '../stores/migrate.ts';
-import { type Database, openPrimary } from '../stores/postgres.ts';
+import { Shards } from '../stores/shards/shards.ts';
 import { type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
 import { Context } from '../streams/context.ts';
 import { note, terminalLog } from './output.ts';
@@ -27,15 +27,15 @@ export async function withSettings<T>(work: (settings: Settings) => Promise<T>, 
 }
 
 /** For commands that only read: a namespace that was never set up is reported, not made. */
-export function withDatabase<T>(work: (db: Database) => Promise<T>): Promise<T> {
+export function withShards<T>(work: (shards: Shards) => Promise<T>): Promise<T> {
   return withSettings(
     async (settings) => {
-      const db = openPrimary(settings);
+      const shards = new Shards(settings);
       try {
-        await checkSchema(db);
-        return await work(db);
+        await checkSchema(shards.primary(0));
+        return await work(shards);
       } finally {
-        await db.close();
+        await shards.close();
       }
     },
     ['postgres'],

@@ -50,7 +50,7 @@ async function sweepIfDue(context: Context, catalog: Catalog, signal: AbortSigna
 async function usersToPurge(context: Context): Promise<UserId[]> {
   if ((await context.db.query('select from requite.erasures limit 1')).length === 0) return [];
   await reopenUndonePurges(context);
-  return unpurgedUsers(context.db);
+  return unpurgedUsers(context.shards);
 }
 
 async function purge(context: Context, catalog: Catalog, erased: UserId[], signal: AbortSignal): Promise<void> {
@@ -60,7 +60,7 @@ async function purge(context: Context, catalog: Catalog, erased: UserId[], signa
   await caughtUp(context, [matcher(context), 'relay', ...consumers], signal);
   await sweep(catalog, erased, Date.now(), signal);
   await markPurged(context, erased);
-  await purgeUsers(context.db, erased);
+  await purgeUsers(context.shards, erased);
 }
 
 export async function sweep(catalog: Catalog, erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {

@@ -1,4 +1,5 @@
 // Compares the matcher's tables with the log. It reads the primary, so it sees what an unfenced check has missed.
+import { bucketOfPair } from '../streams/matcher/event-keys.ts';
 import { describeEvent } from '../projections/core/describe.ts';
 import { isLike, type Pair, type PairEvent, pairKey } from '../schemas/pair-event.ts';
 import { inChunks } from '../stores/columns.ts';
@@ -8,10 +9,10 @@ import type { Events, LoggedMatchEvent } from '../streams/codec/decode.ts';
 import type { Context } from '../streams/context.ts';
 import type { ErasedUsers } from '../streams/erased-users.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
-import { append, checkAndSettle, pairOfEvent } from '../streams/matcher/match-batch.ts';
+import { append, checkAndSettle, onPrimaries, pairOfEvent } from '../streams/matcher/match-batch.ts';
 import { absentEvents, answeredLikes } from '../streams/matcher/pair-events.ts';
 import { pairState } from '../streams/pair-rule.ts';
-import { storeAnnounced } from '../streams/relay/recovery.ts';
+import { pairOfMatch, storeAnnounced } from '../streams/relay/recovery.ts';
 import type { Difference, Plan } from './plan.ts';
 
 const kinds = { match_created: 'missing_match', match_ended: 'wrong_match', match_corrected: 'wrong_time' } as const;
@@ -23,15 +24,15 @@ export async function checkEvents(
   batch: Events,
   also: Pair[] = [],
 ): Promise<Plan> {
-  const { db } = context;
+  const { shards } = context;
   const { swipes, blocks } = await erased.without({ ...batch, profiles: [] });
   const events = swipes.filter(({ type }) => type !== 'pass').concat(blocks);
   const erasures = batch.blocks.filter(({ type }) => type === 'erase');
   const known = await erased.among(() => erasures.map(({ target }) => target));
-  const lost = [...(await absentEvents(db, events)), ...erasures.filter(({ target }) => !known.has(target))];
+  const lost = [...(await absentEvents(shards, events)), ...erasures.filter(({ target }) => !known.has(target))];
 
   const likes = events.filter(({ type }) => isLike(type));
-  const suspects = [...(await answeredLikes(db, likes)), ...events.filter(({ type }) => !isLike(type)), ...lost];
+  const suspects = [...(await answeredLikes(shards, onPrimaries(shards), likes)), ...events.filter(({ type }) => !isLike(type)), ...lost];
   const pairs = [...suspects.filter(({ type }) => type !== 'erase').map(pairOfEvent), ...also];
   const wrong = await wrongPairs(context, pairs, lost);
   return {
@@ -43,13 +44,13 @@ export async function checkEvents(
       // The matcher's own steps, so that a repair which races with it is still announced once.
       const appended = await append(context, lost);
       const touched = [...appended.touched, ...wrong.map(({ pair }) => pair)];
-      await checkAndSettle(context, { read: (work) => work(db) }, { ...appended, touched });
+      await checkAndSettle(context, onPrimaries(shards), { ...appended, touched });
     },
   };
 }
 
 async function wrongPairs(
-  { db }: Context,
+  { shards }: Context,
   pairs: Pair[],
   lost: PairEvent[],
 ): Promise<{ pair: Pair; changes: Announcement[] }[]> {
@@ -57,7 +58,7 @@ async function wrongPairs(
   for (const event of lost) unstored.get(pairKey(pairOfEvent(event)))?.push(event);
   const wrong = [];
   for (const some of inChunks([...new Map(pairs.map((pair) => [pairKey(pair), pair])).values()], limits.settlePairs)) {
-    for (const { pair, events, announced } of await readHistories(db, some)) {
+    for (const { pair, events, announced } of await readHistories(shards, some)) {
       const state = pairState(pair, [...events, ...unstored.get(pairKey(pair))!]);
       const changes = announcementsFor(announced, state, Date.now());
       if (changes.length > 0) wrong.push({ pair, changes });
@@ -71,9 +72,8 @@ function differenceOf({ a, b }: Pair, { type, matchId }: Announcement): Differen
 }
 
 /** Finds the announcements that the matcher has forgotten. Left so, it would make them again. */
-export async function checkAnnounced({ db }: Context, events: LoggedMatchEvent[]): Promise<Plan> {
-  const pairs = events.map(({ user_a, user_b }) => ({ a: user_a, b: user_b }) as Pair);
-  const histories = await readHistories(db, pairs);
+export async function checkAnnounced({ shards }: Context, events: LoggedMatchEvent[]): Promise<Plan> {
+  const histories = await readHistories(shards, events.map(pairOfMatch));
   const lost = events.filter(({ type, version, match_id }, index) => {
     const { announced, events: stored } = histories[index]!;
     if (stored.some((event) => event.type === 'erase')) return false; // Their rows are purged.
@@ -86,6 +86,9 @@ export async function checkAnnounced({ db }: Context, events: LoggedMatchEvent[]
       kind: 'lost_announcement',
       what: `${type} of ${user_a} and ${user_b}, version ${version}`,
     })),
-    repair: () => storeAnnounced(db, lost),
+    async repair() {
+      const groups = (await shards.reload()).byOwner(lost, (event) => bucketOfPair(pairOfMatch(event)));
+      await shards.each([...groups.keys()], (db, shard) => storeAnnounced(db, groups.get(shard)!));
+    },
   };
 }

@@ -1,7 +1,7 @@
 import { allProjections } from '../projections/all.ts';
 import type { Catalog } from '../projections/core/catalog.ts';
 import type { Projection } from '../projections/core/projection.ts';
-import type { Pair } from '../schemas/pair-event.ts';
+import { pairOfMatch } from '../streams/relay/recovery.ts';
 import type { Move } from '../stores/checkpoints.ts';
 import { lagOf } from '../stores/offsets.ts';
 import { type Events, noEvents } from '../streams/codec/decode.ts';
@@ -53,9 +53,8 @@ export async function* reconcile(
       options.onProgress?.(done, lagOf(range.from, range.to));
     }
   }
-  for await (const page of options.wholeTable ? standingMatches(context.db) : []) {
-    const pairs = page.map(({ user_a, user_b }) => ({ a: user_a, b: user_b }) as Pair);
-    yield* act(() => checkEvents(context, catalog.erased, noEvents(), pairs));
+  for await (const page of options.wholeTable ? standingMatches(context.shards) : []) {
+    yield* act(() => checkEvents(context, catalog.erased, noEvents(), page.map(pairOfMatch)));
   }
 }
 

@@ -1,3 +1,4 @@
+import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/checkpoints.ts';
 import { limits } from '../stores/limits.ts';
 import { hasReached } from '../stores/offsets.ts';
@@ -21,12 +22,12 @@ export function reconcilerPosition({ db }: Context): Tracked {
 
 /** In rounds, goes over what the matcher has done since the last, and mends what is wrong. */
 export function reconciler(context: Context): Worker {
-  const { db, log, settings } = context;
+  const { db, shards, log, settings } = context;
   const erased = new ErasedUsers(db);
 
   async function round({ partitions, signal, progress }: Shift): Promise<void> {
-    if ((await readPhase(db)) !== 'live') return;
-    const [from, matcher] = [await readCheckpoints(db, name), await readCheckpoints(db, 'matcher')];
+    if ((await readPhase(shards)) !== 'live') return;
+    const [from, matcher] = [await readCheckpoints(db, name), await matcherCheckpoints(shards)];
     const to = Object.fromEntries(partitions.map((partition) => [partition, matcher[partition] ?? 0]));
     if (hasReached(from, to)) return;
     for await (const batch of replay(context, name, { from, to }, false)) {

@@ -12,6 +12,8 @@ export interface PairEvent {
   atMs: number;
   id: string;
   reason?: string;
+  /** The W3C `traceparent` that came with it. */
+  trace?: string;
 }
 
 /** Where a record first stood in the log. The defaults of its event derive from this alone. */

@@ -38,8 +38,13 @@ export class CopyRows {
     return this;
   }
 
-  ascii(text: string): this {
+  /** Nothing is NULL. */
+  ascii(text: string | null | undefined): this {
     const bytes = this.#bytes;
+    if (text == null) {
+      this.#at = bytes.writeInt32BE(-1, this.#at);
+      return this;
+    }
     let at = bytes.writeInt32BE(text.length, this.#at);
     for (let index = 0; index < text.length; index++) bytes[at++] = text.charCodeAt(index); // Faster than `write` for ids.
     this.#at = at;

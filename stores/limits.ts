@@ -34,7 +34,9 @@ export const limits = {
   relayPaceMs: 25,
 
   fenceWaitMs: 200, // After this the primary is asked instead.
-  lockBuckets: 1_024, // Pairs share this many advisory locks, so no batch can overflow PostgreSQL's lock table.
+  shardMapCacheMs: 1_000, // How soon an idle process learns of a new shard. A busy one is told by the shards.
+  freezeWaitMs: 1_500, // For moving pairs to change shards. Below the API's timeout; after it they are noted for later.
+  copyRows: 10_000, // Per statement, from an old shard to a new one.
   settlePairs: 5_000, // Per transaction, so that locks are held for tens of milliseconds.
   relayEvents: 5_000,
   relayPollMs: 100, // Only for rows that another process wrote: our own wake the relay at once.
@@ -48,5 +50,6 @@ export const limits = {
   workerGoneMs: 10_000,
   lagWarning: 10_000, // Half a second at the average load of the largest dating app.
   lagNeedsWorkers: 50_000,
+  lagGivesWay: 100_000, // From here on, passes and ranking signals wait for matching and blocks.
   stalledMs: 90_000, // Longer than any one query or request may take.
 } as const;

@@ -7,6 +7,15 @@ export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   await delay(ms, undefined, { signal }).catch(() => {});
 }
 
+/** Asks again and again, ever less eagerly, until something holds. It throws when the signal fires. */
+export async function until(holds: () => Promise<boolean>, signal?: AbortSignal): Promise<void> {
+  for (let waitMs = 5; ; waitMs = Math.min(waitMs * 1.5, 100)) {
+    signal?.throwIfAborted();
+    if (await holds()) return;
+    await sleep(waitMs, signal);
+  }
+}
+
 /** Doubles with each failure. Half of it is random, so that workers that failed together don't return together. */
 export function backoffMs(failures: number): number {
   return Math.min(limits.retryFirstMs * 2 ** (failures - 1), limits.retryMaxMs) * (0.5 + Math.random() / 2);
@@ -53,6 +62,21 @@ export class Bell {
     this.#rung = false;
     this.#wake = undefined;
     return rung;
+  }
+}
+
+/** Rings the bell of every loop that is listening. */
+export class Bells {
+  readonly #bells = new Set<Bell>();
+
+  ring(): void {
+    for (const bell of this.#bells) bell.ring();
+  }
+
+  async listen<T>(work: (bell: Bell) => Promise<T>): Promise<T> {
+    const bell = new Bell();
+    this.#bells.add(bell);
+    return work(bell).finally(() => this.#bells.delete(bell));
   }
 }
 

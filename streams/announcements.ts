@@ -15,6 +15,8 @@ export interface Announcement {
   reason?: EndReason;
   /** The time of the match that stood before. A recovery needs it to take an unsent announcement back. */
   previousMatchedAtMs?: number;
+  /** Of the event that caused it. */
+  trace?: string;
 }
 
 /** What must be said so that the world knows the pair's state. A match that has already ended is not brought up. */

@@ -1,6 +1,9 @@
+import type { Sql } from '../stores/postgres.ts';
+import type { Shards } from '../stores/shards/shards.ts';
+import { outboxSent } from './relay/outbox.ts';
 import { hasCode } from '../schemas/errors.ts';
 import { hasReached } from '../stores/offsets.ts';
-import { sleep } from '../stores/timing.ts';
+import { until } from '../stores/timing.ts';
 import type { Context } from './context.ts';
 import { relayPosition } from './relay/relay.ts';
 import type { Tracked } from './status.ts';
@@ -10,22 +13,17 @@ import type { Tracked } from './status.ts';
  * outages, until `signal` fires. Give the workers in the order in which one feeds the next.
  */
 export async function caughtUp(context: Context, workers: (Tracked | 'relay')[], signal?: AbortSignal): Promise<void> {
-  const until = async (holds: () => Promise<boolean>): Promise<void> => {
-    for (let waitMs = 5; ; waitMs = Math.min(waitMs * 1.5, 100)) {
-      signal?.throwIfAborted();
-      if (await holds().catch((error) => (hasCode(error, 'UNAVAILABLE') ? false : Promise.reject(error)))) return;
-      await sleep(waitMs, signal);
-    }
-  };
+  const patiently = (holds: () => Promise<boolean>): Promise<void> =>
+    until(() => holds().catch((error) => (hasCode(error, 'UNAVAILABLE') ? false : Promise.reject(error))), signal);
   const hasMatcher = workers.some((worker) => worker !== 'relay' && worker.name === 'matcher');
   for (const worker of workers) {
     if (worker === 'relay') {
-      await until(() => knowsWhatWasSent(context));
-      if (hasMatcher) await until(() => allSettled(context));
+      await patiently(() => knowsWhatWasSent(context));
+      if (hasMatcher) await patiently(() => allSettled(context));
     }
-    await until(worker === 'relay' ? outboxSent(context) : consumed(context, worker));
+    await patiently(worker === 'relay' ? outboxesSent(context) : consumed(context, worker));
     // A recovery is ended by the relay and the matcher together.
-    if (worker !== 'relay' && worker.name === 'matcher') await until(() => allSettled(context));
+    if (worker !== 'relay' && worker.name === 'matcher') await patiently(() => allSettled(context));
   }
 }
 
@@ -37,26 +35,24 @@ function consumed({ admin }: Context, { topics, checkpoints }: Tracked): () => P
   };
 }
 
-async function allSettled({ db }: Context): Promise<boolean> {
-  const rows = await db.query(
-    `select from requite.engine_state where phase = 'live' and not exists (select from requite.unsettled)`,
-  );
-  return rows.length > 0;
+async function allSettled({ shards }: Context): Promise<boolean> {
+  const query = `select from requite.engine_state where phase = 'live' and not exists (select from requite.unsettled)`;
+  return onEveryShard(shards, async (db) => (await db.query(query)).length > 0);
 }
 
 /** A database that was rolled back calls itself live until the relay has noticed. */
-async function knowsWhatWasSent({ admin, db }: Context): Promise<boolean> {
-  const position = (await admin.committed(relayPosition)) ?? 0;
-  return (await db.query('select from requite.engine where last_batch >= $1', [position])).length > 0;
+function knowsWhatWasSent({ admin, shards }: Context): Promise<boolean> {
+  return onEveryShard(shards, async (db, shard) => {
+    const position = (await admin.committed(relayPosition(shard))) ?? 0;
+    return (await db.query('select from requite.engine where last_batch >= $1', [position])).length > 0;
+  });
 }
 
-function outboxSent({ db }: Context): () => Promise<boolean> {
-  let newest: number | undefined;
-  return async () => {
-    const [ids] = await db.query<{ min: number | null; max: number | null }>(
-      'select min(id), max(id) from requite.outbox',
-    );
-    newest ??= ids!.max ?? 0;
-    return ids!.min === null || ids!.min > newest;
-  };
+function outboxesSent({ shards }: Context): () => Promise<boolean> {
+  const tests = shards.primaries.map(outboxSent);
+  return () => onEveryShard(shards, (_, shard) => tests[shard]!());
+}
+
+async function onEveryShard(shards: Shards, holds: (db: Sql, shard: number) => Promise<boolean>): Promise<boolean> {
+  return (await shards.each((await shards.reload()).serving, holds)).every(Boolean);
 }

@@ -1,10 +1,10 @@
-import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
-import { ensureSchema } from '../stores/migrate.ts';
-import { Database, openPrimary } from '../stores/postgres.ts';
+import { ensureShards } from '../stores/shards/set-up.ts';
+import { Shards } from '../stores/shards/shards.ts';
+import type { Database } from '../stores/postgres.ts';
 import { Redis } from '../stores/redis.ts';
 import type { Settings } from '../stores/settings.ts';
-import { Bell } from '../stores/timing.ts';
+import { Bells } from '../stores/timing.ts';
 import { openRegistry } from './codec/registry.ts';
 import { SchemaBook } from './codec/schema-book.ts';
 import { ensureTopics } from './ensure-topics.ts';
@@ -16,23 +16,22 @@ import { pinTopics } from './pin-topics.ts';
 export class Context {
   readonly settings: Settings;
   readonly log: Log;
+  readonly shards: Shards;
+  /** Shard 0, which holds all that is not sharded. */
   readonly db: Database;
-  readonly replica: Database | undefined;
   readonly redis: Redis;
   readonly admin: KafkaAdmin;
   readonly schemas: SchemaBook;
-  /** Wakes this process's relay. */
-  readonly outboxBell = new Bell();
+  /** Wakes this process's relays. */
+  readonly outboxBell = new Bells();
   #hasTopics = false;
   #preparing: Promise<void> | undefined;
 
   constructor(settings: Settings, log: Log) {
     this.settings = settings;
     this.log = log;
-    this.db = openPrimary(settings);
-    this.replica = settings.replicaUrl
-      ? new Database(settings.replicaUrl, settings, limits.replicaTimeoutMs)
-      : undefined;
+    this.shards = new Shards(settings);
+    this.db = this.shards.primary(0);
     this.redis = new Redis(settings, limits.redisTimeoutMs);
     this.admin = new KafkaAdmin(settings);
     this.schemas = new SchemaBook(openRegistry(settings));
@@ -48,15 +47,15 @@ export class Context {
 
   async close(): Promise<void> {
     this.admin.close();
-    await Promise.all([this.db.close(), this.replica?.close(), this.redis.close()]);
+    await Promise.all([this.shards.close(), this.redis.close()]);
   }
 
   async #prepare(): Promise<void> {
     if (!this.#hasTopics) await ensureTopics(this.admin, this.log);
     this.#hasTopics = true;
-    await ensureSchema(this.db);
+    const { serving } = await ensureShards(this.shards);
     await pinTopics(this.db, this.admin, this.log);
     await this.schemas.pin(this.db);
-    await trustIfNew(this.db, this.admin);
+    await this.shards.each(serving, (db) => trustIfNew(db, this.admin));
   }
 }

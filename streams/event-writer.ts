@@ -1,3 +1,4 @@
+import { traceHeader } from '../schemas/trace.ts';
 import { avroEncoder, type Encoder, encodeJson } from '../schemas/encoder.ts';
 import { type Profile, swipeTypes } from '../schemas/events.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
@@ -68,17 +69,20 @@ export class EventWriter {
   }
 
   #recordOf(event: OutgoingEvent): OutgoingRecord {
-    const { type, actor, target, reason, id, atMs } = event;
+    const { type, actor, target, reason, id, atMs, trace } = event;
+    const headers = trace ? { [traceHeader]: trace } : undefined;
     const key = Buffer.from(target, 'latin1');
     if (topicOf(event) === 'swipe-events') {
       return {
         key,
+        headers,
         value: this.#encoders.swipe({ type, swiper_id: actor, swipee_id: target, event_id: id, occurred_at: atMs }),
       };
     }
     const actorId = type === 'erase' ? undefined : actor;
     return {
       key,
+      headers,
       value: this.#encoders.block({
         type,
         actor_id: actorId,

@@ -1,5 +1,5 @@
 import type { Pair, PairEvent } from '../schemas/pair-event.ts';
-import type { Sql } from '../stores/postgres.ts';
+import type { Shards } from '../stores/shards/shards.ts';
 import { readHistories } from './matcher/histories.ts';
 import { inOrder, type PairState, pairState } from './pair-rule.ts';
 
@@ -16,8 +16,8 @@ export interface Explanation {
 const newestShown = 200; // Each step is worked out from the start.
 
 /** Why two people have matched, or have not: their stored events, each with what it did. */
-export async function explain(sql: Sql, pair: Pair): Promise<Explanation> {
-  const { events: stored, announced } = (await readHistories(sql, [pair]))[0]!;
+export async function explain(shards: Shards, pair: Pair): Promise<Explanation> {
+  const { events: stored, announced } = (await readHistories(shards, [pair]))[0]!;
   const events = inOrder(stored);
   const stateAfter = (count: number): PairState => pairState(pair, events.slice(0, count));
   const skipped = Math.max(0, events.length - newestShown);

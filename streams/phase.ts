@@ -1,11 +1,13 @@
-// Whether the database can be trusted. It is 'unverified' until it has been compared with match-events, 'replaying'
+// Whether a shard can be trusted. It is 'unverified' until it has been compared with match-events, 'replaying'
 // until it holds the log as it then stood, and 'live' after that. Pairs are settled only while it is live.
+// A shard that is being added is 'joining' until the switch.
+import type { Shards } from '../stores/shards/shards.ts';
 import { readCheckpoints } from '../stores/checkpoints.ts';
 import { hasReached, type Offsets } from '../stores/offsets.ts';
 import type { Database, Sql } from '../stores/postgres.ts';
 import type { KafkaAdmin } from './kafka/admin.ts';
 
-export type Phase = 'unverified' | 'replaying' | 'live';
+export type Phase = 'unverified' | 'replaying' | 'live' | 'joining';
 
 /** Every settling holds this lock shared, so whoever holds it alone knows that none is under way. */
 export const gateLock = -1;
@@ -17,7 +19,16 @@ export function behindGate<T>(db: Database, work: (sql: Sql) => Promise<T>): Pro
   });
 }
 
-export async function readPhase(sql: Sql): Promise<Phase> {
+/** That of the serving shard which is furthest from live. */
+export async function readPhase(shards: Shards): Promise<Phase> {
+  return worstPhase(await shards.each((await shards.map()).serving, phaseOf));
+}
+
+export function worstPhase(phases: Phase[]): Phase {
+  return (['unverified', 'joining', 'replaying'] as const).find((phase) => phases.includes(phase)) ?? 'live';
+}
+
+export async function phaseOf(sql: Sql): Promise<Phase> {
   const [state] = await sql.query<{ phase: Phase }>('select phase from requite.engine_state');
   return state!.phase;
 }

@@ -1,7 +1,10 @@
+import type { Sql } from '../stores/postgres.ts';
+import type { Shards } from '../stores/shards/shards.ts';
+import type { ShardMap } from '../stores/shards/map.ts';
 import { limits } from '../stores/limits.ts';
 import { lagOf, type Offsets } from '../stores/offsets.ts';
 import type { Context } from './context.ts';
-import { type Phase, readPhase } from './phase.ts';
+import { type Phase, phaseOf, worstPhase } from './phase.ts';
 import type { Consumer } from './runner/consumer.ts';
 import type { WorkerState } from './runner/worker.ts';
 
@@ -18,10 +21,19 @@ export interface WorkerStatus {
   error?: string;
 }
 
+export interface ShardStatus {
+  number: number;
+  phase: Phase;
+  /** Null with no replica, or one that does not answer. */
+  replicaLagBytes: number | null;
+}
+
 export interface Status {
+  /** That of the shard which is furthest from live. */
   phase: Phase;
   workers: WorkerStatus[];
-  /** Null with no replica, or one that does not answer. */
+  shards: ShardStatus[];
+  /** The largest among the shards. */
   replicaLagBytes: number | null;
   warnings: string[];
 }
@@ -54,8 +66,20 @@ export async function readStatus(context: Context, workers: (Tracked | 'relay')[
       error: copies.find((copy) => copy.error)?.error ?? undefined,
     });
   }
-  const status = { phase: await readPhase(context.db), workers: statuses, replicaLagBytes: await replicaLag(context) };
-  return { ...status, warnings: warningsOf(status, context.replica !== undefined) };
+  const map = await context.shards.map();
+  const shards = await context.shards.each(map.members, async (db, number) => ({
+    number,
+    phase: await phaseOf(db),
+    replicaLagBytes: await replicaLag(db, context.shards.replicas[number]),
+  }));
+  const lags = shards.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
+  const status = {
+    phase: worstPhase(map.serving.map((number) => shards[number]!.phase)),
+    workers: statuses,
+    shards,
+    replicaLagBytes: lags.length > 0 ? Math.max(...lags) : null,
+  };
+  return { ...status, warnings: [...storeWarnings(status, context.shards, map), ...workerWarnings(statuses)] };
 }
 
 type Lag = Pick<WorkerStatus, 'lag' | 'lagByPartition'>;
@@ -66,12 +90,14 @@ async function consumerLag({ admin }: Context, { topics, checkpoints }: Tracked)
   return { lag: lagOf(position, ends), lagByPartition: Object.fromEntries(byPartition) };
 }
 
-async function outboxLag({ db }: Context): Promise<Lag> {
-  const [outbox] = await db.query<{ count: number }>('select count(*) from requite.outbox');
-  return { lag: outbox!.count, lagByPartition: {} };
+async function outboxLag({ shards }: Context): Promise<Lag> {
+  const counts = await shards.each((await shards.map()).serving, (db) =>
+    db.query<{ count: number }>('select count(*) from requite.outbox'),
+  );
+  return { lag: counts.flat().reduce((sum, { count }) => sum + count, 0), lagByPartition: {} };
 }
 
-async function replicaLag({ db, replica }: Context): Promise<number | null> {
+async function replicaLag(db: Sql, replica: Sql | undefined): Promise<number | null> {
   const [primary] = await db.query<{ lsn: string }>('select pg_current_wal_flush_lsn()::text as lsn');
   const rows = await replica
     ?.query<{ bytes: number | null }>('select ($1::pg_lsn - pg_last_wal_replay_lsn())::bigint as bytes', [primary!.lsn])
@@ -80,12 +106,23 @@ async function replicaLag({ db, replica }: Context): Promise<number | null> {
   return bytes == null ? null : Math.max(0, bytes);
 }
 
-function warningsOf({ phase, workers, replicaLagBytes }: Omit<Status, 'warnings'>, hasReplica: boolean): string[] {
+function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }: Shards, map: ShardMap): string[] {
   const warnings: string[] = [];
   if (phase === 'unverified') warnings.push('Matching waits until the relay has compared the database with the log.');
   if (phase === 'replaying') warnings.push('Matching waits until the matcher has replayed the log.');
-  if (hasReplica && replicaLagBytes === null)
-    warnings.push('The replica does not answer, so the primary does its work.');
+  for (const { number, replicaLagBytes } of shards) {
+    if (!replicas[number] || replicaLagBytes !== null) continue;
+    const replica = shards.length > 1 ? `The replica of shard ${number}` : 'The replica';
+    warnings.push(`${replica} does not answer, so the primary does its work.`);
+  }
+  if (map.step) {
+    warnings.push(`Shard ${shards.length - 1} is being added (${map.step}). If that has stopped, run \`requite shards add\`.`);
+  }
+  return warnings;
+}
+
+function workerWarnings(workers: WorkerStatus[]): string[] {
+  const warnings: string[] = [];
   for (const { name, lag, error } of workers) {
     if (error) warnings.push(`${name}: ${error}`);
     if (name === 'reconciler') continue; // It rests between rounds.

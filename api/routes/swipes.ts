@@ -1,3 +1,4 @@
+import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { Type } from '@sinclair/typebox';
 import { listLikes, waitingLikes } from '../../projections/reads/incoming-likes.ts';
 import { badEvent, readUserId } from '../../schemas/fields.ts';
@@ -41,7 +42,7 @@ export function swipeRoutes(app: App, services: Services): void {
       const target = readUserId(body.swipee_id, 'swipee_id');
       return reply
         .code(201)
-        .send(await swipe(services, { type, actor: caller.user, target }, headers['idempotency-key']));
+        .send(await swipe(services, { type, actor: caller.user, target, trace: readTrace(headers[traceHeader]) }, headers['idempotency-key']));
     },
   );
 

@@ -21,15 +21,15 @@ export async function act(
 ): Promise<Recorded> {
   const { actor, target } = action;
   if (actor === target) throw new Problem(400, 'self_block', 'Nobody can block themselves.');
-  const [history] = await readHistories(catalog.stores.db, [pairOf(actor, target)]);
+  const [history] = await readHistories(catalog.stores.shards, [pairOf(actor, target)]);
   return recorder.record(action, [...history!.events, ...alsoAfter]);
 }
 
 export async function unmatch(services: Services, user: UserId, matchId: string): Promise<void> {
-  const { db } = services.catalog.stores;
-  const other = await partnerIn(db, user, matchId);
+  const { shards } = services.catalog.stores;
+  const other = await partnerIn(shards, user, matchId);
   // Asked even when there is no such match: a database that is recovering may not have it yet, and then this throws.
-  const [state] = await pairStates(db, user, [other ?? user]);
+  const [state] = await pairStates(shards, user, [other ?? user]);
   if (!other || state!.match?.id !== matchId) throw new Problem(404, 'not_found', 'You have no such match.');
   await act(services, { type: 'unmatch', actor: user, target: other });
 }
@@ -61,7 +61,7 @@ async function rewindLast(services: Services, user: UserId): Promise<UserId> {
   const standing = (await ownSwipes(catalog, user)).flatMap((events) => standingSwipes(user, events));
   const last = standing.toSorted((one, other) => one.atMs - other.atMs || (one.id < other.id ? -1 : 1)).at(-1);
   if (!last) throw nothingToRewind();
-  const [before] = await pairStates(catalog.stores.db, user, [last.target]);
+  const [before] = await pairStates(catalog.stores.shards, user, [last.target]);
   if (before!.match || before!.ended.some(({ endedAtMs }) => endedAtMs >= last.atMs)) throw matched();
   const { state } = await act(services, { type: 'rewind', actor: user, target: last.target }, [last]);
   if (state?.match) throw matched(); // The other's like came in between.

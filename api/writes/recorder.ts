@@ -1,3 +1,4 @@
+import { readPhase } from '../../streams/phase.ts';
 import { allProjections } from '../../projections/all.ts';
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
@@ -8,14 +9,14 @@ import { eventIdSource } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { type PairEvent, pairKey, pairOf } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Bell } from '../../stores/timing.ts';
+import type { Bells } from '../../stores/timing.ts';
 import { type Events, type LoggedEvent, noEvents, type ProfileChange } from '../../streams/codec/decode.ts';
 import type { EventWriter } from '../../streams/event-writer.ts';
-import { append, checkAndSettle } from '../../streams/matcher/match-batch.ts';
+import { append, checkAndSettle, onPrimaries } from '../../streams/matcher/match-batch.ts';
 import type { PairState } from '../../streams/pair-rule.ts';
 import { Batcher } from './batcher.ts';
 
-export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason'>;
+export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'trace'>;
 
 export interface Recorded {
   atMs: number;
@@ -37,11 +38,11 @@ interface Applied {
 export class Recorder {
   readonly #writer: EventWriter;
   readonly #catalog: Catalog;
-  readonly #outboxBell: Bell;
+  readonly #outboxBell: Bells;
   readonly #nextId = eventIdSource();
   readonly #batcher = new Batcher((items: (LoggedEvent | ProfileChange)[]) => this.#apply(items));
 
-  constructor(writer: EventWriter, catalog: Catalog, outboxBell: Bell) {
+  constructor(writer: EventWriter, catalog: Catalog, outboxBell: Bells) {
     this.#writer = writer;
     this.#catalog = catalog;
     this.#outboxBell = outboxBell;
@@ -52,13 +53,14 @@ export class Recorder {
     const latestMs = earlier.reduce((latest, { atMs }) => Math.max(latest, atMs), 0);
     const givenMs =
       latestMs < Date.now() - 2 * eventLimits.clockSkewMs ? undefined : Math.max(Date.now(), latestMs + 1);
-    const { type, actor, target, reason } = action;
+    const { type, actor, target, reason, trace } = action;
     const id = this.#nextId();
     const { partition, offset, timestampMs } = await this.#writer.write({
       type,
       actor,
       target,
       reason,
+      trace,
       id,
       atMs: givenMs,
     });
@@ -66,7 +68,7 @@ export class Recorder {
     if (atMs > timestampMs + eventLimits.clockSkewMs || atMs <= latestMs) {
       throw new RequiteError('UNAVAILABLE', "This machine's clock and Kafka's are more than 5 minutes apart.");
     }
-    const { states, deferred } = await this.#batcher.add({ type, actor, target, atMs, id, reason, partition, offset });
+    const { states, deferred } = await this.#batcher.add({ type, actor, target, atMs, id, reason, trace, partition, offset });
     return { atMs, state: states.get(pairKey(pairOf(action.actor, action.target))), deferred };
   }
 
@@ -87,12 +89,16 @@ export class Recorder {
   }
 
   async #match(events: PairEvent[]): Promise<Applied> {
-    const { db } = this.#catalog.stores;
-    const appended = await append({ db }, events);
-    // On the primary, which needs no fence: someone is waiting.
-    const settled = await checkAndSettle({ db, outboxBell: this.#outboxBell }, { read: (work) => work(db) }, appended);
+    const { shards } = this.#catalog.stores;
+    const appended = await append({ shards }, events);
+    // On the primaries: someone is waiting. Another shard than those written to may be the one that is recovering.
+    const [{ settled, deferred }, phase] = await Promise.all([
+      checkAndSettle({ shards, outboxBell: this.#outboxBell }, onPrimaries(shards), appended),
+      appended.likes.length > 0 && shards.primaries.length > 1 ? readPhase(shards) : 'live',
+    ]);
     await Promise.all((await this.#catalog.all(matches)).map((model) => model.writeAhead(settled)));
-    return { states: new Map(settled.map(({ pair, state }) => [pairKey(pair), state])), deferred: appended.recovering };
+    const states = new Map(settled.map(({ pair, state }) => [pairKey(pair), state]));
+    return { states, deferred: deferred || appended.recovering || phase !== 'live' };
   }
 
   async #project(all: Events): Promise<void> {

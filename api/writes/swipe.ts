@@ -15,6 +15,7 @@ export interface Swipe {
   type: 'like' | 'super_like' | 'pass';
   actor: UserId;
   target: UserId;
+  trace?: string;
 }
 
 export interface SwipeAnswer {
@@ -53,7 +54,7 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   const { type, actor, target } = given;
   const earlier = (await (await catalog.live(seen)).ledger.between([[actor, target]]))[0]!;
   const standing = turn.afterFailure ? [] : standingSwipes(actor, earlier);
-  if (repeats(type, standing, services) && !isSevered((await pairStates(catalog.stores.db, actor, [target]))[0]!)) {
+  if (repeats(type, standing, services) && !isSevered((await pairStates(catalog.stores.shards, actor, [target]))[0]!)) {
     throw new Problem(400, 'duplicate_swipe', 'This swipe has been made already.');
   }
   turn.checkQuota();

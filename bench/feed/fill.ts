@@ -35,13 +35,13 @@ export async function fillProfiles(catalog: Catalog, { size }: Population): Prom
 
 export async function fillSwipes(catalog: Catalog, population: Population): Promise<void> {
   const [seenModel, likesModel] = [await catalog.live(seen), await catalog.live(likes)];
-  const { db, redis } = catalog.stores;
+  const { db, shards, redis } = catalog.stores;
   await inStretches(population.askers, 10, async (askers) => {
     const swipes = askers.flatMap((asker) =>
       population.swipesOf(asker).map((one) => ({ ...one, partition: 0, offset: 0 })),
     );
     const events = { ...noEvents(), swipes };
-    await Promise.all([seenModel.write(events), likesModel.write(events), append({ db }, swipes)]);
+    await Promise.all([seenModel.write(events), likesModel.write(events), append({ shards }, swipes)]);
     if (swipes.length > 20_000)
       for (const asker of askers) await archive(redis, seenModel.ledger, idOf(asker), Date.now(), 0);
   });

@@ -20,7 +20,7 @@ export function limits({ servers, runs, scale, record }: Bench): Promise<void> {
     for (let run = 0; run < runs; run++) {
       await keepOnlySwipes(context);
       const startMs = performance.now();
-      for (const likes of batches) await copyEvents(context.db, likes);
+      for (const likes of batches) await copyEvents(context.db, await context.shards.map(), likes);
       record('copying', { perSecond: swipes / secondsSince(startMs) });
     }
   });

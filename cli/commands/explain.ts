@@ -5,7 +5,7 @@ import type { UserId } from '../../schemas/user-id.ts';
 import { explain } from '../../streams/explain.ts';
 import { userIdArgument } from '../arguments.ts';
 import { print, printJson, table } from '../output.ts';
-import { withDatabase } from '../servers.ts';
+import { withShards } from '../servers.ts';
 
 export function explainCommand(): Command {
   return new Command('explain')
@@ -15,8 +15,8 @@ export function explainCommand(): Command {
     .option('--json', 'print the result as JSON')
     .action((one: UserId, other: UserId, { json }: { json?: boolean }) => {
       if (one === other) throw new RequiteError('BAD_ARGUMENT', 'Name two different users.');
-      return withDatabase(async (db) => {
-        const explanation = await explain(db, pairOf(one, other));
+      return withShards(async (shards) => {
+        const explanation = await explain(shards, pairOf(one, other));
         if (json) return printJson(explanation);
         const { timeline, verdict, match_id, settled } = explanation;
         if (timeline.length > 0)

@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { RequiteError } from '../../schemas/errors.ts';
-import { openPrimary } from '../../stores/postgres.ts';
+import { Shards } from '../../stores/shards/shards.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { countStandingMatches } from '../../streams/matcher/standing-matches.ts';
 import { startOneOffEngine } from '../engine.ts';
@@ -51,6 +51,6 @@ async function publish(file: FileImport, settings: Settings, { wait }: Options):
   } finally {
     await engine?.stop();
   }
-  const db = openPrimary(settings);
-  return countStandingMatches(db).finally(() => db.close());
+  const shards = new Shards(settings);
+  return countStandingMatches(shards).finally(() => shards.close());
 }

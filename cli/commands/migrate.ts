@@ -10,6 +10,7 @@ export function migrateCommand(): Command {
     .action(({ json }: { json?: boolean }) =>
       withContext(async (context) => {
         const { from, to } = await migrate(context.db);
+        for (const db of context.shards.primaries.slice(1)) await migrate(db);
         if (context.settings.kafkaBrokers) await context.prepare();
         if (json) await printJson({ from, to });
         else

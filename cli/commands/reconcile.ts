@@ -51,7 +51,7 @@ export function reconcileCommand(): Command {
 async function run(context: Context, { from, to, dryRun = false, json }: Options): Promise<void> {
   if (dryRun) await checkSchema(context.db);
   await context.prepare();
-  if ((await readPhase(context.db)) !== 'live') {
+  if ((await readPhase(context.shards)) !== 'live') {
     if (dryRun)
       throw new RequiteError('UNAVAILABLE', 'The database is recovering. Run this without --dry-run to finish that.');
     await workOff(context, ['matcher', 'relay']);

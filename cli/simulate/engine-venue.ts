@@ -36,7 +36,7 @@ export async function engineVenue(
     },
     async matches() {
       const pairs: [string, string][] = [];
-      for await (const page of standingMatches(catalog.stores.db)) {
+      for await (const page of standingMatches(catalog.stores.shards)) {
         for (const { user_a, user_b } of page) pairs.push([user_a, user_b]);
       }
       return pairs;

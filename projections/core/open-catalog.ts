@@ -1,4 +1,4 @@
-import { openPrimary } from '../../stores/postgres.ts';
+import { Shards } from '../../stores/shards/shards.ts';
 import { Redis } from '../../stores/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { Catalog } from './catalog.ts';
@@ -6,9 +6,10 @@ import { Catalog } from './catalog.ts';
 /** A catalog on connections of its own, which give up on a store quickly, since someone waits for the answer. */
 export function openCatalog(settings: Settings): Catalog {
   const { readTimeoutMs } = settings;
-  return new Catalog({ settings, db: openPrimary(settings, readTimeoutMs), redis: new Redis(settings, readTimeoutMs) });
+  const shards = new Shards(settings, readTimeoutMs);
+  return new Catalog({ settings, shards, db: shards.primary(0), redis: new Redis(settings, readTimeoutMs) });
 }
 
 export async function closeCatalog({ stores }: Catalog): Promise<void> {
-  await Promise.all([stores.db.close(), stores.redis.close()]);
+  await Promise.all([stores.shards.close(), stores.redis.close()]);
 }

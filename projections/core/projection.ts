@@ -1,3 +1,4 @@
+import type { Shards } from '../../stores/shards/shards.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
@@ -10,6 +11,8 @@ import type { Topic } from '../../streams/topics.ts';
 
 export interface Stores {
   settings: Settings;
+  shards: Shards;
+  /** Shard 0, which holds the projections' tables. */
   db: Database;
   redis: Redis;
 }

@@ -54,7 +54,7 @@ interface Deed {
 export async function exportUser(catalog: Catalog, user: UserId): Promise<UserExport> {
   const [audited, stored, recent] = await Promise.all([
     catalog.live(blocks).then(({ audit }) => audit.by(user)),
-    eventsBy(catalog.stores.db, user),
+    eventsBy(catalog.stores.shards, user),
     catalog.live(seen).then((model) => model.eventsOf(user)),
   ]);
   const own = [...audited, ...stored, ...recent.flat()].filter(({ actor }) => actor === user);

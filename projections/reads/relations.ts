@@ -1,30 +1,23 @@
 import { RequiteError } from '../../schemas/errors.ts';
 import { type PairEvent, pairOf } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { bigintArray } from '../../stores/binary.ts';
-import type { Sql } from '../../stores/postgres.ts';
+import type { Shards } from '../../stores/shards/shards.ts';
 import { directionKey } from '../../streams/matcher/event-keys.ts';
-import { typeOfCode } from '../../streams/matcher/pair-events.ts';
+import { readDealings } from '../../streams/matcher/dealings.ts';
 import { type PairState, pairState } from '../../streams/pair-rule.ts';
 import { blocks } from '../blocks/blocks.ts';
 import type { Catalog } from '../core/catalog.ts';
 
-/** The state of the user's pair with each other, from the primary. It fails while the database is recovering. */
-export async function pairStates(primary: Sql, user: UserId, others: readonly UserId[]): Promise<PairState[]> {
+/** The state of the user's pair with each other, from the primaries. It fails while one that it needs is recovering. */
+export async function pairStates(shards: Shards, user: UserId, others: readonly UserId[]): Promise<PairState[]> {
   if (others.length === 0) return [];
   const keys = others.flatMap((other) => [directionKey(user, other), directionKey(other, user)]);
-  const rows = await primary.query<Omit<PairEvent, 'type'> & { type: string }>(
-    'select * from requite.dealings($1, $2)',
-    [bigintArray(keys), [user, ...others].join('\n')],
-  );
-  if (!rows.some(({ type }) => type === '.')) {
-    throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
-  }
+  const { events, trusted } = await shards.routed((map) => readDealings(shards, map, keys, [user, ...others]));
+  if (!trusted) throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
   const byOther = new Map<UserId, PairEvent[]>();
-  for (const row of rows) {
-    if (row.type !== 'e' && row.actor !== user && row.target !== user) continue; // Another pair's, under the same key.
-    const other = row.actor === user ? row.target : row.actor;
-    const event = { ...row, type: typeOfCode[row.type]! };
+  for (const event of events) {
+    if (event.type !== 'erase' && event.actor !== user && event.target !== user) continue;
+    const other = event.actor === user ? event.target : event.actor;
     if (!byOther.get(other)?.push(event)) byOther.set(other, [event]);
   }
   const ownErasure = byOther.get(user) ?? [];
@@ -42,7 +35,7 @@ export async function showable(
 ): Promise<Map<UserId, PairState>> {
   const [blocked, states] = await Promise.all([
     catalog.live(blocks).then((filter) => filter.among(user, others)),
-    pairStates(catalog.stores.db, user, others),
+    pairStates(catalog.stores.shards, user, others),
   ]);
   const all = others.map((other, index) => [other, states[index]!] as const);
   return new Map(all.filter(([other, state]) => !blocked.has(other) && !isSevered(state)));

@@ -6,7 +6,7 @@ create table requite.engine (
   -- New with every recovery. A replica with another generation follows another history.
   generation uuid not null default gen_random_uuid(),
   identity text not null default '',
-  phase text not null default 'unverified' check (phase in ('unverified', 'replaying', 'live')),
+  phase text not null default 'unverified' check (phase in ('unverified', 'replaying', 'live', 'joining')),
   -- The offsets that the matcher must reach before 'replaying' turns 'live'.
   replay_targets jsonb not null default '{}',
   relay_token uuid,
@@ -29,6 +29,23 @@ create view requite.engine_state as
     replay_targets, relay_token, last_batch
   from requite.engine;
 
+-- One row: which shard this is, and its copy of the map from buckets to shards.
+create table requite.shard_map (
+  shard integer not null,
+  version bigint not null,
+  map jsonb not null,
+  only_row boolean primary key default true check (only_row)
+);
+
+-- Fails a statement that was routed by an outdated map. Being stable, it judges by the statement's own snapshot.
+create function requite.accepts_map(given bigint) returns boolean language plpgsql stable as $$
+begin
+  if exists (select from requite.shard_map where version > given) then
+    raise 'the shard map has changed' using errcode = 'RQ001';
+  end if;
+  return true;
+end $$;
+
 create table requite.checkpoints (
   worker text not null,
   partition text not null, -- topic:number
@@ -36,7 +53,7 @@ create table requite.checkpoints (
   primary key (worker, partition)
 ) with (fillfactor = 30);
 
--- Every event that the pair rule needs, but for erasures. Passes never come here.
+-- Every event that the pair rule needs, but for erasures, in the shard of its actor. Passes never come here.
 create table requite.pair_events (
   direction bigint not null, -- A hash of the actor, then one of the target.
   fingerprint bigint not null, -- A hash of the people, type and id.
@@ -45,6 +62,7 @@ create table requite.pair_events (
   actor text collate "C" not null,
   target text collate "C" not null,
   event_id text collate "C" not null,
+  trace text, -- The record's traceparent, which a match that it causes carries on.
   primary key (direction, fingerprint)
 );
 
@@ -80,11 +98,12 @@ declare
 begin
   return query
   select announced.version, announced.match_id, announced.matched_at_ms, (
-    select string_agg(type::text || case when by_a then 'a' else 'b' end || at_ms::text || ' ' || event_id, E'\n') from (
-      select type, actor = a as by_a, at_ms, event_id from requite.pair_events
+    select string_agg(type::text || case when by_a then 'a' else 'b' end || at_ms::text || ' ' || coalesce(trace, '')
+      || ' ' || event_id, E'\n') from (
+      select type, actor = a as by_a, at_ms, event_id, trace from requite.pair_events
       where direction in (forth, back) and ((actor = a and target = b) or (actor = b and target = a))
       union all
-      select 'e', user_id = a, at_ms, '' from requite.erasures where any_erased and user_id in (a, b)
+      select 'e', user_id = a, at_ms, '', null from requite.erasures where any_erased and user_id in (a, b)
     ) as event
   )
   from unnest(string_to_array(firsts, E'\n'), string_to_array(seconds, E'\n'), forths, backs)
@@ -104,14 +123,15 @@ create table requite.outbox (
   reason text,
   at_ms bigint not null,
   -- The time of the match that stood before this event, if one did. A recovery undoes the event with it.
-  previous_matched_at_ms bigint
+  previous_matched_at_ms bigint,
+  trace text
 ) with (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000);
 
--- Pairs whose settling waits for a recovery to end.
+-- Pairs whose settling waits for a recovery or a move to end. One may be noted twice.
 create table requite.unsettled (
+  id bigint generated always as identity primary key,
   user_a text collate "C" not null,
-  user_b text collate "C" not null,
-  primary key (user_a, user_b)
+  user_b text collate "C" not null
 );
 
 create table requite.workers (
@@ -120,5 +140,6 @@ create table requite.workers (
   state text not null,
   per_second real not null,
   error text,
+  shards integer, -- How many its settings name.
   seen_at timestamptz not null
 ) with (fillfactor = 30);

@@ -1,3 +1,4 @@
+import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { decodeAvro } from '../../schemas/avro-reader.ts';
 import { frameBytes } from '../../schemas/encoder.ts';
 import { hasCode, type RequiteError } from '../../schemas/errors.ts';
@@ -134,8 +135,11 @@ function addEvent(events: Events, record: LogRecord, ref: SchemaRef | undefined,
   }
 }
 
-function placed({ type, actor, target, atMs, id, reason }: PairEvent, { partition, offset }: LogRecord): LoggedEvent {
-  return { type, actor, target, atMs, id, reason, partition, offset };
+function placed({ type, actor, target, atMs, id, reason }: PairEvent, record: LogRecord): LoggedEvent {
+  const event: LoggedEvent = { type, actor, target, atMs, id, reason, partition: record.partition, offset: record.offset };
+  const trace = readTrace(record.header(traceHeader));
+  if (trace) event.trace = trace;
+  return event;
 }
 
 /** The Avro enum's default for a newer writer's symbol. Refusing the record would leave someone who hid in view. */

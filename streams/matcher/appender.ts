@@ -1,3 +1,4 @@
+import type { ShardMap } from '../../stores/shards/map.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
 import { type Database, sqlStateOf } from '../../stores/postgres.ts';
@@ -16,20 +17,20 @@ export class Appender {
     this.#erased = new ErasedUsers(db);
   }
 
-  readonly append = async (events: PairEvent[]): Promise<Receipt> => {
-    if (events.length < limits.copyEvents || this.#upsertsLeft-- > 0) return appendEvents(this.#db, events);
+  async append(map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
+    if (events.length < limits.copyEvents || this.#upsertsLeft-- > 0) return appendEvents(this.#db, map, events);
     const erased = await this.#erased.among(() => events.flatMap(({ actor, target }) => [actor, target]));
     const kept =
       erased.size > 0 ? events.filter(({ actor, target }) => !erased.has(actor) && !erased.has(target)) : events;
     try {
-      const receipt = await copyEvents(this.#db, kept);
+      const receipt = await copyEvents(this.#db, map, kept);
       this.#clashes = 0;
       return receipt;
     } catch (error) {
       if (sqlStateOf(error) !== '23505') throw error;
       // Repeats come in runs: a replay, a file imported again, or swipes that the API has stored already.
       this.#upsertsLeft = 2 ** Math.min(this.#clashes++, 8);
-      return appendEvents(this.#db, events);
+      return appendEvents(this.#db, map, events);
     }
-  };
+  }
 }

@@ -1,3 +1,5 @@
+import type { ShardMap } from '../../stores/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { column } from '../../stores/columns.ts';
@@ -6,7 +8,7 @@ import type { Database } from '../../stores/postgres.ts';
 import { behindGate } from '../phase.ts';
 
 /** Retires users' ids. Returns the pairs in which they have a match standing, and the identity of the database. */
-export function appendErasures(db: Database, erasures: PairEvent[]): Promise<{ pairs: Pair[]; identity: string }> {
+export function appendErasures(db: Database, map: ShardMap, erasures: PairEvent[]): Promise<{ pairs: Pair[]; identity: string }> {
   const users = column(erasures, ({ target }) => target);
   // Behind the gate, a settling has either committed its match, which we find, or will read the erasure.
   return behindGate(db, async (sql) => {
@@ -17,7 +19,7 @@ export function appendErasures(db: Database, erasures: PairEvent[]): Promise<{ p
          from unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n')) as given (user_id, at_ms) group by user_id
          on conflict (user_id) do update set at_ms = excluded.at_ms where excluded.at_ms < stored.at_ms
        )
-       select requite.identity()`,
+       select requite.identity() where ${routedBy(map)}`,
       [users, column(erasures, ({ atMs }) => atMs)],
     );
     const pairs = await sql.query<Pair>(
@@ -30,16 +32,16 @@ export function appendErasures(db: Database, erasures: PairEvent[]): Promise<{ p
 }
 
 /** The erased users who may still be named in some store. */
-export async function unpurgedUsers(db: Database): Promise<UserId[]> {
-  const rows = await db.query<{ user_id: UserId }>(
-    'select user_id from requite.erasures where not purged order by number limit 10000',
+export async function unpurgedUsers(shards: Shards): Promise<UserId[]> {
+  const rows = await shards.each((await shards.map()).members, (db) =>
+    db.query<{ user_id: UserId }>('select user_id from requite.erasures where not purged order by number limit 10000'),
   );
-  return rows.map((row) => row.user_id);
+  return [...new Set(rows.flat().map((row) => row.user_id))];
 }
 
 /** Removes erased users from the matcher's tables, once their matches' endings are sent. Only the retired id stays. */
-export async function purgeUsers(db: Database, users: UserId[]): Promise<void> {
-  await db.query(
+export async function purgeUsers(shards: Shards, users: UserId[]): Promise<void> {
+  await shards.each((await shards.map()).members, (db) => db.query(
     `with events as (delete from requite.pair_events where actor = any ($1) or target = any ($1)),
      ended as (
        delete from requite.pairs where match_id is null and (user_a = any ($1) or user_b = any ($1))
@@ -48,5 +50,5 @@ export async function purgeUsers(db: Database, users: UserId[]): Promise<void> {
      update requite.erasures set purged = true where user_id = any ($1)`,
     [users],
     limits.maintenanceTimeoutMs,
-  );
+  ));
 }

@@ -1,9 +1,19 @@
 // The table of events is indexed by two numbers, not by its four texts: a probe takes half the time. Both are part of
 // the stored format. They have 52 bits, so that a double holds them.
-import type { PairEvent } from '../../schemas/pair-event.ts';
+import { type Pair, type PairEvent, pairKey } from '../../schemas/pair-event.ts';
 import { hashOf } from '../../stores/hash.ts';
+import { bucketCount } from '../../stores/shards/map.ts';
 
 const userKeys = 2 ** 26;
+const bucketKeys = userKeys ** 2 / bucketCount;
+
+/** Where a user's own events lie. A bucket is one range of direction keys, so it can be moved by the index. */
+export const bucketOfUser = (actor: string): number => Math.floor((hashOf(actor) / 2 ** 32) * bucketCount);
+export const bucketOfDirection = (key: number): number => Math.floor(key / bucketKeys);
+export const directionKeysIn = (bucket: number): [number, number] => [bucket * bucketKeys, (bucket + 1) * bucketKeys - 1];
+
+/** Where a pair's match lies, and which lock guards it. */
+export const bucketOfPair = (pair: Pair): number => hashOf(pairKey(pair)) % bucketCount;
 
 /** Two directions may share a key. That costs a needless look at a history, where the ids themselves are compared. */
 export function directionKey(actor: string, target: string): number {

@@ -11,18 +11,19 @@ interface Mark {
   trusted: boolean;
 }
 
-/** Runs reads on the replica, but only once it has replayed all that the primary had committed when they were asked. */
+/** Runs reads on a shard's replica, but only once it has replayed all that the primary had committed when they were asked. */
 export class Fence {
   readonly #context: Context;
-  #lagging = false;
-  #probing = false;
+  readonly #lagging = new Set<number>();
+  readonly #probing = new Set<number>();
 
   constructor(context: Context) {
     this.#context = context;
   }
 
-  async read<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
-    const { db, replica, settings } = this.#context;
+  async read<T>(shard: number, work: (sql: Sql) => Promise<T>): Promise<T> {
+    const { shards, settings } = this.#context;
+    const [db, replica] = [shards.primary(shard), shards.replicas[shard]];
     if (!replica) return work(db);
     if (!settings.fence) return work(replica).catch(() => work(db));
     // The flush LSN: the insert LSN can point past anything that a replica could replay.
@@ -30,8 +31,8 @@ export class Fence {
       `select pg_current_wal_flush_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
        from requite.engine_state`,
     );
-    if (this.#lagging) void this.#probe(replica, mark!);
-    if (this.#lagging || !mark!.trusted) return work(db);
+    if (this.#lagging.has(shard)) void this.#probe(shard, replica, mark!);
+    if (this.#lagging.has(shard) || !mark!.trusted) return work(db);
     try {
       // One connection for both, since the replica's address may stand for several servers.
       return await replica.transaction(async (sql) => {
@@ -39,23 +40,23 @@ export class Fence {
         return work(sql);
       });
     } catch (error) {
-      this.#lagging = true;
-      this.#context.log.debug({ reason: messageOf(error) }, 'Checking likes on the primary until the replica is back.');
+      this.#lagging.add(shard);
+      this.#context.log.debug({ shard, reason: messageOf(error) }, 'Checking likes on the primary until the replica is back.');
       return work(db);
     }
   }
 
   /** In the background, so that a replica that is behind or dead costs the batches nothing. */
-  async #probe(replica: Database, mark: Mark): Promise<void> {
-    if (this.#probing) return;
-    this.#probing = true;
+  async #probe(shard: number, replica: Database, mark: Mark): Promise<void> {
+    if (this.#probing.has(shard)) return;
+    this.#probing.add(shard);
     try {
       await reach(replica, mark);
-      this.#lagging = false;
+      this.#lagging.delete(shard);
     } catch {
       await sleep(limits.fenceWaitMs);
     }
-    this.#probing = false;
+    this.#probing.delete(shard);
   }
 }
 

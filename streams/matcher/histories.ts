@@ -1,10 +1,14 @@
-import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
+import { type Pair, type PairEvent, pairKey, pairOf } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
+import type { Offsets } from '../../stores/offsets.ts';
 import type { Sql } from '../../stores/postgres.ts';
+import type { ShardMap } from '../../stores/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import type { Announced } from '../announcements.ts';
-import { directionKey } from './event-keys.ts';
+import { readDealings } from './dealings.ts';
+import { bucketOfDirection, bucketOfPair, directionKey } from './event-keys.ts';
 import { typeOfCode } from './pair-events.ts';
 
 export interface History {
@@ -13,8 +17,16 @@ export interface History {
   announced: Announced;
 }
 
+/** A pair's own shard, which holds what was announced of it. `sql` may be a transaction there. */
+export interface PairShard {
+  shards: Shards;
+  map: ShardMap;
+  shard: number;
+  sql: Sql;
+}
+
 interface HistoryRow {
-  /** A line each: the type's code, a or b for the actor, the time, a space and the id. */
+  /** A line each: the type's code, a or b for the actor, and then the time, the trace and the id, with spaces between. */
   events: string | null;
   version: number | null;
   match_id: string | null;
@@ -29,29 +41,58 @@ export function pairColumns(pairs: readonly Pair[]): string[] {
 export const givenPairs = `unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n'))
   with ordinality as given (a, b, place)`;
 
-/** All that is stored of each pair, in the order given, as of one moment. */
-export async function readHistories(sql: Sql, pairs: readonly Pair[]): Promise<History[]> {
-  if (pairs.length === 0) return [];
-  const keys = [pairs.map(({ a, b }) => directionKey(a, b)), pairs.map(({ a, b }) => directionKey(b, a))].map(
-    bigintArray,
-  );
-  const rows = await sql.query<HistoryRow>('select * from requite.histories($1, $2, $3, $4)', [
-    ...pairColumns(pairs),
-    ...keys,
+/** All that is stored of each pair, in the order given. */
+export function readHistories(shards: Shards, pairs: readonly Pair[]): Promise<History[]> {
+  return shards.routed(async (map) => {
+    const groups = map.byOwner(pairs, bucketOfPair);
+    const found = await shards.each([...groups.keys()], (sql, shard) =>
+      historiesIn({ shards, map, shard, sql }, groups.get(shard)!),
+    );
+    const byPair = new Map(found.flatMap(({ histories }) => histories).map((one) => [one.pair, one]));
+    return pairs.map((pair) => byPair.get(pair)!);
+  });
+}
+
+/** Of pairs that share a shard. `trusted` is about the other shards, where their people's events may lie. */
+export async function historiesIn(
+  { shards, map, shard, sql }: PairShard,
+  pairs: readonly Pair[],
+  floor?: Offsets,
+): Promise<{ histories: History[]; trusted: boolean }> {
+  if (pairs.length === 0) return { histories: [], trusted: true };
+  const keys = [pairs.map(({ a, b }) => directionKey(a, b)), pairs.map(({ a, b }) => directionKey(b, a))];
+  const far = map.members.length > 1 ? keys.flat().filter((key) => map.ownerOf(bucketOfDirection(key)) !== shard) : [];
+  const [rows, { events, trusted }] = await Promise.all([
+    sql.query<HistoryRow>(`select * from requite.histories($1, $2, $3, $4) where ${routedBy(map)}`, [
+      ...pairColumns(pairs),
+      ...keys.map(bigintArray),
+    ]),
+    readDealings(shards, map, far, [], floor),
   ]);
-  return rows.map((row, index) => historyOf(pairs[index]!, row));
+  const farEvents = new Map<string, PairEvent[]>();
+  for (const event of events) {
+    const key = pairKey(pairOf(event.actor, event.target));
+    if (!farEvents.get(key)?.push(event)) farEvents.set(key, [event]);
+  }
+  const histories = rows.map((row, index) => historyOf(pairs[index]!, row));
+  for (const one of events.length > 0 ? histories : []) {
+    one.events = one.events.concat(farEvents.get(pairKey(one.pair)) ?? []);
+  }
+  return { histories, trusted };
 }
 
 function historyOf(pair: Pair, row: HistoryRow): History {
   const events = (row.events?.split('\n') ?? []).map((line): PairEvent => {
-    const [type, space] = [typeOfCode[line[0]!]!, line.indexOf(' ')];
+    const [type, timeEnd] = [typeOfCode[line[0]!]!, line.indexOf(' ')];
+    const traceEnd = line.indexOf(' ', timeEnd + 1);
     const [actor, other]: [UserId, UserId] = line[1] === 'a' ? [pair.a, pair.b] : [pair.b, pair.a];
     return {
       type,
       actor,
       target: type === 'erase' ? actor : other,
-      atMs: Number(line.slice(2, space)),
-      id: line.slice(space + 1),
+      atMs: Number(line.slice(2, timeEnd)),
+      id: line.slice(traceEnd + 1),
+      trace: line.slice(timeEnd + 1, traceEnd) || undefined,
     };
   });
   const match = row.match_id === null ? undefined : { id: row.match_id, atMs: row.matched_at_ms };

@@ -1,26 +1,29 @@
-import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/checkpoints.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Context } from '../context.ts';
-import { advancePhase, distrust } from '../phase.ts';
+import { advancePhase } from '../phase.ts';
 import type { Consumer } from '../runner/consumer.ts';
 import { Appender } from './appender.ts';
+import { distrustRewound, matcherCheckpoints, moveMatcher } from './checkpoints.ts';
 import { Fence } from './fence.ts';
-import { type Appended, append, checkAndSettle } from './match-batch.ts';
+import { type Appended, append, checkAndSettle, type Store } from './match-batch.ts';
 import { settleWaiting } from './settle.ts';
 
 /** Turns swipes and blocks into matches in the outbox. */
 export function matcher(context: Context): Consumer<Appended> {
-  const { db } = context;
+  const { shards } = context;
   const fence = new Fence(context);
-  const appender = new Appender(db);
+  const appenders = shards.primaries.map((db) => new Appender(db));
+  const store: Store = (shard, map, events) => appenders[shard]!.append(map, events);
   let phaseCheckedAtMs = 0;
 
   async function finishRecovery(): Promise<void> {
     if (performance.now() - phaseCheckedAtMs < limits.storeCheckMs) return;
-    if (await advancePhase(db)) {
-      // In slices of time, so that new likes and a stop are not kept waiting.
-      const until = performance.now() + limits.drainTimeoutMs / 4;
-      while (performance.now() < until && (await settleWaiting(db)) > 0) context.outboxBell.ring();
+    const { serving } = await shards.map();
+    const waiting = await shards.each(serving, advancePhase);
+    // In slices of time, so that new likes and a stop are not kept waiting.
+    const until = performance.now() + limits.drainTimeoutMs / 4;
+    for (const shard of serving.filter((_, index) => waiting[index])) {
+      while (performance.now() < until && (await settleWaiting(shards, shard)) > 0) context.outboxBell.ring();
     }
     phaseCheckedAtMs = performance.now();
   }
@@ -29,16 +32,14 @@ export function matcher(context: Context): Consumer<Appended> {
     name: 'matcher',
     topics: ['swipe-events', 'block-events'],
     ownsDeadLetters: ['swipe-events', 'block-events'],
-    checkpoints: () => readCheckpoints(db, 'matcher'),
+    open: () => distrustRewound(shards),
+    checkpoints: () => matcherCheckpoints(shards),
     paceMs: limits.matcherPaceMs,
     skipsPasses: true,
-    begin: (batch) => append(context, batch.swipes.concat(batch.blocks), appender.append),
+    begin: (batch) => append(context, batch.swipes.concat(batch.blocks), store),
     async handle(batch, appended) {
       await checkAndSettle(context, fence, appended);
-      await moveCheckpoints(db, 'matcher', batch, appended.identity).catch(async (error) => {
-        if (error instanceof StoreRewound) await distrust(db);
-        throw error;
-      });
+      await moveMatcher(shards, batch, appended.identities);
       await finishRecovery();
     },
   };

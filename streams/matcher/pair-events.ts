@@ -1,10 +1,13 @@
 // The table of events that the pair rule needs.
+import type { ShardMap } from '../../stores/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray, CopyRows } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
 import type { Database, Sql } from '../../stores/postgres.ts';
-import { directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
+import type { Fence } from './fence.ts';
+import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
 
 const typeCodes: Partial<Record<PairEvent['type'], string>> = {
   like: 'l',
@@ -26,39 +29,42 @@ export interface Receipt {
   recovering: boolean;
 }
 
-const selectReceipt = `select identity, phase <> 'live' or stored <> identity as recovering
-  from (select identity as stored, phase from requite.engine) as engine, requite.identity() as identity`;
+const selectReceipt = (map: ShardMap): string => `select identity, phase <> 'live' or stored <> identity as recovering
+  from (select identity as stored, phase from requite.engine) as engine, requite.identity() as identity
+  where ${routedBy(map)}`;
 
 /** Stores events, each at the earliest of its times. */
-export async function appendEvents(sql: Sql, events: PairEvent[]): Promise<Receipt> {
+export async function appendEvents(sql: Sql, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   // Sorted, so that two batches with the same events can't deadlock.
   const [receipt] = await sql.query<Receipt>(
     `with appended as (
-       insert into requite.pair_events as stored (direction, fingerprint, at_ms, type, actor, target, event_id)
-       select distinct on (1, 2) direction, fingerprint, at_ms, type::"char", actor, target, id
+       insert into requite.pair_events as stored (direction, fingerprint, at_ms, type, actor, target, event_id, trace)
+       select distinct on (1, 2) direction, fingerprint, at_ms, type::"char", actor, target, id, nullif(trace, '-')
        from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
-         string_to_array($6, E'\\n'), string_to_array($7, E'\\n')) as event (direction, fingerprint, at_ms, type, actor, target, id)
+         string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'))
+         as event (direction, fingerprint, at_ms, type, actor, target, id, trace)
        where not exists (select from requite.erasures where user_id = actor)
          and not exists (select from requite.erasures where user_id = target)
        order by 1, 2, 3
        on conflict (direction, fingerprint) do update set at_ms = excluded.at_ms where excluded.at_ms < stored.at_ms
      )
-     ${selectReceipt}`,
+     ${selectReceipt(map)}`,
     [
       ...keyColumns(events),
       column(events, (event) => typeCodes[event.type]!),
       column(events, (event) => event.actor),
       column(events, (event) => event.target),
       column(events, (event) => event.id),
+      column(events, (event) => event.trace ?? '-'),
     ],
   );
   return receipt!;
 }
 
 /** Fails with a unique violation if any event is a repeat. */
-export async function copyEvents(db: Database, events: PairEvent[]): Promise<Receipt> {
+export async function copyEvents(db: Database, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   const rows = new CopyRows(
-    events.reduce((size, { actor, target, id }) => size + 55 + actor.length + target.length + id.length, 0),
+    events.reduce((size, { actor, target, id, trace }) => size + 59 + actor.length + target.length + id.length + (trace?.length ?? 0), 0),
   );
   const keyed = events.map((event) => ({
     event,
@@ -68,50 +74,66 @@ export async function copyEvents(db: Database, events: PairEvent[]): Promise<Rec
   // In the upsert's order, so that the two can't deadlock. It also suits the index.
   keyed.sort((one, other) => ((one.direction - other.direction || one.fingerprint - other.fingerprint) < 0 ? -1 : 1));
   for (const { event, direction, fingerprint } of keyed) {
-    const { atMs, type, actor, target, id } = event;
-    rows.row(7).bigint(direction).bigint(fingerprint).bigint(atMs);
-    rows.ascii(typeCodes[type]!).ascii(actor).ascii(target).ascii(id);
+    const { atMs, type, actor, target, id, trace } = event;
+    rows.row(8).bigint(direction).bigint(fingerprint).bigint(atMs);
+    rows.ascii(typeCodes[type]!).ascii(actor).ascii(target).ascii(id).ascii(trace);
   }
-  const statement = `copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id)
+  const statement = `copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace)
     from stdin (format binary)`;
-  return (await db.copy<Receipt>(statement, rows.end(), selectReceipt))[0]!;
+  return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map)))[0]!;
 }
 
 /** The likes that have any stored event in the other direction, and rarely one more. */
-export async function answeredLikes(sql: Sql, likes: PairEvent[]): Promise<PairEvent[]> {
-  const keys = likes.map(({ actor, target }) => directionKey(target, actor));
-  const rows = await sql.query<{ key: number }>('select key from requite.stored_directions($1) as key', [
-    bigintArray(keys),
-  ]);
-  const stored = new Set(rows.map(({ key }) => key));
-  return stored.size === 0 ? [] : likes.filter((_, index) => stored.has(keys[index]!));
+export function answeredLikes(shards: Shards, fence: Pick<Fence, 'read'>, likes: PairEvent[]): Promise<PairEvent[]> {
+  return shards.routed(async (map) => {
+    const groups = map.byOwner(likes, ({ target }) => bucketOfUser(target));
+    const answered = await shards.each([...groups.keys()], async (_, shard) => {
+      const keys = groups.get(shard)!.map(({ actor, target }) => directionKey(target, actor));
+      const rows = await fence.read(shard, (sql) =>
+        sql.query<{ key: number }>(`select key from requite.stored_directions($1) as key where ${routedBy(map)}`, [
+          bigintArray(keys),
+        ]),
+      );
+      const stored = new Set(rows.map(({ key }) => key));
+      return stored.size === 0 ? [] : groups.get(shard)!.filter((_, index) => stored.has(keys[index]!));
+    });
+    return answered.flat();
+  });
 }
 
-export async function eventsBy(sql: Sql, actor: UserId): Promise<PairEvent[]> {
-  const rows = await sql.query<PairEvent>(
-    `select type, actor, target, at_ms as "atMs", event_id as id from requite.pair_events
-     where direction between $2 and $3 and actor = $1`,
-    [actor, ...directionKeysOf(actor)],
+export async function eventsBy(shards: Shards, actor: UserId): Promise<PairEvent[]> {
+  const rows = await shards.routed((map) =>
+    shards.primary(map.ownerOf(bucketOfUser(actor))).query<PairEvent>(
+      `select type, actor, target, at_ms as "atMs", event_id as id from requite.pair_events
+       where direction between $2 and $3 and actor = $1 and ${routedBy(map)}`,
+      [actor, ...directionKeysOf(actor)],
+    ),
   );
   return rows.map((row) => ({ ...row, type: typeOfCode[row.type]! }));
 }
 
 /** The events that are not stored, or are stored with a later time. */
-export async function absentEvents(sql: Sql, events: PairEvent[]): Promise<PairEvent[]> {
-  if (events.length === 0) return [];
+export function absentEvents(shards: Shards, events: PairEvent[]): Promise<PairEvent[]> {
+  return shards.routed(async (map) => {
+    const groups = map.byOwner(events, ({ actor }) => bucketOfUser(actor));
+    return (await shards.each([...groups.keys()], (db, shard) => absentFrom(db, map, groups.get(shard)!))).flat();
+  });
+}
+
+async function absentFrom(sql: Sql, map: ShardMap, events: readonly PairEvent[]): Promise<PairEvent[]> {
   // The lateral join keeps to the index. Given NOT EXISTS, the planner scans the whole table for a large batch.
   const rows = await sql.query<{ place: number }>(
     `select place from unnest($1::bigint[], $2::bigint[], $3::bigint[]) with ordinality as given (direction, fingerprint, at_ms, place)
      left join lateral (
        select at_ms from requite.pair_events where (direction, fingerprint) = (given.direction, given.fingerprint) limit 1
      ) as stored on true
-     where stored.at_ms is null or stored.at_ms > given.at_ms`,
+     where (stored.at_ms is null or stored.at_ms > given.at_ms) and ${routedBy(map)}`,
     keyColumns(events),
   );
   return rows.map(({ place }) => events[place - 1]!);
 }
 
-function keyColumns(events: PairEvent[]): Buffer[] {
+function keyColumns(events: readonly PairEvent[]): Buffer[] {
   return [
     events.map(({ actor, target }) => directionKey(actor, target)),
     events.map(fingerprintOf),

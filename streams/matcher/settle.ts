@@ -1,13 +1,18 @@
-import { type Pair, pairKey } from '../../schemas/pair-event.ts';
-import { bigintArray } from '../../stores/binary.ts';
-import { column, inChunks } from '../../stores/columns.ts';
-import { hashOf } from '../../stores/hash.ts';
+import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
+import { inChunks } from '../../stores/columns.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Database, Sql } from '../../stores/postgres.ts';
+import type { Offsets } from '../../stores/offsets.ts';
+import type { Sql } from '../../stores/postgres.ts';
+import type { ShardMap } from '../../stores/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
+import { sleep } from '../../stores/timing.ts';
 import { type Announcement, announcementsFor } from '../announcements.ts';
-import { type PairState, pairState } from '../pair-rule.ts';
+import { inOrder, type PairState, pairState } from '../pair-rule.ts';
 import { gateLock, type Phase } from '../phase.ts';
-import { givenPairs, pairColumns, readHistories } from './histories.ts';
+import { announce } from './announce.ts';
+import { floorName } from './checkpoints.ts';
+import { bucketOfPair } from './event-keys.ts';
+import { givenPairs, historiesIn, type PairShard, pairColumns } from './histories.ts';
 
 export interface Settled {
   pair: Pair;
@@ -18,90 +23,93 @@ export interface Settled {
 }
 
 /**
- * Brings the pairs' matches in line with their histories, and puts the difference in the outbox. While the database is
- * recovering the pairs are only noted for later, and are missing from the result. No pair may be given twice.
+ * Brings the pairs' matches in line with their histories, and puts the difference in the outbox. While a shard that they
+ * need is recovering, pairs are only noted for later, and are missing from the result. No pair may be given twice.
  */
-export async function settle(db: Database, pairs: Pair[]): Promise<Settled[]> {
+export async function settle(shards: Shards, pairs: readonly Pair[]): Promise<Settled[]> {
   const settled: Settled[][] = [];
   for (const chunk of inChunks(pairs, limits.settlePairs)) {
-    settled.push(await db.transaction((sql) => settleIn(sql, db.lockSpace, chunk)));
+    const left = new Set(chunk);
+    await shards.routed(async (given) => {
+      const map = await thawed(shards, given, [...left]);
+      const groups = map.byOwner([...left], bucketOfPair);
+      await shards.each([...groups.keys()], async (db, shard) => {
+        settled.push(await db.transaction((sql) => settleIn({ shards, map, shard, sql }, groups.get(shard)!)));
+        for (const pair of groups.get(shard)!) left.delete(pair);
+      });
+    });
   }
   return settled.flat();
 }
 
-/** Settles some of the pairs that waited for a recovery. Returns how many. */
-export function settleWaiting(db: Database): Promise<number> {
-  return db.transaction(async (sql) => {
-    if ((await lock(sql, db.lockSpace, [])) !== 'live') return 0;
-    const pairs = await sql.query<Pair>(
-      `delete from requite.unsettled where ctid = any (array(select ctid from requite.unsettled limit $1 for update skip locked))
-       returning user_a as a, user_b as b`,
-      [limits.settlePairs],
-    );
-    return (await settleIn(sql, db.lockSpace, pairs)).length;
-  });
+/** Settles some of the pairs that waited in a shard for a recovery or a move. Returns how many. */
+export async function settleWaiting(shards: Shards, shard: number): Promise<number> {
+  const db = shards.primary(shard);
+  const rows = await db.query<Pair & { id: number }>(
+    'select id, user_a as a, user_b as b from requite.unsettled order by id limit $1',
+    [limits.settlePairs],
+  );
+  const pairs = new Map(rows.map(({ a, b }) => [`${a} ${b}`, { a, b }]));
+  const settled = await settle(shards, [...pairs.values()]);
+  // Those that must wait on have been noted anew.
+  await db.query('delete from requite.unsettled where id = any ($1)', [rows.map(({ id }) => id)]);
+  return settled.length;
 }
 
-async function settleIn(sql: Sql, lockSpace: number, pairs: Pair[]): Promise<Settled[]> {
-  if ((await lock(sql, lockSpace, pairs)) !== 'live') {
-    await settleLater(sql, pairs);
-    return [];
+function isFrozen(map: ShardMap, pair: Pair): boolean {
+  return map.step === 'frozen' && map.isMoving(bucketOfPair(pair));
+}
+
+/** A freeze is worth waiting for, unless it has lasted so long that its move must have been interrupted. */
+async function thawed(shards: Shards, given: ShardMap, pairs: Pair[]): Promise<ShardMap> {
+  let map = given;
+  while (Math.abs(Date.now() - map.version) < limits.freezeWaitMs && pairs.some((pair) => isFrozen(map, pair))) {
+    await sleep(limits.relayPaceMs);
+    map = await shards.reload();
   }
+  return map;
+}
+
+async function settleIn(home: PairShard, all: readonly Pair[]): Promise<Settled[]> {
+  const { map, sql } = home;
+  const { phase, floor } = await lock(home, all);
+  const pairs = phase === 'live' ? all.filter((pair) => !isFrozen(map, pair)) : [];
   // Only now: a history read before the lock could be older than the one that the last holder acted on.
-  const settled = (await readHistories(sql, pairs)).map(({ pair, events, announced }): Settled => {
+  const { histories, trusted } = await historiesIn(home, pairs, floor ?? undefined);
+  const later = trusted && phase === 'live' ? all.filter((pair) => isFrozen(map, pair)) : all;
+  if (later.length > 0) await settleLater(sql, later);
+  const settled = (trusted ? histories : []).map(({ pair, events, announced }): Settled => {
     const state = pairState(pair, events);
     const announcements = announcementsFor(announced, state, Date.now());
+    for (const one of announcements) one.trace = traceOfCause(events, one);
     return { pair, state, announcements, version: announced.version + announcements.length };
   });
   await announce(sql, settled);
   return settled;
 }
 
-/** Advisory locks, since a pair may have no row yet. They are taken in order, so they can't deadlock. */
-async function lock(sql: Sql, lockSpace: number, pairs: Pair[]): Promise<Phase> {
-  const buckets = new Set(pairs.map((pair) => hashOf(pairKey(pair)) % limits.lockBuckets));
-  const sorted = [...buckets].sort((one, other) => one - other);
-  const [state] = await sql.query<{ phase: Phase }>(
+/** A change is timed at the event that caused it. */
+function traceOfCause(events: PairEvent[], { atMs }: Announcement): string | undefined {
+  const causes = events.filter((event) => event.trace && event.atMs === atMs);
+  return causes.length > 0 ? inOrder(causes).at(-1)!.trace : undefined;
+}
+
+/** Advisory locks, one per bucket, since a pair may have no row yet. They are taken in order, so they can't deadlock. */
+async function lock(
+  { shards, map, shard, sql }: PairShard,
+  pairs: readonly Pair[],
+): Promise<{ phase: Phase; floor: Offsets | null }> {
+  const { lockSpace } = shards.primary(shard);
+  const sorted = [...new Set(pairs.map(bucketOfPair))].sort((one, other) => one - other);
+  const floor = `(select jsonb_object_agg(partition, next_offset) from requite.checkpoints where worker = '${floorName}')`;
+  const [state] = await sql.query<{ phase: Phase; floor: Offsets | null }>(
     `select pg_advisory_xact_lock_shared(${lockSpace}, ${gateLock});
      select count(pg_advisory_xact_lock(${lockSpace}, bucket)) from unnest('{${sorted}}'::integer[]) as bucket;
-     select phase from requite.engine_state`,
+     select phase, ${map.members.length > 1 ? floor : 'null'} as floor from requite.engine_state where ${routedBy(map)}`,
   );
-  return state!.phase;
+  return state!;
 }
 
-export async function settleLater(sql: Sql, pairs: Pair[]): Promise<void> {
-  await sql.query(
-    `insert into requite.unsettled select a, b from ${givenPairs} order by a, b on conflict do nothing`,
-    pairColumns(pairs),
-  );
-}
-
-async function announce(sql: Sql, settled: Settled[]): Promise<void> {
-  const rows = settled.flatMap(({ pair, announcements }) => announcements.map((one) => ({ pair, one })));
-  if (rows.length === 0) return;
-  await sql.query(
-    `with queued as (
-       insert into requite.outbox (user_a, user_b, version, type, match_id, reason, at_ms, previous_matched_at_ms)
-       select a, b, version, type, match_id::uuid, nullif(reason, '-'), at_ms, nullif(previous, -1)
-       from unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n'), $3::bigint[], string_to_array($4, E'\\n'),
-         string_to_array($5, E'\\n'), string_to_array($6, E'\\n'), $7::bigint[], $8::bigint[])
-         as given (a, b, version, type, match_id, reason, at_ms, previous)
-       returning *
-     )
-     insert into requite.pairs (user_a, user_b, version, match_id, matched_at_ms)
-     select distinct on (user_a, user_b) user_a, user_b, version,
-       case when type <> 'match_ended' then match_id end, case when type <> 'match_ended' then at_ms end
-     from queued order by user_a, user_b, version desc
-     on conflict (user_a, user_b) do update
-       set version = excluded.version, match_id = excluded.match_id, matched_at_ms = excluded.matched_at_ms`,
-    [
-      ...pairColumns(rows.map(({ pair }) => pair)),
-      bigintArray(rows.map(({ one }) => one.version)),
-      column(rows, ({ one }) => one.type),
-      column(rows, ({ one }) => one.matchId),
-      column(rows, ({ one }) => one.reason ?? '-'),
-      bigintArray(rows.map(({ one }) => one.atMs)),
-      bigintArray(rows.map(({ one }) => one.previousMatchedAtMs ?? -1)),
-    ],
-  );
+export async function settleLater(sql: Sql, pairs: readonly Pair[]): Promise<void> {
+  await sql.query(`insert into requite.unsettled (user_a, user_b) select a, b from ${givenPairs}`, pairColumns(pairs));
 }

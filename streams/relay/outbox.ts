@@ -13,6 +13,7 @@ export interface OutboxRow extends Pair {
   match_id: string;
   reason: EndReason | null;
   at_ms: number;
+  trace: string | null;
 }
 
 export interface OutboxState {
@@ -20,7 +21,7 @@ export interface OutboxState {
   lastBatch: number;
 }
 
-const rowColumns = 'user_a as a, user_b as b, version, type, match_id, reason, at_ms';
+const rowColumns = 'user_a as a, user_b as b, version, type, match_id, reason, at_ms, trace';
 const mine = `relay_token = $1 and phase <> 'unverified' and identity = requite.identity()`;
 
 export function replaced(): RequiteError {
@@ -85,4 +86,16 @@ export class Outbox {
       [this.token, batch, written],
     );
   }
+}
+
+/** Gives a test for whether all that is in an outbox at its first call has been sent. */
+export function outboxSent(sql: Sql): () => Promise<boolean> {
+  let newest: number | undefined;
+  return async () => {
+    const [ids] = await sql.query<{ min: number | null; max: number | null }>(
+      'select min(id), max(id) from requite.outbox',
+    );
+    newest ??= ids!.max ?? 0;
+    return ids!.min === null || ids!.min > newest;
+  };
 }

@@ -1,4 +1,6 @@
 // After a restore, a promotion or a wipe, match-events knows more than the database. Each step can be repeated.
+import { storeMap } from '../../stores/shards/set-up.ts';
+import { bucketOfPair } from '../matcher/event-keys.ts';
 import type { Pair } from '../../schemas/pair-event.ts';
 import { moveCheckpoints, readCheckpoints } from '../../stores/checkpoints.ts';
 import type { Sql } from '../../stores/postgres.ts';
@@ -11,11 +13,15 @@ import { startingPoint } from '../runner/starting-point.ts';
 import type { Shift } from '../runner/worker.ts';
 import { replaced } from './outbox.ts';
 
-/** Makes the database agree with what was announced, up to the relay's `position`. The matcher then replays. */
-export async function recover(context: Context, token: string, position: number, shift: Shift): Promise<void> {
-  const { db, admin, log } = context;
-  log.warn({}, 'The database is new, restored or promoted. Loading what was announced; matching waits for the replay.');
+/** Makes a shard agree with what was announced, up to the relay's `position`. The matcher then replays. */
+export async function recover(context: Context, shard: number, token: string, position: number, shift: Shift): Promise<void> {
+  const { shards, admin, log } = context;
+  const [db, map] = [shards.primary(shard), await shards.reload()];
+  log.warn({ shard }, 'The database is new, restored or promoted. Loading what was announced; matching waits for the replay.');
   const identity = await behindGate(db, async (sql) => {
+    // From before it had joined, a shard's checkpoints vouch for less than it now owns.
+    await sql.query(`delete from requite.checkpoints where exists (select from requite.engine where phase = 'joining')`);
+    await storeMap(sql, shard, map);
     const [engine] = await sql.query<{ identity: string }>(
       `update requite.engine set phase = 'unverified', generation = gen_random_uuid() where relay_token = $1
        returning requite.identity() as identity`,
@@ -25,7 +31,7 @@ export async function recover(context: Context, token: string, position: number,
     await takeBackOutbox(sql);
     return engine.identity;
   });
-  await loadAnnounced(context, identity, shift);
+  await loadAnnounced(context, shard, (pair) => map.ownerOf(bucketOfPair(pair)) === shard, { identity, shift });
   if (shift.signal.aborted) return;
   const started = await db.query(
     `update requite.engine set phase = 'replaying', identity = $2, last_batch = $3, replay_targets = $4
@@ -40,7 +46,7 @@ async function takeBackOutbox(sql: Sql): Promise<void> {
   await sql.query(
     `with dropped as (delete from requite.outbox returning *),
      first as (select distinct on (user_a, user_b) * from dropped order by user_a, user_b, version),
-     noted as (insert into requite.unsettled select user_a, user_b from first on conflict do nothing)
+     noted as (insert into requite.unsettled (user_a, user_b) select user_a, user_b from first)
      update requite.pairs as pair
      set version = first.version - 1, matched_at_ms = previous_matched_at_ms,
        match_id = case when previous_matched_at_ms is not null then first.match_id end
@@ -48,26 +54,39 @@ async function takeBackOutbox(sql: Sql): Promise<void> {
   );
 }
 
-async function loadAnnounced(context: Context, identity: string, shift: Shift): Promise<void> {
-  const { db, admin, settings, schemas } = context;
+/**
+ * Stores what match-events says of some pairs, from where the shard left off to the log's end. In a `recovery` they are
+ * settled again afterwards, since the shard may have lost later changes.
+ */
+export async function loadAnnounced(
+  context: Context,
+  shard: number,
+  isWanted: (pair: Pair) => boolean,
+  recovery?: { identity: string; shift: Shift },
+): Promise<void> {
+  const { shards, admin, settings, schemas } = context;
+  const db = shards.primary(shard);
   const ends = await admin.ends(['match-events']);
   const stored = await readCheckpoints(db, 'relay');
   let from = Object.fromEntries(Object.keys(ends).map((partition) => [partition, stored[partition] ?? 0]));
   for await (const { records, to } of readRange(settings, await startingPoint(context, 'relay', from), ends)) {
-    if (shift.signal.aborted) return;
-    const { matches } = await decodeRecords(records, schemas);
+    if (recovery?.shift.signal.aborted) return;
+    const matches = (await decodeRecords(records, schemas)).matches.filter((one) => isWanted(pairOfMatch(one)));
     await db.transaction(async (sql) => {
       await storeAnnounced(sql, matches);
-      const pairs = matches.map(({ user_a, user_b }) => ({ a: user_a, b: user_b }) as Pair);
-      await settleLater(sql, pairs);
-      await moveCheckpoints(sql, 'relay', { from, to }, identity);
+      if (recovery) await settleLater(sql, matches.map(pairOfMatch));
+      await moveCheckpoints(sql, 'relay', { from, to }, recovery?.identity);
     });
     from = to;
-    shift.progress(0);
+    recovery?.shift.progress(0);
   }
 }
 
-export async function storeAnnounced(sql: Sql, events: LoggedMatchEvent[]): Promise<void> {
+export function pairOfMatch({ user_a, user_b }: { user_a: string; user_b: string }): Pair {
+  return { a: user_a, b: user_b } as Pair;
+}
+
+export async function storeAnnounced(sql: Sql, events: readonly LoggedMatchEvent[]): Promise<void> {
   const rows = events.map(({ type, user_a, user_b, version, match_id, occurred_at }) =>
     type === 'match_ended'
       ? { user_a, user_b, version }

@@ -1,55 +1,73 @@
+import { traceHeader } from '../../schemas/trace.ts';
+import type { Phase } from '../phase.ts';
 import type { Encoder } from '../../schemas/encoder.ts';
 import { matchEventId } from '../../schemas/ids.ts';
 import { pairKey } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
 import { hasReached } from '../../stores/offsets.ts';
-import { Pace } from '../../stores/timing.ts';
+import { type Bell, Pace, sleep } from '../../stores/timing.ts';
 import type { Context } from '../context.ts';
 import type { Position } from '../kafka/admin.ts';
 import type { OutgoingRecord } from '../kafka/partition-queue.ts';
 import { Transactor } from '../kafka/transactor.ts';
-import type { Shift, Worker } from '../runner/worker.ts';
+import { type Shift, together, type Worker } from '../runner/worker.ts';
 import { Outbox, type OutboxRow } from './outbox.ts';
 import { recover } from './recovery.ts';
 
-/** The number of the last batch that Kafka has. */
-export const relayPosition: Position = { group: 'relay-position', topic: 'match-events', partition: 0 };
+/** The number of a shard's last batch that Kafka has. */
+export function relayPosition(shard: number): Position {
+  return { group: shard === 0 ? 'relay-position' : `relay-position-${shard}`, topic: 'match-events', partition: 0 };
+}
 
-/** Moves the outbox to match-events, exactly once. Of several copies, the one given partition 0 works. */
+/** Moves each shard's outbox to match-events, exactly once. Of several copies, the one given partition 0 works. */
 export function relay(context: Context): Worker {
+  const { shards, admin, outboxBell } = context;
+
+  async function relayShard(shard: number, shift: Shift): Promise<void> {
+    while (!shift.signal.aborted && !(await shards.map()).serving.includes(shard)) {
+      await sleep(limits.relayPollMs, shift.signal);
+    }
+    while (!shift.signal.aborted) {
+      const outbox = new Outbox(shards.primary(shard));
+      await outbox.claim();
+      const transactor = await Transactor.open(admin, relayPosition(shard), 'match-events');
+      await outboxBell
+        .listen((bell) => new Relay(context, shard, outbox, transactor).run(shift, bell))
+        .finally(() => transactor.close());
+    }
+  }
+
   async function work(shift: Shift): Promise<void> {
     if (!shift.partitions.includes('match-events:0')) return;
-    while (!shift.signal.aborted) {
-      const outbox = new Outbox(context.db);
-      await outbox.claim();
-      const transactor = await Transactor.open(context.admin, relayPosition, 'match-events');
-      try {
-        await new Relay(context, outbox, transactor).run(shift);
-      } finally {
-        transactor.close();
-      }
-    }
+    await together(shift, [...shards.primaries.keys()], relayShard);
   }
   return { name: 'relay', topics: ['match-events'], work };
 }
 
+/** A shard that serves and calls itself joining was restored to before the switch. */
+function needsRecovery(phase: Phase): boolean {
+  return phase === 'unverified' || phase === 'joining';
+}
+
 class Relay {
   readonly #context: Context;
+  readonly #shard: number;
   readonly #outbox: Outbox;
   readonly #transactor: Transactor;
   readonly #encode: Encoder;
   #position = 0;
   #committedAtMs = Number.NEGATIVE_INFINITY;
 
-  constructor(context: Context, outbox: Outbox, transactor: Transactor) {
+  constructor(context: Context, shard: number, outbox: Outbox, transactor: Transactor) {
     this.#context = context;
+    this.#shard = shard;
     this.#outbox = outbox;
     this.#transactor = transactor;
     this.#encode = context.schemas.encoderFor('match');
   }
 
   /** Returns when the shift ends, or when the database is no longer where this relay left it. */
-  async run(shift: Shift): Promise<void> {
+  async run(shift: Shift, bell: Bell): Promise<void> {
     await this.#resume(shift);
     const pace = new Pace(limits.relayPaceMs);
     let sentAtMs = performance.now();
@@ -62,11 +80,11 @@ class Relay {
       if (rows.length > 0) sentAtMs = performance.now();
       const pollMs =
         performance.now() - sentAtMs > limits.relayIdleAfterMs ? limits.relayIdlePollMs : limits.relayPollMs;
-      if (rows.length < limits.relayEvents) await this.#context.outboxBell.wait(pollMs, shift.signal);
+      if (rows.length < limits.relayEvents) await bell.wait(pollMs, shift.signal);
       if (rows.length > 0 || performance.now() - checkedAtMs < pollMs * 4) continue;
       checkedAtMs = performance.now();
       const { phase, lastBatch } = await this.#outbox.state();
-      if (phase === 'unverified' || lastBatch !== this.#position) return;
+      if (needsRecovery(phase) || lastBatch !== this.#position) return;
       if (checkedAtMs - this.#committedAtMs > limits.positionRefreshMs) await this.#send([], this.#position);
     }
   }
@@ -74,8 +92,8 @@ class Relay {
   async #resume(shift: Shift): Promise<void> {
     this.#position = this.#transactor.committed ?? (await this.#firstPosition());
     const { phase, lastBatch } = await this.#outbox.state();
-    if (phase === 'unverified' || lastBatch < this.#position || lastBatch > this.#position + 1) {
-      return recover(this.#context, this.#outbox.token, this.#position, shift);
+    if (needsRecovery(phase) || lastBatch < this.#position || lastBatch > this.#position + 1) {
+      return recover(this.#context, this.#shard, this.#outbox.token, this.#position, shift);
     }
     await this.#outbox.markSent(this.#position, {});
     if (lastBatch > this.#position) await this.#send(await this.#outbox.stamped(lastBatch), lastBatch);
@@ -83,7 +101,10 @@ class Relay {
 
   /** If Kafka has forgotten the position, a number above any ever used makes every database look outdated. */
   async #firstPosition(): Promise<number> {
-    const position = hasReached({}, await this.#context.admin.ends(['match-events'])) ? 0 : Date.now();
+    const { admin, shards } = this.#context;
+    // Among several shards, the others may have sent first. Their floor tells if this one was rolled back.
+    const isNew = (await shards.map()).members.length > 1 && (await this.#outbox.state()).lastBatch === 0;
+    const position = isNew || hasReached({}, await admin.ends(['match-events'])) ? 0 : Date.now();
     await this.#transactor.commit([], position);
     return position;
   }
@@ -107,6 +128,6 @@ class Relay {
       event_id: matchEventId(row, row.version),
       occurred_at: row.at_ms,
     });
-    return { key: Buffer.from(pairKey(row)), value };
+    return { key: Buffer.from(pairKey(row)), value, headers: row.trace ? { [traceHeader]: row.trace } : undefined };
   }
 }

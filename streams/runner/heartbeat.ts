@@ -9,9 +9,9 @@ export async function sendHeartbeats(sql: Sql, pulses: Pulse[], stop: AbortSigna
   // The first beats come sooner, so that a status asked right after a start does not say "stopped".
   for (let waitMs = 100; !stop.aborted; waitMs = Math.min(waitMs * 2, limits.heartbeatMs)) {
     const now = { atMs: performance.now(), records: pulses.map((pulse) => pulse.records) };
-    const rows = pulses.map(({ id, name, state, error }, index) => {
+    const rows = pulses.map(({ id, name, state, error, shards }, index) => {
       const perSecond = ((now.records[index]! - last.records[index]!) * 1000) / Math.max(1, now.atMs - last.atMs);
-      return { id, name, state, error, per_second: perSecond };
+      return { id, name, state, error, shards, per_second: perSecond };
     });
     last = now;
     await report(sql, rows).catch(() => {}); // The workers report a database that is down.
@@ -24,8 +24,8 @@ export async function sendHeartbeats(sql: Sql, pulses: Pulse[], stop: AbortSigna
 async function report(sql: Sql, rows: object[]): Promise<void> {
   await sql.query(
     `with forgotten as (delete from requite.workers where seen_at < now() - interval '1 day')
-     insert into requite.workers (id, name, state, per_second, error, seen_at)
-     select id, name, state, per_second, error, now() from json_populate_recordset(null::requite.workers, $1)
+     insert into requite.workers (id, name, state, per_second, error, shards, seen_at)
+     select id, name, state, per_second, error, shards, now() from json_populate_recordset(null::requite.workers, $1)
      on conflict (id) do update
        set state = excluded.state, per_second = excluded.per_second, error = excluded.error, seen_at = now()`,
     [JSON.stringify(rows)],

@@ -30,6 +30,8 @@ export class Pulse {
   readonly name: string;
   records = 0;
   failures = 0;
+  /** How many its settings name. */
+  shards: number | undefined;
   error: string | undefined;
   #state: WorkerState = 'starting';
   #progressAtMs = performance.now();
@@ -58,6 +60,7 @@ export class Pulse {
 /** Keeps a worker running until `stop` fires. It rejects only with a fault that trying again can't mend. */
 export async function supervise(context: Context, worker: Worker, pulse: Pulse, stop: AbortSignal): Promise<void> {
   const membership = new Membership(context.settings, worker.name, worker.topics);
+  pulse.shards = context.shards.primaries.length;
   const progress = (records: number): void => {
     if (pulse.failures > 1) context.log.info({ worker: worker.name }, 'Working again.');
     pulse.beat('active', records);
@@ -85,6 +88,15 @@ export async function supervise(context: Context, worker: Worker, pulse: Pulse, 
   } finally {
     await membership.leave();
   }
+}
+
+/** Runs one task for each item, all in the same shift. The first failure ends them all. */
+export async function together<T>(shift: Shift, items: T[], task: (item: T, shift: Shift) => Promise<void>): Promise<void> {
+  const failure = new AbortController();
+  const { signal, release } = eitherSignal(shift.signal, failure.signal);
+  const fail = (error: unknown): void => failure.abort(error);
+  await Promise.all(items.map((item) => task(item, { ...shift, signal }).catch(fail))).finally(release);
+  failure.signal.throwIfAborted();
 }
 
 function reportFailure({ log }: Context, pulse: Pulse, error: unknown): void {

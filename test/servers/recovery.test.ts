@@ -25,7 +25,7 @@ async function snapshot({ db }) {
   return () => db.query(tables.map(refill).join(';'));
 }
 
-const untilPhase = (world, phase) => expect.poll(() => readPhase(world.db).catch(String), patiently).toBe(phase);
+const untilPhase = (world, phase) => expect.poll(() => readPhase(world.context.shards).catch(String), patiently).toBe(phase);
 
 test('a schema wiped under a running engine is rebuilt in silence, and versions go on', async () => {
   const world = await newWorld();

@@ -26,7 +26,7 @@ afterAll(async () => {
 async function worldWithReplica(variables = {}) {
   const { REQUITE_DATABASE_URL, REQUITE_REPLICA_URL } = stack.env;
   const world = await newWorld({ REQUITE_DATABASE_URL, REQUITE_REPLICA_URL, ...variables });
-  const replica = world.context.replica!;
+  const replica = world.context.shards.replicas[0];
   const phase = () => replica.query('select phase from requite.engine');
   await expect.poll(phase, patiently).toEqual([{ phase: 'live' }]);
   const resume = () => replica.query('select pg_wal_replay_resume()');
@@ -65,7 +65,7 @@ test('checks move to the primary while the replica is behind, and back when it h
   const { world, pause, resume } = await worldWithReplica();
   const matcher = handMatcher(world);
   const asksReplica = async () =>
-    (await matcher.fence.read((sql) => sql.query('select where pg_is_in_recovery()'))).length > 0;
+    (await matcher.fence.read(0, (sql) => sql.query('select where pg_is_in_recovery()'))).length > 0;
   await expect.poll(asksReplica, patiently).toBe(true);
   await pause();
   await matcher.append(like('ana', 'ben', 1));

@@ -4,15 +4,15 @@ import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import avro from 'avsc';
 import { replay } from '../../reconciler/replay.ts';
-import { moveCheckpoints } from '../../stores/checkpoints.ts';
+import { moveMatcher } from '../../streams/matcher/checkpoints.ts';
 import { append } from '../../streams/matcher/match-batch.ts';
 import type { World } from './world.ts';
 
 /** Does what a matcher does whose every check misses: it stores the swipes and moves on. */
-export async function loseMatches({ context, db }: World) {
+export async function loseMatches({ context }: World) {
   for await (const batch of replay(context, 'test', { from: {}, to: await context.admin.ends(['swipe-events']) })) {
     await append(context, batch.swipes);
-    await moveCheckpoints(db, 'matcher', batch);
+    await moveMatcher(context.shards, batch, new Map());
   }
 }
 

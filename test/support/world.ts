@@ -11,8 +11,8 @@ import type { OutgoingRecord } from '../../streams/kafka/partition-queue.ts';
 import { Sender } from '../../streams/kafka/sender.ts';
 import { standingMatches } from '../../streams/matcher/standing-matches.ts';
 import { createPublisher, type Publisher } from '../../streams/publisher.ts';
-import { allTopics, namespaced, type Topic } from '../../streams/topics.ts';
-import { withKafkaAdmin } from './kafka-admin.ts';
+import { removeNamespace } from '../../streams/remove-namespace.ts';
+import type { Topic } from '../../streams/topics.ts';
 import { spawnRequite } from './processes.ts';
 
 export type World = Awaited<ReturnType<typeof newWorld>>;
@@ -34,7 +34,7 @@ export async function newWorld(variables: Record<string, string> = {}) {
   const atEnd = (cleanUp: () => unknown) => void cleanUps.unshift(cleanUp);
   onTestFinished(async () => {
     for (const cleanUp of cleanUps) await cleanUp();
-    await dropNamespace(context).catch(() => {}); // The test may have ended its servers.
+    await removeNamespace(context).catch(() => {}); // The test may have ended its servers.
     await context.close();
   });
   await context.prepare();
@@ -92,15 +92,8 @@ export async function newWorld(variables: Record<string, string> = {}) {
 
     async matches() {
       const pages = [];
-      for await (const page of standingMatches(context.db)) pages.push(page);
+      for await (const page of standingMatches(context.shards)) pages.push(page);
       return pages.flat();
     },
   };
-}
-
-async function dropNamespace({ db, redis, settings }: Context) {
-  if (settings.redisUrl) await redis.removeAll(`${redis.prefix}*`).catch(() => {});
-  await db.query(`drop schema if exists "${db.schema}" cascade`);
-  const topics = allTopics.map((topic) => namespaced(settings, topic));
-  await withKafkaAdmin({ settings }, (admin) => admin.deleteTopics({ topics }));
 }

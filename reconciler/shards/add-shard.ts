@@ -1,0 +1,136 @@
+import { RequiteError } from '../../schemas/errors.ts';
+import { limits } from '../../stores/limits.ts';
+import { ensureSchema } from '../../stores/migrate.ts';
+import type { Sql } from '../../stores/postgres.ts';
+import type { MoveStep, ShardMap } from '../../stores/shards/map.ts';
+import { storeMap } from '../../stores/shards/set-up.ts';
+import { storedMap } from '../../stores/shards/shards.ts';
+import { until } from '../../stores/timing.ts';
+import type { Context } from '../../streams/context.ts';
+import { behindGate, readPhase } from '../../streams/phase.ts';
+import { outboxSent } from '../../streams/relay/outbox.ts';
+import { cleanUp } from './clean-up.ts';
+import { catchUp, copyEvents, isFilled, startEmpty } from './fill.ts';
+
+export interface AddOptions {
+  signal?: AbortSignal;
+  /** In buckets. It is called at least once for each step. */
+  onProgress?(step: MoveStep, done: number, total: number): void | Promise<void>;
+}
+
+/**
+ * Gives the first spare shard its share of the buckets while all goes on, or finishes a move that was interrupted.
+ * A matcher and a relay must be running. Returns the new map.
+ */
+export async function addShard(context: Context, options: AddOptions = {}): Promise<ShardMap> {
+  let map = await context.shards.reload();
+  // The last step may have reached only some shards.
+  if (!map.step && (await spread(context, map)) === 0) map = await begin(context, map);
+  for (; map.step; map = await advance(context, map)) {
+    await spread(context, map);
+    const { step } = map;
+    const report = async (done: number): Promise<void> => {
+      await options.onProgress?.(step, done, map.stored.move!.buckets.length);
+      options.signal?.throwIfAborted();
+    };
+    await report(0);
+    if (map.joining !== undefined) await fill(context, map, report, options.signal);
+    if (step === 'cleaning') await cleanUp(context.shards, map, report);
+  }
+  await spread(context, map);
+  return map;
+}
+
+async function begin(context: Context, map: ShardMap): Promise<ShardMap> {
+  const { shards, db } = context;
+  const shard = map.members.length;
+  if (shard === shards.primaries.length) {
+    const advice = 'Add its URL to the end of REQUITE_SHARD_URLS, for every process.';
+    throw new RequiteError('BAD_ARGUMENT', `There is no spare shard to add. ${advice}`);
+  }
+  const unready = await db.query<{ name: string }>(
+    `select distinct name from requite.workers where shards <= $1 and seen_at > now() - $2 * interval '1 ms'`,
+    [shard, limits.workerGoneMs],
+  );
+  if (unready.length > 0) {
+    const names = unready.map(({ name }) => name).join(', ');
+    throw new RequiteError('BAD_ARGUMENT', `Restart ${names} with the new shard in REQUITE_SHARD_URLS first.`);
+  }
+  await ensureSchema(shards.primary(shard));
+  await storedMap(shards.primary(shard), shard); // Throws if that server is one of the others.
+  return decide(context, map, map.grown(Date.now()), async (sql) => {
+    await startEmpty(sql);
+    return true;
+  });
+}
+
+/** Run twice: once at leisure, and once more for the little that came before the freeze. */
+async function fill(
+  context: Context,
+  map: ShardMap,
+  report: (done: number) => Promise<void>,
+  signal?: AbortSignal,
+): Promise<void> {
+  const { shards } = context;
+  await copyEvents(shards, map, report);
+  // An old shard that is recovering has yet to hand on the events that it lost.
+  await until(async () => (await readPhase(shards)) === 'live', signal);
+  await catchUp(context, map);
+  await shards.each(map.serving, (db) => until(outboxSent(db), signal));
+  if (map.step === 'frozen') await catchUp(context, map);
+}
+
+/** Stays at the same step if the new shard has lost something meanwhile. */
+function advance(context: Context, map: ShardMap): Promise<ShardMap> {
+  return decide(context, map, map.advanced(Date.now()), async (sql) => {
+    if (map.joining === undefined) return true;
+    if (!(await isFilled(sql, map))) return false;
+    if (map.step === 'frozen') await sql.query(`update requite.engine set phase = 'live'`);
+    return true;
+  });
+}
+
+/** A step is taken in the new shard first, so that of two commands at once only one can take it. */
+function decide(
+  { shards }: Context,
+  map: ShardMap,
+  next: ShardMap,
+  isReady: (sql: Sql) => Promise<boolean>,
+): Promise<ShardMap> {
+  const shard = next.members.at(-1)!;
+  return behindGate(shards.primary(shard), async (sql) => {
+    await sql.query('select from requite.engine for update');
+    if (((await storedMap(sql, shard))?.version ?? 0) > map.version) {
+      throw new RequiteError('UNAVAILABLE', 'Another `requite shards add` is at work.');
+    }
+    if (!(await isReady(sql))) return map;
+    await storeMap(sql, shard, next);
+    return next;
+  });
+}
+
+/** Returns when no shard takes work by an older map, and such work has ended. Gives how many had an older one. */
+async function spread({ shards }: Context, map: ShardMap): Promise<number> {
+  const outdated = await shards.each(map.members, async (db, shard) => {
+    const before = await storedMap(db, shard);
+    await behindGate(db, (sql) => storeMap(sql, shard, map)); // Every settling and erasure holds the gate.
+    await appendsEnded(db);
+    return before?.version !== map.version;
+  });
+  await shards.reload();
+  return outdated.filter(Boolean).length;
+}
+
+/** Waits for the appends that are under way, as CREATE INDEX CONCURRENTLY does. A lock would hold up those behind. */
+async function appendsEnded(sql: Sql): Promise<void> {
+  const underWay = async (): Promise<string[]> => {
+    const rows = await sql.query<{ id: string }>(
+      `select virtualtransaction as id from pg_locks
+       where relation = 'requite.pair_events'::regclass and mode = 'RowExclusiveLock'
+         and database = (select oid from pg_database where datname = current_database())`,
+    );
+    return rows.map(({ id }) => id);
+  };
+  const first = await underWay();
+  if (first.length > 0) await until(async () => !(await underWay()).some((id) => first.includes(id)));
+}

@@ -1,0 +1,62 @@
+// The matcher's checkpoints are kept in every shard, with the data that they vouch for. Each shard also keeps a floor,
+// which all are known to have reached: a shard below another's floor was rolled back.
+import { type Move, moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/checkpoints.ts';
+import { hasReached, type Offsets } from '../../stores/offsets.ts';
+import type { Database } from '../../stores/postgres.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
+import { distrust, phaseOf } from '../phase.ts';
+
+export const floorName = 'matcher-floor';
+/** Under this name, a joining shard counts the buckets that have been copied to it. */
+export const copyProgressName = 'copy';
+
+/** Where the shard that is furthest behind stands. */
+export async function matcherCheckpoints(shards: Shards): Promise<Offsets> {
+  const [first, ...others] = await shards.each((await shards.map()).serving, (db) => readCheckpoints(db, 'matcher'));
+  return Object.fromEntries(
+    Object.entries(first!).map(([name, offset]) => [name, Math.min(offset, ...others.map((one) => one[name] ?? 0))]),
+  );
+}
+
+/** Has each shard that was rolled back recover, before a replay shows half of its histories. */
+export async function distrustRewound(shards: Shards): Promise<void> {
+  const { serving } = await shards.map();
+  if (serving.length === 1) return;
+  const floors = await shards.each(serving, (db) => readCheckpoints(db, floorName));
+  await shards.each(serving, async (db) => {
+    const [phase, own] = [await phaseOf(db), await readCheckpoints(db, 'matcher')];
+    if (phase === 'live' && !floors.every((floor) => hasReached(own, floor))) await distrust(db);
+  });
+}
+
+/** `identities` are those of the shards when they took the batch's events. */
+export async function moveMatcher(shards: Shards, move: Move, identities: ReadonlyMap<number, string>): Promise<void> {
+  // Asked afresh where a shard may have joined: one that missed a step would be taken for rolled back.
+  const map = await shards.routed(async (known) => {
+    if (shards.primaries.length > known.members.length) await shards.primary(0).query(`select ${routedBy(known)}`);
+    return known;
+  });
+  await shards.each(map.members, async (db, shard) => {
+    await moveCheckpoints(db, 'matcher', move, identities.get(shard)).catch(async (error) => {
+      if (error instanceof StoreRewound && shard === map.joining && (await copyAgain(db, move))) return;
+      if (error instanceof StoreRewound) await distrust(db);
+      throw error;
+    });
+    if (map.members.length > 1) await moveCheckpoints(db, floorName, { from: {}, to: move.from });
+  });
+}
+
+/** A joining shard that has missed events gets them with a new copy. Returns false if it has joined meanwhile. */
+function copyAgain(db: Database, { to }: Move): Promise<boolean> {
+  return db.transaction(async (sql) => {
+    const [engine] = await sql.query<{ joined: boolean }>(
+      `select phase <> 'joining' and not exists (
+         select from requite.shard_map where map #>> '{move,step}' in ('copying', 'frozen')
+       ) as joined from requite.engine for update`,
+    );
+    if (engine!.joined) return false;
+    await sql.query('delete from requite.checkpoints where worker = $1', [copyProgressName]);
+    await moveCheckpoints(sql, 'matcher', { from: {}, to });
+    return true;
+  });
+}
