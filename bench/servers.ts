@@ -16,9 +16,23 @@ export type Env = Record<string, string | undefined>;
 /** The servers that are set, provided that they are on loopback, or else a stack of the benchmark's own. */
 export async function withServers<T>(work: (env: Env) => Promise<T>): Promise<T> {
   if (!usesLocalStack()) {
-    const { kafkaBrokers = [], databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl, shardUrls, shardReplicaUrls } = settingsFromEnv(process.env);
-    const urls = [...kafkaBrokers.map((one) => `kafka://${one}`), databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl,
- ...[shardUrls, shardReplicaUrls].flatMap((list) => list?.split(' ').filter((url) => url !== '-') ?? [])];
+    const {
+      kafkaBrokers = [],
+      databaseUrl,
+      replicaUrl,
+      redisUrl,
+      schemaRegistryUrl,
+      shardUrls,
+      shardReplicaUrls,
+    } = settingsFromEnv(process.env);
+    const urls = [
+      ...kafkaBrokers.map((one) => `kafka://${one}`),
+      databaseUrl,
+      replicaUrl,
+      redisUrl,
+      schemaRegistryUrl,
+      ...[shardUrls, shardReplicaUrls].flatMap((list) => list?.split(' ').filter((url) => url !== '-') ?? []),
+    ];
     if (urls.every((url) => !url || /^(127(\.\d+){3}|localhost)$/.test(new URL(url).hostname)))
       return work(process.env);
     throw new Error('The benchmarks run only against servers on loopback. Unset the REQUITE_* variables.');

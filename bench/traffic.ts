@@ -71,7 +71,8 @@ export class MatchWatcher {
 
 export async function checkTable({ shards }: Context, pairs: Set<string>): Promise<void> {
   const stored: string[] = [];
-  for await (const page of standingMatches(shards)) stored.push(...page.map(({ user_a, user_b }) => `${user_a} ${user_b}`));
+  for await (const page of standingMatches(shards))
+    stored.push(...page.map(({ user_a, user_b }) => `${user_a} ${user_b}`));
   checkPairs('The table', stored, pairs);
 }
 

@@ -1,8 +1,8 @@
 // Finds the servers that a command works on: those that are set, or else the local stack.
 import { resolve } from 'node:path';
 import { checkSchema } from '../stores/migrate.ts';
-import { Shards } from '../stores/shards/shards.ts';
 import { type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
+import { Shards } from '../stores/shards/shards.ts';
 import { Context } from '../streams/context.ts';
 import { note, terminalLog } from './output.ts';
 

@@ -1,5 +1,5 @@
 // Compares the matcher's tables with the log. It reads the primary, so it sees what an unfenced check has missed.
-import { bucketOfPair } from '../streams/matcher/event-keys.ts';
+
 import { describeEvent } from '../projections/core/describe.ts';
 import { isLike, type Pair, type PairEvent, pairKey } from '../schemas/pair-event.ts';
 import { inChunks } from '../stores/columns.ts';
@@ -8,6 +8,7 @@ import { type Announcement, announcementsFor } from '../streams/announcements.ts
 import type { Events, LoggedMatchEvent } from '../streams/codec/decode.ts';
 import type { Context } from '../streams/context.ts';
 import type { ErasedUsers } from '../streams/erased-users.ts';
+import { bucketOfPair } from '../streams/matcher/event-keys.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import { append, checkAndSettle, onPrimaries, pairOfEvent } from '../streams/matcher/match-batch.ts';
 import { absentEvents, answeredLikes } from '../streams/matcher/pair-events.ts';
@@ -32,7 +33,11 @@ export async function checkEvents(
   const lost = [...(await absentEvents(shards, events)), ...erasures.filter(({ target }) => !known.has(target))];
 
   const likes = events.filter(({ type }) => isLike(type));
-  const suspects = [...(await answeredLikes(shards, onPrimaries(shards), likes)), ...events.filter(({ type }) => !isLike(type)), ...lost];
+  const suspects = [
+    ...(await answeredLikes(shards, onPrimaries(shards), likes)),
+    ...events.filter(({ type }) => !isLike(type)),
+    ...lost,
+  ];
   const pairs = [...suspects.filter(({ type }) => type !== 'erase').map(pairOfEvent), ...also];
   const wrong = await wrongPairs(context, pairs, lost);
   return {

@@ -1,12 +1,12 @@
 import { allProjections } from '../projections/all.ts';
 import type { Catalog } from '../projections/core/catalog.ts';
 import type { Projection } from '../projections/core/projection.ts';
-import { pairOfMatch } from '../streams/relay/recovery.ts';
 import type { Move } from '../stores/checkpoints.ts';
 import { lagOf } from '../stores/offsets.ts';
 import { type Events, noEvents } from '../streams/codec/decode.ts';
 import type { Context } from '../streams/context.ts';
 import { standingMatches } from '../streams/matcher/standing-matches.ts';
+import { pairOfMatch } from '../streams/relay/recovery.ts';
 import { checkAnnounced, checkEvents } from './check-matcher.ts';
 import { confirmed, type Difference, type Plan } from './plan.ts';
 import { eventsOn, replay, within } from './replay.ts';

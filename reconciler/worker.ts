@@ -1,4 +1,3 @@
-import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/checkpoints.ts';
 import { limits } from '../stores/limits.ts';
 import { hasReached } from '../stores/offsets.ts';
@@ -6,6 +5,7 @@ import type { Sql } from '../stores/postgres.ts';
 import { sleep } from '../stores/timing.ts';
 import type { Context } from '../streams/context.ts';
 import { ErasedUsers } from '../streams/erased-users.ts';
+import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
 import { readPhase } from '../streams/phase.ts';
 import type { Shift, Worker } from '../streams/runner/worker.ts';
 import type { Tracked } from '../streams/status.ts';

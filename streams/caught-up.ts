@@ -1,10 +1,10 @@
-import type { Sql } from '../stores/postgres.ts';
-import type { Shards } from '../stores/shards/shards.ts';
-import { outboxSent } from './relay/outbox.ts';
 import { hasCode } from '../schemas/errors.ts';
 import { hasReached } from '../stores/offsets.ts';
+import type { Sql } from '../stores/postgres.ts';
+import type { Shards } from '../stores/shards/shards.ts';
 import { until } from '../stores/timing.ts';
 import type { Context } from './context.ts';
+import { outboxSent } from './relay/outbox.ts';
 import { relayPosition } from './relay/relay.ts';
 import type { Tracked } from './status.ts';
 

@@ -1,9 +1,10 @@
+import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
-import { ensureShards } from '../stores/shards/set-up.ts';
-import { Shards } from '../stores/shards/shards.ts';
 import type { Database } from '../stores/postgres.ts';
 import { Redis } from '../stores/redis.ts';
 import type { Settings } from '../stores/settings.ts';
+import { ensureShards } from '../stores/shards/set-up.ts';
+import { Shards } from '../stores/shards/shards.ts';
 import { Bells } from '../stores/timing.ts';
 import { openRegistry } from './codec/registry.ts';
 import { SchemaBook } from './codec/schema-book.ts';

@@ -1,7 +1,7 @@
-import { traceHeader } from '../schemas/trace.ts';
 import { avroEncoder, type Encoder, encodeJson } from '../schemas/encoder.ts';
 import { type Profile, swipeTypes } from '../schemas/events.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { traceHeader } from '../schemas/trace.ts';
 import type { Log } from '../stores/log.ts';
 import type { Settings } from '../stores/settings.ts';
 import { openRegistry } from './codec/registry.ts';

@@ -1,10 +1,11 @@
 // Whether a shard can be trusted. It is 'unverified' until it has been compared with match-events, 'replaying'
 // until it holds the log as it then stood, and 'live' after that. Pairs are settled only while it is live.
 // A shard that is being added is 'joining' until the switch.
-import type { Shards } from '../stores/shards/shards.ts';
+
 import { readCheckpoints } from '../stores/checkpoints.ts';
 import { hasReached, type Offsets } from '../stores/offsets.ts';
 import type { Database, Sql } from '../stores/postgres.ts';
+import type { Shards } from '../stores/shards/shards.ts';
 import type { KafkaAdmin } from './kafka/admin.ts';
 
 export type Phase = 'unverified' | 'replaying' | 'live' | 'joining';

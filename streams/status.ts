@@ -1,8 +1,8 @@
-import type { Sql } from '../stores/postgres.ts';
-import type { Shards } from '../stores/shards/shards.ts';
-import type { ShardMap } from '../stores/shards/map.ts';
 import { limits } from '../stores/limits.ts';
 import { lagOf, type Offsets } from '../stores/offsets.ts';
+import type { Sql } from '../stores/postgres.ts';
+import type { ShardMap } from '../stores/shards/map.ts';
+import type { Shards } from '../stores/shards/shards.ts';
 import type { Context } from './context.ts';
 import { type Phase, phaseOf, worstPhase } from './phase.ts';
 import type { Consumer } from './runner/consumer.ts';
@@ -116,7 +116,9 @@ function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }
     warnings.push(`${replica} does not answer, so the primary does its work.`);
   }
   if (map.step) {
-    warnings.push(`Shard ${shards.length - 1} is being added (${map.step}). If that has stopped, run \`requite shards add\`.`);
+    warnings.push(
+      `Shard ${shards.length - 1} is being added (${map.step}). If that has stopped, run \`requite shards add\`.`,
+    );
   }
   return warnings;
 }

@@ -1,7 +1,7 @@
-import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { Type } from '@sinclair/typebox';
 import { listLikes, waitingLikes } from '../../projections/reads/incoming-likes.ts';
 import { badEvent, readUserId } from '../../schemas/fields.ts';
+import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { rewind } from '../writes/actions.ts';
@@ -42,7 +42,13 @@ export function swipeRoutes(app: App, services: Services): void {
       const target = readUserId(body.swipee_id, 'swipee_id');
       return reply
         .code(201)
-        .send(await swipe(services, { type, actor: caller.user, target, trace: readTrace(headers[traceHeader]) }, headers['idempotency-key']));
+        .send(
+          await swipe(
+            services,
+            { type, actor: caller.user, target, trace: readTrace(headers[traceHeader]) },
+            headers['idempotency-key'],
+          ),
+        );
     },
   );
 

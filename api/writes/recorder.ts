@@ -1,4 +1,3 @@
-import { readPhase } from '../../streams/phase.ts';
 import { allProjections } from '../../projections/all.ts';
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
@@ -14,6 +13,7 @@ import { type Events, type LoggedEvent, noEvents, type ProfileChange } from '../
 import type { EventWriter } from '../../streams/event-writer.ts';
 import { append, checkAndSettle, onPrimaries } from '../../streams/matcher/match-batch.ts';
 import type { PairState } from '../../streams/pair-rule.ts';
+import { readPhase } from '../../streams/phase.ts';
 import { Batcher } from './batcher.ts';
 
 export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'trace'>;
@@ -68,7 +68,17 @@ export class Recorder {
     if (atMs > timestampMs + eventLimits.clockSkewMs || atMs <= latestMs) {
       throw new RequiteError('UNAVAILABLE', "This machine's clock and Kafka's are more than 5 minutes apart.");
     }
-    const { states, deferred } = await this.#batcher.add({ type, actor, target, atMs, id, reason, trace, partition, offset });
+    const { states, deferred } = await this.#batcher.add({
+      type,
+      actor,
+      target,
+      atMs,
+      id,
+      reason,
+      trace,
+      partition,
+      offset,
+    });
     return { atMs, state: states.get(pairKey(pairOf(action.actor, action.target))), deferred };
   }
 

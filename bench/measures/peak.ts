@@ -24,7 +24,7 @@ export function peak({ servers, runs, scale, record }: Bench): Promise<void> {
         record('requite', { perSecond: swipes / secondsSince(startMs), ...perSwipe(cpu(), swipes) });
       });
 
-      await wipe(context, () => false);
+      await wipe(context, () => true);
       const rebuildMs = performance.now();
       await runCommand(['rebuild', '--all'], env);
       record('rebuild', { perSecond: swipes / secondsSince(rebuildMs) });

@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { RequiteError } from '../../schemas/errors.ts';
-import { Shards } from '../../stores/shards/shards.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { Shards } from '../../stores/shards/shards.ts';
 import { countStandingMatches } from '../../streams/matcher/standing-matches.ts';
 import { startOneOffEngine } from '../engine.ts';
 import { addReadOptions, type ReadOptions } from '../import/options.ts';

@@ -4,11 +4,11 @@ import { hasCode } from '../../schemas/errors.ts';
 import type { MoveStep } from '../../stores/shards/map.ts';
 import type { Shards } from '../../stores/shards/shards.ts';
 import { phaseOf } from '../../streams/phase.ts';
+import { startOneOffEngine } from '../engine.ts';
 import { count, note, print, printJson, table } from '../output.ts';
 import { Progress } from '../progress.ts';
 import { withContext, withShards } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
-import { whileWorking } from '../work-off.ts';
 
 const labels: Record<MoveStep, string> = {
   copying: 'Copying buckets',
@@ -31,8 +31,10 @@ export function shardsCommand(): Command {
         const [progress, signal] = [new Progress(), stopSignal()];
         const onProgress = (step: MoveStep, done: number, total: number): void =>
           progress.show(() => `${labels[step]}: ${done} of ${total}`, done / total);
-        await context.prepare();
-        await whileWorking(context, ['matcher', 'relay'], () => addShard(context, { signal, onProgress }))
+        // The switch waits for these two, so they run here as well, beside any others.
+        const engine = await startOneOffEngine(context.settings, { roles: ['matcher', 'relay'], log: context.log });
+        await Promise.race([addShard(context, { signal, onProgress }), engine.done])
+          .finally(engine.stop)
           .finally(() => progress.end())
           .catch((error) => {
             if (signal.aborted || hasCode(error, 'UNAVAILABLE')) note('Run `requite shards add` again to go on.');

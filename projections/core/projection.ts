@@ -1,4 +1,3 @@
-import type { Shards } from '../../stores/shards/shards.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
@@ -6,6 +5,7 @@ import type { Offsets } from '../../stores/offsets.ts';
 import type { Database } from '../../stores/postgres.ts';
 import type { Redis } from '../../stores/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
+import type { Shards } from '../../stores/shards/shards.ts';
 import type { Events } from '../../streams/codec/decode.ts';
 import type { Topic } from '../../streams/topics.ts';
 

@@ -27,7 +27,11 @@ export async function isFilled(sql: Sql, map: ShardMap): Promise<boolean> {
 }
 
 /** Copies what was stored before the move began. All that is stored since goes to both shards by itself. */
-export async function copyEvents(shards: Shards, map: ShardMap, report: (done: number) => Promise<void>): Promise<void> {
+export async function copyEvents(
+  shards: Shards,
+  map: ShardMap,
+  report: (done: number) => Promise<void>,
+): Promise<void> {
   const target = shards.primary(map.joining!);
   for (let part = await resume(shards, map); part < partsOf(map); part++) {
     const bucket = map.stored.move!.buckets[part - 1];

@@ -1,4 +1,3 @@
-import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { decodeAvro } from '../../schemas/avro-reader.ts';
 import { frameBytes } from '../../schemas/encoder.ts';
 import { hasCode, type RequiteError } from '../../schemas/errors.ts';
@@ -9,6 +8,7 @@ import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseProfile } from '../../schemas/profile.ts';
+import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../kafka/log-record.ts';
 import { originOf } from './origin.ts';
@@ -136,7 +136,16 @@ function addEvent(events: Events, record: LogRecord, ref: SchemaRef | undefined,
 }
 
 function placed({ type, actor, target, atMs, id, reason }: PairEvent, record: LogRecord): LoggedEvent {
-  const event: LoggedEvent = { type, actor, target, atMs, id, reason, partition: record.partition, offset: record.offset };
+  const event: LoggedEvent = {
+    type,
+    actor,
+    target,
+    atMs,
+    id,
+    reason,
+    partition: record.partition,
+    offset: record.offset,
+  };
   const trace = readTrace(record.header(traceHeader));
   if (trace) event.trace = trace;
   return event;

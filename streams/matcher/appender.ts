@@ -1,7 +1,7 @@
-import type { ShardMap } from '../../stores/shards/map.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
 import { type Database, sqlStateOf } from '../../stores/postgres.ts';
+import type { ShardMap } from '../../stores/shards/map.ts';
 import { ErasedUsers } from '../erased-users.ts';
 import { appendEvents, copyEvents, type Receipt } from './pair-events.ts';
 

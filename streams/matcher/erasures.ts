@@ -1,14 +1,18 @@
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { column } from '../../stores/columns.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Database } from '../../stores/postgres.ts';
+import type { ShardMap } from '../../stores/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import { behindGate } from '../phase.ts';
 
 /** Retires users' ids. Returns the pairs in which they have a match standing, and the identity of the database. */
-export function appendErasures(db: Database, map: ShardMap, erasures: PairEvent[]): Promise<{ pairs: Pair[]; identity: string }> {
+export function appendErasures(
+  db: Database,
+  map: ShardMap,
+  erasures: PairEvent[],
+): Promise<{ pairs: Pair[]; identity: string }> {
   const users = column(erasures, ({ target }) => target);
   // Behind the gate, a settling has either committed its match, which we find, or will read the erasure.
   return behindGate(db, async (sql) => {
@@ -41,14 +45,16 @@ export async function unpurgedUsers(shards: Shards): Promise<UserId[]> {
 
 /** Removes erased users from the matcher's tables, once their matches' endings are sent. Only the retired id stays. */
 export async function purgeUsers(shards: Shards, users: UserId[]): Promise<void> {
-  await shards.each((await shards.map()).members, (db) => db.query(
-    `with events as (delete from requite.pair_events where actor = any ($1) or target = any ($1)),
+  await shards.each((await shards.map()).members, (db) =>
+    db.query(
+      `with events as (delete from requite.pair_events where actor = any ($1) or target = any ($1)),
      ended as (
        delete from requite.pairs where match_id is null and (user_a = any ($1) or user_b = any ($1))
          and (user_a, user_b) not in (select user_a, user_b from requite.outbox)
      )
      update requite.erasures set purged = true where user_id = any ($1)`,
-    [users],
-    limits.maintenanceTimeoutMs,
-  ));
+      [users],
+      limits.maintenanceTimeoutMs,
+    ),
+  );
 }

@@ -10,7 +10,10 @@ const bucketKeys = userKeys ** 2 / bucketCount;
 /** Where a user's own events lie. A bucket is one range of direction keys, so it can be moved by the index. */
 export const bucketOfUser = (actor: string): number => Math.floor((hashOf(actor) / 2 ** 32) * bucketCount);
 export const bucketOfDirection = (key: number): number => Math.floor(key / bucketKeys);
-export const directionKeysIn = (bucket: number): [number, number] => [bucket * bucketKeys, (bucket + 1) * bucketKeys - 1];
+export const directionKeysIn = (bucket: number): [number, number] => [
+  bucket * bucketKeys,
+  (bucket + 1) * bucketKeys - 1,
+];
 
 /** Where a pair's match lies, and which lock guards it. */
 export const bucketOfPair = (pair: Pair): number => hashOf(pairKey(pair)) % bucketCount;

@@ -41,7 +41,10 @@ export class Fence {
       });
     } catch (error) {
       this.#lagging.add(shard);
-      this.#context.log.debug({ shard, reason: messageOf(error) }, 'Checking likes on the primary until the replica is back.');
+      this.#context.log.debug(
+        { shard, reason: messageOf(error) },
+        'Checking likes on the primary until the replica is back.',
+      );
       return work(db);
     }
   }

@@ -1,13 +1,14 @@
 // The table of events that the pair rule needs.
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
+
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray, CopyRows } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
 import type { Database, Sql } from '../../stores/postgres.ts';
-import type { Fence } from './fence.ts';
+import type { ShardMap } from '../../stores/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
+import type { Fence } from './fence.ts';
 
 const typeCodes: Partial<Record<PairEvent['type'], string>> = {
   like: 'l',
@@ -64,7 +65,11 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
 /** Fails with a unique violation if any event is a repeat. */
 export async function copyEvents(db: Database, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   const rows = new CopyRows(
-    events.reduce((size, { actor, target, id, trace }) => size + 59 + actor.length + target.length + id.length + (trace?.length ?? 0), 0),
+    events.reduce(
+      (size, { actor, target, id, trace }) =>
+        size + 59 + actor.length + target.length + id.length + (trace?.length ?? 0),
+      0,
+    ),
   );
   const keyed = events.map((event) => ({
     event,

@@ -1,12 +1,13 @@
 // After a restore, a promotion or a wipe, match-events knows more than the database. Each step can be repeated.
-import { storeMap } from '../../stores/shards/set-up.ts';
-import { bucketOfPair } from '../matcher/event-keys.ts';
+
 import type { Pair } from '../../schemas/pair-event.ts';
 import { moveCheckpoints, readCheckpoints } from '../../stores/checkpoints.ts';
 import type { Sql } from '../../stores/postgres.ts';
+import { storeMap } from '../../stores/shards/set-up.ts';
 import { decodeRecords, type LoggedMatchEvent } from '../codec/decode.ts';
 import type { Context } from '../context.ts';
 import { readRange } from '../kafka/log-reader.ts';
+import { bucketOfPair } from '../matcher/event-keys.ts';
 import { settleLater } from '../matcher/settle.ts';
 import { behindGate } from '../phase.ts';
 import { startingPoint } from '../runner/starting-point.ts';
@@ -14,13 +15,24 @@ import type { Shift } from '../runner/worker.ts';
 import { replaced } from './outbox.ts';
 
 /** Makes a shard agree with what was announced, up to the relay's `position`. The matcher then replays. */
-export async function recover(context: Context, shard: number, token: string, position: number, shift: Shift): Promise<void> {
+export async function recover(
+  context: Context,
+  shard: number,
+  token: string,
+  position: number,
+  shift: Shift,
+): Promise<void> {
   const { shards, admin, log } = context;
   const [db, map] = [shards.primary(shard), await shards.reload()];
-  log.warn({ shard }, 'The database is new, restored or promoted. Loading what was announced; matching waits for the replay.');
+  log.warn(
+    { shard },
+    'The database is new, restored or promoted. Loading what was announced; matching waits for the replay.',
+  );
   const identity = await behindGate(db, async (sql) => {
     // From before it had joined, a shard's checkpoints vouch for less than it now owns.
-    await sql.query(`delete from requite.checkpoints where exists (select from requite.engine where phase = 'joining')`);
+    await sql.query(
+      `delete from requite.checkpoints where exists (select from requite.engine where phase = 'joining')`,
+    );
     await storeMap(sql, shard, map);
     const [engine] = await sql.query<{ identity: string }>(
       `update requite.engine set phase = 'unverified', generation = gen_random_uuid() where relay_token = $1

@@ -1,8 +1,7 @@
-import { traceHeader } from '../../schemas/trace.ts';
-import type { Phase } from '../phase.ts';
 import type { Encoder } from '../../schemas/encoder.ts';
 import { matchEventId } from '../../schemas/ids.ts';
 import { pairKey } from '../../schemas/pair-event.ts';
+import { traceHeader } from '../../schemas/trace.ts';
 import { limits } from '../../stores/limits.ts';
 import { hasReached } from '../../stores/offsets.ts';
 import { type Bell, Pace, sleep } from '../../stores/timing.ts';
@@ -10,6 +9,7 @@ import type { Context } from '../context.ts';
 import type { Position } from '../kafka/admin.ts';
 import type { OutgoingRecord } from '../kafka/partition-queue.ts';
 import { Transactor } from '../kafka/transactor.ts';
+import type { Phase } from '../phase.ts';
 import { type Shift, together, type Worker } from '../runner/worker.ts';
 import { Outbox, type OutboxRow } from './outbox.ts';
 import { recover } from './recovery.ts';

@@ -91,7 +91,11 @@ export async function supervise(context: Context, worker: Worker, pulse: Pulse, 
 }
 
 /** Runs one task for each item, all in the same shift. The first failure ends them all. */
-export async function together<T>(shift: Shift, items: T[], task: (item: T, shift: Shift) => Promise<void>): Promise<void> {
+export async function together<T>(
+  shift: Shift,
+  items: T[],
+  task: (item: T, shift: Shift) => Promise<void>,
+): Promise<void> {
   const failure = new AbortController();
   const { signal, release } = eitherSignal(shift.signal, failure.signal);
   const fail = (error: unknown): void => failure.abort(error);

@@ -5,6 +5,7 @@ import { generateHistory, inBatches, redelivered } from '../support/histories.ts
 import { handMatcher, patiently } from '../support/interleaving.ts';
 import { announced, expectMatches } from '../support/match-log.ts';
 import { expectedMatches } from '../support/naive-model.ts';
+import { snapshot } from '../support/snapshot.ts';
 import { newWorld } from '../support/world.ts';
 
 const history = redelivered(generateHistory(11, { circles: 30 }), 1);
@@ -16,16 +17,8 @@ async function play(world, engine, ...events) {
   await engine.caughtUp();
 }
 
-/** Returns a way to put every table back as it is now, in place, as a restored disk would: the timeline stays. */
-async function snapshot({ db }) {
-  const tables = await db.query('select tablename as name from pg_tables where schemaname = $1', [db.schema]);
-  await db.query(tables.map(({ name }) => `create table requite.old_${name} as table requite.${name}`).join(';'));
-  const refill = ({ name }) =>
-    `delete from requite.${name}; insert into requite.${name} overriding system value table requite.old_${name}`;
-  return () => db.query(tables.map(refill).join(';'));
-}
-
-const untilPhase = (world, phase) => expect.poll(() => readPhase(world.context.shards).catch(String), patiently).toBe(phase);
+const untilPhase = (world, phase) =>
+  expect.poll(() => readPhase(world.context.shards).catch(String), patiently).toBe(phase);
 
 test('a schema wiped under a running engine is rebuilt in silence, and versions go on', async () => {
   const world = await newWorld();

@@ -17,7 +17,8 @@ export function spawnRequite(args: string[], variables: Record<string, string>, 
   child.stderr.setEncoding('utf8').on('data', (text) => {
     output.stderr += text;
   });
-  child.stdin.on('error', () => {}).end(input);
+  child.stdin.on('error', () => {});
+  if (input !== null) child.stdin.end(input); // Null leaves it open.
   const exited = new Promise<{ code: number | null; stdout: string; stderr: string }>((done) => {
     child.on('close', (code) => done({ code, ...output }));
   });

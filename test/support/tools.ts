@@ -1,6 +1,6 @@
 // Programs from outside the project that tests run.
 import { execFile, spawnSync } from 'node:child_process';
-import { mkdtempSync } from 'node:fs';
+import { existsSync, mkdtempSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,9 +9,12 @@ import { onTestFinished, type TestContext } from 'vitest';
 
 export const python = process.env.REQUITE_TEST_PYTHON || 'python3';
 
+export const pgbouncer = existsSync('/usr/sbin/pgbouncer') ? '/usr/sbin/pgbouncer' : 'pgbouncer';
+
 const tools = {
   kcat: { probe: ['kcat', '-V'], advice: 'Install kcat.' },
   openssl: { probe: ['openssl', 'version'], advice: 'Install openssl.' },
+  pgbouncer: { probe: [pgbouncer, '--version'], advice: 'Install PgBouncer.' },
   javac: { probe: ['javac', '-version'], advice: 'Install a JDK, 17 or newer.' },
   python: {
     probe: [python, '-c', 'import confluent_kafka, fastavro'],
