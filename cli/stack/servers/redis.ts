@@ -78,8 +78,10 @@ async function followPrimary(redis: Redis, plan: Plan, name: string): Promise<vo
   const primary = namesOf('redis', plan.shape)[namesOf('redis-replica', plan.shape).indexOf(name)];
   const nodes = String(await redis.cluster('NODES'));
   if (primary && /myself,master.*connected$/m.test(nodes)) {
-    const line = nodes.split('\n').find((one) => one.includes(`:${plan.ports[primary]}@`));
-    await redis.cluster('REPLICATE', line?.split(' ')[0] ?? '');
+    // During a handshake a node is listed under a made-up id, and not yet as a master.
+    const id = new RegExp(`^(\\w+) \\S+:${plan.ports[primary]}@\\S+ master `, 'm').exec(nodes)?.[1];
+    if (!id) throw new Error('The replica has not met its primary yet.');
+    await redis.cluster('REPLICATE', id);
   }
   if ((await redis.info('replication')).includes('master_link_status:down')) {
     throw new Error('The replica has not copied its primary yet.');
