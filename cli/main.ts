@@ -24,6 +24,7 @@ const commands: Record<string, () => Promise<Command>> = {
   migrate: async () => (await import('./commands/migrate.ts')).migrateCommand(),
   doctor: async () => (await import('./commands/doctor.ts')).doctorCommand(),
   geoshards: async () => (await import('./commands/geoshards.ts')).geoshardsCommand(),
+  shards: async () => (await import('./commands/shards.ts')).shardsCommand(),
   simulate: async () => (await import('./commands/simulate.ts')).simulateCommand(),
   token: async () => (await import('./commands/token.ts')).tokenCommand(),
 };

@@ -15,8 +15,9 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.store }} does not answer. Run `requite doctor`."
+      # A process reports only its own roles, so a worker's last copy takes its metrics with it.
       - alert: RequiteWorkerStopped
-        expr: max by (job, worker) (requite_worker_copies) == 0
+        expr: group by (job, worker) (last_over_time(requite_local_worker_state[1d])) unless group by (job, worker) (requite_local_worker_state)
         for: 2m
         labels: { severity: critical }
         annotations:

@@ -2,6 +2,7 @@ import { hasCode } from '../../schemas/errors.ts';
 import { checkSchema } from '../../stores/migrate.ts';
 import { Database, sqlStateOf } from '../../stores/postgres.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { storedMap } from '../../stores/shards/shards.ts';
 import {
   about,
   addressOf,
@@ -19,6 +20,7 @@ import { doctorLimits } from './limits.ts';
 import { checkFollows, describeServer, type PostgresServer } from './replica.ts';
 
 interface Place {
+  shard: number;
   subject: string;
   url: string;
   variable: string;
@@ -42,8 +44,13 @@ export async function examinePostgres(settings: Settings): Promise<Finding[]> {
   const shards = primaries.map((url, shard) => {
     const name = primaries.length > 1 ? `PostgreSQL shard ${shard}` : 'PostgreSQL';
     const variables = shard === 0 ? ['DATABASE_URL', 'REPLICA_URL'] : ['SHARD_URLS', 'SHARD_REPLICA_URLS'];
-    const primary = { subject: `${name} primary`, url, variable: `REQUITE_${variables[0]}` };
-    const replica = { subject: `${name} replica`, url: replicas[shard] ?? '', variable: `REQUITE_${variables[1]}` };
+    const primary = { shard, subject: `${name} primary`, url, variable: `REQUITE_${variables[0]}` };
+    const replica = {
+      shard,
+      subject: `${name} replica`,
+      url: replicas[shard] ?? '',
+      variable: `REQUITE_${variables[1]}`,
+    };
     return examineShard(settings, primary, replica.url ? replica : undefined, seen);
   });
   return [...(await Promise.all(shards)).flat(), ...about('Matcher', [checkFence(settings, replicas.some(Boolean))])];
@@ -60,7 +67,12 @@ async function examineShard(
   let leader: PostgresServer | undefined;
   const findings = await examineServer(primary, db, async (server) => {
     if (!server.isStandby) leader = server;
-    return [...checkRole(server, primary, seen), ...(await checkSettings(db)), await checkVersion(db)];
+    return [
+      ...checkRole(server, primary, seen),
+      ...(await checkSettings(db)),
+      await checkVersion(db, primary.shard),
+      ...(await checkShardMap(db, primary.shard, settings)),
+    ];
   });
   if (replica && replicaDb) {
     const check = async (server: PostgresServer): Promise<Verdict[]> =>
@@ -127,16 +139,42 @@ async function checkSettings(db: Database): Promise<Verdict[]> {
   });
 }
 
-async function checkVersion(db: Database): Promise<Verdict> {
+async function checkVersion(db: Database, shard: number): Promise<Verdict> {
   try {
     await checkSchema(db);
     return ok('schema', `${db.schema} has the version of this build.`);
   } catch (error) {
     if (!hasCode(error, 'SCHEMA_BEHIND', 'SCHEMA_AHEAD')) throw error;
-    const [, detail, mend] = /^(.*?\.) (.*)$/s.exec(error.message)!;
+    const [detail, mend] = sentencesOf(error);
     const tables = await db.query('select from pg_tables where schemaname = $1 limit 1', [db.schema]);
-    return (tables.length > 0 ? fault : warning)('schema', detail!, mend!);
+    if (tables.length > 0) return fault('schema', detail, mend);
+    return warning('schema', detail, shard > 0 ? `${mend} To grow a namespace, run \`requite shards add\`.` : mend);
   }
+}
+
+async function checkShardMap(db: Database, shard: number, { shardUrls }: Settings): Promise<Verdict[]> {
+  try {
+    const map = await storedMap(db, shard);
+    const named = 1 + (shardUrls?.split(' ').length ?? 0);
+    if (!map || shard > 0) return [];
+    if (map.shards > named) {
+      const detail = `This namespace has ${map.shards} shards, and the settings name ${named}.`;
+      return [fault('shards', detail, 'List the others in REQUITE_SHARD_URLS.')];
+    }
+    return map.move
+      ? [warning('shards', 'A shard is being added.', 'If that has stopped, run `requite shards add`.')]
+      : [];
+  } catch (error) {
+    if (sqlStateOf(error) === '42P01') return []; // The check of the schema reports that.
+    if (hasCode(error, 'BAD_SETTING')) return [fault('shards', ...sentencesOf(error))];
+    throw error;
+  }
+}
+
+/** Requite's errors name the cause, and then the way out. */
+function sentencesOf({ message }: Error): [detail: string, mend: string] {
+  const end = message.indexOf('. ') + 1;
+  return [message.slice(0, end), message.slice(end + 1)];
 }
 
 function checkFence({ fence }: Settings, hasReplica: boolean): Verdict {

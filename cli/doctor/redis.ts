@@ -1,8 +1,8 @@
+import { readFileSync } from 'node:fs';
 import type { Redis as Client } from 'ioredis';
 import { messageOf } from '../../schemas/errors.ts';
-import { Redis } from '../../stores/redis.ts';
+import { newClient, opened } from '../../stores/redis-connection.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { withDeadline } from '../../stores/timing.ts';
 import { count } from '../output.ts';
 import { about, checkClock, type Finding, fault, ok, reasonOf, unreachable, type Verdict, warning } from './finding.ts';
 import { doctorLimits } from './limits.ts';
@@ -12,41 +12,70 @@ const variable = 'REQUITE_REDIS_URL';
 /** The fields of INFO, which hosted services allow where they forbid CONFIG. */
 type Info = Record<string, string | undefined>;
 
+interface Report {
+  verdicts: Verdict[];
+  /** The other nodes of its cluster, as host:port. */
+  others: string[];
+}
+
 export async function examineRedis(settings: Settings): Promise<Finding[]> {
   if (!settings.redisUrl) {
     const detail = `${variable} is not set, so the projections and the API can't run.`;
     return about('Redis', [warning('connection', detail, 'Set it, unless matching is all that you run.')]);
   }
-  const redis = new Redis(settings, doctorLimits.answerMs);
-  try {
-    return await redis.use(async (client) => {
-      if (!('nodes' in client)) return examineNode(client, 'Redis', false);
-      const nodes = client.nodes('all').map((node) => examineNode(node, `Redis ${placeOf(node)}`, true));
-      return (await Promise.all(nodes)).flat().sort((one, other) => one.subject.localeCompare(other.subject));
-    });
-  } catch (error) {
-    return about('Redis', [unreachable(error, variable)]);
-  } finally {
-    await redis.close();
+  const { hostname, port, searchParams } = new URL(settings.redisUrl);
+  const reports = new Map<string, Report>();
+  // Each node of a cluster names the others, failed ones too.
+  for (
+    let places = [`${hostname || 'localhost'}:${port || 6379}`, ...searchParams.getAll('addr')];
+    places.length > 0;
+  ) {
+    const found = await Promise.all(places.map((place) => examineNode(settings, place)));
+    for (const [index, report] of found.entries()) reports.set(places[index]!, report);
+    places = [...new Set(found.flatMap(({ others }) => others))].filter((place) => !reports.has(place));
   }
+  return [...reports].flatMap(([place, { verdicts }]) =>
+    about(reports.size > 1 ? `Redis ${place}` : 'Redis', verdicts),
+  );
 }
 
-const placeOf = ({ options }: Client): string => `${options.host}:${options.port}`;
-
-async function examineNode(node: Client, subject: string, inCluster: boolean): Promise<Finding[]> {
-  const verdicts: Verdict[] = [];
-  const examine = async (): Promise<void> => {
-    await node.ping();
-    verdicts.push(ok('connection', `It answers at ${placeOf(node)}.`));
-    verdicts.push(...checkInfo(parseInfo(await node.info()), inCluster));
-    if (inCluster) verdicts.push(checkCluster(String(await node.cluster('NODES'))));
-    verdicts.push(await checkClock(() => node.time().then(([seconds, micros]) => seconds! * 1000 + micros! / 1000)));
-  };
-  await withDeadline(examine(), doctorLimits.answerMs, 'It').catch((error) => {
+async function examineNode(settings: Settings, place: string): Promise<Report> {
+  const report: Report = { verdicts: [], others: [] };
+  let node: Client | undefined;
+  try {
+    node = await connect(settings, place);
+    report.verdicts.push(ok('connection', `It answers at ${place}.`));
+    const info = parseInfo(await node.info());
+    const inCluster = info.cluster_enabled === '1';
+    report.verdicts.push(...checkInfo(info, inCluster));
+    if (inCluster) {
+      const lines = String(await node.cluster('NODES')).matchAll(/^\w+ (\S+:[1-9]\d*)@\S* (?!myself)/gm);
+      report.others = [...lines].map(([, other]) => other!);
+      report.verdicts.push(checkSlots(parseInfo(await node.cluster('INFO'))));
+    }
+    const readClock = (): Promise<number> => node!.time().then(([seconds, micros]) => seconds! * 1000 + micros! / 1000);
+    report.verdicts.push(await checkClock(readClock));
+  } catch (error) {
     const unchecked = warning('settings', `Not checked: ${reasonOf(error)}`, 'Let this user run INFO and TIME.');
-    verdicts.push(/^NOPERM|unknown command/.test(messageOf(error)) ? unchecked : unreachable(error, variable));
+    const isForbidden = node && /^NOPERM|unknown command/.test(messageOf(error));
+    report.verdicts.push(isForbidden ? unchecked : unreachable(error, variable));
+  } finally {
+    node?.disconnect();
+  }
+  return report;
+}
+
+/** To one node, with the URL's login. The engine's own client would send each command to the node of its key. */
+async function connect({ redisUrl, redisTlsCaFile: caFile }: Settings, place: string): Promise<Client> {
+  const url = Object.assign(new URL(redisUrl!), { host: place.replace(/^([^[].*:.*):/, '[$1]:') });
+  const client = await newClient(url.href, {
+    lazyConnect: true,
+    retryStrategy: () => null,
+    connectTimeout: doctorLimits.answerMs,
+    commandTimeout: doctorLimits.answerMs,
+    tls: url.protocol === 'rediss:' ? { ca: caFile && readFileSync(caFile) } : undefined,
   });
-  return about(subject, verdicts);
+  return opened(client);
 }
 
 function parseInfo(text: string): Info {
@@ -81,13 +110,8 @@ export function checkInfo(info: Info, inCluster: boolean): Verdict[] {
   return verdicts;
 }
 
-/** A node that has failed over owns no slots, so only the other nodes' lists still name it. */
-function checkCluster(nodeList: string): Verdict {
-  const failed = [...nodeList.matchAll(/^\w+ ([^@ ]*)\S* \S*\bfail\b/gm)].map(([, place]) => place);
-  if (failed.length === 0) return ok('cluster', 'It reaches every other node.');
-  return warning(
-    'cluster',
-    `It can't reach ${failed.join(', ')}.`,
-    'Start that node, or run CLUSTER FORGET on the others.',
-  );
+function checkSlots({ cluster_state: state, cluster_slots_ok: served }: Info): Verdict {
+  if (state === 'ok') return ok('cluster', 'Every slot is served.');
+  const detail = `The cluster is down, with ${served} of 16384 slots served.`;
+  return fault('cluster', detail, 'Start the nodes that are down, or run `redis-cli --cluster fix`.');
 }

@@ -138,6 +138,14 @@ test('it finds what is wrong with PostgreSQL, a replica and the nodes of a Redis
     only(/shard 1 replica: .*REQUITE_SHARD_REPLICA_URLS/),
   );
 
+  const sharded = await newWorld({ REQUITE_SHARD_URLS: own.databaseUrl, REQUITE_SHARD_REPLICA_URLS: own.replicaUrl });
+  expect(await faults(sharded.settings)).toEqual([]);
+  const { namespace } = sharded.settings;
+  expect(await faults({ namespace })).toEqual(only(/named as shard 0 holds shard 1/));
+  expect(await faults({ ...sharded.settings, shardUrls: undefined })).toEqual(
+    only(/has 2 shards, and the settings name 1/),
+  );
+
   await primary.query('create role hasty login; alter role hasty set synchronous_commit = off');
   const hasty = { databaseUrl: own.databaseUrl.replace('requite@', 'hasty@') };
   expect(await faults(hasty)).toEqual(only(/synchronous_commit: .* ALTER ROLE CURRENT_USER SET/));
@@ -158,7 +166,7 @@ test('it finds what is wrong with PostgreSQL, a replica and the nodes of a Redis
   await node.config('SET', 'maxmemory-policy', 'allkeys-lru').finally(() => node.disconnect());
   expect(named(await examineRedis(own))).toEqual([`${other}: eviction`]);
   await stackControl(dir).kill('redis-1');
-  expect(named(await examineRedis(own))).toEqual([expect.stringMatching(/: connection$/)]);
+  expect(named(await examineRedis(own))).toContain(`${other}: connection`);
 });
 
 test('a JWKS must hold a public key', async () => {

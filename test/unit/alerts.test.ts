@@ -14,7 +14,8 @@ const rising = (step: number) => `0+${step}x20`;
 
 const healthy = {
   'requite_store_up{store="redis"}': steady(1),
-  'requite_worker_copies{worker="matcher"}': steady(2),
+  'requite_local_worker_state{worker="relay",state="active",instance="old"}': '1x5 stale',
+  'requite_local_worker_state{worker="relay",state="active",instance="new"}': '_x6 1x14',
   'requite_local_worker_state{worker="matcher",state="active"}': steady(1),
   'requite_local_worker_state{worker="matcher",state="failing"}': '0x17 1x2', // Too short to count.
   'requite_local_worker_state{worker="matcher",state="stalled"}': steady(0),
@@ -39,7 +40,7 @@ const cases: [changes: Partial<typeof healthy>, firing: string[]][] = [
   [{}, []],
   [{ 'requite_store_up{store="redis"}': '1x3 stale' }, ['RequiteAbsent']],
   [{ 'requite_store_up{store="redis"}': '1x10 0x9' }, ['RequiteStoreDown']],
-  [{ 'requite_worker_copies{worker="matcher"}': '2x10 0x9' }, ['RequiteWorkerStopped']],
+  [{ 'requite_local_worker_state{worker="relay",state="active",instance="new"}': '_x20' }, ['RequiteWorkerStopped']],
   [{ 'requite_local_worker_state{worker="matcher",state="failing"}': steady(1) }, ['RequiteWorkerStuck']],
   [{ 'requite_local_worker_state{worker="matcher",state="stalled"}': steady(1) }, ['RequiteWorkerStuck']],
   [{ 'requite_phase{phase="live"}': steady(0) }, ['RequiteNotMatching']],

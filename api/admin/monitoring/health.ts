@@ -25,10 +25,10 @@ export function readiness(pulses: Pulse[], stores: StoresUp): Health {
 }
 
 /** Replicas and the schema registry are left out: the work goes on without them, or a worker says that it can't. */
-export function storeProbe({ admin, db, redis, settings }: Context): () => Promise<StoresUp> {
+export function storeProbe({ admin, shards, redis, settings }: Context): () => Promise<StoresUp> {
   const questions: Record<string, () => Promise<unknown>> = {
     kafka: () => admin.ends(['swipe-events']),
-    postgres: () => db.query('select'),
+    postgres: async () => shards.each((await shards.map()).serving, (db) => db.query('select')),
     ...(settings.redisUrl && { redis: () => redis.use((client) => client.ping()) }),
   };
   const probes = Object.entries(questions).map(([store, question]) => {

@@ -27,6 +27,7 @@ export function addMonitoring(app: FastifyInstance, sources: MonitoringSources):
   const figures = sources.figures ?? new Figures(context);
   const requests = new RequestMetrics(context.settings.port, app.server);
   const [probeStores, readStatus] = [storeProbe(context), oneAtATime(() => sources.status())];
+  const hasReplica = (shard: number): boolean => context.shards.replicas[shard] !== undefined;
   const ifInTime = <T>(reading: Promise<T>): Promise<T | undefined> =>
     withDeadline(reading, monitoringLimits.scrapeTimeoutMs, 'A store').catch((error) => {
       context.log.debug({ reason: messageOf(error) }, 'Some metrics were left out.');
@@ -41,7 +42,8 @@ export function addMonitoring(app: FastifyInstance, sources: MonitoringSources):
       ifInTime(readStatus()),
       ifInTime(figures.read()),
     ]);
-    const registry = Registry.merge([metricsOf({ pulses, stores, status, figures: values }), requests.registry]);
+    const scraped = metricsOf({ pulses, stores, status, figures: values, hasReplica });
+    const registry = Registry.merge([scraped, requests.registry]);
     return reply.type(registry.contentType).send(await registry.metrics());
   });
   app.addHook('onClose', async () => {

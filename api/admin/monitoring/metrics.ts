@@ -1,7 +1,7 @@
 // One scrape's metrics. The registry is made anew each time, so what could not be read is absent and never stale.
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { Pulse, WorkerState } from '../../../streams/runner/worker.ts';
-import type { Status } from '../../../streams/status.ts';
+import type { ShardStatus, Status } from '../../../streams/status.ts';
 import { splitPartitionName } from '../../../streams/topics.ts';
 import type { FigureValues } from './figures.ts';
 import type { StoresUp } from './health.ts';
@@ -11,6 +11,7 @@ export interface Readings {
   stores: StoresUp;
   status: Status | undefined;
   figures: FigureValues | undefined;
+  hasReplica(shard: number): boolean;
 }
 
 type Sample = [labels: Record<string, string | number>, value: number];
@@ -18,7 +19,7 @@ type Sample = [labels: Record<string, string | number>, value: number];
 const workerStates: WorkerState[] = ['starting', 'active', 'standby', 'failing', 'stalled'];
 const phases: Status['phase'][] = ['unverified', 'replaying', 'live'];
 
-export function metricsOf({ pulses, stores, status, figures }: Readings): Registry {
+export function metricsOf({ pulses, stores, status, figures, hasReplica }: Readings): Registry {
   const registry = new Registry();
   addProcess(registry, pulses, stores);
   add(registry, 'requite_source_up', 'Whether the status and the figures could be read for this scrape.', [
@@ -26,6 +27,11 @@ export function metricsOf({ pulses, stores, status, figures }: Readings): Regist
     [{ source: 'figures' }, Number(figures !== undefined)],
   ]);
   if (status) addStatus(registry, status);
+  if (status)
+    addReplicas(
+      registry,
+      status.shards.filter(({ number }) => hasReplica(number)),
+    );
   if (figures) addFigures(registry, figures);
   return registry;
 }
@@ -44,7 +50,7 @@ function addProcess(to: Registry, pulses: Pulse[], stores: StoresUp): void {
   add(to, 'requite_local_worker_records_total', "Records that this process's copy has dealt with.", records);
 }
 
-function addStatus(to: Registry, { phase, workers, replicaLagBytes }: Status): void {
+function addStatus(to: Registry, { phase, workers }: Status): void {
   const each = (value: 'copies' | 'lag' | 'perSecond'): Sample[] =>
     workers.map((worker) => [{ worker: worker.name }, worker[value]]);
   const states = workers.flatMap(({ name, state }) =>
@@ -64,7 +70,15 @@ function addStatus(to: Registry, { phase, workers, replicaLagBytes }: Status): v
   add(to, 'requite_worker_lag', 'Offsets not yet processed. For the relay, events in the outbox.', each('lag'));
   add(to, 'requite_worker_partition_lag', 'Offsets not yet processed, by partition.', lags);
   add(to, 'requite_worker_records_per_second', "The rate of all of a worker's copies.", each('perSecond'));
-  if (replicaLagBytes !== null) add(to, 'requite_replica_lag_bytes', 'WAL yet to be replayed.', replicaLagBytes);
+}
+
+function addReplicas(to: Registry, shards: ShardStatus[]): void {
+  const up = shards.map(({ number, replicaLagBytes }): Sample => [{ shard: number }, Number(replicaLagBytes !== null)]);
+  const lags = shards.flatMap(({ number, replicaLagBytes }): Sample[] =>
+    replicaLagBytes === null ? [] : [[{ shard: number }, replicaLagBytes]],
+  );
+  add(to, 'requite_replica_up', "Whether a shard's replica answers.", up);
+  add(to, 'requite_replica_lag_bytes', "WAL that a shard's replica has yet to replay.", lags);
 }
 
 function addFigures(to: Registry, figures: FigureValues): void {
