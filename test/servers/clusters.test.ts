@@ -123,9 +123,10 @@ test('the projections come through a slot migration, and a failover that loses w
   await round(2).then(engine.caughtUp);
   await control.kill('redis');
   await expect(hastyRedis.scan('*').next(), 'a node is missing').rejects.toMatchObject({ code: 'UNAVAILABLE' });
-  await Promise.all([round(3), control.start('redis-replica')]);
-  await until('the failover', () => cluster.isPrimary('redis-replica'));
-  await until('the projections', () => engine.caughtUp().then(() => true));
+  // An election can take a minute. The fault harness waits for one.
+  const takeOver = () => cluster.on('redis-replica', (node) => node.cluster('FAILOVER', 'TAKEOVER'));
+  await Promise.all([round(3), control.start('redis-replica'), until('the failover', takeOver)]);
+  await engine.caughtUp();
   await stopReading();
   expect(wrong).toEqual([]);
 
