@@ -4,8 +4,14 @@ import type { Context } from '../../streams/context.ts';
 import type { Pulse } from '../../streams/runner/worker.ts';
 import type { Status } from '../../streams/status.ts';
 import { Problem, problemOf, sendProblem } from '../problems.ts';
+import { addDashboard } from './dashboard/routes.ts';
 import { addGuard } from './guard.ts';
 import { adminLimits } from './limits.ts';
+import { Figures } from './monitoring/figures.ts';
+import { addMonitoring } from './monitoring/index.ts';
+import { addPages } from './pages.ts';
+import { addPlayground } from './playground/routes.ts';
+import type { Site } from './shapes.ts';
 
 export interface AdminSources {
   context: Context;
@@ -26,7 +32,8 @@ export interface AdminServer {
 
 /** It asks no store until a request needs one, so it answers during an outage too. */
 export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
-  const { settings, log } = sources.context;
+  const { context, pulses, status, wholeStatus, playgroundApi } = sources;
+  const { settings, log } = context;
   const app = fastify({
     bodyLimit: adminLimits.bodyBytes,
     forceCloseConnections: true, // The playground's event streams never end by themselves.
@@ -34,6 +41,19 @@ export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
   app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOf(error, log)));
   app.setNotFoundHandler((_, reply) => sendProblem(reply, new Problem(404, 'not_found', 'There is no such page.')));
   addGuard(app, settings.adminToken);
+
+  const figures = new Figures(context);
+  app.addHook('onClose', async () => figures.close());
+  addMonitoring(app, { context, pulses, status, figures });
+  addDashboard(app, { context, status: wholeStatus, figures: figures.read });
+  if (playgroundApi) addPlayground(app, settings, playgroundApi);
+  const site: Site = {
+    namespace: settings.namespace ?? null,
+    playground: Boolean(playgroundApi),
+    guarded: Boolean(settings.adminToken),
+  };
+  app.get('/data/site', () => site);
+  addPages(app, site.playground);
 
   const url = await app.listen({ host: settings.adminHost, port: settings.adminPort }).catch(async (cause) => {
     await app.close();

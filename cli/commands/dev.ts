@@ -5,14 +5,16 @@ import type { LoggedMatchEvent } from '../../streams/codec/decode.ts';
 import type { Context } from '../../streams/context.ts';
 import { followMatches } from '../../streams/follow-matches.ts';
 import { createPublisher } from '../../streams/publisher.ts';
-import { crowdSwipes } from '../crowd.ts';
+import { crowdProfiles, crowdSwipes } from '../crowd.ts';
 import { withDevSecret } from '../dev-secret.ts';
-import { startDevEngine } from '../engine.ts';
+import { type Engine, startDevEngine } from '../engine.ts';
 import { note, print } from '../output.ts';
 import { withContext } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
 
-const welcome = (url: string): string => `
+const matchesPerReminder = 15; // Less than a screenful, so that the address never scrolls out of sight.
+
+const welcome = ({ url, adminUrl }: Engine): string => `
 Requite is running, and prints matches as they happen. Ctrl-C stops it.
 To send swipes of your own, from this folder in another terminal:
 
@@ -22,11 +24,18 @@ Or over HTTP, whose routes are at ${url}/api/v1/docs:
 
   curl ${url}/api/v1/swipes -H "Authorization: Bearer $(npx requite token cho)" \\
     -H 'Content-Type: application/json' -d '{"swipee_id":"ana","liked":true}'
+
+Or swipe in your browser:
+
+  ➜ Playground  ${adminUrl}/playground
+  ➜ Dashboard   ${adminUrl}/
 `;
 
 export function devCommand(): Command {
   return new Command('dev')
-    .description('start the local stack, every worker and the API, and print the matches; data stays in .requite/')
+    .description(
+      'start the local stack, every worker, the API, the dashboard and the playground; data stays in .requite/',
+    )
     .option('--demo', 'play a seeded crowd of swipers')
     .action(({ demo }: { demo?: boolean }) =>
       withContext(async (context) => {
@@ -34,10 +43,14 @@ export function devCommand(): Command {
         await context.prepare();
         const from = await context.admin.ends(['match-events']);
         const engine = await startDevEngine(withDevSecret(context.settings, 'create'), { log: context.log });
-        note(welcome(engine.url!));
+        note(welcome(engine));
         const printing = async (): Promise<void> => {
-          for await (const event of followMatches(context.settings, context.schemas, from, stop))
+          let printed = 0;
+          for await (const event of followMatches(context.settings, context.schemas, from, stop)) {
             await print(lineOf(event));
+            if (++printed % matchesPerReminder === 0 && process.stdout.isTTY)
+              note(`\n  ➜ Playground  ${engine.adminUrl}/playground\n`);
+          }
         };
         await Promise.race([engine.done, printing(), ...(demo ? [playCrowd(context, stop)] : [])]).finally(engine.stop);
       }),
@@ -48,8 +61,10 @@ async function playCrowd({ admin, settings, log }: Context, stop: AbortSignal): 
   // Seeded by the log's length, so that a restart brings new swipes.
   const swipes = crowdSwipes(lagOf({}, await admin.ends(['swipe-events'])));
   const publisher = await createPublisher(settings);
+  const warn = (error: Error): void => log.warn({ worker: 'crowd' }, error.message);
+  await Promise.all(crowdProfiles().map((profile) => publisher.publish(profile))).catch(warn);
   while (!stop.aborted) {
-    await publisher.publish(swipes.next().value).catch((error) => log.warn({ worker: 'crowd' }, error.message));
+    await publisher.publish(swipes.next().value).catch(warn);
     await sleep(40, stop);
   }
   await publisher.close();

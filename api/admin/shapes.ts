@@ -1,0 +1,106 @@
+// What the admin port sends to its pages. They are compiled without Node's types, so this file imports nothing.
+
+/** Each part of an answer fails by itself, so that one store's outage leaves the others' panels working. */
+export type Reading<T> = { value: T } | { error: string };
+
+export interface Site {
+  namespace: string | null;
+  playground: boolean;
+  guarded: boolean;
+}
+
+export interface Live {
+  figures: Reading<Rates>;
+  status: Reading<Health>;
+  rebuilds: Reading<Rebuild[]>;
+}
+
+export interface Rates {
+  swipesPerSecond: number;
+  matchesPerSecond: number;
+  timeToMatchMs: { p50: number; p99: number } | null;
+  repairsLastDay: number;
+  repairsTotal: number;
+  deadLetters: number;
+}
+
+export interface Health {
+  workers: WorkerRow[];
+  shards: { number: number }[];
+  /** That of the shard which is furthest behind. */
+  replicaLagBytes: number | null;
+  warnings: string[];
+}
+
+export interface WorkerRow {
+  name: string;
+  state: string;
+  copies: number;
+  lag: number;
+  lagByPartition: Record<string, number>;
+  perSecond: number;
+}
+
+/** In offsets. */
+export interface Rebuild {
+  projection: string;
+  done: number;
+  total: number;
+}
+
+export interface Lists {
+  deadLetters: Reading<Letter[]>;
+  review: Reading<Reported[]>;
+  geoshards: Reading<GeoshardLoads>;
+}
+
+export interface Letter {
+  id: string;
+  at: string;
+  /** `topic:partition:offset` */
+  source: string;
+  reason: string;
+  redriven: boolean;
+}
+
+export interface Reported {
+  user_id: string;
+  blockers: number;
+  last_blocked_at: string;
+  reasons: string[];
+}
+
+export interface GeoshardLoads {
+  /** Changes whenever the mapping does. */
+  edition: string;
+  version: number;
+  shards: { tag: string; population: number; flagged: boolean }[];
+}
+
+export type LngLat = [lng: number, lat: number];
+
+export interface GeoshardOutlines {
+  edition: string;
+  /** Each cell is a polygon that does not cross the 180th meridian. */
+  shards: { tag: string; cells: LngLat[][] }[];
+}
+
+export interface PairStory {
+  user_a: string;
+  user_b: string;
+  timeline: { at: string; actor: string; type: string; effect: string }[];
+  verdict: string;
+  match_id: string | null;
+  settled: boolean;
+}
+
+export interface Player {
+  id: string;
+  name: string;
+  token: string;
+}
+
+export interface Cast {
+  city: string;
+  players: [Player, Player];
+}
