@@ -1,0 +1,89 @@
+import { expect, test, vi } from 'vitest';
+import { newPage, pressOn, sidewaysScrollOnPhone, textOf } from '../support/browser.ts';
+import { clientOf, newApiWorld } from '../support/http.ts';
+
+const markup = '<img src=x onerror="document.title=1"><script>document.title=1</script>';
+
+test('`requite dev` has a playground in which two phones match, by keyboard alone or by dragging', async (context) => {
+  const world = await newApiWorld();
+  const adminToken = 'the-token-of-the-tests';
+  const dev = world.spawn(['dev'], { REQUITE_ADMIN_PORT: '0', REQUITE_ADMIN_TOKEN: adminToken });
+  const printed = (pattern: RegExp) => vi.waitUntil(() => pattern.exec(dev.output.stderr)?.[1], { timeout: 60_000 });
+  const [origin, apiUrl] = [await printed(/Playground +(\S+)\/playground/), await printed(/curl (\S+)\/api/)];
+  const { page, mishaps } = await newPage(context, origin);
+  const [ana, ben] = ['Ana', 'Ben'].map((name) => {
+    const phone = page.getByRole('region', { name: `${name}'s phone` });
+    return {
+      cards: phone.getByRole('group', { name: 'Cards' }),
+      top: phone.getByRole('article'),
+      news: phone.getByRole('dialog'),
+      list: phone.locator('.list:visible'),
+      toast: phone.getByRole('status'),
+      press: (name: string | RegExp) => pressOn(phone.getByRole('button', { name, exact: true })),
+    };
+  });
+
+  await page.goto('/playground');
+  await pressOn(page.getByLabel('Admin token'), 'Home');
+  await page.keyboard.type(`${adminToken}\n`);
+  await textOf(ana.top).toMatch(/Ben 31 \d+ km away/);
+  await textOf(ben.top).toContain('Ana 29');
+  const timeline = await page.getByRole('link', { name: 'timeline' }).getAttribute('href');
+  const anaId = new URLSearchParams(timeline.slice(2)).get('a');
+
+  await pressOn(ana.cards, 'ArrowRight');
+  await ben.press(/^Likes/);
+  await textOf(ben.list).toMatch(/Ana, 29.*Gita/);
+  await ana.press('Rewind');
+  await textOf(ana.top).toContain('Ben 31');
+  await textOf(ben.list).not.toContain('Ana');
+
+  await ana.press('Super like');
+  await textOf(ben.list).toMatch(/Ana, 29.*Super like/);
+  await ben.press('Like Ana');
+  await textOf(ana.news).toContain('You and Ben like each other.');
+  await textOf(ben.news).toContain('You and Ana like each other.');
+  expect((await world.matches()).map(({ user_a }) => user_a)).toEqual([anaId]);
+  await ben.press('Keep swiping');
+  await ben.press(/^Matches/);
+  await ben.press('Block Ana');
+  await textOf(ben.list).toMatch(/No matches yet.*Blocked Ana/);
+  await ana.news.waitFor({ state: 'detached' });
+  await ben.press('Unblock Ana');
+  await textOf(ana.top).toContain('Ben 31');
+  await ben.press('Feed');
+  await ben.press('Rewind');
+  await textOf(ben.toast).toBe('The last swipe has made a match.');
+
+  // A stranger in Ana's feed, whose name and bio are markup.
+  const own = (await clientOf(world, apiUrl, anaId).get('/users/me')).body;
+  const stranger = clientOf(world, apiUrl, 'stranger');
+  const photos = [`${apiUrl}/photo.jpg`];
+  await stranger.putProfile('<b>Mal</b>', { bio: markup, photos, gender: own.gender, location: own.location });
+  await stranger.like(anaId);
+  await ana.press(/^Likes/);
+  await textOf(ana.list).toContain(markup);
+  expect(await sidewaysScrollOnPhone(page)).toBe(0);
+  await ana.press('Feed');
+  for (let card = 0; card < 9; card++) await pressOn(ana.cards, 'ArrowLeft');
+  await ana.press('Look again');
+  await textOf(ana.top).toMatch(/<b>Mal<\/b>/);
+  await textOf(ana.top).toContain(markup);
+  expect(await page.locator('#phones :is(img, script, b)').count()).toBe(0);
+
+  await pressOn(page.getByRole('button', { name: 'Start afresh' }));
+  await textOf(ana.top).toContain('Ben 31');
+  for (const { top } of [ana, ben]) {
+    await top.hover();
+    const { x, y, width, height } = await top.boundingBox();
+    await page.mouse.down();
+    await page.mouse.move(x + width - 5, y + height / 2);
+    await page.mouse.up();
+  }
+  await Promise.all([ana.news.waitFor(), ben.news.waitFor()]);
+  expect(await sidewaysScrollOnPhone(page)).toBe(0);
+  expect(mishaps).toEqual([]);
+
+  dev.child.kill('SIGINT');
+  expect((await dev.exited).code, 'open streams must not keep it running').toBe(0);
+});

@@ -1,0 +1,58 @@
+// Pages in Chromium, which is found in REQUITE_TEST_CHROMIUM or on PATH.
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium, type Locator, type Page } from 'playwright-core';
+import { expect, onTestFinished, type TestContext } from 'vitest';
+
+const patiently = { timeout: 60_000 };
+
+function findChromium() {
+  const names = ['chromium', 'chromium-browser', 'google-chrome'];
+  const paths = (process.env.PATH ?? '').split(delimiter).flatMap((dir) => names.map((name) => join(dir, name)));
+  return process.env.REQUITE_TEST_CHROMIUM || paths.find((path) => existsSync(path));
+}
+
+/** Skips the test if there is no Chromium; in CI that is a failure. `mishaps` is what no page of `origin` may do. */
+export async function newPage({ skip }: Pick<TestContext, 'skip'>, origin: string) {
+  const executablePath = findChromium();
+  const advice = 'This test needs Chromium. Put it on PATH, or set REQUITE_TEST_CHROMIUM.';
+  if (!executablePath && process.env.CI) throw new Error(advice);
+  if (!executablePath) skip(advice);
+  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+  onTestFinished(() => browser.close());
+  const context = await browser.newContext({ baseURL: origin, reducedMotion: 'reduce' });
+  context.setDefaultTimeout(patiently.timeout);
+  const mishaps: string[] = [];
+  context.on('request', (request) => new URL(request.url()).origin !== origin && mishaps.push(request.url()));
+  context.on('weberror', (error) => mishaps.push(String(error.error())));
+  context.on('console', (line) => /Content.Security.Policy|Trusted/i.test(line.text()) && mishaps.push(line.text()));
+  return { page: await context.newPage(), mishaps };
+}
+
+export const textOf = (locator: Locator) =>
+  expect.poll(async () => (await locator.allInnerTexts()).join(' ').replace(/\s+/g, ' '), patiently);
+
+/** Presses Tab, or Shift+Tab, until the element has the focus. */
+export async function tabTo(target: Locator) {
+  await target.waitFor();
+  for (let presses = 0; presses < 40; presses++) {
+    const key = await target.evaluate((element) => {
+      if (element === document.activeElement) return undefined;
+      const isAhead = document.activeElement.compareDocumentPosition(element) & Node.DOCUMENT_POSITION_FOLLOWING;
+      return isAhead ? 'Tab' : 'Shift+Tab';
+    });
+    if (!key) return;
+    await target.page().keyboard.press(key);
+  }
+  throw new Error(`The keyboard can't reach ${target}.`);
+}
+
+export async function pressOn(target: Locator, key = 'Enter') {
+  await tabTo(target);
+  await target.page().keyboard.press(key);
+}
+
+export async function sidewaysScrollOnPhone(page: Page) {
+  await page.setViewportSize({ width: 375, height: 667 });
+  return page.evaluate(() => document.documentElement.scrollWidth - document.documentElement.clientWidth);
+}
