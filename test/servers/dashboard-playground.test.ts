@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { newPage, pressOn, sidewaysScrollOnPhone, textOf } from '../support/browser.ts';
+import { newPage, pressOn, sidewaysScrollOnPhone, tabTo, textOf } from '../support/browser.ts';
 import { clientOf, newApiWorld } from '../support/http.ts';
 
 const markup = '<img src=x onerror="document.title=1"><script>document.title=1</script>';
@@ -24,7 +24,7 @@ test('`requite dev` has a playground in which two phones match, by keyboard alon
   });
 
   await page.goto('/playground');
-  await pressOn(page.getByLabel('Admin token'), 'Home');
+  await tabTo(page.getByLabel('Admin token'));
   await page.keyboard.type(`${adminToken}\n`);
   await textOf(ana.top).toMatch(/Ben 31 \d+ km away/);
   await textOf(ben.top).toContain('Ana 29');
@@ -65,7 +65,8 @@ test('`requite dev` has a playground in which two phones match, by keyboard alon
   await textOf(ana.list).toContain(markup);
   expect(await sidewaysScrollOnPhone(page)).toBe(0);
   await ana.press('Feed');
-  for (let card = 0; card < 9; card++) await pressOn(ana.cards, 'ArrowLeft');
+  await tabTo(ana.cards);
+  for (let card = 0; card < 9; card++) await page.keyboard.press('ArrowLeft');
   await ana.press('Look again');
   await textOf(ana.top).toMatch(/<b>Mal<\/b>/);
   await textOf(ana.top).toContain(markup);

@@ -69,8 +69,10 @@ test('the dashboard asks for the token, shows what goes on, and says which store
   await textOf(page.getByRole('row', { name: 'reconciler' })).toMatch(/stopped 0 9 .*block-events:\d is 4 behind/);
   await textOf(page.getByRole('row', { name: 'matcher' })).toMatch(/^matcher active [\d.]+ 0 /);
 
-  await tabTo(page.getByLabel('First user'));
-  await page.keyboard.type('ben\tben\n');
+  for (const label of ['First user', 'Second user']) {
+    await tabTo(page.getByLabel(label));
+    await page.keyboard.type('ben\n');
+  }
   await textOf(story).toContain('Name two different users.');
   await page.keyboard.press('ControlOrMeta+A');
   await page.keyboard.type('ana\n');

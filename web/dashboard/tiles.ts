@@ -25,7 +25,7 @@ export function showTiles({ figures, status }: Live): void {
           shards.length > 1 ? `the worst of ${shards.length} shards` : 'not yet replayed',
         )
       : tile('Replica lag', unknown, replicaLag === null && 'No replica in use'),
-    tile('Repairs', figure('repairsLastDay'), rates && `in the last day; ${figure('repairsTotal')} in all`),
+    tile('Repairs', figure('repairsLastDay'), rates && `in the last 24 hours (${figure('repairsTotal')} in all)`),
     tile('Dead letters', figure('deadLetters'), rates && 'bad records set aside'),
   ];
   fill(

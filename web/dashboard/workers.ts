@@ -43,7 +43,7 @@ function rowOf({ name, state, copies, perSecond, lag, lagByPartition }: WorkerRo
 
 /** The colour is full at 100,000 behind, on a logarithmic scale. */
 function partitionOf(name: string, lag: number): HTMLElement {
-  const heat = lag === 0 ? 0 : Math.min(1, 0.25 + 0.15 * Math.log10(lag));
+  const heat = lag === 0 ? 0 : Math.min(1, 0.4 + 0.12 * Math.log10(lag));
   const text = `${name} is ${count(lag)} behind`;
-  return html('li', { title: text, '--heat': heat }, html('span', {}, text));
+  return html('li', { class: lag === 0 && 'caught-up', title: text, '--heat': heat }, html('span', {}, text));
 }
