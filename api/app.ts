@@ -9,6 +9,7 @@ import { readJsonBodies } from './bodies.ts';
 import { apiLimits } from './limits.ts';
 import { Problem, problemOf, sendProblem } from './problems.ts';
 import { countAgainst } from './rate-limit.ts';
+import { homeHeader, sendHome } from './regions/send-home.ts';
 import { blockRoutes } from './routes/blocks.ts';
 import { eventRoutes } from './routes/events.ts';
 import { feedRoutes } from './routes/feed.ts';
@@ -36,12 +37,14 @@ export async function buildApp(services: Services): Promise<App> {
   app.setNotFoundHandler(({ url }, reply) => sendProblem(reply, noRoute(app, url)));
   if (settings.corsOrigins) {
     const origin = settings.corsOrigins.includes('*') ? '*' : settings.corsOrigins;
-    await app.register(cors, { origin, methods: ['GET', 'PUT', 'POST', 'DELETE'], exposedHeaders: ['retry-after'] });
+    const exposedHeaders = ['retry-after', ...(services.regions ? [homeHeader] : [])];
+    await app.register(cors, { origin, methods: ['GET', 'PUT', 'POST', 'DELETE'], exposedHeaders });
   }
   await describe(app);
   await app.register(
     async (routes: App) => {
       guard(routes, authenticator, services);
+      if (services.regions) sendHome(routes, services.regions);
       for (const addRoutes of routeGroups) addRoutes(routes, services);
     },
     { prefix },

@@ -16,6 +16,8 @@ import { Problem } from './problems.ts';
 export interface Caller {
   user: UserId;
   premium: boolean;
+  /** The home region, as of when the token was made. */
+  region: string | undefined;
   expiresAtMs: number;
 }
 
@@ -69,7 +71,8 @@ export class Authenticator {
     });
     const user = Number.isSafeInteger(payload.sub) ? String(payload.sub) : payload.sub;
     if (!isUserId(user)) throw refused("The token's sub is not a user id.");
-    const caller = { user, premium: payload.premium === true, expiresAtMs: payload.exp! * 1000 };
+    const region = typeof payload.region === 'string' ? payload.region : undefined;
+    const caller = { user, premium: payload.premium === true, region, expiresAtMs: payload.exp! * 1000 };
     if (this.#known.size >= apiLimits.tokensCached) this.#known.clear();
     this.#known.set(authorization!, {
       caller,

@@ -13,4 +13,5 @@ export const apiLimits = {
   noticesPerRead: 200,
   keepAliveMs: 15_000, // Below the idle limits of common proxies.
   streamsPerUser: 20,
+  forwardTimeouts: 3, // Another region gets this many times REQUITE_READ_TIMEOUT_MS: a request takes several turns at its stores.
 } as const;

@@ -7,6 +7,7 @@ import type { Context } from '../streams/context.ts';
 import { EventWriter, inputEncoders } from '../streams/event-writer.ts';
 import { buildApp } from './app.ts';
 import { NoticeHub } from './live/notice-hub.ts';
+import { openRegions } from './regions/regions.ts';
 import { Attempts } from './writes/attempts.ts';
 import { Recorder } from './writes/recorder.ts';
 
@@ -37,7 +38,8 @@ export async function startApi({ settings, log, admin, schemas, outboxBell }: Co
       new Recorder(writer, catalog, outboxBell),
       new Attempts(catalog.stores.redis, settings),
     ];
-    const app = await buildApp({ settings, log, catalog, recorder, attempts, notices });
+    const regions = await openRegions(catalog, log);
+    const app = await buildApp({ settings, log, catalog, recorder, attempts, notices, regions });
     closers.unshift(() => app.close());
     const url = await app.listen({ host: settings.host, port: settings.port, backlog: 4_096 }).catch((cause) => {
       throw new RequiteError(

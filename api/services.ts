@@ -11,6 +11,7 @@ import type { Log } from '../stores/log.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { Caller } from './auth.ts';
 import type { NoticeHub } from './live/notice-hub.ts';
+import type { Regions } from './regions/regions.ts';
 import type { Attempts } from './writes/attempts.ts';
 import type { Recorder } from './writes/recorder.ts';
 
@@ -22,6 +23,8 @@ export interface Services {
   recorder: Recorder;
   attempts: Attempts;
   notices: NoticeHub;
+  /** Only where a region is set. */
+  regions?: Regions;
 }
 
 export type App = FastifyInstance<

@@ -3,6 +3,7 @@ import { Catalog } from '../projections/core/catalog.ts';
 import { projectionConsumer } from '../projections/core/consumer.ts';
 import { sweeper } from '../projections/sweeper.ts';
 import { reconciler, reconcilerPosition } from '../reconciler/worker.ts';
+import { regionLinks, regionSenders, regionWorkers } from '../regions/workers.ts';
 import { RequiteError } from '../schemas/errors.ts';
 import type { Context } from '../streams/context.ts';
 import { matcher } from '../streams/matcher/matcher.ts';
@@ -12,7 +13,7 @@ import type { Worker } from '../streams/runner/worker.ts';
 import type { Tracked } from '../streams/status.ts';
 
 /** In the order in which one feeds the next. */
-export const allRoles = ['matcher', 'relay', 'projections', 'reconciler', 'api'] as const;
+export const allRoles = ['matcher', 'relay', 'projections', 'regions', 'reconciler', 'api'] as const;
 export type Role = (typeof allRoles)[number];
 
 /** No names means all roles. */
@@ -24,15 +25,23 @@ export function parseRoles(names: readonly string[]): Role[] {
 
 /** What a status lists. The reconciler is always a little behind, so a wait includes it only when it is named. */
 export function listedOf(context: Context, roles: Role[]): (Tracked | 'relay')[] {
-  return [...trackedOf(context, roles), ...(roles.includes('reconciler') ? [reconcilerPosition(context)] : [])];
+  return [
+    ...trackedOf(context, roles),
+    ...(roles.includes('regions') ? regionLinks(context) : []),
+    ...(roles.includes('reconciler') ? [reconcilerPosition(context)] : []),
+  ];
 }
 
-/** The workers of these roles that follow the log as it is written. */
+/** The workers of these roles that follow this region's log as it is written. */
 export function trackedOf(
   context: Context,
   roles: Role[],
   catalog: Catalog = catalogOf(context),
-): (Consumer | 'relay')[] {
+): (Tracked | 'relay')[] {
+  return [...consumersOf(context, roles, catalog), ...(roles.includes('regions') ? regionSenders(context) : [])];
+}
+
+function consumersOf(context: Context, roles: Role[], catalog: Catalog): (Consumer | 'relay')[] {
   return [
     ...(roles.includes('matcher') ? [matcher(context)] : []),
     ...(roles.includes('relay') ? ['relay' as const] : []),
@@ -45,10 +54,11 @@ export function trackedOf(
 export function workersOf(context: Context, roles: Role[]): Worker[] {
   const catalog = catalogOf(context);
   return [
-    ...trackedOf(context, roles, catalog).map((one) =>
+    ...consumersOf(context, roles, catalog).map((one) =>
       one === 'relay' ? relay(context) : consumerWorker(context, one),
     ),
     ...(roles.includes('projections') ? [sweeper(context, catalog)] : []),
+    ...(roles.includes('regions') ? regionWorkers(context, catalog) : []),
     ...(roles.includes('reconciler') ? [reconciler(context)] : []),
   ];
 }

@@ -41,7 +41,17 @@ export interface Location {
   lng: number;
 }
 
-export interface Profile {
+/** Only where regions are configured, and set by Requite. Times are ISO 8601. */
+export interface Residence {
+  home_region?: string;
+  /** When the home moved there. A first home has none. */
+  home_since?: string;
+  /** The other region in which the location lies. */
+  visiting?: string;
+  visiting_since?: string;
+}
+
+export interface Profile extends Residence {
   user_id: string;
   name: string;
   /** YYYY-MM-DD. */

@@ -9,6 +9,7 @@ export type {
   MatchEvent,
   Profile,
   ProfileEvent,
+  Residence,
   SwipeEvent,
   Visibility,
 } from './events.ts';

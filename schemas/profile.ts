@@ -11,6 +11,7 @@ import {
 } from './fields.ts';
 import { eventLimits as limits } from './limits.ts';
 import { readSnappedLocation } from './location.ts';
+import { readResidence } from './residence.ts';
 
 const defaultRadiusKm = 50;
 
@@ -37,6 +38,7 @@ export function parseProfile(fields: Fields, atMs: number): Profile {
     radius_km: readNumber(fields.radius_km ?? defaultRadiusKm, 'radius_km', 1, limits.maxRadiusKm),
     location: fields.location == null ? null : readSnappedLocation(fields.location),
     visibility: readChoice(fields.visibility ?? 'visible', 'visibility', visibilities),
+    ...readResidence(fields),
   };
   if (profile.age_min > profile.age_max) throw badEvent('age_min is above age_max');
   return profile;

@@ -2,14 +2,14 @@ import { RequiteError } from '../schemas/errors.ts';
 import type { Log } from '../stores/log.ts';
 import type { Sql } from '../stores/postgres.ts';
 import type { KafkaAdmin } from './kafka/admin.ts';
-import { allTopics, namespaced } from './topics.ts';
+import { namespaced, topicsOf } from './topics.ts';
 
 export const startOver =
   "start again from what the log now holds: drop this namespace's SQL schema, and run `requite rebuild --all`.";
 
 /** Offsets alone can't show that a topic was recreated, once it has grown past the checkpoints. Its id does. */
 export async function pinTopics(sql: Sql, admin: KafkaAdmin, log: Log): Promise<void> {
-  const topics = allTopics.filter((topic) => topic !== 'dead-letters'); // No checkpoint points into it.
+  const topics = topicsOf(admin.settings).filter((topic) => topic !== 'dead-letters'); // No checkpoint points into it.
   const ids = await admin.topicIds(topics);
   const [engine] = await sql.query<{ ids: Record<string, string> }>('select topic_ids as ids from requite.engine');
   const changed = topics.filter((topic) => ids[topic] && ids[topic] !== engine!.ids[topic]);

@@ -1,8 +1,8 @@
 import type { EventKind } from '../schemas/events.ts';
 import type { Settings } from '../stores/settings.ts';
 
-/** A topic's name without the namespace. */
-export type Topic = `${EventKind}-events` | 'dead-letters';
+/** A topic's name without the namespace. A dead letter names another region's outbound topic `region-events.NAME`. */
+export type Topic = `${EventKind}-events` | 'dead-letters' | 'region-events' | `region-events.${string}`;
 
 export const allTopics: readonly Topic[] = [
   'swipe-events',
@@ -13,6 +13,13 @@ export const allTopics: readonly Topic[] = [
 ];
 
 export const compactedTopic: Topic = 'profile-events';
+
+/** All that leaves a region. It exists only where a region is set. */
+export const outboundTopic: Topic = 'region-events';
+
+export function topicsOf({ region }: Settings): readonly Topic[] {
+  return region ? [...allTopics, outboundTopic] : allTopics;
+}
 
 /** The name that a topic, group or transactional id has on the brokers. */
 export function namespaced({ namespace }: Settings, name: string): string {

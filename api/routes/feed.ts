@@ -3,6 +3,7 @@ import { feedLimits } from '../../projections/feed/limits.ts';
 import { NoLocation, readFeed } from '../../projections/feed/read-feed.ts';
 import { readSnappedLocation } from '../../schemas/location.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';
+import { visitedFeed } from '../regions/visited-feed.ts';
 import type { App, Services } from '../services.ts';
 import { ping } from '../writes/profile.ts';
 import { location } from './profile-shapes.ts';
@@ -37,8 +38,9 @@ export function feedRoutes(app: App, services: Services): void {
         response: { 200: page, ...problems({ 409: 'I have no profile with a location.' }) },
       },
     },
-    ({ caller, query }) =>
-      readFeed(services.catalog, caller.user, { limit: query.limit }).catch((error) => {
+    async (request) =>
+      (services.regions && (await visitedFeed(services.regions, request))) ??
+      readFeed(services.catalog, request.caller.user, { limit: request.query.limit }).catch((error) => {
         throw error instanceof NoLocation ? new Problem(409, 'no_location', error.message) : error;
       }),
   );

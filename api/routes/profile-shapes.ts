@@ -46,6 +46,11 @@ export const ownProfileShape = Type.Object(
     user_id: userId,
     ...needed.properties,
     ...optional.properties,
+    home_region: Type.Optional(
+      Type.String({ description: "Set from my first location. It belongs in my token's `region`." }),
+    ),
+    visiting: Type.Optional(Type.String({ description: 'The other region in which I am.' })),
+    visiting_since: Type.Optional(time),
     age: Type.Integer(),
     last_active_at: nullable(time),
   },

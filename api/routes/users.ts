@@ -2,6 +2,7 @@ import { Type } from '@sinclair/typebox';
 import { cardFor } from '../../projections/reads/cards.ts';
 import { exportUser, ownProfile } from '../../projections/reads/own-data.ts';
 import { ageOn, parseProfile } from '../../schemas/profile.ts';
+import { noResidence } from '../../schemas/residence.ts';
 import { isUserId } from '../../schemas/user-id.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
@@ -55,8 +56,8 @@ export function userRoutes(app: App, services: Services): void {
     },
     async ({ caller: { user }, body }) => {
       const now = new Date();
-      const profile = parseProfile({ ...body, user_id: user }, now.getTime());
-      await changeProfile(services, user, () => profile);
+      const given = parseProfile({ ...body, ...noResidence, user_id: user }, now.getTime());
+      const profile = await changeProfile(services, user, () => given);
       return { ...profile, age: ageOn(profile.birth_date, now.getTime()), last_active_at: now.toISOString() };
     },
   );

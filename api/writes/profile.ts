@@ -16,13 +16,15 @@ export async function changeProfile(
   services: Services,
   user: UserId,
   change: (stored: Profile | undefined) => Profile,
-): Promise<void> {
-  const { catalog, recorder, attempts, settings } = services;
+): Promise<Profile> {
+  const { catalog, recorder, attempts, settings, regions } = services;
+  let profile!: Profile;
   await attempts.run({ user, target: 'own profile', request: 'profile' }, async () => {
     const [found, erased] = await Promise.all([loadProfiles(catalog, [user]), catalog.erased.among(() => [user])]);
     // Asked afresh: a profile written behind the erasure's tombstone would stay in the log for good.
     if (erased.has(user)) throw new Problem(410, 'erased', 'This user was erased.');
-    const [before, profile] = [found.get(user), change(found.get(user))];
+    const before = found.get(user);
+    profile = regions ? await regions.withResidence(change(before), before) : change(before);
     // Whoever could move freely could find someone's cell from the distances shown.
     if (
       before &&
@@ -38,6 +40,7 @@ export async function changeProfile(
     await recorder.recordProfile(user, profile);
     return null;
   });
+  return profile;
 }
 
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {

@@ -4,8 +4,10 @@ import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
 import type { Events } from '../../streams/codec/decode.ts';
 import { partitionName } from '../../streams/topics.ts';
+import { Catalog } from '../core/catalog.ts';
 import type { Model, Projection } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
+import { profiles } from '../profiles/profiles.ts';
 
 const definition = `
   create table $table (
@@ -20,7 +22,7 @@ export const inbox: Projection<Inbox> = {
   name: 'inbox',
   version: 1,
   topics: ['match-events', 'block-events'],
-  model: ({ db }, { id }) => new Inbox(new Table(db, id, definition)),
+  model: (stores, { id }) => new Inbox(new Table(stores.db, id, definition), new Catalog(stores)),
 };
 
 export interface Notice {
@@ -35,9 +37,11 @@ export interface Notice {
 
 export class Inbox implements Model {
   readonly storage: Table;
+  readonly #catalog: Catalog;
 
-  constructor(table: Table) {
+  constructor(table: Table, catalog: Catalog) {
     this.storage = table;
+    this.#catalog = catalog;
   }
 
   /** Only a worker writes, in the log's order: a reader that was given a later notice first would skip the earlier. */
@@ -55,11 +59,13 @@ export class Inbox implements Model {
   }
 
   /** A user's notices from a position on, in the log's order per partition and otherwise roughly by time. */
-  since(user: UserId, position: Offsets, limit: number): Promise<Notice[]> {
+  async since(user: UserId, position: Offsets, limit: number): Promise<Notice[]> {
+    const fromMs = await this.#oursToTellFromMs(user);
+    if (fromMs === undefined) return [];
     return this.storage.read<Notice>(
-      `select * from $table where user_id = $1 and "offset" >= coalesce(($2::jsonb ->> partition)::bigint, 0)
+      `select * from $table where user_id = $1 and "offset" >= coalesce(($2::jsonb ->> partition)::bigint, 0) and at_ms >= $4
        order by max(at_ms) over (partition by partition order by "offset"), partition, "offset" limit $3`,
-      [user, position, limit],
+      [user, position, limit, fromMs],
     );
   }
 
@@ -110,6 +116,18 @@ export class Inbox implements Model {
       [erased],
       limits.maintenanceTimeoutMs,
     );
+  }
+
+  /**
+   * Only a user's home region tells them anything, and not the history that came with them when they moved there. That is
+   * judged when reading, since a home can change after a notice was written.
+   */
+  async #oursToTellFromMs(user: UserId): Promise<number | undefined> {
+    const { region } = this.#catalog.stores.settings;
+    if (!region) return 0;
+    const profile = (await (await this.#catalog.live(profiles)).load([user]))[0]?.profile;
+    if ((profile?.home_region ?? region) !== region) return undefined;
+    return profile?.home_since ? Date.parse(profile.home_since) : 0;
   }
 }
 

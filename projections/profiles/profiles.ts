@@ -1,4 +1,5 @@
 import type { Profile } from '../../schemas/events.ts';
+import type { Origin } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
 import type { Redis } from '../../stores/redis.ts';
@@ -30,10 +31,20 @@ export interface StoredProfile {
 }
 
 /** Digits that sort as records were stored. The time comes first, since producers may put one key on two partitions. */
-export function versionOf({ storedAtMs, offset, partition }: ProfileChange): string {
+export function versionOf({
+  storedAtMs,
+  offset,
+  partition,
+}: Pick<ProfileChange, 'storedAtMs' | 'offset' | 'partition'>): string {
   return [Math.max(0, storedAtMs), offset, partition]
     .map((part, at) => String(part).padStart([14, 13, 3][at]!, '0'))
     .join('');
+}
+
+/** The origin that gives a record this version or, with `steps`, one just above it and below that of any later record. */
+export function originAt(version: string, steps = 0): Origin {
+  const [timestampMs, offset, partition] = [version.slice(0, 14), version.slice(14, 27), version.slice(27)].map(Number);
+  return { timestampMs: timestampMs!, offset: offset!, partition: partition! + steps };
 }
 
 const rowOf = (change: ProfileChange): StoredProfile => ({

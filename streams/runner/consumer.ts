@@ -4,6 +4,7 @@ import { Pace } from '../../stores/timing.ts';
 import { type BadRecord, decodeRecords, type Events } from '../codec/decode.ts';
 import type { Context } from '../context.ts';
 import { LogReader } from '../kafka/log-reader.ts';
+import type { LogRecord } from '../kafka/log-record.ts';
 import type { Topic } from '../topics.ts';
 import { DeadLetters } from './dead-letters.ts';
 import { startingPoint } from './starting-point.ts';
@@ -15,7 +16,7 @@ export interface EventBatch extends Events {
   to: Offsets;
 }
 
-export interface Consumer<Begun = unknown> {
+export interface Consumer<Begun = unknown, More = unknown> {
   name: string;
   topics: readonly Topic[];
   /** The topics whose bad records this consumer writes to dead-letters. Others it skips. */
@@ -27,13 +28,15 @@ export interface Consumer<Begun = unknown> {
   paceMs?: number;
   /** Spares the decoding of passes, most of the traffic. They are still checked. */
   skipsPasses?: boolean;
+  /** In place of the usual decoding, for a consumer that needs more of the records than their events. */
+  decode?(records: LogRecord[]): Promise<Events & { bad: BadRecord[] } & More>;
   /** A first step, which with a backlog runs while the batch before is still being handled. */
   begin?(batch: EventBatch): Promise<Begun>;
   /**
    * Applies a batch and moves the checkpoints, or throws if the store is no longer at `from`. A batch may come twice.
    * An idle consumer gets an empty one every few seconds, so that it notices a wiped store.
    */
-  handle(batch: EventBatch, begun: Begun): Promise<void>;
+  handle(batch: EventBatch & More, begun: Begun): Promise<void>;
 }
 
 interface Fetched extends EventBatch {
@@ -58,7 +61,8 @@ export function consumerWorker(context: Context, consumer: Consumer): Worker {
       const { records, to, behind } = await reader.read(Math.round(waitMs));
       if (records.length > 0) pace.begin();
       waitMs = records.length > 0 ? limits.storeCheckMs : Math.min(waitMs * 1.5, limits.idleFetchWaitMs);
-      const events = await decodeRecords(records, context.schemas, !consumer.skipsPasses);
+      const events = await (consumer.decode?.(records) ??
+        decodeRecords(records, context.schemas, !consumer.skipsPasses));
       const fetched = { ...events, from, to, behind, count: records.length };
       from = to;
       return { ...fetched, begun: await consumer.begin?.(fetched) };

@@ -1,11 +1,12 @@
 import type { BadRecord } from '../codec/decode.ts';
 import { originHeader, originOf, originText } from '../codec/origin.ts';
 import type { Context } from '../context.ts';
+import type { Position } from '../kafka/admin.ts';
 import { readRange } from '../kafka/log-reader.ts';
 import type { LogRecord } from '../kafka/log-record.ts';
 import type { OutgoingRecord } from '../kafka/partition-queue.ts';
 import { Transactor } from '../kafka/transactor.ts';
-import { namespaced, partitionName, splitPartitionName, type Topic } from '../topics.ts';
+import { namespaced, outboundTopic, partitionName, splitPartitionName, type Topic } from '../topics.ts';
 
 export const deadLetterHeaders = {
   topic: 'requite.source.topic',
@@ -53,7 +54,11 @@ export class DeadLetters {
   }
 
   async #transactorFor(source: string): Promise<Transactor> {
-    const position = { group: 'dead-letters', ...splitPartitionName(source) };
+    const { topic, partition } = splitPartitionName(source);
+    // Kafka keeps positions only in partitions that it has, and another region's are not among them.
+    const position: Position = topic.startsWith(`${outboundTopic}.`)
+      ? { group: `dead-letters.${topic}.${partition}`, topic: 'dead-letters', partition: 0 }
+      : { group: 'dead-letters', topic, partition };
     const transactor =
       this.#transactors.get(source) ?? (await Transactor.open(this.#context.admin, position, 'dead-letters'));
     this.#transactors.set(source, transactor);

@@ -1,0 +1,91 @@
+import { hash, timingSafeEqual } from 'node:crypto';
+import { type IncomingMessage, request as plainRequest } from 'node:http';
+import { request as secureRequest } from 'node:https';
+import type { FastifyRequest } from 'fastify';
+import type { RegionMap } from '../../regions/region-map.ts';
+import { messageOf } from '../../schemas/errors.ts';
+import type { Log } from '../../stores/log.ts';
+import type { Settings } from '../../stores/settings.ts';
+import { apiLimits } from '../limits.ts';
+import { Problem } from '../problems.ts';
+
+const headerNames = { secret: 'requite-secret', via: 'requite-via', visitor: 'requite-visitor' } as const;
+const passedOn = ['authorization', 'idempotency-key', 'last-event-id'];
+
+export interface Journey {
+  /** The regions that have passed the request on. */
+  via: string[];
+  /** The home asks for a traveller's feed, and will check it. */
+  forVisitor: boolean;
+}
+
+const digestOf = (text: string): Buffer => Buffer.from(hash('sha256', text));
+
+/** The other regions' APIs. */
+export class Peers {
+  readonly #map: RegionMap;
+  readonly #timeoutMs: number;
+  readonly #log: Log;
+
+  constructor(map: RegionMap, { readTimeoutMs }: Settings, log: Log) {
+    this.#map = map;
+    this.#timeoutMs = readTimeoutMs * apiLimits.forwardTimeouts;
+    this.#log = log;
+  }
+
+  /** Believed only with the secret: a client that passed for a region would get a feed which its home has not checked. */
+  journeyOf({ headers }: FastifyRequest): Journey {
+    const secret = headers[headerNames.secret];
+    if (secret === undefined) return { via: [], forVisitor: false };
+    if (!timingSafeEqual(digestOf(String(secret)), digestOf(this.#map.secret))) {
+      throw new Problem(503, 'region_unavailable', "The regions' files do not hold the same secret.");
+    }
+    return { via: String(headers[headerNames.via]).split(','), forVisitor: headerNames.visitor in headers };
+  }
+
+  /** Makes the same request of another region. Resolves with the head of its answer; only a stream may then take longer. */
+  pass(request: FastifyRequest, region: string, forVisitor = false): Promise<IncomingMessage> {
+    const url = new URL(this.#map.named(region)!.apiUrl);
+    const body = request.body === undefined ? undefined : JSON.stringify(request.body);
+    const headers = {
+      ...Object.fromEntries(Object.entries(request.headers).filter(([name]) => passedOn.includes(name))),
+      ...(body !== undefined && { 'content-type': 'application/json', 'content-length': Buffer.byteLength(body) }),
+      [headerNames.secret]: this.#map.secret,
+      [headerNames.via]: [...this.journeyOf(request).via, this.#map.here].join(),
+      ...(forVisitor && { [headerNames.visitor]: 'true' }),
+    };
+    // Not `fetch`, which would take the user id ".." in a path for a step up.
+    const path = url.pathname.replace(/\/$/, '') + request.url.replace(/^https?:\/\/[^/]*/i, '');
+    return new Promise((resolve, reject) => {
+      const call = (url.protocol === 'https:' ? secureRequest : plainRequest)(url, {
+        method: request.method,
+        path,
+        headers,
+      });
+      const timer = setTimeout(
+        () => call.destroy(new Error(`no answer within ${this.#timeoutMs} ms`)),
+        this.#timeoutMs,
+      );
+      call.on('close', () => clearTimeout(timer));
+      call.on('error', (error) => reject(this.unreachable(region, error)));
+      call.on('response', (answer) => {
+        if (isStream(answer)) clearTimeout(timer);
+        resolve(answer);
+      });
+      call.end(body);
+    });
+  }
+
+  async bodyOf(answer: IncomingMessage, region: string): Promise<Buffer> {
+    return Buffer.concat(await answer.toArray().catch((error) => Promise.reject(this.unreachable(region, error))));
+  }
+
+  unreachable(region: string, cause: unknown): Problem {
+    this.#log.warn({ region }, `A region's API is unavailable: ${messageOf(cause)}`);
+    return new Problem(503, 'region_unavailable', `The region ${region} does not answer. Try again.`, {
+      'retry-after': '1',
+    });
+  }
+}
+
+export const isStream = ({ headers }: IncomingMessage): boolean => headers['content-type'] === 'text/event-stream';

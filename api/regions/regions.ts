@@ -1,0 +1,71 @@
+import type { Catalog } from '../../projections/core/catalog.ts';
+import { profiles } from '../../projections/profiles/profiles.ts';
+import { noteHearsay, readPeople } from '../../regions/people.ts';
+import type { RegionMap } from '../../regions/region-map.ts';
+import { loadRegionMap } from '../../regions/regions-file.ts';
+import { openTables } from '../../regions/tables.ts';
+import type { Profile, Residence } from '../../schemas/events.ts';
+import { noResidence, readResidence } from '../../schemas/residence.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import type { Log } from '../../stores/log.ts';
+import { Problem } from '../problems.ts';
+import { Peers } from './peers.ts';
+
+export const homeMoving = (): Problem =>
+  new Problem(503, 'home_moving', 'Your home is moving to another region. Try again.', { 'retry-after': '1' });
+
+export interface Whereabouts {
+  /** Undefined if no profile of the user is known, not even by another region's word. */
+  residence: Residence | undefined;
+  /** The home that another region's events, or an earlier request, suggested. */
+  hearsay: string | undefined;
+}
+
+/** What the API knows of regions. */
+export class Regions {
+  readonly map: RegionMap;
+  readonly catalog: Catalog;
+  readonly peers: Peers;
+
+  constructor(map: RegionMap, catalog: Catalog, log: Log) {
+    this.map = map;
+    this.catalog = catalog;
+    this.peers = new Peers(map, catalog.stores.settings, log);
+  }
+
+  /** A profile just written is in its projection first, while a home without a card is only among the people. */
+  async whereabouts(user: UserId): Promise<Whereabouts> {
+    const [people, [stored]] = await Promise.all([
+      readPeople(this.catalog.stores.db, [user]),
+      this.catalog.live(profiles).then((model) => model.load([user])),
+    ]);
+    const person = people.get(user);
+    const placed = person?.version ? person : undefined;
+    const isNewest = stored?.profile && (!placed || (stored.version > placed.version && stored.profile.home_region));
+    const found = isNewest ? stored.profile : placed;
+    return { residence: found ? readResidence({ ...found }) : undefined, hearsay: person?.home_region };
+  }
+
+  noteHome(user: UserId, region: string): Promise<void> {
+    return noteHearsay(this.catalog.stores.db, [[user, region]]);
+  }
+
+  async withResidence(profile: Profile, stored: Profile | undefined): Promise<Profile> {
+    const before = (await this.whereabouts(profile.user_id as UserId)).residence ?? {};
+    // The home has moved since the request was let in. What is stored here may be a mere card by now.
+    if ([before, stored].some((one) => this.isForeign(one?.home_region))) throw homeMoving();
+    return { ...profile, ...noResidence, ...this.map.residenceAt(profile.location, before, Date.now()) };
+  }
+
+  isForeign(region: string | undefined): region is string {
+    return region !== this.map.here && this.map.named(region) !== undefined;
+  }
+}
+
+/** Undefined where no region is set. */
+export async function openRegions(catalog: Catalog, log: Log): Promise<Regions | undefined> {
+  const map = loadRegionMap(catalog.stores.settings);
+  if (!map) return undefined;
+  await openTables(catalog.stores.db);
+  return new Regions(map, catalog, log);
+}

@@ -1,0 +1,17 @@
+import { decodeRecords, type Events } from '../streams/codec/decode.ts';
+import type { LogRecord } from '../streams/kafka/log-record.ts';
+import { type Post, sourceHeader } from './post.ts';
+
+/** A batch's events by the region that they came from. Those published here are under `undefined`. */
+export type BySource = Map<string | undefined, Events>;
+
+export async function decodeBySource({ context }: Post, records: LogRecord[]): Promise<BySource> {
+  const groups = new Map<string | undefined, LogRecord[]>();
+  for (const record of records) {
+    const source = record.header(sourceHeader)?.toString();
+    if (!groups.get(source)?.push(record)) groups.set(source, [record]);
+  }
+  const bySource: BySource = new Map();
+  for (const [source, some] of groups) bySource.set(source, await decodeRecords(some, context.schemas));
+  return bySource;
+}

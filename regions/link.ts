@@ -1,0 +1,86 @@
+import { messageOf, RequiteError } from '../schemas/errors.ts';
+import { moveCheckpoints, readCheckpoints } from '../stores/checkpoints.ts';
+import { noEvents } from '../streams/codec/decode.ts';
+import { Context } from '../streams/context.ts';
+import type { KafkaAdmin } from '../streams/kafka/admin.ts';
+import { type Consumer, consumerWorker } from '../streams/runner/consumer.ts';
+import { DeadLetters } from '../streams/runner/dead-letters.ts';
+import type { Shift } from '../streams/runner/worker.ts';
+import { outboundTopic, splitPartitionName, type Topic } from '../streams/topics.ts';
+import { regionLimits } from './limits.ts';
+import { readMessages } from './messages.ts';
+import { linkName } from './positions.ts';
+import type { Post } from './post.ts';
+import type { Region } from './region-map.ts';
+import { takeIn } from './take-in.ts';
+
+/**
+ * Reads another region's outbound topic, or a mirrored copy of it, for one shift. The copies of this worker form their
+ * group on this region's brokers, over its own outbound partitions, so they need only the right to read elsewhere.
+ */
+export async function readLink(post: Post, region: Region, shift: Shift): Promise<void> {
+  const { settings, log, admin } = post.context;
+  const remote = new Context({ ...settings, ...region.outbound }, log);
+  const deadLetters = new DeadLetters(post.context, [sourceTopicOf(region)]);
+  const hangUp = (): void => remote.admin.close();
+  shift.signal.addEventListener('abort', hangUp);
+  try {
+    const seats = Object.keys(await admin.ends([outboundTopic])).length;
+    const ours = new Set(shift.partitions.map((name) => splitPartitionName(name).partition));
+    const topic = await describeTopic(remote.admin);
+    const partitions = topic.partitions.filter((name) => ours.has(splitPartitionName(name).partition % seats));
+    if (partitions.length === 0) return;
+    await consumerWorker(remote, linkConsumer(post, region, remote.admin, topic, deadLetters)).work({
+      ...shift,
+      partitions,
+    });
+  } catch (cause) {
+    // Not even a gap in the other region's log may stop this region's matching.
+    throw new RequiteError('UNAVAILABLE', `Events from ${region.name} wait: ${messageOf(cause)}`, { cause });
+  } finally {
+    shift.signal.removeEventListener('abort', hangUp);
+    deadLetters.close();
+    await remote.close();
+  }
+}
+
+const sourceTopicOf = ({ name }: Region): Topic => `region-events.${name}`;
+
+interface RemoteTopic {
+  id: string;
+  partitions: string[];
+}
+
+async function describeTopic(admin: KafkaAdmin): Promise<RemoteTopic> {
+  const partitions = Object.keys(await admin.ends([outboundTopic])).sort();
+  return { id: (await admin.topicIds([outboundTopic]))[outboundTopic] ?? '', partitions };
+}
+
+function linkConsumer(
+  post: Post,
+  region: Region,
+  remote: KafkaAdmin,
+  topic: RemoteTopic,
+  deadLetters: DeadLetters,
+): Consumer<unknown, ReturnType<typeof readMessages>> {
+  // A new topic, or a mirror in place of the original, has other offsets and is read from its start.
+  const position = `${linkName(region.name)} ${topic.id}`;
+  let checkedAtMs = performance.now();
+  return {
+    name: linkName(region.name),
+    topics: [outboundTopic],
+    ownsDeadLetters: [],
+    paceMs: regionLimits.paceMs,
+    checkpoints: () => readCheckpoints(post.db, position),
+    decode: async (records) => ({ ...noEvents(), ...readMessages(records, post.map.here) }),
+    async handle(batch) {
+      await deadLetters.write(batch.bad.map((bad) => ({ ...bad, record: bad.record.inTopic(sourceTopicOf(region)) })));
+      await takeIn(post, region.name, batch.messages);
+      await moveCheckpoints(post.db, position, batch);
+      if (performance.now() - checkedAtMs < regionLimits.topicCheckMs) return;
+      checkedAtMs = performance.now();
+      if (JSON.stringify(await describeTopic(remote)) !== JSON.stringify(topic))
+        throw new Error('Its topic has changed.');
+    },
+  };
+}

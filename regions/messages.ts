@@ -1,0 +1,104 @@
+// What stands on a region's outbound topic. It is always JSON, since regions need not share a schema registry.
+import { encodeJson, type WireFields } from '../schemas/encoder.ts';
+import { hasCode } from '../schemas/errors.ts';
+import { blockTypes, type Profile, swipeTypes } from '../schemas/events.ts';
+import { asFields, badEvent, type Fields, readChoice, readUserId } from '../schemas/fields.ts';
+import { decodeJson } from '../schemas/json.ts';
+import { type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
+import { parseProfile } from '../schemas/profile.ts';
+import { readRegionName } from '../schemas/residence.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import type { BadRecord } from '../streams/codec/decode.ts';
+import type { LogRecord } from '../streams/kafka/log-record.ts';
+import type { OutgoingRecord } from '../streams/kafka/partition-queue.ts';
+
+/** A region that knows of a user, and so must hear of their move and their erasure. With `card`, it shows them too. */
+export interface Holder {
+  region: string;
+  card: boolean;
+}
+
+export type Message = { to: string } & (
+  | { kind: 'event'; event: PairEvent; homes: [actor: string, target: string] }
+  | { kind: 'erase'; event: PairEvent }
+  | { kind: 'ask'; user: UserId } // Who lives where is not known everywhere. The home answers with a card.
+  | { kind: 'card'; user: UserId; version: string; profile: Profile | null } // Null says only: they live with us.
+  | { kind: 'move'; user: UserId; version: string; profile: Profile; holders: Holder[] }
+);
+
+export const isSwipe = ({ type }: PairEvent): boolean => (swipeTypes as readonly string[]).includes(type);
+
+/** An event's fields on an input topic. Its id and time are spelled out, since their defaults depend on the log. */
+export function fieldsOf(event: PairEvent): WireFields {
+  const { type, actor, target, reason, id, atMs } = event;
+  const people = isSwipe(event)
+    ? { swiper_id: actor, swipee_id: target }
+    : { actor_id: type === 'erase' ? undefined : actor, target_id: target, reason };
+  return { type, ...people, event_id: id, occurred_at: atMs };
+}
+
+const keyOf = (...parts: string[]): Buffer => Buffer.from(parts.join(' '), 'latin1');
+
+/** The topic is compacted. Each event has a key of its own, while a card gives way to the next, or to an erasure. */
+export function recordOf(message: Message): OutgoingRecord {
+  const { to } = message;
+  if ('event' in message) {
+    const { actor, target, type, id, atMs } = message.event;
+    const fields = { to, ...fieldsOf(message.event) };
+    if (message.kind === 'erase') return { key: keyOf(to, 'card', target), value: encodeJson(fields) };
+    return {
+      key: keyOf(to, type, actor, target, String(atMs), id),
+      value: encodeJson({ ...fields, homes: message.homes }),
+    };
+  }
+  const { kind, user, ...rest } = message;
+  return { key: keyOf(to, kind, user), value: encodeJson({ type: kind, user_id: user, ...rest }) };
+}
+
+export function tombstoneOf(to: string, kind: 'card' | 'move', user: UserId): OutgoingRecord {
+  return { key: keyOf(to, kind, user), value: null };
+}
+
+/** With `reader`, only what is addressed to that region. */
+export function readMessages(records: LogRecord[], reader?: string): { messages: Message[]; bad: BadRecord[] } {
+  const [messages, bad]: [Message[], BadRecord[]] = [[], []];
+  for (const record of records) {
+    if (record.value === null) continue;
+    try {
+      const fields = decodeJson(record.value);
+      const to = readRegionName(fields.to, 'to');
+      if (to === (reader ?? to)) messages.push(messageOf(to, fields, record));
+    } catch (error) {
+      if (!hasCode(error, 'BAD_EVENT')) throw error;
+      bad.push({ record, reason: error.message });
+    }
+  }
+  return { messages, bad };
+}
+
+function messageOf(to: string, fields: Fields, record: LogRecord): Message {
+  const type = readChoice(fields.type, 'type', [...swipeTypes, ...blockTypes, 'ask', 'card', 'move'] as const);
+  if (type !== 'ask' && type !== 'card' && type !== 'move') {
+    if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');
+    const event = ((swipeTypes as readonly string[]).includes(type) ? parseSwipe : parseBlock)(fields, record);
+    if (type === 'erase') return { to, kind: 'erase', event };
+    const [one, other] = Array.isArray(fields.homes) ? fields.homes : [];
+    return { to, kind: 'event', event, homes: [readRegionName(one, 'homes[0]'), readRegionName(other, 'homes[1]')] };
+  }
+  const user = readUserId(fields.user_id, 'user_id');
+  if (type === 'ask') return { to, kind: type, user };
+  const { version } = fields;
+  if (typeof version !== 'string' || !/^\d{30}$/.test(version)) throw badEvent('version is not 30 digits');
+  if (type === 'card' && fields.profile == null) return { to, kind: type, user, version, profile: null };
+  const profile = parseProfile(asFields(fields.profile, 'profile'), Number(version.slice(0, 14)));
+  if (profile.user_id !== user) throw badEvent("user_id is not the profile's");
+  if (type === 'card') return { to, kind: type, user, version, profile };
+  if (profile.home_region !== to) throw badEvent('a move is not addressed to the new home');
+  if (!Array.isArray(fields.holders)) throw badEvent('holders is not a list');
+  return { to, kind: type, user, version, profile, holders: fields.holders.map(readHolder) };
+}
+
+function readHolder(value: unknown): Holder {
+  const { region, card } = asFields(value, 'a holder');
+  return { region: readRegionName(region, "a holder's region"), card: card === true };
+}

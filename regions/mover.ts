@@ -1,0 +1,113 @@
+import { blocks } from '../projections/blocks/blocks.ts';
+import { projectionConsumer } from '../projections/core/consumer.ts';
+import { likes } from '../projections/likes/likes.ts';
+import { dayMs } from '../projections/limits.ts';
+import { originAt, profiles } from '../projections/profiles/profiles.ts';
+import { seen } from '../projections/seen/seen.ts';
+import { type PairEvent, pairOf } from '../schemas/pair-event.ts';
+import { noResidence } from '../schemas/residence.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import { limits } from '../stores/limits.ts';
+import { sleep } from '../stores/timing.ts';
+import { readHistories } from '../streams/matcher/histories.ts';
+import { matcher } from '../streams/matcher/matcher.ts';
+import { eventsBy } from '../streams/matcher/pair-events.ts';
+import type { Shift } from '../streams/runner/worker.ts';
+import { regionLimits } from './limits.ts';
+import { peopleIn, readPeople } from './people.ts';
+import { cardsPosition, linkName } from './positions.ts';
+import { type Post, versionSteps } from './post.ts';
+import { route } from './routing.ts';
+
+/** Moves the homes of those who have stayed away for long enough, and sends every mover's history after them. */
+export async function moveHomes(post: Post, { signal, progress }: Shift): Promise<void> {
+  while (!signal.aborted) {
+    const done = (await moveTravellers(post)) + (await sendHistories(post));
+    progress(done);
+    if (done === 0) await sleep(regionLimits.moveCheckMs, signal);
+  }
+}
+
+async function moveTravellers(post: Post): Promise<number> {
+  const { db, map, catalog, context } = post;
+  const now = new Date();
+  const arrivedBy = new Date(now.getTime() - context.settings.regionMoveDays * dayMs).toISOString();
+  // Until the new home has the profile, neither region serves the user. So nobody moves over a link that is down.
+  const due = await db.query<{ user_id: UserId }>(
+    `select user_id from unnest($1::text[], $2::text[]) as other (region, link)
+     join requite.region_people on visiting = region and visiting_since <= $3 and home_region = $4
+     where exists (
+       select from requite.workers where name = link and state = 'active' and seen_at > now() - $5 * interval '1 ms'
+     ) limit ${regionLimits.movesPerRound}`,
+    [
+      map.others.map(({ name }) => name),
+      map.others.map(({ name }) => linkName(name)),
+      arrivedBy,
+      map.here,
+      limits.workerGoneMs,
+    ],
+  );
+  if (due.length === 0) return 0;
+  await post.after(cardsPosition(context));
+  const rows = await (await catalog.live(profiles)).load(due.map(({ user_id }) => user_id));
+  const copies = rows.flatMap(({ user_id: user, version, profile }) => {
+    if (profile?.home_region !== map.here || !profile.visiting_since || profile.visiting_since > arrivedBy) return [];
+    const moved = { ...profile, ...noResidence, home_region: profile.visiting, home_since: now.toISOString() };
+    return [{ user, profile: moved, origin: originAt(version, versionSteps.residence) }];
+  });
+  await post.writeProfiles(copies);
+  return copies.length;
+}
+
+async function sendHistories(post: Post): Promise<number> {
+  const { db, catalog, context } = post;
+  const owed = await db.query<{ user_id: UserId; owes_history: string }>(
+    `select user_id, owes_history from requite.region_people where owes_history is not null
+     limit ${regionLimits.movesPerRound}`,
+  );
+  if (owed.length === 0) return 0;
+  // The stores must hold every event that was taken for local before the move was noted.
+  const stores = [blocks, likes, seen].map((projection) => projectionConsumer(projection, catalog, context.admin));
+  await post.after(cardsPosition(context), matcher(context), ...stores);
+  for (const { user_id: user, owes_history: move } of owed) {
+    const events = await historyOf(post, user);
+    const people = await readPeople(db, [user, ...peopleIn(events)]);
+    const homeOf = (one: UserId): string => people.get(one)?.home_region ?? post.map.here;
+    // The new home has its own people's events already.
+    if (homeOf(user) !== post.map.here)
+      await route(
+        post,
+        events.filter(({ actor }) => actor === user || homeOf(actor) !== homeOf(user)),
+      );
+    await db.query('update requite.region_people set owes_history = null where user_id = $1 and owes_history = $2', [
+      user,
+      move,
+    ]);
+  }
+  return owed.length;
+}
+
+/** All of the user's events with anyone whom they have dealt with, who has blocked them, or who likes them lately. */
+async function historyOf({ db, catalog }: Post, user: UserId): Promise<PairEvent[]> {
+  const [own, audited, recent, likers] = await Promise.all([
+    eventsBy(db, user),
+    catalog
+      .live(blocks)
+      .then(({ audit }) => audit.table.read<PairEvent>('select * from $table where $1 in (actor, target)', [user])),
+    catalog.live(seen).then((model) => model.eventsOf(user)),
+    catalog.live(likes).then((model) => model.likersOf(user, Date.now())),
+  ]);
+  const others = [...new Set([...peopleIn(own.concat(audited)), ...likers])].filter((other) => other !== user);
+  const histories = await readHistories(
+    db,
+    others.map((other) => pairOf(user, other)),
+  );
+  const events = [
+    ...histories.flatMap((history) => history.events).filter(({ type }) => type !== 'erase'),
+    ...recent.flat().filter(({ type }) => type === 'pass'),
+    ...audited.map((event) => ({ ...event, reason: event.reason ?? undefined })), // Last, as only these have reasons.
+  ];
+  return [
+    ...new Map(events.map((event) => [[event.actor, event.target, event.type, event.id].join(' '), event])).values(),
+  ];
+}

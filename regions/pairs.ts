@@ -1,0 +1,57 @@
+import { type PairEvent, pairOf } from '../schemas/pair-event.ts';
+import { moveCheckpoints } from '../stores/checkpoints.ts';
+import { noEvents } from '../streams/codec/decode.ts';
+import { readHistories } from '../streams/matcher/histories.ts';
+import type { Consumer } from '../streams/runner/consumer.ts';
+import { type BySource, decodeBySource } from './by-source.ts';
+import { spreadErasures } from './holders.ts';
+import { regionLimits } from './limits.ts';
+import { peopleIn, readPeople } from './people.ts';
+import { cardsPosition, pairsPosition } from './positions.ts';
+import type { Post } from './post.ts';
+import { route, routesOf } from './routing.ts';
+
+/** Puts the events of cross-region pairs, and erasures, on the outbound topic. */
+export function pairsConsumer(post: Post): Consumer<unknown, { bySource: BySource }> {
+  const position = pairsPosition(post.context);
+  return {
+    ...position,
+    ownsDeadLetters: [],
+    paceMs: regionLimits.paceMs,
+    decode: async (records) => ({ ...noEvents(), bad: [], bySource: await decodeBySource(post, records) }),
+    async handle(batch) {
+      for (const [source, { swipes, blocks }] of batch.bySource) await sendOut(post, swipes.concat(blocks), source);
+      await moveCheckpoints(post.db, position.name, batch);
+    },
+  };
+}
+
+async function sendOut(post: Post, all: PairEvent[], source: string | undefined): Promise<void> {
+  const [events, erasures] = [all.filter(({ type }) => type !== 'erase'), all.filter(({ type }) => type === 'erase')];
+  const people = await readPeople(post.db, peopleIn(events));
+  const { messages, waiting } = routesOf(post.map.here, people, events, source);
+  const byMovers = source ? events.filter(({ type, actor }) => type !== 'pass' && people.get(actor)?.has_moved) : [];
+  // A pair that only seems local, since a move is not noted yet, is covered by the history that follows the move.
+  if (messages.length + waiting.length + erasures.length + byMovers.length === 0) return;
+  // A neighbour whose profile is still on its way must not be taken for a stranger, or for someone who lives elsewhere.
+  await post.after(cardsPosition(post.context));
+  await spreadErasures(post, erasures, source);
+  await route(post, events, source);
+  await route(post, await leftBehind(post, byMovers));
+}
+
+/**
+ * Events are indexed by their author, so a move can't find every old like of the mover. Such a like counts only once the
+ * mover answers it, and follows them then.
+ */
+async function leftBehind({ db, map }: Post, byMovers: PairEvent[]): Promise<PairEvent[]> {
+  if (byMovers.length === 0) return [];
+  const people = await readPeople(db, peopleIn(byMovers));
+  const histories = await readHistories(
+    db,
+    byMovers.map(({ actor, target }) => pairOf(actor, target)),
+  );
+  return histories
+    .flatMap(({ events }) => events)
+    .filter(({ type, actor }) => type !== 'erase' && (people.get(actor)?.home_region ?? map.here) === map.here);
+}

@@ -1,0 +1,84 @@
+// What another region sent is written to this region's own input topics, which so stay its whole truth.
+import { projectionConsumer } from '../projections/core/consumer.ts';
+import { originAt, profiles, versionOf } from '../projections/profiles/profiles.ts';
+import { seen } from '../projections/seen/seen.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import { addHolders, type Holding, tellHolders } from './holders.ts';
+import type { Message } from './messages.ts';
+import { noteHearsay, peopleIn, placePeople } from './people.ts';
+import { type Post, type ProfileCopy, versionSteps } from './post.ts';
+import { holdingsOf, release } from './routing.ts';
+
+type Of<Kind> = Extract<Message, { kind: Kind }>;
+
+export async function takeIn(post: Post, source: string, messages: Message[]): Promise<void> {
+  if (messages.length === 0) return;
+  const { db, map } = post;
+  const only = <Kind>(...kinds: (Kind & Message['kind'])[]): Of<Kind>[] =>
+    messages.filter((message): message is Of<Kind> => kinds.includes(message.kind as never));
+  const [events, erasures] = [only<'event'>('event'), only<'erase'>('erase').map(({ event }) => event)];
+  const [cards, asks] = [only<'card' | 'move'>('card', 'move'), only<'ask'>('ask')];
+  const holdings: Holding[] = [
+    ...asks.map(({ user }) => ({ user_id: user, region: source, card: false })),
+    ...events.flatMap((message) => holdingsOf(map.here, message, source)),
+    ...only<'move'>('move').flatMap(({ user, holders }) => holders.map((holder) => ({ user_id: user, ...holder }))),
+  ].filter(({ region }) => region !== map.here);
+  const hearsay = [
+    ...events.flatMap(({ event, homes }) => [[event.actor, homes[0]] as const, [event.target, homes[1]] as const]),
+    ...erasures.map(({ target }) => [target, source] as const),
+  ];
+  const named = [...cards.map(({ user }) => user), ...hearsay.map(([user]) => user)];
+  const erased = await post.catalog.erased.among(() => named);
+  const gone = new Set([...erased, ...peopleIn(erasures)]);
+
+  await addHolders(db, holdings);
+  await takeCards(
+    post,
+    source,
+    cards.filter(({ user }) => !gone.has(user)),
+  );
+  await noteHearsay(db, hearsay);
+  await takeEvents(
+    post,
+    source,
+    events.filter(({ event }) => !erased.has(event.actor) && !erased.has(event.target)),
+  );
+  await post.writeEvents(erasures, source);
+  await tellHolders(
+    post,
+    holdings.map(({ user_id }) => user_id),
+  );
+  await release(post, named);
+}
+
+async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[]): Promise<void> {
+  if (cards.length === 0) return;
+  const { db, map, catalog, context } = post;
+  await post.after(projectionConsumer(profiles, catalog, context.admin)); // It must hold the cards of the batch before.
+  const rows = await (await catalog.live(profiles)).load(cards.map(({ user }) => user));
+  const versions = new Map<UserId, string>(rows.map(({ user_id, version }) => [user_id, version]));
+  const copies: ProfileCopy[] = [];
+  for (const { kind, user, version, profile } of cards.toSorted((one, other) =>
+    one.version < other.version ? -1 : 1,
+  )) {
+    const origin = originAt(version, kind === 'move' ? versionSteps.residence : profile ? versionSteps.card : 0);
+    const [given, stored] = [versionOf({ ...origin, storedAtMs: origin.timestampMs }), versions.get(user)];
+    if (stored === undefined ? !profile : stored >= given) continue;
+    versions.set(user, given);
+    copies.push({ user, profile, origin, source });
+  }
+  await post.writeProfiles(copies);
+  const bare = cards.filter(({ profile }) => !profile);
+  await placePeople(
+    db,
+    map.here,
+    bare.map(({ user, version }) => ({ user_id: user, version, home_region: source })),
+  );
+}
+
+/** A repeat changes no match, but it would count twice in the ranking signals and give a second notice of a block. */
+async function takeEvents(post: Post, source: string, messages: Of<'event'>[]): Promise<void> {
+  if (messages.length === 0) return;
+  const distinct = new Map(messages.map(({ event }) => [JSON.stringify(event), event]));
+  await post.writeEvents(await (await post.catalog.live(seen)).ledger.absent([...distinct.values()]), source);
+}
