@@ -88,9 +88,9 @@ async function sendHistories(post: Post): Promise<number> {
 }
 
 /** All of the user's events with anyone whom they have dealt with, who has blocked them, or who likes them lately. */
-async function historyOf({ db, catalog }: Post, user: UserId): Promise<PairEvent[]> {
+async function historyOf({ catalog }: Post, user: UserId): Promise<PairEvent[]> {
   const [own, audited, recent, likers] = await Promise.all([
-    eventsBy(db, user),
+    eventsBy(catalog.stores.shards, user),
     catalog
       .live(blocks)
       .then(({ audit }) => audit.table.read<PairEvent>('select * from $table where $1 in (actor, target)', [user])),
@@ -99,7 +99,7 @@ async function historyOf({ db, catalog }: Post, user: UserId): Promise<PairEvent
   ]);
   const others = [...new Set([...peopleIn(own.concat(audited)), ...likers])].filter((other) => other !== user);
   const histories = await readHistories(
-    db,
+    catalog.stores.shards,
     others.map((other) => pairOf(user, other)),
   );
   const events = [

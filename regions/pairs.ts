@@ -44,11 +44,11 @@ async function sendOut(post: Post, all: PairEvent[], source: string | undefined)
  * Events are indexed by their author, so a move can't find every old like of the mover. Such a like counts only once the
  * mover answers it, and follows them then.
  */
-async function leftBehind({ db, map }: Post, byMovers: PairEvent[]): Promise<PairEvent[]> {
+async function leftBehind({ db, map, catalog }: Post, byMovers: PairEvent[]): Promise<PairEvent[]> {
   if (byMovers.length === 0) return [];
   const people = await readPeople(db, peopleIn(byMovers));
   const histories = await readHistories(
-    db,
+    catalog.stores.shards,
     byMovers.map(({ actor, target }) => pairOf(actor, target)),
   );
   return histories

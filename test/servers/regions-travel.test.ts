@@ -1,0 +1,172 @@
+import { expect, test } from 'vitest';
+import { Sender } from '../../streams/kafka/sender.ts';
+import { like } from '../support/events.ts';
+import { profileOf } from '../support/http.ts';
+import { operator, topicOf } from '../support/kafka.ts';
+import { announced } from '../support/match-log.ts';
+import { cities, eventually, newRegion, type TestRegion } from '../support/regions.ts';
+
+const daysAgo = (days: number) => new Date(Date.now() - days * 86_400_000).toISOString();
+const idsIn = ({ body }) => body.profiles.map(({ id }) => id).sort();
+
+/** Whom a new resident, who has been served nothing yet, is shown. */
+async function shownToNewcomer(region: TestRegion, user: string) {
+  await region.signUp(user);
+  const ids = idsIn(await region.as(user).get('/feed?limit=50'));
+  await region.as(user).delete('/users/me');
+  return ids;
+}
+
+test('requests go home, travellers are seen where they are, and a home moves with its history', async () => {
+  const [eu, us, asia] = [await newRegion('eu'), await newRegion('us'), await newRegion('asia')];
+  const entries = [eu, us, asia].map((region) => region.entry());
+  const [euEngine, usEngine, asiaEngine] = await Promise.all([eu, us, asia].map((region) => region.run(entries)));
+  await Promise.all([eu.signUp('ana', 'ben', 'cat', 'dan', 'fay'), us.signUp('rex', 'sam', 'tom'), asia.signUp('yui')]);
+
+  // The first location sets the home, wherever the request arrives and whatever it asks for.
+  const first = await eu.as('uma').putProfile('uma', { location: cities.us, home_region: 'asia' });
+  expect([first.body.home_region, first.headers['requite-region']]).toEqual(['us', 'us']);
+  expect(await eu.stored('uma')).toBeNull();
+  expect((await eu.as('uma').get('/users/me')).body.name).toBe('uma');
+  expect((await asia.as('ana', { region: 'eu' }).like('ben', 'key')).status).toBe(201);
+  expect((await asia.as('ana', { region: 'eu' }).like('ben')).body.code).toBe('duplicate_swipe');
+  expect(await asia.records('swipe-events')).toEqual([]);
+  await asia.as('val').putProfile();
+  await asia.as('val').send('PUT', '/users/me/location', cities.eu);
+  await eventually(async () => (await asia.as('val').get('/users/me')).headers['requite-region']).toBe('eu');
+
+  // Ana's history at home, and with a third region.
+  await eu.as('ben').like('ana');
+  await Promise.all([
+    eu.as('cat').block('ana', 'her own words'),
+    eu.as('ana').block('dan', 'rude'),
+    us.as('rex').block('ana'),
+  ]);
+  await Promise.all([eu.as('ana').pass('val'), eu.as('ana').like('yui'), asia.as('yui').like('ana')]);
+  await eu.publish({ ...like('fay', 'ana'), occurred_at: daysAgo(100) });
+  for (const region of [eu, asia]) await eventually(region.pairs).toContain('ana yui');
+  await eventually(() => asia.stored('ana')).toMatchObject({ name: 'ana', location: null });
+  expect(await shownToNewcomer(asia, 'new0')).toEqual(['yui']);
+
+  // She and Cat, who has blocked her, travel.
+  for (const user of ['ana', 'cat']) await eu.as(user).send('PUT', '/users/me/location', cities.us);
+  for (const user of ['ana', 'cat']) await eventually(() => us.stored(user)).toMatchObject({ visiting: 'us' });
+  await usEngine.caughtUp();
+  expect(idsIn(await us.as('sam').get('/feed'))).toEqual(['ana', 'cat', 'rex', 'tom', 'uma']);
+  expect(idsIn(await us.as('rex').get('/feed'))).toEqual(['cat', 'sam', 'tom', 'uma']);
+  await eu.as('ana').block('tom');
+  const posing = await us.as('ana').send('GET', '/feed', undefined, { 'requite-visitor': 'true' });
+  expect(idsIn(posing)).toEqual(['sam', 'uma']);
+  await Promise.all([us.as('ana').like('sam'), us.as('sam').like('ana')]);
+  for (const region of [eu, us]) await eventually(region.pairs).toContain('ana sam');
+  expect(JSON.stringify((await eu.outbound()).filter(({ type }) => type === 'block'))).not.toMatch(/cat|dan/);
+
+  await eu.as('cat').putProfile('cat', { location: cities.us, visibility: 'paused' });
+  await eventually(() => us.stored('cat')).toMatchObject({ visibility: 'paused' });
+  expect(await shownToNewcomer(us, 'new1')).toEqual(['ana', 'rex', 'sam', 'tom', 'uma']);
+  await eu.as('cat').putProfile('cat', { location: cities.eu });
+  await eventually(() => us.stored('cat')).toBeNull();
+
+  // An app that knows nothing of regions says that she was home, and has been away for 31 days since.
+  const stream = await eu.as('ana').listen();
+  const anaIn = (location, days: number) => ({
+    type: 'profile' as const,
+    user_id: 'ana',
+    ...profileOf('Ana'),
+    location,
+    occurred_at: daysAgo(days),
+  });
+  await eu.publish(anaIn(cities.eu, 32), anaIn(cities.us, 31));
+  await eventually(us.pairs).toEqual(['ana ben', 'ana sam', 'ana yui']);
+  await eventually(() => eu.stored('ana')).toMatchObject({ home_region: 'us', location: null });
+  const ana = eu.as('ana', { region: 'eu' }); // Her token is stale.
+  expect(await ana.get('/users/me')).toMatchObject({
+    headers: { 'requite-region': 'us' },
+    body: { name: 'Ana', home_region: 'us' },
+  });
+  await eventually(async () => (await ana.get('/blocks')).body.blocks).toMatchObject([
+    { user_id: 'tom' },
+    { user_id: 'dan', reason: 'rude' },
+  ]);
+  await eventually(async () => (await ana.get('/matches')).body.matches.map(({ user }) => user.name).sort()).toEqual([
+    'ben',
+    'sam',
+    'yui',
+  ]);
+  await eventually(async () => (await ana.get('/users/me/export')).body.swipes).toContainEqual(
+    expect.objectContaining({ type: 'pass', user_id: 'val' }),
+  );
+  await eventually(async () => await us.db.query("select reason from requite.blocks_v1_0 where actor = 'cat'")).toEqual(
+    [{ reason: null }],
+  );
+
+  // Fay's like was too old to be found at the move. Of all Ana's matches, only this one is news to her.
+  await usEngine.caughtUp();
+  const resumed = await ana.listen(stream.lastEventId);
+  await ana.like('fay');
+  expect(await resumed.next()).toMatchObject([{ event: 'match', user: { id: 'fay' } }]);
+  expect([stream.lastEventId, resumed.lastEventId]).toEqual([
+    expect.stringMatching(/^eu\/v1/),
+    expect.stringMatching(/^us\/v1/),
+  ]);
+  await Promise.all([stream.close(), resumed.close()]);
+  const ofAna = async (region: TestRegion) => (await region.matches()).filter(({ user_a }) => user_a === 'ana');
+  await eventually(() => ofAna(eu)).toEqual(await ofAna(us));
+
+  // Her new home loses its database, and from now on reads a mirrored copy of one link, which holds a bad record.
+  await Promise.all([euEngine.caughtUp(), asiaEngine.caughtUp(), usEngine.caughtUp()]);
+  await usEngine.stop();
+  expect((await ana.like('tom')).body).toMatchObject({ status: 503, code: 'region_unavailable' });
+  const before = {
+    matches: await us.matches(),
+    told: await announced(us),
+    swipes: (await us.records('swipe-events')).length,
+  };
+  await us.context.shards.each(
+    us.context.shards.primaries.map((_, at) => at),
+    (db) => db.query(`drop schema "${us.db.schema}" cascade`),
+  );
+  const [admin, topic] = [await operator(us), `mirror.${topicOf(eu, 'region-events')}`];
+  await admin.createTopics({ topics: [{ topic, numPartitions: 3 }] });
+  us.atEnd(() => admin.deleteTopics({ topics: [topic] }));
+  const mirror = new Sender({ ...eu.settings, namespace: `mirror.${eu.settings.namespace}` }, ['region-events']);
+  await mirror.connect();
+  const records = [
+    ...(await eu.records('region-events')),
+    { key: null, value: Buffer.from('{"to":"us","type":"wink"}') },
+  ];
+  await Promise.all(records.map(({ key, value }) => mirror.send('region-events', { key, value })));
+  await mirror.close();
+  const rebuilt = await us.run([eu.entry({ topic }), ...entries.slice(1)]);
+  const copied = () =>
+    us.db.query("select sum(next_offset)::int as sum from requite.checkpoints where worker like 'region-link-eu %'");
+  await eventually(copied).toEqual([{ sum: records.length }]);
+  await rebuilt.caughtUp();
+  expect({
+    matches: await us.matches(),
+    told: await announced(us),
+    swipes: (await us.records('swipe-events')).length,
+  }).toEqual(before);
+  expect(await us.stored('ana')).toMatchObject({
+    name: 'Ana',
+    home_region: 'us',
+    location: { lat: expect.any(Number) },
+  });
+  expect((await us.records('dead-letters')).map((letter) => String(letter.header('requite.reason')))).toEqual([
+    expect.stringContaining('type is unknown'),
+  ]);
+
+  // Her erasure reaches both regions that hold her card, though only the old home ever sent it to the third.
+  expect((await ana.delete('/users/me')).status).toBe(204);
+  for (const region of [eu, us, asia]) {
+    await eventually(() => ofAna(region)).toEqual([]);
+    await eventually(() => region.stored('ana')).toBeNull();
+    const compacted = async () =>
+      [
+        ...new Map((await region.records('region-events')).map(({ key, value }) => [String(key), value])).values(),
+      ].join();
+    await eventually(compacted).not.toMatch(/"name":"ana"/i);
+  }
+  expect(await asia.stored('sam')).toBeNull(); // It took nothing that was addressed to another region.
+  expect(JSON.stringify(await us.outbound())).not.toMatch(/new1/);
+});
