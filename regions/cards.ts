@@ -9,7 +9,8 @@ import { noEvents, type ProfileChange } from '../streams/codec/decode.ts';
 import type { Consumer } from '../streams/runner/consumer.ts';
 import { outboundTopic } from '../streams/topics.ts';
 import { type BySource, decodeBySource } from './by-source.ts';
-import { addHolders, type Holding, holdersOf, tellHolders } from './holders.ts';
+import { handOver } from './hand-over.ts';
+import { addHolders, type Holding, tellHolders } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import { type Message, readMessages } from './messages.ts';
 import { type Placed, placePeople, readPeople } from './people.ts';
@@ -115,21 +116,4 @@ function residenceAfter(map: RegionMap, { profile, source, atMs }: Change, known
   const moved = before.home_region !== undefined && before.home_region !== given.home_region;
   const since = moved && { home_since: new Date(atMs).toISOString() };
   return map.residenceAt(profile!.location, { ...before, ...since, ...given }, atMs);
-}
-
-/** The new home takes over the telling of holders. This region stays one, since it keeps the user's matches with its own. */
-async function handOver(post: Post, leaving: StoredProfile[]): Promise<void> {
-  if (leaving.length === 0) return;
-  const all = await holdersOf(
-    post.db,
-    leaving.map(({ user_id }) => user_id),
-  );
-  await post.send(
-    leaving.map(({ user_id: user, version, profile }): Message => {
-      const to = profile!.home_region!;
-      const others = all.filter(({ user_id, region }) => user_id === user && region !== to);
-      const holders = [...others.map(({ region, card }) => ({ region, card })), { region: post.map.here, card: true }];
-      return { to, kind: 'move', user, version, profile: profile!, holders };
-    }),
-  );
 }

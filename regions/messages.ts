@@ -23,7 +23,7 @@ export type Message = { to: string } & (
   | { kind: 'erase'; event: PairEvent }
   | { kind: 'ask'; user: UserId } // Who lives where is not known everywhere. The home answers with a card.
   | { kind: 'card'; user: UserId; version: string; profile: Profile | null } // Null says only: they live with us.
-  | { kind: 'move'; user: UserId; version: string; profile: Profile; holders: Holder[] }
+  | { kind: 'move'; user: UserId; version: string; profile: Profile; holders: Holder[]; blocks: PairEvent[] }
 );
 
 export const isSwipe = ({ type }: PairEvent): boolean => (swipeTypes as readonly string[]).includes(type);
@@ -36,6 +36,8 @@ export function fieldsOf(event: PairEvent): WireFields {
     : { actor_id: type === 'erase' ? undefined : actor, target_id: target, reason };
   return { type, ...people, event_id: id, occurred_at: atMs };
 }
+
+const blockFieldsOf = (event: PairEvent): object => ({ ...fieldsOf(event), occurred_at: new Date(event.atMs) });
 
 const keyOf = (...parts: string[]): Buffer => Buffer.from(parts.join(' '), 'latin1');
 
@@ -52,7 +54,8 @@ export function recordOf(message: Message): OutgoingRecord {
     };
   }
   const { kind, user, ...rest } = message;
-  return { key: keyOf(to, kind, user), value: encodeJson({ type: kind, user_id: user, ...rest }) };
+  const blocks = message.kind === 'move' ? message.blocks.map(blockFieldsOf) : undefined;
+  return { key: keyOf(to, kind, user), value: encodeJson({ type: kind, user_id: user, ...rest, blocks }) };
 }
 
 export function tombstoneOf(to: string, kind: 'card' | 'move', user: UserId): OutgoingRecord {
@@ -94,8 +97,10 @@ function messageOf(to: string, fields: Fields, record: LogRecord): Message {
   if (profile.user_id !== user) throw badEvent("user_id is not the profile's");
   if (type === 'card') return { to, kind: type, user, version, profile };
   if (profile.home_region !== to) throw badEvent('a move is not addressed to the new home');
-  if (!Array.isArray(fields.holders)) throw badEvent('holders is not a list');
-  return { to, kind: type, user, version, profile, holders: fields.holders.map(readHolder) };
+  if (!Array.isArray(fields.holders) || !Array.isArray(fields.blocks))
+    throw badEvent('holders or blocks is not a list');
+  const blocks = fields.blocks.map((block) => parseBlock(asFields(block, 'a block'), record));
+  return { to, kind: type, user, version, profile, holders: fields.holders.map(readHolder), blocks };
 }
 
 function readHolder(value: unknown): Holder {

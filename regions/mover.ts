@@ -13,6 +13,7 @@ import { readHistories } from '../streams/matcher/histories.ts';
 import { matcher } from '../streams/matcher/matcher.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
 import type { Shift } from '../streams/runner/worker.ts';
+import { blocksOf } from './hand-over.ts';
 import { regionLimits } from './limits.ts';
 import { peopleIn, readPeople } from './people.ts';
 import { cardsPosition, linkName } from './positions.ts';
@@ -91,9 +92,7 @@ async function sendHistories(post: Post): Promise<number> {
 async function historyOf({ catalog }: Post, user: UserId): Promise<PairEvent[]> {
   const [own, audited, recent, likers] = await Promise.all([
     eventsBy(catalog.stores.shards, user),
-    catalog
-      .live(blocks)
-      .then(({ audit }) => audit.table.read<PairEvent>('select * from $table where $1 in (actor, target)', [user])),
+    blocksOf(catalog, user),
     catalog.live(seen).then((model) => model.eventsOf(user)),
     catalog.live(likes).then((model) => model.likersOf(user, Date.now())),
   ]);
@@ -105,7 +104,7 @@ async function historyOf({ catalog }: Post, user: UserId): Promise<PairEvent[]> 
   const events = [
     ...histories.flatMap((history) => history.events).filter(({ type }) => type !== 'erase'),
     ...recent.flat().filter(({ type }) => type === 'pass'),
-    ...audited.map((event) => ({ ...event, reason: event.reason ?? undefined })), // Last, as only these have reasons.
+    ...audited, // Last, as only these have reasons.
   ];
   return [
     ...new Map(events.map((event) => [[event.actor, event.target, event.type, event.id].join(' '), event])).values(),

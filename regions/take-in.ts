@@ -1,7 +1,9 @@
 // What another region sent is written to this region's own input topics, which so stay its whole truth.
+import { blocks } from '../projections/blocks/blocks.ts';
 import { projectionConsumer } from '../projections/core/consumer.ts';
 import { originAt, profiles, versionOf } from '../projections/profiles/profiles.ts';
 import { seen } from '../projections/seen/seen.ts';
+import type { PairEvent } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
 import type { Message } from './messages.ts';
@@ -32,6 +34,11 @@ export async function takeIn(post: Post, source: string, messages: Message[]): P
   const gone = new Set([...erased, ...peopleIn(erasures)]);
 
   await addHolders(db, holdings);
+  await takeBlocksAhead(
+    post,
+    source,
+    only<'move'>('move').flatMap((move) => (gone.has(move.user) ? [] : move.blocks)),
+  );
   await takeCards(
     post,
     source,
@@ -41,7 +48,7 @@ export async function takeIn(post: Post, source: string, messages: Message[]): P
   await takeEvents(
     post,
     source,
-    events.filter(({ event }) => !erased.has(event.actor) && !erased.has(event.target)),
+    events.map(({ event }) => event).filter(({ actor, target }) => !erased.has(actor) && !erased.has(target)),
   );
   await post.writeEvents(erasures, source);
   await tellHolders(
@@ -49,6 +56,13 @@ export async function takeIn(post: Post, source: string, messages: Message[]): P
     holdings.map(({ user_id }) => user_id),
   );
   await release(post, named);
+}
+
+/** A mover is served as soon as their profile is here, so their blocks must be in force before that. */
+async function takeBlocksAhead(post: Post, source: string, events: PairEvent[]): Promise<void> {
+  if (events.length === 0) return;
+  await takeEvents(post, source, events);
+  await post.after(projectionConsumer(blocks, post.catalog, post.context.admin));
 }
 
 async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[]): Promise<void> {
@@ -77,8 +91,8 @@ async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[
 }
 
 /** A repeat changes no match, but it would count twice in the ranking signals and give a second notice of a block. */
-async function takeEvents(post: Post, source: string, messages: Of<'event'>[]): Promise<void> {
-  if (messages.length === 0) return;
-  const distinct = new Map(messages.map(({ event }) => [JSON.stringify(event), event]));
+async function takeEvents(post: Post, source: string, events: PairEvent[]): Promise<void> {
+  if (events.length === 0) return;
+  const distinct = new Map(events.map((event) => [JSON.stringify(event), event]));
   await post.writeEvents(await (await post.catalog.live(seen)).ledger.absent([...distinct.values()]), source);
 }

@@ -41,11 +41,14 @@ test('two regions on separate servers end with the same cross-region matches aft
     { user: { id: 'e2', name: 'e2' } },
   ]);
 
+  await eu.publish(block('e7', 'u7', 1));
+  await eventually(() => us.records('block-events')).toHaveLength(1);
+
   for (const link of links) link.cut();
   await us.as('u1').block('e1', 'a private reason');
   await us.as('u2').like('e2');
   await eu.as('e4').block('u4');
-  await eu.publish(like('e5', 'u5'), pass('e6', 'u6'), block('e7', 'u7', 1), unblock('e7', 'u7', 2), like('e7', 'u7'));
+  await eu.publish(like('e5', 'u5'), pass('e6', 'u6'), unblock('e7', 'u7', 2), like('e7', 'u7'));
   await us.publish(like('u4', 'e4'), like('u5', 'e5'), like('u6', 'e6'), like('u7', 'e7'));
   await euEngine.stop();
   euEngine = await eu.run(entries); // A region starts without its link.

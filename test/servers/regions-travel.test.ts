@@ -79,6 +79,11 @@ test('requests go home, travellers are seen where they are, and a home moves wit
   await eu.publish(anaIn(cities.eu, 32), anaIn(cities.us, 31));
   await eventually(us.pairs).toEqual(['ana ben', 'ana sam', 'ana yui']);
   await eventually(() => eu.stored('ana')).toMatchObject({ home_region: 'us', location: null });
+  const move = (await eu.outbound()).find(({ type, user_id }) => type === 'move' && user_id === 'ana');
+  expect(move.blocks.map(({ actor_id, target_id, reason }) => [actor_id, target_id, reason]).sort()).toEqual([
+    ['ana', 'dan', 'rude'],
+    ['cat', 'ana', undefined],
+  ]);
   const ana = eu.as('ana', { region: 'eu' }); // Her token is stale.
   expect(await ana.get('/users/me')).toMatchObject({
     headers: { 'requite-region': 'us' },

@@ -13,6 +13,7 @@ import { readSnappedLocation } from '../../schemas/location.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { pairOf, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { ageOn, parseProfile } from '../../schemas/profile.ts';
+import { noResidence } from '../../schemas/residence.ts';
 import { like } from '../support/events.ts';
 
 const nowMs = Date.UTC(2026, 2, 1, 12);
@@ -160,7 +161,8 @@ describe('swipes', () => {
 describe('profiles', () => {
   test('the defaults are those of the Avro schema', () => {
     const { type, event_id, occurred_at, ...filled } = avro.Type.forSchema(JSON.parse(avroSchemas.profile)).clone(ana);
-    expect(parseProfile(ana, nowMs)).toEqual(filled);
+    expect(parseProfile(ana, nowMs)).toEqual({ ...filled, ...noResidence });
+    expect(parseProfile(filled, nowMs)).toEqual(parseProfile(ana, nowMs));
   });
 
   test('a long profile comes back from Avro', () => {
