@@ -1,9 +1,12 @@
-import { cpSync, mkdirSync, symlinkSync } from 'node:fs';
+import { spawn } from 'node:child_process';
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
+import { patiently, topicOf } from '../support/kafka.ts';
 import { distDir } from '../support/processes.ts';
-import { run, temporaryFolder } from '../support/tools.ts';
+import { needs, run, temporaryFolder } from '../support/tools.ts';
 
 /** A project that holds the examples, with this build installed as `requite`. */
 function newProject() {
@@ -17,11 +20,22 @@ function newProject() {
   return project;
 }
 
-test('the examples run as they are written', async () => {
+async function newSetting() {
   const world = await newApiWorld();
-  const { url, caughtUp } = await startHttp(world, everyRole);
-  const env = { ...world.env, REQUITE_PORT: new URL(url).port, npm_config_offline: 'true', no_proxy: '127.0.0.1' };
-  const options = { cwd: newProject(), env };
+  const { url, adminUrl, caughtUp } = await startHttp(world, everyRole, { adminPort: 0 });
+  const ports = { REQUITE_PORT: new URL(url).port, REQUITE_ADMIN_PORT: new URL(adminUrl).port };
+  const env = { ...world.env, ...ports, npm_config_offline: 'true', no_proxy: '127.0.0.1' };
+  return { world, caughtUp, options: { cwd: newProject(), env } };
+}
+
+const blocksOf = (page: string) =>
+  [...readFileSync(`docs/${page}.md`, 'utf8').matchAll(/^```(sh|js|ts)\n(.*?)^```/gms)].map(([, language, code]) => ({
+    language,
+    code,
+  }));
+
+test('the examples run as they are written', async () => {
+  const { caughtUp, options } = await newSetting();
 
   await run([process.execPath, 'publish.mjs'], options);
   await caughtUp();
@@ -33,4 +47,42 @@ test('the examples run as they are written', async () => {
     { match: { matched: true, matched_user: { id: 'ana' } } },
     { matches: [{ user: { id: 'ben' } }] },
   ]);
+});
+
+test("the manual's examples run, straight from its pages", async (context) => {
+  needs(context, 'kcat');
+  const { world, caughtUp, options } = await newSetting();
+  const pages = Object.fromEntries(
+    ['events', 'readers', 'http', 'import', 'monitoring'].map((page) => [page, blocksOf(page)]),
+  );
+  const next = (page: string) => {
+    const { language, code } = pages[page].shift();
+    if (language !== 'sh') return [process.execPath, '--input-type=module', '--eval', code];
+    return ['sh', '-ec', code.replace('-t swipe-events', `-t ${topicOf(world, 'swipe-events')}`)];
+  };
+
+  await run(next('events'), options);
+  expect(await world.records('swipe-events')).toHaveLength(1);
+  await run(next('events'), options);
+  writeFileSync(
+    join(options.cwd, 'export.tsv.gz'),
+    gzipSync('member\tanswer\tcard\nhal\tyes\tcho\nhal\tperhaps\tana\n'),
+  );
+  expect(await run(next('import'), options)).toMatch(/Standing matches: 2\.\nPublished 1 swipe and rejected 1 row/);
+  await caughtUp();
+
+  expect(await run(next('readers'), options)).toBe('ben\n');
+  const [node, ...args] = next('readers');
+  const subscriber = spawn(node, args, options);
+  world.atEnd(() => subscriber.kill('SIGKILL'));
+  const heard: Buffer[] = [];
+  subscriber.stdout.on('data', (bytes) => heard.push(bytes));
+  await expect.poll(() => heard.join(''), patiently).toMatch(/^match_created ana ben \S+$/m);
+
+  expect(JSON.parse(await run(next('http'), options))).toMatchObject({ likes: [{ user: { id: 'hal' } }] });
+  const monitoring = next('monitoring');
+  await expect
+    .poll(() => run(monitoring, options), patiently)
+    .toMatch(/^{"ok":.*requite_worker_lag{worker="matcher"} 0.*0 faults/s);
+  expect(Object.values(pages).flat(), 'examples that were not run').toEqual([]);
 });

@@ -29,3 +29,14 @@ test('every link between the pages leads somewhere', () => {
   expect(targets.length).toBeGreaterThan(10);
   expect(targets.filter((target) => !existsSync(target))).toEqual([]);
 });
+
+test('no page installs the package by its bare name, and the scripts that they name exist', () => {
+  const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
+  const text = pages
+    .filter((path) => path.endsWith('.md'))
+    .map(read)
+    .join('\n');
+  expect(text.match(/\b(npm|pnpm|yarn) (i|install|add)( -\S+)* requite(?![\w/.-])/g)).toBeNull();
+  const named = new Set([...text.matchAll(/npm run ([\w:]+)/g)].map(([, script]) => script));
+  expect(Object.keys(JSON.parse(read('package.json')).scripts)).toEqual(expect.arrayContaining([...named]));
+});

@@ -1,0 +1,220 @@
+import { readFileSync } from 'node:fs';
+import { fastify } from 'fastify';
+import { expect, test, vi } from 'vitest';
+import { parse } from 'yaml';
+import { Figures } from '../../api/admin/monitoring/figures.ts';
+import { addMonitoring } from '../../api/admin/monitoring/index.ts';
+import { redact } from '../../cli/redact.ts';
+import { countRepairs } from '../../reconciler/worker.ts';
+import { messageOf } from '../../schemas/errors.ts';
+import { limits } from '../../stores/limits.ts';
+import { Pulse } from '../../streams/runner/worker.ts';
+import { readStatus } from '../../streams/status.ts';
+import { allTopics } from '../../streams/topics.ts';
+import { messagesFitting } from '../support/asyncapi.ts';
+import { block, erase, like, pass } from '../support/events.ts';
+import { call, clientOf, newApiWorld, profileOf } from '../support/http.ts';
+import { patiently, plainKafka, textRecord, topicOf } from '../support/kafka.ts';
+import { startProxy } from '../support/proxy.ts';
+import { newWorld } from '../support/world.ts';
+
+const slowly = { ...patiently, interval: 300 };
+
+test('the figures count records, not offsets, and the records fit the AsyncAPI document', async () => {
+  const world = await newWorld({ REQUITE_SCHEMA_REGISTRY_URL: '' });
+  const figures = new Figures(world.context);
+  world.atEnd(() => figures.close());
+  const quiet = { swipesPerSecond: 0, matchesPerSecond: 0, timeToMatchMs: null };
+  expect(await figures.read()).toEqual({ ...quiet, repairsLastDay: 0, repairsTotal: 0, deadLetters: 0 });
+
+  const startMs = Date.now();
+  const engine = await world.start();
+  const pair = (one: string, other: string, agoMs: number) =>
+    [like(one, other), like(other, one)].map((event) => ({ ...event, occurred_at: new Date(startMs - agoMs) }));
+  const steps = [
+    [...pair('ana', 'ben', 3_600_000), ...pair('cho', 'dev', 3_600_000), pass('ana', 'cho')],
+    [
+      ...pair('eve', 'fay', 7_200_000),
+      block('ana', 'ben'),
+      erase('gus'),
+      { type: 'profile', user_id: 'ana', ...profileOf('Ana') },
+    ],
+  ];
+  for (const events of steps) {
+    await world.publish(...events);
+    await world.publishRaw('block-events', 'no event');
+    await engine.caughtUp();
+  }
+  const aborting = plainKafka(world).producer({ transactionalId: world.settings.namespace, retry: { retries: 8 } });
+  await aborting.connect();
+  const transaction = await aborting.transaction();
+  await transaction.send({ topic: topicOf(world, 'dead-letters'), messages: [{ value: 'aborted' }] });
+  await transaction.abort();
+  await countRepairs(world.db, 2);
+  await world.db.query(`insert into requite.repairs values (now() - interval '3 days', 5)`);
+
+  // However slow the machine was, the last 10 s then hold everything.
+  const now = vi.spyOn(Date, 'now').mockReturnValue(startMs);
+  world.atEnd(() => now.mockRestore());
+  const read = await figures.read();
+  expect(read).toMatchObject({
+    swipesPerSecond: 0.7,
+    matchesPerSecond: 0.3,
+    repairsLastDay: 2,
+    repairsTotal: 7,
+    deadLetters: 2,
+  });
+  expect(Object.values(read.timeToMatchMs).map((ms) => Math.floor(ms / 3_600_000))).toEqual([1, 2]);
+  expect(await figures.read()).toEqual(read);
+  now.mockReturnValue(startMs + 600_000);
+  expect(await figures.read()).toEqual({ ...read, ...quiet });
+  now.mockRestore();
+
+  for (const topic of allTopics) {
+    const records = (await world.records(topic)).filter(
+      ({ value }) => value && (topic === 'dead-letters' || value[0] === 123),
+    );
+    expect(records.length, topic).toBeGreaterThan(0);
+    for (const { key, value, headers } of records) {
+      const payload = topic === 'dead-letters' ? value : JSON.parse(String(value));
+      const record = {
+        key: key?.toString(),
+        payload,
+        headers: Object.fromEntries(headers.map((one) => one.map(String))),
+      };
+      expect(messagesFitting(topic, record), JSON.stringify(record)).toHaveLength(1);
+    }
+  }
+});
+
+test('a worker that stops getting on fails liveness, and one that is starting only readiness', async () => {
+  const { context, atEnd } = await newWorld();
+  const [app, pulse] = [fastify(), new Pulse('matcher')];
+  addMonitoring(app, { context, pulses: [pulse], status: () => readStatus(context, []) });
+  atEnd(() => app.close());
+  const codes = async () => [(await app.inject('/healthz')).statusCode, (await app.inject('/readyz')).statusCode];
+  expect(await codes()).toEqual([200, 503]);
+  pulse.beat('active');
+  await expect.poll(codes, slowly).toEqual([200, 200]);
+  const longAgo = vi.spyOn(performance, 'now').mockReturnValue(performance.now() - limits.stalledMs - 1);
+  pulse.beat('active');
+  longAgo.mockRestore();
+  expect(await codes()).toEqual([503, 503]);
+});
+
+test('a service serves what the alerts and the manual name, rides out outages, and tells nothing personal', async () => {
+  const world = await newApiWorld({ REQUITE_PARTITIONS: '1', REQUITE_LOG_LEVEL: 'debug', REQUITE_ADMIN_PORT: '0' });
+  const proxies = {
+    redis: await startProxy(world.settings.redisUrl),
+    postgres: await startProxy(world.settings.databaseUrl),
+  };
+  const service = world.spawn(['run'], {
+    REQUITE_REDIS_URL: proxies.redis.address,
+    REQUITE_DATABASE_URL: proxies.postgres.address.replace('@', ':MARK@'),
+    REQUITE_MISSPELT: 'MARK',
+  });
+  const lines = () =>
+    service.output.stderr
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  await expect.poll(() => service.output.stderr, patiently).toMatch(/Requite is running.*\n/);
+  const { url, adminUrl } = lines().find((line) => line.url);
+  const scrapes: string[] = [];
+  const metrics = async () => scrapes[scrapes.push(await (await fetch(`${adminUrl}/metrics`)).text()) - 1];
+  const health = () =>
+    Promise.all(['healthz', 'readyz'].map(async (path) => (await fetch(`${adminUrl}/${path}`)).status));
+  await expect.poll(health, slowly).toEqual([200, 200]);
+
+  const [ana, ben] = [clientOf(world, url, 'MARK-ana'), clientOf(world, url, 'MARK-ben')];
+  const answers = [
+    await ana.putProfile('MARK', { bio: 'MARK' }),
+    await ana.like('MARK-ben'),
+    await ben.like('MARK-ana'),
+    await ben.get('/users/MARK-ana/profile'),
+    await ana.block('MARK-cho', 'MARK'),
+    await ana.like('MARK-ana'),
+    await ana.putProfile('MARK\0', { bio: 'MARK' }),
+    await ana.send('POST', '/swipes', '{"swipee_id": MARK}'),
+    await ana.get('/matches?cursor=MARK'),
+    await ana.get('/MARK'),
+    await call(url, 'GET', '/users/MARK-ben/profile', undefined, { authorization: 'Bearer MARK' }),
+  ];
+  expect(answers.map(({ status }) => status)).toEqual([200, 201, 201, 200, 201, 400, 400, 400, 400, 404, 401]);
+  const bad = [
+    ['swipe-events', '{"swiper_id": MARK}'],
+    ['swipe-events', JSON.stringify({ ...like('MARK-a', 'MARK-b'), type: 'MARK' })],
+    ['swipe-events', JSON.stringify(like('MARK a', 'MARK-b'))],
+    ['block-events', JSON.stringify({ ...block('MARK-a', 'MARK-b'), occurred_at: 'MARK' })],
+    ['profile-events', JSON.stringify({ user_id: 'MARK-a', ...profileOf('MARK', { photos: ['MARK'] }) })],
+    ['profile-events', JSON.stringify({ user_id: 'MARK-b', ...profileOf('MARK') })],
+  ] as const;
+  for (const [topic, text] of bad) await world.publishRaw(topic, textRecord(text, 'MARK-a'));
+  await expect.poll(metrics, slowly).toMatch(/^requite_dead_letters 6$.*^requite_time_to_match_seconds/ms);
+  const whole = scrapes.at(-1);
+  expect((await world.records('dead-letters')).map((one) => one.header('requite.reason')).join()).not.toContain('MARK');
+  expect(whole).toContain(
+    'requite_http_requests_total{method="GET",route="/api/v1/users/:id/profile",status="200"} 1\n',
+  );
+  expect(whole).toContain('requite_http_requests_total{method="GET",route="none",status="401"} 1\n');
+  expect(whole).toContain('requite_http_request_duration_seconds_count{method="POST",route="/api/v1/swipes"} 3\n');
+  expect(whole).not.toContain('/metrics');
+
+  const served = [...whole.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name);
+  const described = [...readFileSync('docs/monitoring.md', 'utf8').matchAll(/`((?:requite|process)_\w+)`/g)];
+  expect(described.map(([, name]) => name).sort()).toEqual(served.sort());
+  for (const { expr } of parse(readFileSync('docs/alerts.yml', 'utf8')).groups[0].rules) {
+    const grouped = /by \(job,? ?(.*?)\)/.exec(expr)?.[1].split(', ').filter(Boolean) ?? [];
+    for (const [, name, selector = ''] of expr.matchAll(/(requite_\w+)({.*?})?/g)) {
+      const samples = whole.split('\n').filter((line) => new RegExp(`^${name}[ {]`).test(line));
+      const labels = [...grouped.map((label) => `${label}=`), ...(selector.match(/\w+=(".*?")?/g) ?? [])];
+      expect(
+        samples.some((line) => labels.every((label) => line.includes(label))),
+        expr,
+      ).toBe(true);
+    }
+  }
+
+  for (const [store, proxy] of Object.entries(proxies)) {
+    proxy.cut();
+    await world.publish(like(`MARK-${store}`, 'MARK-ana'));
+    expect((await ben.like(`MARK-${store}`)).status).toBe(503);
+    await expect.poll(metrics, slowly).toMatch(/^requite_local_worker_state{.*state="failing"} 1$/m);
+    expect(scrapes.at(-1)).toContain(`requite_store_up{store="${store}"} 0`);
+    expect(await health()).toEqual([200, 503]);
+    proxy.restore();
+    await expect.poll(health, slowly).toEqual([200, 200]);
+  }
+
+  await world.db.query('insert into requite.migrations (version) values (999)');
+  proxies.postgres.cut();
+  await expect.poll(metrics, slowly).toMatch(/^requite_local_worker_state{.*state="failing"} 1$/m);
+  proxies.postgres.restore();
+  const { code, stdout, stderr } = await service.exited;
+  expect([code, lines().at(-1)]).toMatchObject([1, { level: 'error', msg: expect.stringContaining('version 999') }]);
+  for (const sign of [
+    'REQUITE_MISSPELT',
+    'went to dead-letters',
+    'Redis is unavailable',
+    'PostgreSQL is unavailable',
+  ]) {
+    expect(stderr).toContain(sign);
+  }
+  expect([stdout, stderr, ...scrapes].join('\n').match(/.*MARK.*/g)).toBeNull();
+});
+
+test('what servers and libraries quote in their errors is kept out of the log', async () => {
+  const { db, context } = await newWorld();
+  const failures = [
+    () => db.query('select $1::bigint', ['MARK']),
+    () => db.query('select $1::bigint[]', ['MARK']),
+    () => context.redis.use((client) => client.call('no-such-command', 'MARK')),
+    async () => JSON.parse('{"name": MARK}'),
+    async () => new Request('http://someone:MARK@127.0.0.1/keys'),
+  ];
+  for (const fail of failures) {
+    const message = await fail().catch(messageOf);
+    expect(message).toContain('MARK');
+    expect(redact(message)).not.toContain('MARK');
+  }
+});
