@@ -11,15 +11,23 @@ services:
     build: .
     command: [run]
     stop_grace_period: 30s
-    ports: ["127.0.0.1:${REQUITE_PORT:-3000}:3000"]
+    ports: ["127.0.0.1:${REQUITE_PORT:-3000}:3000", "127.0.0.1:${REQUITE_ADMIN_PORT:-3001}:3001"]
     environment:
       REQUITE_HOST: 0.0.0.0
       REQUITE_JWT_SECRET: ${REQUITE_JWT_SECRET:-} # Without one, the API is not started.
+      REQUITE_ADMIN_PORT: "3001"
+      REQUITE_ADMIN_TOKEN: ${REQUITE_ADMIN_TOKEN:-} # Without one, the dashboard stays inside the container.
+      REQUITE_ADMIN_HOST: ${REQUITE_ADMIN_TOKEN:+0.0.0.0}
       REQUITE_KAFKA_BROKERS: kafka:19092
       REQUITE_DATABASE_URL: postgres://requite@postgres:5432/requite
       REQUITE_REPLICA_URL: postgres://requite@replica:5432/requite
       REQUITE_REDIS_URL: redis://redis:6379
       REQUITE_SCHEMA_REGISTRY_URL: http://registry:8080/apis/ccompat/v6
+    healthcheck:
+      <<: *healthcheck
+      interval: 10s
+      test: >-
+        node -e "fetch('http://127.0.0.1:3001/readyz').then(({ ok }) => process.exit(ok ? 0 : 1))"
     depends_on:
       kafka: { condition: service_healthy }
       postgres: { condition: service_healthy }

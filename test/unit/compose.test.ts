@@ -51,6 +51,17 @@ test("Requite's settings are valid and name the ports that the servers listen on
   }
 });
 
+test.each([{}, { REQUITE_ADMIN_TOKEN: 'a-token-of-enough-length' }])('the admin port is valid with %o', (given) => {
+  const expand = (text: string): string =>
+    text.replace(/\$\{(\w+):([-+])(.*?)\}/g, (_, name, sign, word) =>
+      sign === '-' ? (given[name] ?? word) : given[name] ? word : '',
+    );
+  const env = Object.entries(requite!.environment!).map(([name, text]) => [name, expand(text)]);
+  const { adminHost, adminPort, adminToken } = settingsFromEnv(Object.fromEntries(env));
+  expect(adminHost).toBe(adminToken ? '0.0.0.0' : '127.0.0.1');
+  expect(requite!.healthcheck!.test).toContain(`:${adminPort}/readyz`);
+});
+
 test("the image runs the package's command, and not as root", () => {
   expect(read('Dockerfile')).toContain(`USER node\nENTRYPOINT ["node", "${manifest.bin.requite}"]`);
   expect(requite!.command).toEqual(['run']);
