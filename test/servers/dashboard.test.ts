@@ -80,6 +80,15 @@ test('the dashboard asks for the token, shows what goes on, and says which store
   expect(await page.locator('main :is(img, i)').count()).toBe(0);
   expect(await sidewaysScrollOnPhone(page)).toBe(0);
 
+  // A rate soon falls back to 0, so matches keep coming until the page has shown one.
+  let couple = 0;
+  const afterAnotherMatch = async () => {
+    const [one, other] = [`a${++couple}`, `b${couple}`];
+    await world.publish(like(one, other), like(other, one));
+    return (await page.locator('#tiles strong').allInnerTexts()).slice(0, 3).map((text) => Number.parseFloat(text) > 0);
+  };
+  await expect.poll(afterAnotherMatch, { timeout: 60_000, interval: 300 }).toEqual([true, true, true]);
+
   redis.cut();
   await textOf(geoshards.getByRole('alert')).toMatch(/Can't read the geoshards.*Redis/);
   await textOf(panel('Review list')).toContain('blocked by 4 people');

@@ -4,7 +4,13 @@ export const count = (value: number): string =>
 export const countOf = (value: number, one: string, many = `${one}s`): string =>
   `${count(value)} ${value === 1 ? one : many}`;
 
-export const duration = (ms: number): string => (ms < 1_000 ? `${Math.round(ms)} ms` : `${count(ms / 1_000)} s`);
+const timeUnits = Object.entries({ days: 86_400_000, h: 3_600_000, min: 60_000, s: 1_000 });
+
+/** An import of old swipes makes matches that took years. */
+export function duration(ms: number): string {
+  const [unit, unitMs] = timeUnits.find(([, size]) => ms >= size) ?? [];
+  return unitMs ? `${count(ms / unitMs)} ${unit}` : `${Math.round(ms)} ms`;
+}
 
 export function bytes(value: number): string {
   const step = Math.min(3, Math.floor(Math.log10(Math.max(1, value)) / 3));

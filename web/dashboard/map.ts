@@ -39,7 +39,9 @@ export class GeoshardMap {
     } catch (error) {
       return this.#summary({ error: messageOf(error) });
     }
-    const most = Math.max(1, ...this.#loads.shards.map(({ population }) => population));
+    const populations = this.#loads.shards.map(({ population }) => population);
+    const mean = populations.reduce((sum, population) => sum + population, 0) / populations.length;
+    const most = Math.max(1, 3 * mean, ...populations); // A balanced mapping should not look hot all over.
     for (const { tag, population, flagged } of this.#loads.shards) {
       const path = this.#paths.get(tag);
       if (!path) continue; // The mapping has just changed.
