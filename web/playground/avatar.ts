@@ -4,7 +4,7 @@ import { svg } from '../shared/dom.ts';
 const backdrops = ['#ff9d87', '#7cc4e8', '#ffd073', '#9d9af2', '#7fd6b4', '#f5a3c7', '#b5d878'];
 const shirts = ['#fff4e6', '#24405e', '#c8385a', '#2a2540', '#f7f0d8', '#35695c', '#5a3d8a'];
 const skins = ['#d99a6c', '#f3c5a2', '#f0cfa8', '#a86b45', '#f7d3bb', '#7a4a31'];
-const hairColours = ['#3a2018', '#8a4a22', '#1c1a24', '#241a17', '#c98a3a'];
+const hairColours = ['#3a2018', '#8a4a22', '#1c1a24', '#241a17', '#5c2f1c'];
 
 const parted = 'M29 47C26 14 74 14 71 47C66 40 58 36 54 29C48 38 38 41 29 47Z';
 const cropped = 'M30 46C22 26 36 17 46 19C60 12 79 24 70 46C69 39 67 35 64 33C55 37 43 36 36 33C32 37 31 41 30 46Z';
@@ -12,7 +12,7 @@ const hairstyles = [
   { back: 'M27 44C25 12 75 12 73 44C74 58 80 68 76 86H24C20 68 26 58 27 44Z', front: parted },
   { back: '', front: cropped },
   { back: 'M26 44C24 13 76 13 74 44L75 66Q50 72 25 66Z', front: 'M29 44C27 15 73 15 71 44L68 38H32Z' },
-  { back: 'M25 38A26 24 0 1 1 75 38Q75 48 68 52H32Q25 48 25 38Z', front: 'M30 43C30 18 70 18 70 43Q50 24 30 43Z' },
+  { back: 'M25 38A26 24 0 1 1 75 38Q75 48 68 52H32Q25 48 25 38Z', front: 'M30 43C30 14 70 14 70 43Q50 24 30 43Z' },
   { back: 'M41 17a9 9 0 1 1 18 0a9 9 0 1 1-18 0Z', front: parted },
   { back: '', front: cropped },
 ];
