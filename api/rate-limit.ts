@@ -1,6 +1,7 @@
 import { transientKey } from '../projections/core/transient.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { type Redis, Script } from '../stores/redis.ts';
+import { runShared } from '../stores/shared-calls.ts';
 import { tooMany } from './problems.ts';
 
 const script = new Script(new URL('./rate-limit.lua', import.meta.url));
@@ -14,6 +15,6 @@ export interface Rate {
 
 /** Counts one, in Redis, so that all instances share the count. Throws a 429 past the limit. */
 export async function countAgainst(redis: Redis, user: UserId, { what, most, windowMs }: Rate): Promise<void> {
-  const waitMs = await redis.run<number>(script, transientKey(redis, `rate:${what}`, user), [windowMs, most]);
+  const waitMs = await runShared<number>(redis, script, transientKey(redis, `rate:${what}`, user), [windowMs, most]);
   if (waitMs > 0) throw tooMany('rate_limited', `The limit is ${most} ${what} in ${windowMs / 1000} seconds.`, waitMs);
 }

@@ -4,6 +4,7 @@ export const dayMs = 86_400_000;
 export const projectionLimits = {
   buckets: 64, // Hash tags, and so the most cluster nodes that can share a projection. Part of the stored format.
   linesPerScript: 2_000, // Keeps Redis busy for a few milliseconds at most.
+  linesShared: 300, // A call this small may go together with other requests'.
   paceMs: 100,
   swipePaceMs: 300, // Nobody is notified by these, and the API writes a user's own swipes itself.
   catalogCacheMs: 500, // How soon everyone follows a switch of editions.

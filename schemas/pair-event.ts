@@ -38,6 +38,16 @@ export function pairKey({ a, b }: Pair): string {
   return `${a} ${b}`;
 }
 
+/** By `pairKey`. */
+export function groupByPair(events: readonly PairEvent[]): Map<string, PairEvent[]> {
+  const groups = new Map<string, PairEvent[]>();
+  for (const event of events) {
+    const key = pairKey(pairOf(event.actor, event.target));
+    if (!groups.get(key)?.push(event)) groups.set(key, [event]);
+  }
+  return groups;
+}
+
 export function isLike(type: PairEvent['type']): boolean {
   return type === 'like' || type === 'super_like';
 }

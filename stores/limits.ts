@@ -33,6 +33,8 @@ export const limits = {
   matcherPaceMs: 15,
   relayPaceMs: 25,
 
+  callsGathered: 50, // Small reads that go as one call. More would keep Redis from others for too long.
+
   fenceWaitMs: 200, // After this the primary is asked instead.
   shardMapCacheMs: 1_000, // How soon an idle process learns of a new shard. A busy one is told by the shards.
   freezeWaitMs: 1_500, // For moving pairs to change shards. Below the API's timeout; after it they are noted for later.

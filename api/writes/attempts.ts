@@ -6,6 +6,7 @@ import { eventIdSource } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { type Redis, Script } from '../../stores/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { runShared } from '../../stores/shared-calls.ts';
 import { sleep } from '../../stores/timing.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem, tooMany } from '../problems.ts';
@@ -69,7 +70,14 @@ export class Attempts {
       const remembered =
         answer === undefined || !answerKey ? ['', ''] : [answerKey, JSON.stringify({ request, answer })];
       const refund = answer === undefined && drawn === 1 ? quotaKey : '';
-      return this.#redis.run(end, claim, [id, failed ? 1 : 0, apiLimits.attemptKeptMs, ...remembered, refund, target]);
+      return runShared(this.#redis, end, claim, [
+        id,
+        failed ? 1 : 0,
+        apiLimits.attemptKeptMs,
+        ...remembered,
+        refund,
+        target,
+      ]);
     };
     const checkQuota = (): void => {
       const detail = `The day's ${most} ${quota!.replace('_', ' ')}s are used up. The day starts at 00:00 UTC.`;
@@ -95,7 +103,7 @@ export class Attempts {
   async #begin(claim: string, id: string, rest: (string | number)[]): Promise<Exclude<Began, ['busy']>> {
     const holdMs = this.#settings.readTimeoutMs * 2;
     for (const giveUpAtMs = performance.now() + holdMs * 1.25; performance.now() < giveUpAtMs; await sleep(15)) {
-      const began = await this.#redis.run<Began>(begin, claim, [id, holdMs, apiLimits.attemptKeptMs, ...rest]);
+      const began = await runShared<Began>(this.#redis, begin, claim, [id, holdMs, apiLimits.attemptKeptMs, ...rest]);
       if (began[0] !== 'busy') return began;
     }
     throw new RequiteError('UNAVAILABLE', "The same user's other requests about the same person are still under way.");

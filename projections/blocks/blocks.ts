@@ -4,10 +4,14 @@ import type { Move } from '../../stores/checkpoints.ts';
 import type { Events } from '../../streams/codec/decode.ts';
 import { pairState } from '../../streams/pair-rule.ts';
 import { both } from '../core/both.ts';
+import { bucketOf, readScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import { isBlockOrUnblock, Ledger } from '../core/ledger.ts';
+import { entriesWithLua, eventsIn, isBlockOrUnblock, Ledger } from '../core/ledger.ts';
 import type { Model, Projection, Storage, Stores } from '../core/projection.ts';
+import { Lines } from '../core/script-input.ts';
 import { Audit } from './audit.ts';
+
+const read = readScript(entriesWithLua, new URL('./read.lua', import.meta.url));
 
 /** An exact two-way filter in Redis, and the audit trail in PostgreSQL. */
 export const blocks: Projection<Blocks> = {
@@ -37,9 +41,11 @@ export class Blocks implements Model {
 
   /** Those with a block standing between them and the user. This only prunes: Redis may have lost some. */
   async among(user: UserId, others: readonly UserId[]): Promise<Set<UserId>> {
-    const found = await this.#filter.between(others.map((other) => [user, other]));
+    const lines = new Lines([[bucketOf(user), [user, ...others]]]);
+    const [reply] = others.length > 0 ? await this.#filter.buckets.read<string>(read, lines, { anyState: true }) : [];
+    const entries = reply?.split('\n') ?? [];
     const blocked = (other: UserId, index: number): boolean =>
-      found[index]!.length > 0 && pairState(pairOf(user, other), found[index]!).blocks.size > 0;
+      Boolean(entries[index]) && pairState(pairOf(user, other), eventsIn(entries[index], user, other)).blocks.size > 0;
     return new Set(others.filter(blocked));
   }
 

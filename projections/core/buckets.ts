@@ -1,9 +1,11 @@
 import { type Move, StoreRewound } from '../../stores/checkpoints.ts';
 import { hashOf } from '../../stores/hash.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import { type Redis, Script } from '../../stores/redis.ts';
+import { type Argument, type Redis, Script } from '../../stores/redis.ts';
+import { runShared } from '../../stores/shared-calls.ts';
 import { projectionLimits } from '../limits.ts';
 import { notReady, type Storage } from './projection.ts';
+import { Lines, type ScriptInput } from './script-input.ts';
 
 export const writeScript = (...files: URL[]): Script =>
   new Script(...files, new URL('./buckets-write.lua', import.meta.url));
@@ -17,21 +19,12 @@ export function bucketOf(userId: string): string {
   return userTags[hashOf(userId) % userTags.length]!;
 }
 
-/** A script's input, by bucket. Each line reaches it with a line break after it. */
-export class Lines extends Map<string, string[]> {
-  add(tag: string, line: string): this {
-    const lines = this.get(tag);
-    if (lines) lines.push(line);
-    else this.set(tag, [line]);
-    return this;
-  }
-}
-
 /** An edition in Redis. Each bucket is a hash tag with checkpoints of its own, so one that a cluster loses is noticed. */
 export class Buckets implements Storage {
   readonly id: string;
+  /** Starts each of its keys. */
+  readonly prefix: string;
   readonly #redis: Redis;
-  readonly #prefix: string;
   readonly #tags: readonly string[];
   #nextChecked = 0;
 
@@ -39,19 +32,19 @@ export class Buckets implements Storage {
   constructor(redis: Redis, id: string, tags: readonly string[] = userTags) {
     this.id = id;
     this.#redis = redis;
-    this.#prefix = `${redis.prefix}${id}:`;
+    this.prefix = `${redis.prefix}${id}:`;
     this.#tags = tags;
   }
 
   /** What a script knows as `base .. name`. */
   key(tag: string, name: string): string {
-    return `${this.#prefix}{${tag}}:${name}`;
+    return `${this.prefix}{${tag}}:${name}`;
   }
 
   /** Goes through the keys whose names start with `start`, giving each one's tag and the rest of its name. */
   async *scan(start: string): AsyncGenerator<{ tag: string; rest: string }[]> {
-    for await (const keys of this.#redis.scan(`${this.#prefix}{*}:${start}*`)) {
-      const parts = keys.map((key) => /^\{([^}]*)\}:(.*)$/.exec(key.slice(this.#prefix.length))!);
+    for await (const keys of this.#redis.scan(`${this.prefix}{*}:${start}*`)) {
+      const parts = keys.map((key) => /^\{([^}]*)\}:(.*)$/.exec(key.slice(this.prefix.length))!);
       yield parts
         .filter(([, , name]) => name!.startsWith(start))
         .map(([, tag, name]) => ({ tag: tag!, rest: name!.slice(start.length) }));
@@ -59,7 +52,7 @@ export class Buckets implements Storage {
   }
 
   /** Returns what the script added to its reply. */
-  async write<T = string>(script: Script, lines: Lines, move?: Move): Promise<T[]> {
+  async write<T = string>(script: Script, lines: ScriptInput, move?: Move): Promise<T[]> {
     const partitions = Object.keys(move?.to ?? {});
     const [from, to] = [move?.from, move?.to].map((offsets) => partitions.map((name) => String(offsets![name] ?? 0)));
     const idle = lines.size === 0 && from!.join() === to!.join();
@@ -100,7 +93,7 @@ export class Buckets implements Storage {
   async drop(): Promise<void> {
     // The checkpoints first, so that a half-dropped edition is not taken for whole.
     await this.#redis.remove(this.#tags.map((tag) => this.key(tag, 'checkpoints')));
-    await this.#redis.removeAll(`${this.#prefix}*`);
+    await this.#redis.removeAll(`${this.prefix}*`);
   }
 
   async #lowest(targets?: string): Promise<Offsets> {
@@ -125,31 +118,29 @@ export class Buckets implements Storage {
     script: Script,
     head: string,
     tags: readonly string[],
-    lines: Lines,
+    lines: ScriptInput,
     bytes = false,
   ): Promise<T[] | null> {
     const room = (await this.#redis.isCluster()) ? 0 : projectionLimits.linesPerScript;
-    const calls: string[][] = [];
-    let size = Number.POSITIVE_INFINITY;
+    const calls: Argument[][] = [];
+    let [size, total] = [Number.POSITIVE_INFINITY, 0];
     for (const tag of tags) {
-      const own = lines.get(tag) ?? [];
       if (size >= room) {
-        calls.push([]);
+        calls.push([this.prefix, head]);
         size = 0;
       }
-      calls.at(-1)!.push(tag, own.length > 0 ? `${own.join('\n')}\n` : '');
-      size += own.length;
+      calls.at(-1)!.push(tag, lines.argumentOf(tag));
+      size += lines.countOf(tag);
+      total += lines.countOf(tag);
     }
-    const replies = await Promise.all(
-      calls.map((call) =>
-        this.#redis.run<T[] | null>(
-          script,
-          this.key(call[0]!, 'checkpoints'),
-          [this.#prefix, head, ...call],
-          bytes ? 'bytes' : 'text',
-        ),
-      ),
-    );
+    const run = (call: Argument[]): Promise<T[] | null> => {
+      const [key, reply] = [this.key(String(call[2]), 'checkpoints'), bytes ? 'bytes' : 'text'] as const;
+      return total <= projectionLimits.linesShared
+        ? runShared(this.#redis, script, key, call, reply)
+        : this.#redis.run(script, key, call, reply);
+    };
+    if (calls.length === 1) return run(calls[0]!);
+    const replies = await Promise.all(calls.map(run));
     return replies.includes(null) ? null : (replies as T[][]).flat();
   }
 }

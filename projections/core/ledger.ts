@@ -3,13 +3,17 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
 import { inChunks } from '../../stores/columns.ts';
 import type { Redis } from '../../stores/redis.ts';
-import { Buckets, bucketOf, Lines, readScript, writeScript } from './buckets.ts';
+import { Buckets, bucketOf, readScript, writeScript } from './buckets.ts';
+import { Lines, PackedRows } from './script-input.ts';
 
 const scripts = {
   write: writeScript(new URL('./ledger-write.lua', import.meta.url)),
   read: readScript(new URL('./ledger-read.lua', import.meta.url)),
   remove: writeScript(new URL('./ledger-remove.lua', import.meta.url)),
 };
+
+/** Defines `entriesWith`, for a script that reads one user's ledger. */
+export const entriesWithLua = new URL('./ledger-with.lua', import.meta.url);
 
 // An entry is a letter for the type, the time in base 36, a colon and the id. A capital means that the other did it.
 const letters: Record<string, string> = {
@@ -22,8 +26,8 @@ const letters: Record<string, string> = {
 };
 const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEvent['type']]));
 
-const entryOf = ({ type, atMs, id }: PairEvent, byOther: boolean): string =>
-  `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}:${id}`;
+const entryHead = ({ type, atMs }: PairEvent, byOther: boolean): string =>
+  `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}:`;
 
 // Slow for a number this large, and the records of a Kafka batch share their time.
 let lastTime = { ms: 0, text: '0' };
@@ -70,13 +74,13 @@ export class Ledger {
 
   /** Returns the sizes of a sample of the ledgers written to. */
   async add(events: PairEvent[], move?: Move): Promise<Map<UserId, number>> {
-    const lines = new Lines();
+    const rows = new PackedRows();
     for (const event of events) {
-      const { actor, target } = event;
-      lines.add(bucketOf(actor), `${actor} ${target} ${entryOf(event, false)}`);
-      if (isBlockOrUnblock(event)) lines.add(bucketOf(target), `${target} ${actor} ${entryOf(event, true)}`);
+      const { actor, target, id } = event;
+      rows.row(bucketOf(actor)).text(actor).text(target).text(entryHead(event, false), id);
+      if (isBlockOrUnblock(event)) rows.row(bucketOf(target)).text(target).text(actor).text(entryHead(event, true), id);
     }
-    const sizes = (await this.buckets.write(scripts.write, lines, move)).map((line) => line.split(' '));
+    const sizes = (await this.buckets.write(scripts.write, rows, move)).map((line) => line.split(' '));
     return new Map(sizes.map(([user, size]) => [user as UserId, Number(size)]));
   }
 

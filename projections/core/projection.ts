@@ -31,6 +31,8 @@ export interface Projection<M extends Model = Model> {
   topics: readonly Topic[];
   ownsDeadLetters?: readonly Topic[];
   skipsPasses?: boolean;
+  /** It waits while matching or blocks are far behind. */
+  givesWay?: boolean;
   model(stores: Stores, edition: Edition): M;
 }
 

@@ -2,11 +2,12 @@
 import { s2 } from 's2js';
 import type { Location } from '../../schemas/events.ts';
 import { cellAt, userCellLevel } from '../../schemas/location.ts';
-import { feedLimits } from './limits.ts';
+import { centreOfCell, type Point } from './cell-centre.ts';
 
 export const poolLevel = 8;
 export const earthRadiusKm = 6_371.0088;
 
+const degrees = 180 / Math.PI;
 const spareBits = (level: number): bigint => BigInt(61 - 2 * level);
 
 export const cellOfId = (id: bigint, level: number): number => Number(id >> spareBits(level));
@@ -16,23 +17,10 @@ export const tokenOf = (cell: number, level: number): string => s2.cellid.toToke
 export const userCellAt = (location: Location): number => cellOfId(cellAt(location), userCellLevel);
 export const parentOf = (userCell: number, level = poolLevel): number => userCell >> (2 * (userCellLevel - level));
 
-/** On the unit sphere. */
-export interface Point {
-  x: number;
-  y: number;
-  z: number;
-}
-
-const centres = new Map<number, Point>();
-
-export function centreOfCell(userCell: number): Point {
-  let centre = centres.get(userCell);
-  if (!centre) {
-    if (centres.size >= feedLimits.cellsCached) centres.clear();
-    centre = s2.cellid.point(idOfCell(userCell, userCellLevel)).vector;
-    centres.set(userCell, centre);
-  }
-  return centre;
+/** Whether a snapped location lies in a cell. Far cheaper than finding its cell. */
+export function isCentreOf({ lat, lng }: Location, userCell: number): boolean {
+  const { x, y, z } = centreOfCell(userCell);
+  return Math.abs(Math.asin(z) * degrees - lat) < 1e-7 && Math.abs(Math.atan2(y, x) * degrees - lng) < 1e-7;
 }
 
 export function kmBetween(one: Point, other: Point): number {

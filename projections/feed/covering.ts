@@ -1,14 +1,6 @@
 import { s2 } from 's2js';
-import {
-  cellOfId,
-  centreOfCell,
-  earthRadiusKm,
-  idOfCell,
-  kmBetween,
-  type Point,
-  parentOf,
-  poolLevel,
-} from './cells.ts';
+import { centreOfCell, type Point } from './cell-centre.ts';
+import { cellOfId, earthRadiusKm, idOfCell, kmBetween, parentOf, poolLevel } from './cells.ts';
 import { feedLimits } from './limits.ts';
 
 interface Disc {

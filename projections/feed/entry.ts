@@ -1,7 +1,9 @@
 import type { Profile } from '../../schemas/events.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
-import { centreOfCell, kmBetween, parentOf, userCellAt } from './cells.ts';
+import { centreOfCell } from './cell-centre.ts';
+import { isCentreOf, kmBetween, parentOf, userCellAt } from './cells.ts';
+import { feedLimits } from './limits.ts';
 
 /** What filtering needs of a profile. */
 export interface Entry {
@@ -35,18 +37,24 @@ export function dayOf(ms: number): number {
 
 export const ageOf = (born: number, today: number): number => Math.floor((today - born) / 10_000);
 
-/** A gender is any label, so keys hold its hash. The last check compares the labels. */
-const genderKey = (label: string): string => hashOf(label).toString(36);
+const genderKeys = new Map<string, string>();
 
-/** Undefined for someone who is nowhere. */
-export function entryOf(profile: Profile | null | undefined, today: number): Entry | undefined {
+/** A gender is any label, so keys hold its hash. The last check compares the labels. */
+function genderKey(label: string): string {
+  if (genderKeys.size >= feedLimits.gendersCached) genderKeys.clear();
+  if (!genderKeys.has(label)) genderKeys.set(label, hashOf(label).toString(36));
+  return genderKeys.get(label)!;
+}
+
+/** Undefined for someone who is nowhere. Given the entry that is `expected`, it has less to do if that is right. */
+export function entryOf(profile: Profile | null | undefined, today: number, expected?: Entry): Entry | undefined {
   if (!profile?.location) return undefined;
   const { user_id, birth_date, gender, seeking, age_min, age_max, visibility, radius_km, location } = profile;
   const born = Number(birth_date.replaceAll('-', ''));
-  const [cell, band, sought] = [userCellAt(location), bandOf(ageOf(born, today)), seeking.map(genderKey).join() || '*'];
-  return parseEntry(
-    `${user_id} ${cell} ${born} ${genderKey(gender)} ${band} ${age_min} ${age_max} ${sought} ${visibility[0]} ${radius_km}`,
-  );
+  const cell = expected && isCentreOf(location, expected.cell) ? expected.cell : userCellAt(location);
+  const [band, sought] = [bandOf(ageOf(born, today)), seeking.map(genderKey).join() || '*'];
+  const text = `${user_id} ${cell} ${born} ${genderKey(gender)} ${band} ${age_min} ${age_max} ${sought} ${visibility[0]} ${radius_km}`;
+  return text === expected?.text ? expected : parseEntry(text);
 }
 
 /** By hand: a feed parses hundreds of entries, and `split` with `Number` was its largest cost. */

@@ -29,13 +29,13 @@ export async function lastCheck(
     showable(catalog, assumed.id, ids),
   ]);
   const own = profiles.get(assumed.id);
-  const asker = entryOf(own, today);
+  const asker = entryOf(own, today, assumed);
   const askerChanged = asker?.text !== assumed.text;
   const [cards, stale]: [FeedCard[], Entry[]] = [[], askerChanged ? [assumed] : []];
   for (const { entry: pooled } of found) {
     const { id } = pooled;
     const [profile, state] = [profiles.get(id), states.get(id)];
-    const entry = entryOf(profile, today);
+    const entry = entryOf(profile, today, pooled);
     if (entry?.text !== pooled.text) stale.push(pooled);
     if (!own || !asker || !profile || !entry || !state) continue;
     if (state.match || state.unmatched || state.likes.has(asker.id)) continue;

@@ -4,7 +4,7 @@ export const feedLimits = {
   leastCandidatesPerCard: 1.5, // With fewer, another round trip is worth its cost.
   likersPerRequest: 100, // A random few of a popular user's likers. The others have their turn in later requests.
   leastDistanceKm: 2, // Closer than this, a number would tell which cell someone is in.
-  cellsCached: 200_000,
+  gendersCached: 1_000,
   coveringsCached: 10_000,
 
   republishAfterMs: 6 * 3_600_000, // How far a rebuild can set back the last activity of someone who only pings.

@@ -1,6 +1,7 @@
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { Script } from '../../stores/redis.ts';
+import { runShared } from '../../stores/shared-calls.ts';
 import type { Stores } from '../core/projection.ts';
 import { transientKey } from '../core/transient.ts';
 
@@ -59,7 +60,7 @@ export class Walk {
     const head = [this.#nowMs, search, cursor, cleared, clearedSinceMs, entries, perMille].join(' ');
     const step = `${head}|${cards.map(({ id }) => markOf(id)).join()}`;
     const values = [step, this.#lastStep, this.#sinceMs, this.#nowMs - this.#sinceMs];
-    const others = await this.#stores.redis.run<string[]>(script, this.#key, values);
+    const others = await runShared<string[]>(this.#stores.redis, script, this.#key, values);
     if (others.length === 0) return cards;
     this.#note(others);
     return cards.filter(({ id }) => !this.hasServed(id));

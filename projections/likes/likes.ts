@@ -4,9 +4,10 @@ import type { Move } from '../../stores/checkpoints.ts';
 import { inChunks } from '../../stores/columns.ts';
 import type { Redis } from '../../stores/redis.ts';
 import type { Events } from '../../streams/codec/decode.ts';
-import { Buckets, bucketOf, Lines, readScript, writeScript } from '../core/buckets.ts';
+import { Buckets, bucketOf, readScript, writeScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
 import type { Model, Projection } from '../core/projection.ts';
+import { Lines, PackedRows } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
@@ -40,7 +41,11 @@ export class Likes implements Model {
   }
 
   async write({ swipes }: Events, move?: Move): Promise<void> {
-    await this.storage.write(scripts.write, linesOf(swipes), move);
+    const rows = new PackedRows();
+    for (const { actor, target, atMs } of recentLikes(swipes)) {
+      rows.row(bucketOf(target)).text(target).text(actor).text(String(atMs));
+    }
+    await this.storage.write(scripts.write, rows, move);
   }
 
   /** Newest first. */
@@ -74,10 +79,13 @@ export class Likes implements Model {
   }
 }
 
+function recentLikes(swipes: PairEvent[]): PairEvent[] {
+  const sinceMs = likesShownSinceMs(Date.now());
+  return swipes.filter(({ type, atMs }) => isLike(type) && atMs >= sinceMs);
+}
+
 function linesOf(swipes: PairEvent[]): Lines {
-  const [lines, sinceMs] = [new Lines(), likesShownSinceMs(Date.now())];
-  for (const swipe of swipes) {
-    if (isLike(swipe.type) && swipe.atMs >= sinceMs) lines.add(bucketOf(swipe.target), lineOf(swipe));
-  }
+  const lines = new Lines();
+  for (const like of recentLikes(swipes)) lines.add(bucketOf(like.target), lineOf(like));
   return lines;
 }

@@ -4,8 +4,9 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
 import type { Redis } from '../../stores/redis.ts';
 import type { Events, ProfileChange } from '../../streams/codec/decode.ts';
-import { Buckets, bucketOf, Lines, writeScript } from '../core/buckets.ts';
+import { Buckets, bucketOf, writeScript } from '../core/buckets.ts';
 import type { Model, Projection, Stores } from '../core/projection.ts';
+import { Lines } from '../core/script-input.ts';
 import { Table } from '../core/table.ts';
 import { projectionLimits } from '../limits.ts';
 

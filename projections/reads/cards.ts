@@ -1,6 +1,8 @@
 import type { Profile } from '../../schemas/events.ts';
 import { ageOn } from '../../schemas/profile.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { gathered, onePer } from '../../stores/gather.ts';
+import { limits } from '../../stores/limits.ts';
 import type { Catalog } from '../core/catalog.ts';
 import { profiles } from '../profiles/profiles.ts';
 import { showable } from './relations.ts';
@@ -21,9 +23,20 @@ export function cardOf(id: UserId, profile: Profile | undefined): Card {
   return { id, name, age: ageOn(birth_date, Date.now()), gender, bio, photos };
 }
 
+const loaderOf = onePer((catalog: Catalog) =>
+  gathered(async (lists: (readonly UserId[])[]): Promise<Map<UserId, Profile>[]> => {
+    const rows = await (await catalog.live(profiles)).load(([] as UserId[]).concat(...lists));
+    const all = new Map(rows.map(({ user_id, profile }) => [user_id, profile]));
+    return lists.map((users) => {
+      const found = new Map<UserId, Profile>();
+      for (const user of users) if (all.get(user)) found.set(user, all.get(user)!);
+      return found;
+    });
+  }, limits.callsGathered),
+);
+
 export async function loadProfiles(catalog: Catalog, users: readonly UserId[]): Promise<Map<UserId, Profile>> {
-  const rows = users.length > 0 ? await (await catalog.live(profiles)).load(users) : [];
-  return new Map(rows.flatMap(({ user_id, profile }) => (profile ? [[user_id, profile] as const] : [])));
+  return users.length > 0 ? loaderOf(catalog)(users) : new Map();
 }
 
 /** Null alike for someone blocked, erased, unknown, or incognito and not liking the viewer. */

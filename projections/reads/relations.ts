@@ -1,6 +1,8 @@
 import { RequiteError } from '../../schemas/errors.ts';
-import { type PairEvent, pairOf } from '../../schemas/pair-event.ts';
+import { groupByPair, type PairEvent, pairKey, pairOf } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { gathered, onePer } from '../../stores/gather.ts';
+import { limits } from '../../stores/limits.ts';
 import type { Shards } from '../../stores/shards/shards.ts';
 import { readDealings } from '../../streams/matcher/dealings.ts';
 import { directionKey } from '../../streams/matcher/event-keys.ts';
@@ -8,20 +10,33 @@ import { type PairState, pairState } from '../../streams/pair-rule.ts';
 import { blocks } from '../blocks/blocks.ts';
 import type { Catalog } from '../core/catalog.ts';
 
+type Question = [user: UserId, others: readonly UserId[]];
+
+const askerOf = onePer((shards: Shards) =>
+  gathered(async (questions: Question[]): Promise<PairState[][]> => {
+    const [keys, users] = [[] as number[], [] as UserId[]];
+    for (const [user, others] of questions) {
+      users.push(user, ...others);
+      for (const other of others) keys.push(directionKey(user, other), directionKey(other, user));
+    }
+    const { events, trusted } = await shards.routed((map) => readDealings(shards, map, keys, users));
+    if (!trusted) throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
+    // An erasure is filed under the pair of its user with themselves.
+    const byPair = groupByPair(events);
+    const between = (one: UserId, other: UserId): PairEvent[] => byPair.get(pairKey(pairOf(one, other))) ?? [];
+    const anyErased = events.some(({ type }) => type === 'erase');
+    return questions.map(([user, others]) =>
+      others.map((other) => {
+        const own = between(user, other);
+        return pairState(pairOf(user, other), anyErased ? own.concat(between(user, user), between(other, other)) : own);
+      }),
+    );
+  }, limits.callsGathered),
+);
+
 /** The state of the user's pair with each other, from the primaries. It fails while one that it needs is recovering. */
 export async function pairStates(shards: Shards, user: UserId, others: readonly UserId[]): Promise<PairState[]> {
-  if (others.length === 0) return [];
-  const keys = others.flatMap((other) => [directionKey(user, other), directionKey(other, user)]);
-  const { events, trusted } = await shards.routed((map) => readDealings(shards, map, keys, [user, ...others]));
-  if (!trusted) throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
-  const byOther = new Map<UserId, PairEvent[]>();
-  for (const event of events) {
-    if (event.type !== 'erase' && event.actor !== user && event.target !== user) continue;
-    const other = event.actor === user ? event.target : event.actor;
-    if (!byOther.get(other)?.push(event)) byOther.set(other, [event]);
-  }
-  const ownErasure = byOther.get(user) ?? [];
-  return others.map((other) => pairState(pairOf(user, other), ownErasure.concat(byOther.get(other) ?? [])));
+  return others.length > 0 ? askerOf(shards)([user, others]) : [];
 }
 
 /**

@@ -3,22 +3,24 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
 import { inChunks } from '../../stores/columns.ts';
 import type { Events } from '../../streams/codec/decode.ts';
-import { type Buckets, bucketOf, Lines, readScript } from '../core/buckets.ts';
+import { type Buckets, bucketOf, readScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import { eventsIn, isBlockOrUnblock, Ledger } from '../core/ledger.ts';
+import { entriesWithLua, eventsIn, isBlockOrUnblock, Ledger } from '../core/ledger.ts';
 import type { Model, Projection, Stores } from '../core/projection.ts';
+import { Lines } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import { archive, bloomKey, likeMark } from './archive.ts';
 import { DatedBlooms } from './bloom.ts';
 import { standingSwipes } from './standing-swipes.ts';
 
-const read = readScript(new URL('./read.lua', import.meta.url));
+const read = readScript(entriesWithLua, new URL('./read.lua', import.meta.url));
 
 /** Whom each user has swiped on. */
 export const seen: Projection<Seen> = {
   name: 'seen',
   version: 1,
   topics: ['swipe-events', 'block-events'],
+  givesWay: true,
   model: (stores, { id }) => new Seen(stores, id),
 };
 

@@ -1,51 +1,69 @@
--- A line is "user kind time partition offset", and for a swipe received the swiper's "rating likeRate" too.
--- Kinds: a, active; j, active and in the log; l and p, a like or pass made; L and P, one received.
--- Ratings are less the starting one, like rates in thousandths. record.ts describes the packed fields.
-local layout, dayMs, ratingStep, driftDays, countedSwipes = '<dddffffffff', 86400000, 32, 30, 500
-local blank = string.rep('\0', 56)
-local floor, pack, unpackRecord = math.floor, struct.pack, struct.unpack
+-- A row is a user, a kind, a time, and a swipe's partition and offset; for one received also the swiper's rating, less
+-- the starting one, and their like rate in thousandths. signals.ts names the kinds, and record.ts the packed fields.
+local dayMs, ratingStep, driftDays, countedSwipes = 86400000, 32, 30, 500
+local blank = string.rep('\0', 72)
+local floor, pack, unpackFrom = math.floor, struct.pack, struct.unpack
+local activeOnly, likeMade, passMade, likeReceived = 0, 2, 3, 4
 
-local function updated(record, kind, time, swiperGain, swiperRate)
-  local active, joined, rated, gain, thatDay, dayBefore, made, likesMade, received, likesReceived, expected =
-    unpackRecord(layout, record)
-  if kind == 'L' or kind == 'P' then
-    local liked = kind == 'L' and 1 or 0
-    local days = floor(time / dayMs) - floor(rated / dayMs)
-    if days > 0 then thatDay, dayBefore = 0, days == 1 and thatDay or 0 end
-    if days >= 0 then thatDay = thatDay + liked elseif days == -1 then dayBefore = dayBefore + liked end
-    if time > rated then
-      local idleDays = floor((time - rated) / dayMs)
-      gain, rated = idleDays < driftDays and gain * (1 - idleDays / driftDays) or 0, time
-    end
-    gain = gain + ratingStep * (liked - 1 / (1 + 10 ^ ((swiperGain - gain) / 400)))
-    local kept = received >= countedSwipes and (countedSwipes - 1) / received or 1
-    received, likesReceived = received * kept + 1, likesReceived * kept + liked
-    expected = expected * kept + swiperRate / 1000
-  else
-    if time > active then active = time end
-    if kind ~= 'a' and (joined == 0 or time < joined) then joined = time end
-    if kind == 'l' or kind == 'p' then
-      local kept = made >= countedSwipes and (countedSwipes - 1) / made or 1
-      made, likesMade = made * kept + 1, likesMade * kept + (kind == 'l' and 1 or 0)
-    end
+local function withOwnEvent(record, kind, time)
+  local active, joined, made, likesMade, rest = unpackFrom('<ddffc48', record)
+  if time > active then active = time end
+  if kind ~= activeOnly and (joined == 0 or time < joined) then joined = time end
+  if kind >= likeMade then
+    local kept = made >= countedSwipes and (countedSwipes - 1) / made or 1
+    made, likesMade = made * kept + 1, likesMade * kept + (kind == likeMade and 1 or 0)
   end
-  return pack(layout, active, joined, rated, gain, thatDay, dayBefore, made, likesMade, received, likesReceived, expected)
+  return pack('<ddffc48', active, joined, made, likesMade, rest)
 end
 
-local function write(base, lines, _, checkpoints)
-  local key, pairsAt, changes, size = base .. 'signals', {}, {}, 0
-  for user, kind, time, partition, offset, gain, rate in
-    string.gmatch(lines, '([^ ]+) (.) ([^ ]+) ([^ ]+) (%d+) ?([^ \n]*) ?(%d*)\n')
-  do
-    if offset + 0 >= (checkpoints[partition] or 0) then
-      local at = pairsAt[user]
-      if not at then
-        at, size = size + 2, size + 2
-        pairsAt[user], changes[at - 1] = at, user
-        changes[at] = redis.call('HGET', key, user) or blank
+local function withSwipeReceived(record, liked, time, swiperGain, swiperRate)
+  local own, rated, gain, thatDay, dayBefore, received, likesReceived, expected, exposure =
+    unpackFrom('<c24dffffffc16', record)
+  local days = floor(time / dayMs) - floor(rated / dayMs)
+  if days > 0 then thatDay, dayBefore = 0, days == 1 and thatDay or 0 end
+  if days >= 0 then thatDay = thatDay + liked elseif days == -1 then dayBefore = dayBefore + liked end
+  if time > rated then
+    if time - rated >= dayMs then gain = gain * math.max(0, 1 - floor((time - rated) / dayMs) / driftDays) end
+    rated = time
+  end
+  gain = gain + ratingStep * (liked - 1 / (1 + 10 ^ ((swiperGain - gain) / 400)))
+  local kept = received >= countedSwipes and (countedSwipes - 1) / received or 1
+  received, likesReceived, expected = received * kept + 1, likesReceived * kept + liked, expected * kept + swiperRate / 1000
+  return pack('<c24dffffffc16', own, rated, gain, thatDay, dayBefore, received, likesReceived, expected, exposure)
+end
+
+-- One MGET and one MSET for many rows: a command from Lua costs more than the arithmetic of a row does.
+local function writeSome(prefix, rows, at, newFrom)
+  local keys, places, count, size, user = {}, {}, 0, #rows
+  while at <= size and count < 2000 do
+    user, at = unpackFrom('Bc0', rows, at)
+    count = count + 1
+    keys[count], places[count], at = prefix .. user, at, at + 24
+  end
+  local stored, changes, changedAt, last = redis.call('MGET', unpack(keys)), {}, {}, 0
+  for index = 1, count do
+    local kind, time, partition, offset, gain, rate = unpackFrom('<hdhdhh', rows, places[index])
+    if kind < likeMade or offset >= newFrom[partition] then
+      local key = keys[index]
+      local place = changedAt[key]
+      if not place then
+        place, last = last + 2, last + 2
+        changedAt[key], changes[place - 1] = place, key
+        changes[place] = stored[index] or blank
       end
-      changes[at] = updated(changes[at], kind, time + 0, gain, rate)
+      changes[place] = kind <= passMade and withOwnEvent(changes[place], kind, time)
+        or withSwipeReceived(changes[place], kind == likeReceived and 1 or 0, time, gain, rate)
     end
   end
-  for from = 1, size, 4000 do redis.call('HSET', key, unpack(changes, from, math.min(size, from + 3999))) end
+  if last > 0 then redis.call('MSET', unpack(changes)) end
+  return at
+end
+
+local function write(base, rows, _, checkpoints)
+  local newFrom, at = {}, 1
+  for name, offset in pairs(checkpoints) do
+    local partition = string.match(name, '^swipe%-events:(%d+)')
+    if partition then newFrom[partition + 0] = offset end
+  end
+  while at <= #rows do at = writeSome(base .. 'of:', rows, at, newFrom) end
 end

@@ -1,4 +1,4 @@
-import { type Pair, type PairEvent, pairKey, pairOf } from '../../schemas/pair-event.ts';
+import { groupByPair, type Pair, type PairEvent, pairKey } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
@@ -69,11 +69,7 @@ export async function historiesIn(
     ]),
     readDealings(shards, map, far, [], floor),
   ]);
-  const farEvents = new Map<string, PairEvent[]>();
-  for (const event of events) {
-    const key = pairKey(pairOf(event.actor, event.target));
-    if (!farEvents.get(key)?.push(event)) farEvents.set(key, [event]);
-  }
+  const farEvents = groupByPair(events);
   const histories = rows.map((row, index) => historyOf(pairs[index]!, row));
   for (const one of events.length > 0 ? histories : []) {
     one.events = one.events.concat(farEvents.get(pairKey(one.pair)) ?? []);

@@ -38,7 +38,7 @@ test.for([1, 2])('the readers answer as the naive model does, on shuffled and re
     daysAgo(2 - (Date.parse(event.occurred_at) - startMs) / dayMs, event),
   );
   for (const batch of inBatches(redelivered(history, seed), 3)) await play(batch);
-  await expect.poll(() => unpurgedUsers(world.db), { timeout: 90_000 }).toEqual([]);
+  await expect.poll(() => unpurgedUsers(world.context.shards), { timeout: 90_000 }).toEqual([]);
 
   const listed = new Set();
   for (let circle = 0; circle < 20; circle++) {

@@ -170,7 +170,10 @@ test('behind PgBouncer, a shard is added under load although the move is interru
   const { body } = await engine.as(d).like(c);
   expect((await engine.as(c).delete(`/matches/${body.match.match_id}`)).status).toBe(204);
   await expectPlaced(world, 3);
-  expect(await world.spawn(['shards', 'add']).exited).toMatchObject({ code: 2, stderr: expect.stringContaining('no spare shard') });
+  expect(await world.spawn(['shards', 'add']).exited).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('no spare shard'),
+  });
   await expect(before.start()).rejects.toThrow('has 3 shards, and the settings name 2');
 });
 

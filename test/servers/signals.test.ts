@@ -82,10 +82,12 @@ test('the scripts agree with a plain model over weeks of swipes', async () => {
   }
 });
 
-test('impressions and factors outlast the edition, expire, and go with an erased user', async () => {
+test('impressions and factors are kept, fade, and go with an erased user', async () => {
   const { catalog, redis, model, add, apply, of } = await setUp();
   await model.storage.markReady({});
-  const blank = await of('nobody');
+  for (const user of ['ana', 'ben', 'cy']) add('rewind', user, 'dev');
+  await apply(0);
+  const blank = await of('cy');
   const candidates = ['ben', 'cy'].map((id) => ({ id, distanceKm: 2, likesAsker: false, signals: blank }));
   const request = {
     asker: { id: 'ana', signals: blank },
@@ -97,8 +99,6 @@ test('impressions and factors outlast the edition, expire, and go with an erased
   };
   await noteServed(catalog, request, candidates.slice(0, 1));
   await noteServed(catalog, request, candidates.slice(0, 1));
-  await model.storage.drop();
-  await model.storage.markReady({});
   expect(await of('ana')).toEqual({ ...blank, factor: Math.fround(askerFactor(request)) });
   expect(await of('ben')).toEqual({ ...blank, impressionsToday: 2, recentImpressions: 2 });
   expect(await of('cy')).toEqual(blank);
@@ -115,9 +115,7 @@ test('impressions and factors outlast the edition, expire, and go with an erased
     return [...new Set(all)].filter((key) => !key.endsWith('checkpoints'));
   };
   expect(await keys()).toHaveLength(3);
-  for (const key of await keys()) expect(await redis.use((client) => client.ttl(key))).toBeGreaterThan(0);
-  add('like', 'ana', 'ben');
-  await apply(0);
   await model.forget(['ana', 'ben', 'cy'] as UserId[]);
+  await noteServed(catalog, request, candidates);
   expect(await keys()).toEqual([]);
 });

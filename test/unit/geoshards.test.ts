@@ -1,13 +1,26 @@
 import { createRequire } from 'node:module';
+import { s2 } from 's2js';
 import { expect, test } from 'vitest';
-import { idOfCell, parentOf, tokenOf, userCellAt } from '../../projections/feed/cells.ts';
+import { centreOfCell } from '../../projections/feed/cell-centre.ts';
+import { idOfCell, isCentreOf, kmBetween, parentOf, tokenOf, userCellAt } from '../../projections/feed/cells.ts';
 import { covering } from '../../projections/feed/covering.ts';
 import { defaultMapping, Geoshards, parseMapping } from '../../projections/feed/geoshards/mapping.ts';
 import { deviationOf, planGeoshards } from '../../projections/feed/geoshards/plan.ts';
+import { centreOf } from '../../schemas/location.ts';
 import { seededRandom } from '../../stores/random.ts';
 import { km } from '../support/feed-world.ts';
 
 const { S2 } = createRequire(import.meta.url)('s2-geometry');
+
+test("a cell's centre is where s2js has it, on every face", () => {
+  const random = seededRandom(4);
+  for (let round = 0; round < 3_000; round++) {
+    const cell = Math.floor(random() * 6 * 4 ** 13);
+    const location = centreOf(idOfCell(cell, 13));
+    expect(kmBetween(centreOfCell(cell), s2.cellid.point(idOfCell(cell, 13)).vector)).toBeLessThan(1e-9);
+    expect([isCentreOf(location, cell), isCentreOf(location, cell ^ 1)]).toEqual([true, false]);
+  }
+});
 
 test('cells agree with another S2 library, and a covering holds every point of its circle', () => {
   const random = seededRandom(3);

@@ -1,6 +1,7 @@
 import type { UserId } from '../../../schemas/user-id.ts';
 import { hashOf } from '../../../stores/hash.ts';
-import { type Buckets, Lines } from '../../core/buckets.ts';
+import type { Buckets } from '../../core/buckets.ts';
+import { Lines } from '../../core/script-input.ts';
 import { covering } from '../covering.ts';
 import { bandOf, type Entry, parseEntry } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';

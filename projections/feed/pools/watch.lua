@@ -1,7 +1,18 @@
 -- The line is "verb share windowMs leastPopulation". Counts the geoshard as readers find it, and flags it if that is
 -- `share` below what was written, or below a count within the window. The verb `mended` takes the flag down.
 -- Answers with the count, and 1 if the flag is up.
-local cheapCells, recountMs = 30, 1000 -- A geoshard with more cells is counted once a second at most.
+-- Counting a geoshard takes milliseconds, so one with many cells is counted only now and then, or when in doubt.
+local cheapCells, recountMs, sampledCells = 4, 4000, 3
+
+local function looksWhole(base)
+  if redis.call('SCARD', base .. 'cells') <= cheapCells then return false end
+  for _, cell in ipairs(redis.call('SRANDMEMBER', base .. 'cells', sampledCells)) do
+    local pools = redis.call('SMEMBERS', base .. 'pools:' .. cell)
+    for at = 1, #pools do pools[at] = base .. 'pool:' .. cell .. ':' .. pools[at] end
+    if #pools == 0 or redis.call('EXISTS', unpack(pools, 1, math.min(#pools, 500))) < math.min(#pools, 500) then return false end
+  end
+  return true
+end
 
 local function read(base, line)
   local verb, share, windowMs, least = string.match(line, '([^ ]+) ([^ ]+) ([^ ]+) ([^\n]+)')
@@ -11,7 +22,7 @@ local function read(base, line)
   local counts = cjson.decode(stored or '[]')
   local last = counts[#counts]
   local counted = last and nowMs - last.atMs < recountMs
-  if verb ~= 'mended' and counted and redis.call('SCARD', base .. 'cells') > cheapCells then
+  if verb ~= 'mended' and counted and (flagged or looksWhole(base)) then
     return { last.count, flagged and 1 or 0 }
   end
 

@@ -1,4 +1,5 @@
-import { type Buckets, Lines } from '../../core/buckets.ts';
+import type { Buckets } from '../../core/buckets.ts';
+import { Lines } from '../../core/script-input.ts';
 import { feedLimits } from '../limits.ts';
 import { scripts } from './scripts.ts';
 

@@ -1,0 +1,3 @@
+local function read(base, lines)
+  return (entriesWith(base, lines))
+end

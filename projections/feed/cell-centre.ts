@@ -1,0 +1,38 @@
+// A feed needs the centres of hundreds of cells. s2js works them out in BigInts, which takes some 30 times as long.
+// A test holds the two together.
+import { userCellLevel } from '../../schemas/location.ts';
+
+/** On the unit sphere. */
+export interface Point {
+  x: number;
+  y: number;
+  z: number;
+}
+
+// For each orientation of the Hilbert curve, the quadrants (i, j) in its order, and how each turns it further.
+const quadrants = [0, 1, 3, 2, 0, 2, 3, 1, 3, 2, 0, 1, 3, 1, 0, 2];
+const turns = [1, 0, 0, 3];
+
+/** S2's quadratic projection, from a column or row of cells to its middle on the cube's face. */
+function onFace(index: number): number {
+  const s = (index + 0.5) / 2 ** userCellLevel;
+  return s >= 0.5 ? (4 * s * s - 1) / 3 : (1 - 4 * (1 - s) * (1 - s)) / 3;
+}
+
+export function centreOfCell(userCell: number): Point {
+  const face = userCell >> (2 * userCellLevel);
+  let i = 0;
+  let j = 0;
+  for (let shift = 2 * userCellLevel - 2, orientation = face & 1; shift >= 0; shift -= 2) {
+    const step = (userCell >> shift) & 3;
+    const quadrant = quadrants[orientation * 4 + step]!;
+    i = i * 2 + (quadrant >> 1);
+    j = j * 2 + (quadrant & 1);
+    orientation ^= turns[step]!;
+  }
+  const w = 1 / Math.sqrt(1 + onFace(i) ** 2 + onFace(j) ** 2);
+  const u = onFace(i) * w;
+  const v = onFace(j) * w;
+  if (face < 3) return face === 0 ? { x: w, y: u, z: v } : face === 1 ? { x: -u, y: w, z: v } : { x: -u, y: -v, z: w };
+  return face === 3 ? { x: -w, y: -v, z: -u } : face === 4 ? { x: v, y: -w, z: -u } : { x: v, y: u, z: -w };
+}
