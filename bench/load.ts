@@ -1,4 +1,3 @@
-import { Agent, request } from 'node:http';
 import { messageOf } from '../schemas/errors.ts';
 import { sleep } from '../stores/timing.ts';
 
@@ -60,24 +59,4 @@ export function flatOut(lanes: number, seconds: number, work: Work): Promise<Run
     while (performance.now() < endMs) await attempt(performance.now());
   };
   return timed((attempt) => Promise.all(Array.from({ length: lanes }, () => lane(attempt))), work);
-}
-
-const agent = new Agent({ keepAlive: true, maxSockets: 128 });
-
-/** On `node:http`, which takes far less of the shared cores than `fetch`. */
-export function call(port: number, token: string, path: string, body?: object): Promise<string> {
-  const headers = { authorization: `Bearer ${token}`, ...(body && { 'content-type': 'application/json' }) };
-  const options = { agent, host: '127.0.0.1', port, path: `/api/v1${path}`, method: body ? 'PUT' : 'GET', headers };
-  return new Promise((resolve, reject) => {
-    request(options, (response) => {
-      let text = '';
-      response.setEncoding('latin1').on('error', reject);
-      response.on('data', (chunk) => {
-        text += chunk;
-      });
-      response.on('end', () => (response.statusCode! < 300 ? resolve(text) : reject(new Error(text))));
-    })
-      .on('error', reject)
-      .end(body && JSON.stringify(body));
-  });
 }

@@ -8,7 +8,7 @@ import type { Measure } from './measure.ts';
 import { drain, drainTenfold } from './measures/drain.ts';
 import { http } from './measures/http.ts';
 import { limits } from './measures/limits.ts';
-import { idle, latency, sustained } from './measures/live.ts';
+import { hot, idle, latency, sustained } from './measures/live.ts';
 import { peak } from './measures/peak.ts';
 import { publishing } from './measures/publishing.ts';
 import { prepareStreams, type StartStreams } from './peers/kafka-streams.ts';
@@ -23,6 +23,7 @@ const measures: Record<string, Measure> = {
   'drain-json': drain('uniform', 'json'),
   'drain-zipf-json': drain('zipf', 'json'),
   latency,
+  hot,
   sustained,
   peak,
   http,

@@ -89,6 +89,7 @@ export async function play(
   context: Context,
   next: () => Swipe,
   pace: { perSecond: number; seconds: number; warmUpSeconds: number; tickMs: number },
+  isTimed: (pair: string) => boolean = () => true,
 ): Promise<Played> {
   const [publisher, watcher, plain] = [
     await createPublisher(context.settings),
@@ -121,7 +122,7 @@ export async function play(
     if (firstSent.has(directions[index]!)) firstSent.set(directions[index]!, index);
   const latenciesMs = watcher.seen.flatMap(({ pair, atMs }) => {
     const dueSeconds = Math.max(...keysOf(pair).map((key) => firstSent.get(key)!)) / pace.perSecond;
-    return dueSeconds < pace.warmUpSeconds ? [] : [atMs - startMs - dueSeconds * 1000];
+    return dueSeconds < pace.warmUpSeconds || !isTimed(pair) ? [] : [atMs - startMs - dueSeconds * 1000];
   });
   return { perSecond, latenciesMs, pairs };
 }

@@ -1,6 +1,6 @@
 import { seededRandom } from '../stores/random.ts';
 
-export type Popularity = 'uniform' | 'zipf';
+export type Popularity = 'uniform' | 'zipf' | 'star';
 
 export interface Swipe {
   swiper: number;
@@ -11,6 +11,9 @@ export interface Swipe {
 export const users = 200_000;
 const likeShare = 0.4;
 const answerShare = 0.02;
+/** Where there is a star, this user gets a fifth of the likes. */
+export const star = 0;
+const starShare = 0.2;
 const recentLikes = 10_000;
 
 /** An endless, repeatable stream: 40% are likes, among them the 2% of all swipes that answer a recent like. */
@@ -27,7 +30,8 @@ export function swipeSource(popularity: Popularity, seed = 1, crowd = users): ()
       const { swiper, swipee } = recent[pick(recent.length)]!;
       return { swiper: swipee, swipee: swiper, liked: true };
     }
-    const swipee = pickSwipee();
+    const toStar = popularity === 'star' && kind < answerShare + likeShare * starShare;
+    const swipee = toStar ? star : pickSwipee();
     const swipe = { swiper: (swipee + 1 + pick(crowd - 1)) % crowd, swipee, liked: kind < likeShare };
     if (swipe.liked) recent[likes++ % recentLikes] = swipe;
     return swipe;

@@ -125,10 +125,12 @@ function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }
 
 function workerWarnings(workers: WorkerStatus[]): string[] {
   const warnings: string[] = [];
-  for (const { name, lag, error } of workers) {
+  for (const { name, state, lag, error } of workers) {
     if (error) warnings.push(`${name}: ${error}`);
     if (name === 'reconciler') continue; // It rests between rounds.
-    if (lag > limits.lagNeedsWorkers) warnings.push(`${name} is ${lag} behind. Start more workers.`);
+    const goesFirst = lag > limits.lagGivesWay && /^(matcher|blocks) (starting|active)$/.test(`${name} ${state}`);
+    const waiting = goesFirst ? ' Passes and ranking signals wait for it.' : '';
+    if (lag > limits.lagNeedsWorkers) warnings.push(`${name} is ${lag} behind. Start more workers.${waiting}`);
     else if (lag > limits.lagWarning) warnings.push(`${name} is ${lag} behind.`);
   }
   return warnings;

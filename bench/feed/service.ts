@@ -8,9 +8,9 @@ import { transientKey } from '../../projections/core/transient.ts';
 import type { Mapping } from '../../projections/feed/geoshards/mapping.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { moveCheckpoints } from '../../stores/checkpoints.ts';
-import { sleep } from '../../stores/timing.ts';
 import type { Context } from '../../streams/context.ts';
-import { call, type Run, rounded } from '../load.ts';
+import { HttpClient } from '../http-client.ts';
+import { type Run, rounded } from '../load.ts';
 import { type Env, withNamespace } from '../servers.ts';
 import { startWorker } from '../worker-process.ts';
 import { applyPlan, fillProfiles, fillSwipes } from './fill.ts';
@@ -50,10 +50,10 @@ export function withService<T>(
       startWorker(['api'], { ...shared, ...Object.fromEntries(own), PGAPPNAME: settings.namespace }),
       startWorker(['matcher', 'relay', 'projections'], shared),
     ];
-    const tokens = new Map<string, string>();
+    const [client, tokens] = [new HttpClient(port), new Map<string, string>()];
     async function as(user: string, path: string, body?: object): Promise<string> {
       if (!tokens.has(user)) tokens.set(user, await signToken({ ...settings, jwtSecret }, user as UserId, 3_600));
-      return call(port, tokens.get(user)!, path, body);
+      return client.call(body ? 'PUT' : 'GET', path, tokens.get(user)!, JSON.stringify(body));
     }
 
     const feeds: Service['feeds'] = async (drive) => {
@@ -74,12 +74,7 @@ export function withService<T>(
     };
 
     async function fillAndWork(): Promise<T> {
-      for (
-        let tries = 0;
-        !(await as('nobody', '/matches').catch((error) => tries++ > 600 && Promise.reject(error)));
-      ) {
-        await sleep(100);
-      }
+      await Promise.all(processes.map(({ running }) => running));
       note(`Loading ${count(population.size)} users.`);
       const emptyBytes = await redisInfo(context, 'used_memory');
       await fillProfiles(catalog, population);
@@ -92,6 +87,7 @@ export function withService<T>(
     try {
       return await Promise.race([fillAndWork(), ...processes.map(({ failed }) => failed)]);
     } finally {
+      client.close();
       await Promise.all(processes.map((one) => one.stop()));
       await redis.removeAll(`${redis.prefix}*`);
     }

@@ -6,7 +6,7 @@ import { atRate, flatOut, percentile } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
 import { type Bench, perSwipe } from '../measure.ts';
 import { UsualBackend } from '../peers/usual-backend.ts';
-import { PostClient } from '../post-client.ts';
+import { HttpClient } from '../http-client.ts';
 import { withNamespace } from '../servers.ts';
 import { checkTable } from '../traffic.ts';
 import { startProcess, startWorker, type WorkerProcess, whileRunning } from '../worker-process.ts';
@@ -44,15 +44,16 @@ function highestRate(
   tokens: string[],
 ): Promise<{ figures: Record<string, number>; pairs: Set<string> }> {
   return whileRunning(processes, async ([line]) => {
-    const client = new PostClient(new URL('/api/v1/swipes', JSON.parse(line!).url));
+    const client = new HttpClient(Number(new URL(JSON.parse(line!).url).port));
     const [next, plain] = [swipeSource('uniform', 1, usersOnline), new PlainCount()];
     let matchTimesMs: number[] = [];
     const work = async (): Promise<void> => {
       const [swipe, startMs] = [next(), performance.now()];
       plain.add(swipe);
-      const reply = await client.post(tokens[swipe.swiper]!, `{"swipee_id":"${swipe.swipee}","liked":${swipe.liked}}`);
+      const reply = await client
+        .call('POST', '/swipes', tokens[swipe.swiper]!, `{"swipee_id":"${swipe.swipee}","liked":${swipe.liked}}`)
+        .catch((error) => (error.message.includes('"duplicate_swipe"') ? '' : Promise.reject(error)));
       if (reply.includes('"matched"')) matchTimesMs.push(performance.now() - startMs);
-      else if (!/"recorded"|"duplicate_swipe"/.test(reply)) throw new Error(reply);
     };
     await flatOut(64, 4, work);
     const cpu = cpuMeter(processes);

@@ -1,3 +1,4 @@
+import { partitionOf } from '../../streams/kafka/partitioner.ts';
 import { listedOf } from '../../cli/roles.ts';
 import { sleep } from '../../stores/timing.ts';
 import type { Context } from '../../streams/context.ts';
@@ -8,7 +9,7 @@ import { type Bench, perSwipe } from '../measure.ts';
 import { type Env, withNamespace } from '../servers.ts';
 import { checkTable, play } from '../traffic.ts';
 import { startEveryWorker, startWorker, type WorkerProcess, whileRunning } from '../worker-process.ts';
-import { swipeSource } from '../workload.ts';
+import { star, swipeSource } from '../workload.ts';
 
 const spread = (latenciesMs: number[]): Record<string, number> => ({
   p50Ms: percentile(latenciesMs, 0.5),
@@ -29,6 +30,23 @@ export async function latency({ servers, runs, scale, streams, record }: Bench):
           record(name, spread((await play(context, swipeSource('uniform'), pace)).latenciesMs));
         }),
       );
+    }
+  }
+}
+
+/** The matches of those who share a partition with a star, and of the same people when there is none. */
+export async function hot({ servers, runs, scale, record }: Bench): Promise<void> {
+  const pace = { perSecond: 10_000, seconds: Math.ceil(10 * scale), warmUpSeconds: 5, tickMs: 25 };
+  for (let run = 0; run < runs; run++) {
+    for (const popularity of ['star', 'uniform'] as const) {
+      await withNamespace(servers, (context, env) => {
+        const partition = (user: string): number => partitionOf(Buffer.from(user), context.settings.partitions);
+        const isNeighbour = (user: string): boolean => user !== `${star}` && partition(user) === partition(`${star}`);
+        return whileRunning(startEveryWorker(env), async () => {
+          const played = await play(context, swipeSource(popularity), pace, (pair) => pair.split(' ').some(isNeighbour));
+          record(popularity, spread(played.latenciesMs));
+        });
+      });
     }
   }
 }

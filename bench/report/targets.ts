@@ -100,6 +100,16 @@ const makers: [measure: string, make: RowMaker][] = [
   ['drain-json', drainRow('uniform, JSON')],
   ['drain-zipf-json', drainRow('Zipf, JSON')],
   ['latency', latencyRow],
+  [
+    'hot',
+    (of) => ({
+      title: 'Like to match beside a star',
+      ours: `p99 ${shown(of('star.p99Ms'))} ms`,
+      peer: `with no star: p99 ${shown(of('uniform.p99Ms'))} ms`,
+      target: 'p99 under 1 s',
+      holds: of('star.p99Ms') < 1_000,
+    }),
+  ],
   ['sustained', sustainedRow],
   [
     'peak',

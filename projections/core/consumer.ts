@@ -1,3 +1,4 @@
+import { urgentWorkIsBehind } from './give-way.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { StoreRewound } from '../../stores/checkpoints.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
@@ -24,6 +25,7 @@ export function projectionConsumer(projection: Projection, catalog: Catalog, adm
     ownsDeadLetters: projection.ownsDeadLetters ?? [],
     skipsPasses: projection.skipsPasses,
     paceMs: projection.topics.includes('swipe-events') ? projectionLimits.swipePaceMs : projectionLimits.paceMs,
+    mustWait: projection.givesWay ? () => urgentWorkIsBehind(catalog, admin) : undefined,
     async open() {
       catalog.refresh();
       model = await catalog.live(projection);

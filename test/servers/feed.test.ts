@@ -7,6 +7,7 @@ import { feed } from '../../projections/feed/feed.ts';
 import { activeUsersByCell } from '../../projections/feed/geoshards/loads.ts';
 import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import { createReader } from '../../projections/reader.ts';
+import { seen } from '../../projections/seen/seen.ts';
 import { signals } from '../../projections/signals/signals.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { seededRandom } from '../../stores/random.ts';
@@ -225,4 +226,19 @@ test('over HTTP: pages, pings that show nothing, limited moves, and an audit log
   shiftClock(7 * 3_600_000);
   expect(await ping('ben', home)).toBe(204);
   expect(await records()).toBe(before.records + 3);
+});
+
+test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloom filters may hide", async () => {
+  const world = await feedWorld();
+  const people = crowd('u', 1_500, lisbon);
+  const [swiped, left] = [people.slice(0, 900), people.slice(900)];
+  const longAgo = (one, index: number) => ({ ...(index % 3 ? pass : like)('ana', one.user_id), occurred_at: daysAgo(40) });
+  await world.publish(person('ana', lisbon), ...people, ...swiped.map(longAgo));
+  await (await world.start({ roles })).caughtUp();
+  const model = await world.catalog.live(seen);
+  await model.sweep([], Date.now());
+  expect(await model.ledger.entriesOf('ana')).toEqual([]);
+  const [shown, expected] = [idsOf(await world.drain('ana')), namesOf(left)];
+  expect(shown.filter((id) => !expected.includes(id))).toEqual([]);
+  expect(shown.length).toBeGreaterThanOrEqual(expected.length - 1);
 });

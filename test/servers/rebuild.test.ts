@@ -56,7 +56,7 @@ test('with PostgreSQL and Redis both lost, a history of every kind of event come
     ...users.map((user_id) => ({ type: 'profile', user_id, name: user_id, birth_date: '1990-01-01', gender: 'x' })),
   );
   for (const part of [history.slice(0, 200), history.slice(200)]) await world.publish(...part).then(engine.caughtUp);
-  await expect.poll(() => unpurgedUsers(world.db), patiently).toEqual([]);
+  await expect.poll(() => unpurgedUsers(world.context.shards), patiently).toEqual([]);
   await engine.stop();
   const reasons = new Set((await world.matchEvents()).map(({ reason }) => reason));
   expect([...reasons]).toEqual(expect.arrayContaining(['blocked', 'unmatched', 'erased']));

@@ -3,24 +3,22 @@
 import { signalLimits } from '../../projections/signals/limits.ts';
 import {
   dayOf,
-  type Exposure,
   likeRateOf,
   ratingOf,
   signalsOf,
-  type Tally,
-  tallyAt,
-  tallyBytes,
+  type SignalRecord,
+  recordAt,
+  recordBytes,
 } from '../../projections/signals/record.ts';
 
 const { countedSwipes, ratingStep, startRating } = signalLimits;
 const keptOf = (count: number) => Math.min(1, (countedSwipes - 1) / count);
 
 export class SignalsModel {
-  #tallies = new Map<string, Tally>();
-  #exposures = new Map<string, Exposure>();
+  #tallies = new Map<string, SignalRecord>();
 
   of(id: string, nowMs: number) {
-    return signalsOf(this.#tally(id), this.#exposure(id), nowMs);
+    return signalsOf(this.#tally(id), nowMs);
   }
 
   active(id: string, atMs: number) {
@@ -53,22 +51,16 @@ export class SignalsModel {
 
   /** Within one day. */
   expose(asker: string, factor: number, shown: string[], nowMs: number) {
-    this.#exposure(asker).factor = factor;
-    for (const exposure of shown.map((id) => this.#exposure(id))) {
-      exposure.day = dayOf(nowMs);
+    this.#tally(asker).factor = factor;
+    for (const exposure of shown.map((id) => this.#tally(id))) {
+      exposure.shownDay = dayOf(nowMs);
       exposure.impressionsThatDay++;
       exposure.recentImpressions++;
     }
   }
 
   #tally(id: string) {
-    if (!this.#tallies.has(id)) this.#tallies.set(id, tallyAt(new DataView(new ArrayBuffer(tallyBytes)), 0));
+    if (!this.#tallies.has(id)) this.#tallies.set(id, recordAt(new DataView(new ArrayBuffer(recordBytes)), 0));
     return this.#tallies.get(id)!;
-  }
-
-  #exposure(id: string) {
-    if (!this.#exposures.has(id))
-      this.#exposures.set(id, { day: 0, impressionsThatDay: 0, recentImpressions: 0, factor: 0 });
-    return this.#exposures.get(id)!;
   }
 }
