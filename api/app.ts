@@ -4,6 +4,7 @@ import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import { fastify } from 'fastify';
+import { Admission } from './admission.ts';
 import { Authenticator } from './auth.ts';
 import { readJsonBodies } from './bodies.ts';
 import { apiLimits } from './limits.ts';
@@ -54,9 +55,11 @@ export async function buildApp(services: Services): Promise<App> {
 
 function guard(app: App, authenticator: Authenticator, { settings, catalog }: Services): void {
   const rate = { what: 'requests', most: settings.requestsPerMinute, windowMs: 60_000 };
+  const admission = new Admission();
   app.decorateRequest('caller');
   app.addHook('onRequest', async (request, reply) => {
     reply.header('cache-control', 'no-store');
+    await admission.turn();
     request.caller = await authenticator.callerOf(request.headers.authorization);
     const { user } = request.caller;
     await countAgainst(catalog.stores.redis, user, rate);

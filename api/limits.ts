@@ -7,6 +7,8 @@ export const apiLimits = {
   idempotencyKeyChars: 255,
   attemptKeptMs: 86_400_000, // How long an Idempotency-Key, and a failed swipe's right to a retry, are remembered.
   erasureCheckMs: 250, // How soon other instances refuse an erased user's writes. The stores refuse them at once.
+  admitEveryMs: 10, // What a request may wait for its group, under load.
+  admittedAtOnce: 3, // Up to this many in that time need not wait.
   writesPerBatch: 1_000,
   writePaceMs: 8, // Under load, from one batch of writes to the next. A batch costs much the same whatever it holds.
   noticePollMs: 100,

@@ -10,7 +10,7 @@ import { apiLimits } from '../limits.ts';
 import { Problem } from '../problems.ts';
 
 const headerNames = { secret: 'requite-secret', via: 'requite-via', visitor: 'requite-visitor' } as const;
-const passedOn = ['authorization', 'idempotency-key', 'last-event-id'];
+const passedOn = ['authorization', 'idempotency-key', 'last-event-id', 'traceparent'];
 
 export interface Journey {
   /** The regions that have passed the request on. */

@@ -1,7 +1,7 @@
-import { partitionOf } from '../../streams/kafka/partitioner.ts';
 import { listedOf } from '../../cli/roles.ts';
 import { sleep } from '../../stores/timing.ts';
 import type { Context } from '../../streams/context.ts';
+import { partitionOf } from '../../streams/kafka/partitioner.ts';
 import { readStatus } from '../../streams/status.ts';
 import { percentile } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
@@ -43,7 +43,9 @@ export async function hot({ servers, runs, scale, record }: Bench): Promise<void
         const partition = (user: string): number => partitionOf(Buffer.from(user), context.settings.partitions);
         const isNeighbour = (user: string): boolean => user !== `${star}` && partition(user) === partition(`${star}`);
         return whileRunning(startEveryWorker(env), async () => {
-          const played = await play(context, swipeSource(popularity), pace, (pair) => pair.split(' ').some(isNeighbour));
+          const played = await play(context, swipeSource(popularity), pace, (pair) =>
+            pair.split(' ').some(isNeighbour),
+          );
           record(popularity, spread(played.latenciesMs));
         });
       });

@@ -1,4 +1,3 @@
-import { urgentWorkIsBehind } from './give-way.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { StoreRewound } from '../../stores/checkpoints.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
@@ -6,6 +5,7 @@ import type { KafkaAdmin } from '../../streams/kafka/admin.ts';
 import type { Consumer } from '../../streams/runner/consumer.ts';
 import { projectionLimits } from '../limits.ts';
 import type { Catalog } from './catalog.ts';
+import { urgentWorkIsBehind } from './give-way.ts';
 import type { Model, Projection } from './projection.ts';
 
 /** Creates an edition's storage, and lets readers in if it holds the whole log. Otherwise returns how far it must get. */

@@ -1,6 +1,6 @@
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import { Pace } from '../../stores/timing.ts';
+import { Pace, sleep } from '../../stores/timing.ts';
 import { type BadRecord, decodeRecords, type Events } from '../codec/decode.ts';
 import type { Context } from '../context.ts';
 import { LogReader } from '../kafka/log-reader.ts';
@@ -28,6 +28,8 @@ export interface Consumer<Begun = unknown, More = unknown> {
   paceMs?: number;
   /** Spares the decoding of passes, most of the traffic. They are still checked. */
   skipsPasses?: boolean;
+  /** Asked while there is a backlog. As long as it says so, other workers have the machine. */
+  mustWait?(): Promise<boolean>;
   /** In place of the usual decoding, for a consumer that needs more of the records than their events. */
   decode?(records: LogRecord[]): Promise<Events & { bad: BadRecord[] } & More>;
   /** A first step, which with a backlog runs while the batch before is still being handled. */
@@ -72,6 +74,10 @@ export function consumerWorker(context: Context, consumer: Consumer): Worker {
       for (let next: Promise<Fetched> | undefined; !signal.aborted; ) {
         const batch = await (next ?? fetch()).catch((error) => (signal.aborted ? undefined : Promise.reject(error)));
         if (!batch) return;
+        while (batch.behind && !signal.aborted && (await consumer.mustWait?.())) {
+          progress(0);
+          await sleep(limits.storeCheckMs, signal);
+        }
         // With no backlog, a fetch made now would return a sliver, and make what comes meanwhile wait a turn longer.
         next = batch.behind ? fetch() : undefined;
         next?.catch(() => {});

@@ -232,7 +232,10 @@ test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloo
   const world = await feedWorld();
   const people = crowd('u', 1_500, lisbon);
   const [swiped, left] = [people.slice(0, 900), people.slice(900)];
-  const longAgo = (one, index: number) => ({ ...(index % 3 ? pass : like)('ana', one.user_id), occurred_at: daysAgo(40) });
+  const longAgo = (one, index: number) => ({
+    ...(index % 3 ? pass : like)('ana', one.user_id),
+    occurred_at: daysAgo(40),
+  });
   await world.publish(person('ana', lisbon), ...people, ...swiped.map(longAgo));
   await (await world.start({ roles })).caughtUp();
   const model = await world.catalog.live(seen);

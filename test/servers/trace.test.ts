@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { createPublisher } from '../../streams/publisher.ts';
 import { like } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 
@@ -21,6 +22,9 @@ test("a match event carries the traceparent of the like that made it, and no oth
     traced(like('dev', 'cho', 2), traceOf('0')),
   );
   const engine = await startHttp(world, everyRole);
+  const publisher = await createPublisher(world.settings);
+  await publisher.publish(like('gus', 'hal', 1));
+  await publisher.publish(like('hal', 'gus', 2), { traceparent: traceOf('b') }).finally(publisher.close);
   await engine.caughtUp();
   await engine.as('eve').like('fay');
   await engine.as('fay').send('POST', '/swipes', { swipee_id: 'eve', liked: true }, { traceparent: traceOf('a') });
@@ -31,6 +35,7 @@ test("a match event carries the traceparent of the like that made it, and no oth
     'ana ben': traceOf('2'),
     'cho dev': undefined,
     'eve fay': traceOf('a'),
+    'gus hal': traceOf('b'),
   });
   expect((await traces('swipe-events')).eve).toBe(traceOf('a'));
 });

@@ -5,10 +5,10 @@ import {
   dayOf,
   likeRateOf,
   ratingOf,
-  signalsOf,
-  type SignalRecord,
   recordAt,
   recordBytes,
+  type SignalRecord,
+  signalsOf,
 } from '../../projections/signals/record.ts';
 
 const { countedSwipes, ratingStep, startRating } = signalLimits;
