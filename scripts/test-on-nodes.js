@@ -21,7 +21,8 @@ try {
     const bin = join(folder, 'node_modules', `node${major}`, 'bin');
     const options = { stdio: 'inherit', env: { ...process.env, PATH: bin + delimiter + process.env.PATH } };
     execFileSync(join(bin, 'node'), ['--version'], options);
-    const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--project', 'unit'];
+    // Loading the modules anew for each file would take a third of the time.
+    const vitest = ['node_modules/vitest/vitest.mjs', 'run', '--project', 'unit', '--no-isolate'];
     if (spawnSync(join(bin, 'node'), vitest, options).status !== 0) process.exitCode = 1;
   }
 } finally {

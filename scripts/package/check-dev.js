@@ -7,12 +7,13 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { cleanEnv, run, stepTimeoutMs } from './install.js';
 
-const freePorts = { REQUITE_PORT: '0', REQUITE_ADMIN_PORT: '0' };
+// The servers live for too short a time to repay Java's optimising compiler.
+const devEnv = { REQUITE_PORT: '0', REQUITE_ADMIN_PORT: '0', JDK_JAVA_OPTIONS: '-XX:TieredStopAtLevel=1' };
 
 /** `meanwhile` is given the stack's settings while it runs. */
 export async function checkDev(project, meanwhile) {
   const requite = join(project, 'node_modules/.bin/requite');
-  const dev = spawn(requite, ['dev'], { cwd: project, env: { ...cleanEnv, ...freePorts } });
+  const dev = spawn(requite, ['dev'], { cwd: project, env: { ...cleanEnv, ...devEnv } });
   const ended = once(dev, 'close');
   let output = '';
   for (const stream of [dev.stdout, dev.stderr]) {
