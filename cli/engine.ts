@@ -60,7 +60,7 @@ async function start(settings: Settings, options: EngineOptions, playground: boo
   };
   api = await setUp(context, roles).catch(abandon);
 
-  const workers = workersOf(context, roles);
+  const workers = await (async () => workersOf(context, roles))().catch(abandon);
   const pulses = workers.map(({ name }) => new Pulse(name));
   const status = (): Promise<Status> => readStatus(context, listedOf(context, roles));
   const playgroundApi = playground ? api?.url : undefined;

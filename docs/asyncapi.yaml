@@ -226,7 +226,8 @@ components:
           key: { description: As received. }
       headers:
         type: object
-        required: [requite.reason, requite.source.topic, requite.source.partition, requite.source.offset, requite.origin]
+        required:
+          [requite.reason, requite.source.topic, requite.source.partition, requite.source.offset, requite.origin]
         properties:
           requite.reason: { type: string, description: The rule that it broke. It never quotes the value. }
           requite.source.topic: { type: string }

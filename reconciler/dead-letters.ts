@@ -26,6 +26,8 @@ export interface LetterFilter {
   /** A part of the reason, in any letter case. */
   reason?: string;
   sinceMs?: number;
+  /** Reads only this many offsets at the end of each partition. */
+  lastOffsets?: number;
 }
 
 export const redrivenTopics: readonly Topic[] = ['swipe-events', 'block-events', 'profile-events'];
@@ -34,7 +36,11 @@ export const redrivenTopics: readonly Topic[] = ['swipe-events', 'block-events',
 export async function* readDeadLetters(context: Context, filter: LetterFilter): AsyncGenerator<DeadLetter> {
   const { admin, db, settings } = context;
   const [starts, ends] = [await admin.starts(['dead-letters']), await admin.ends(['dead-letters'])];
-  for await (const { records } of readRange(settings, starts, ends)) {
+  const from = Object.entries(ends).map(([name, end]) => [
+    name,
+    Math.max(starts[name] ?? 0, end - (filter.lastOffsets ?? end)),
+  ]);
+  for await (const { records } of readRange(settings, Object.fromEntries(from), ends)) {
     const letters = records.map((record) => letterOf(context, record)).filter((letter) => fits(letter, filter));
     const rows = await db.query<{ letter: string }>('select letter from requite.redriven where letter = any ($1)', [
       letters.map(markOf),

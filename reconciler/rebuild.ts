@@ -6,12 +6,16 @@ import { hasCode, RequiteError } from '../schemas/errors.ts';
 import { lagOf, type Offsets } from '../stores/offsets.ts';
 import { backoffMs, sleep } from '../stores/timing.ts';
 import type { Context } from '../streams/context.ts';
+import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
+import { append } from '../streams/matcher/match-batch.ts';
 import { eventsOn, replay, within } from './replay.ts';
 
 export interface RebuildOptions {
   /** The new editions' options. By default they keep those that they have. */
   options?: unknown;
   signal?: AbortSignal;
+  /** Work that goes on meanwhile, and may add to the log. */
+  switchAfter?: Promise<void>;
   /** In offsets. `done` starts above 0 when an interrupted rebuild goes on. */
   onProgress?(names: string, done: number, total: number): void;
 }
@@ -34,6 +38,8 @@ export async function rebuild(
   options: RebuildOptions = {},
 ): Promise<void> {
   const builds: Build[] = [];
+  let { switchAfter } = options;
+  switchAfter?.catch(() => {}); // It is awaited in its turn.
   for (const projection of projections) {
     const row = await beginEdition(catalog, projection, options.options);
     builds.push({ projection, row, model: catalog.modelOf(projection, row) });
@@ -49,6 +55,11 @@ export async function rebuild(
       if (!hasCode(error, 'UNAVAILABLE') || ++failures > mostFailures) throw error;
       context.log.warn({ worker: 'rebuild' }, error.message);
       await sleep(backoffMs(failures), options.signal);
+      continue;
+    }
+    if (switchAfter) {
+      await switchAfter;
+      switchAfter = undefined;
       continue;
     }
     // Each round has only what came during the one before. It is time once they are short, or stop getting shorter.
@@ -68,6 +79,17 @@ export async function rebuild(
   catalog.refresh();
   await sleep(followMs + context.settings.readTimeoutMs / 4);
   await dropUnlistedEditions(catalog, projections);
+}
+
+/** The writers leave out whoever is erased, so in a new database that must be known before the matcher gets to it. */
+export async function storeErasures(context: Context): Promise<void> {
+  const [from, to] = [await matcherCheckpoints(context.shards), await context.admin.ends(['block-events'])];
+  for await (const { blocks } of replay(context, 'rebuild', { from, to })) {
+    await append(
+      context,
+      blocks.filter(({ type }) => type === 'erase'),
+    );
+  }
 }
 
 /** One reading of the log feeds them all, from wherever the one furthest behind stands. */

@@ -33,7 +33,7 @@ export function cardsConsumer(post: Post): Consumer<unknown, { bySource: BySourc
   return {
     ...position,
     ownsDeadLetters: [],
-    paceMs: regionLimits.paceMs,
+    paceMs: () => regionLimits.paceMs,
     decode: async (records) => ({
       ...noEvents(),
       bad: [],

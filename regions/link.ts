@@ -70,7 +70,7 @@ function linkConsumer(
     name: linkName(region.name),
     topics: [outboundTopic],
     ownsDeadLetters: [],
-    paceMs: regionLimits.paceMs,
+    paceMs: () => regionLimits.paceMs,
     checkpoints: () => readCheckpoints(post.db, position),
     decode: async (records) => ({ ...noEvents(), ...readMessages(records, post.map.here) }),
     async handle(batch) {

@@ -17,7 +17,7 @@ export function pairsConsumer(post: Post): Consumer<unknown, { bySource: BySourc
   return {
     ...position,
     ownsDeadLetters: [],
-    paceMs: regionLimits.paceMs,
+    paceMs: () => regionLimits.paceMs,
     decode: async (records) => ({ ...noEvents(), bad: [], bySource: await decodeBySource(post, records) }),
     async handle(batch) {
       for (const [source, { swipes, blocks }] of batch.bySource) await sendOut(post, swipes.concat(blocks), source);

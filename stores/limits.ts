@@ -31,6 +31,7 @@ export const limits = {
   // the servers about the same whatever it holds, so without them small rounds take all the CPU there is.
   sendPaceMs: 4,
   matcherPaceMs: 15,
+  repeatPaceMs: 150,
   relayPaceMs: 25,
 
   callsGathered: 50, // Small reads that go as one call. More would keep Redis from others for too long.

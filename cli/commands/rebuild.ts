@@ -1,14 +1,14 @@
 import { Command } from 'commander';
 import { allProjections } from '../../projections/all.ts';
 import type { Projection } from '../../projections/core/projection.ts';
-import { rebuild } from '../../reconciler/rebuild.ts';
+import { rebuild, storeErasures } from '../../reconciler/rebuild.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { required } from '../../stores/settings.ts';
+import { startOneOffEngine } from '../engine.ts';
 import { print, printJson } from '../output.ts';
 import { Progress } from '../progress.ts';
 import { catalogOf } from '../roles.ts';
 import { withContext } from '../servers.ts';
-import { workOff } from '../work-off.ts';
 
 const known = allProjections.map(({ name }) => name).join(', ');
 
@@ -16,7 +16,7 @@ export function rebuildCommand(): Command {
   return new Command('rebuild')
     .description('build projections anew from the log beside those that serve, and switch; run it again to resume')
     .argument('[projection...]', `any of ${known}`)
-    .option('--all', "every projection, and first the matcher's tables if they are empty or behind")
+    .option('--all', "every projection, and the matcher's tables if they are empty or behind")
     .option('--json', 'print the result as JSON')
     .action((names: string[], { all, json }: { all?: boolean; json?: boolean }) => {
       if (names.length > 0 === Boolean(all))
@@ -26,10 +26,14 @@ export function rebuildCommand(): Command {
         const [startMs, progress] = [performance.now(), new Progress()];
         required(context.settings, 'redisUrl');
         await context.prepare();
-        if (all) await workOff(context, ['matcher', 'relay']);
+        if (all) await storeErasures(context);
         const onProgress = (_: string, done: number, total: number): void =>
           progress.showCount('Rebuilding', done, total);
-        await rebuild(context, catalogOf(context), projections, { onProgress }).finally(() => progress.end());
+        const { settings, log } = context;
+        const engine = all ? await startOneOffEngine(settings, { roles: ['matcher', 'relay'], log }) : undefined;
+        await rebuild(context, catalogOf(context), projections, { onProgress, switchAfter: engine?.caughtUp() })
+          .finally(engine?.stop)
+          .finally(() => progress.end());
         const [rebuilt, seconds] = [
           projections.map(({ name }) => name),
           Math.round((performance.now() - startMs) / 100) / 10,

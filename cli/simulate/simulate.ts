@@ -2,7 +2,7 @@ import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { whenAborted } from '../../stores/timing.ts';
 import { createPublisher } from '../../streams/publisher.ts';
-import { startEngine } from '../engine.ts';
+import { startOneOffEngine } from '../engine.ts';
 import { catalogOf } from '../roles.ts';
 import { engineVenue } from './engine-venue.ts';
 import { withThrowAwayNamespace } from './namespace.ts';
@@ -19,7 +19,7 @@ export interface Watcher {
 export function simulate(given: Settings, population: Population, { log, signal, onRound }: Watcher): Promise<Outcome> {
   // The day passes in seconds, so which cards came back would otherwise depend on the machine's speed.
   return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 24 * 60 }, log, async (context) => {
-    const engine = await startEngine(context.settings, { roles: ['matcher', 'relay', 'projections'], log });
+    const engine = await startOneOffEngine(context.settings, { roles: ['matcher', 'relay', 'projections'], log });
     const caughtUp = async (): Promise<void> => {
       await Promise.race([engine.caughtUp(), engine.done, whenAborted(signal)]);
       signal.throwIfAborted();

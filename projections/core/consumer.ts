@@ -24,7 +24,7 @@ export function projectionConsumer(projection: Projection, catalog: Catalog, adm
     topics: projection.topics,
     ownsDeadLetters: projection.ownsDeadLetters ?? [],
     skipsPasses: projection.skipsPasses,
-    paceMs: projection.topics.includes('swipe-events') ? projectionLimits.swipePaceMs : projectionLimits.paceMs,
+    paceMs: () => (projection.topics.includes('swipe-events') ? projectionLimits.swipePaceMs : projectionLimits.paceMs),
     mustWait: projection.givesWay ? () => urgentWorkIsBehind(catalog, admin) : undefined,
     async open() {
       catalog.refresh();

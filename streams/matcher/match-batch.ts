@@ -13,6 +13,8 @@ export interface Appended {
   /** Of each shard when it took its first write. If one has changed by the end, that write may be lost. */
   identities: Map<number, string>;
   recovering: boolean;
+  /** How many of the events were not stored yet. */
+  fresh: number;
   likes: PairEvent[];
   /** The pairs that must be settled whatever the check finds. */
   touched: Pair[];
@@ -32,6 +34,7 @@ export function append(
     const appended: Appended = {
       identities: new Map(),
       recovering: false,
+      fresh: 0,
       likes: events.filter(({ type }) => isLike(type)),
       touched: events.filter(({ type }) => !isLike(type)).map(pairOfEvent),
     };
@@ -43,7 +46,8 @@ export function append(
     });
     const groups = map.byWriter(events, ({ actor }) => bucketOfUser(actor));
     await shards.each([...groups.keys()], async (_, shard) => {
-      const { identity, recovering } = await store(shard, map, groups.get(shard)!);
+      const { identity, recovering, fresh } = await store(shard, map, groups.get(shard)!);
+      appended.fresh += fresh;
       appended.recovering ||= recovering && shard !== map.joining;
       if (!appended.identities.has(shard)) appended.identities.set(shard, identity);
     });

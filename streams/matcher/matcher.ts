@@ -34,7 +34,8 @@ export function matcher(context: Context): Consumer<Appended> {
     ownsDeadLetters: ['swipe-events', 'block-events'],
     open: () => distrustRewound(shards),
     checkpoints: () => matcherCheckpoints(shards),
-    paceMs: limits.matcherPaceMs,
+    // Likes that are stored already came by the API, which has matched them too. Then nobody waits for the matcher.
+    paceMs: ({ likes, fresh }) => (fresh < likes.length / 2 ? limits.repeatPaceMs : limits.matcherPaceMs),
     skipsPasses: true,
     begin: (batch) => append(context, batch.swipes.concat(batch.blocks), store),
     async handle(batch, appended) {

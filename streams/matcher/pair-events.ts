@@ -28,9 +28,12 @@ export const typeOfCode: Record<string, PairEvent['type']> = Object.fromEntries(
 export interface Receipt {
   identity: string;
   recovering: boolean;
+  /** How many of the events were not stored yet. */
+  fresh: number;
 }
 
-const selectReceipt = (map: ShardMap): string => `select identity, phase <> 'live' or stored <> identity as recovering
+const selectReceipt = (map: ShardMap, fresh: string | number): string => `
+  select identity, phase <> 'live' or stored <> identity as recovering, ${fresh} as fresh
   from (select identity as stored, phase from requite.engine) as engine, requite.identity() as identity
   where ${routedBy(map)}`;
 
@@ -48,8 +51,9 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
          and not exists (select from requite.erasures where user_id = target)
        order by 1, 2, 3
        on conflict (direction, fingerprint) do update set at_ms = excluded.at_ms where excluded.at_ms < stored.at_ms
+       returning 1
      )
-     ${selectReceipt(map)}`,
+     ${selectReceipt(map, '(select count(*) from appended)')}`,
     [
       ...keyColumns(events),
       column(events, (event) => typeCodes[event.type]!),
@@ -85,7 +89,7 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
   }
   const statement = `copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace)
     from stdin (format binary)`;
-  return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map)))[0]!;
+  return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map, events.length)))[0]!;
 }
 
 /** The likes that have any stored event in the other direction, and rarely one more. */

@@ -1,6 +1,6 @@
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import { Pace, sleep } from '../../stores/timing.ts';
+import { sleep } from '../../stores/timing.ts';
 import { type BadRecord, decodeRecords, type Events } from '../codec/decode.ts';
 import type { Context } from '../context.ts';
 import { LogReader } from '../kafka/log-reader.ts';
@@ -25,7 +25,7 @@ export interface Consumer<Begun = unknown, More = unknown> {
   open?(): Promise<void>;
   checkpoints(): Promise<Offsets>;
   /** With no backlog, the least time from one batch to the next. Fewer, larger batches cost less. */
-  paceMs?: number;
+  paceMs?(begun: Begun): number;
   /** Spares the decoding of passes, most of the traffic. They are still checked. */
   skipsPasses?: boolean;
   /** Asked while there is a backlog. As long as it says so, other workers have the machine. */
@@ -57,11 +57,11 @@ export function consumerWorker(context: Context, consumer: Consumer): Worker {
     const reader = new LogReader(context.settings, await startingPoint(context, consumer.name, from));
     const deadLetters = new DeadLetters(context, consumer.ownsDeadLetters);
     const interrupt = (): void => reader.close();
-    const pace = new Pace(consumer.paceMs ?? 0);
+    let begunAtMs = Number.NEGATIVE_INFINITY;
     let waitMs: number = limits.storeCheckMs;
     const fetch = async (): Promise<Fetched> => {
       const { records, to, behind } = await reader.read(Math.round(waitMs));
-      if (records.length > 0) pace.begin();
+      if (records.length > 0) begunAtMs = performance.now();
       waitMs = records.length > 0 ? limits.storeCheckMs : Math.min(waitMs * 1.5, limits.idleFetchWaitMs);
       const events = await (consumer.decode?.(records) ??
         decodeRecords(records, context.schemas, !consumer.skipsPasses));
@@ -84,7 +84,8 @@ export function consumerWorker(context: Context, consumer: Consumer): Worker {
         await deadLetters.write(batch.bad);
         await consumer.handle(batch, batch.begun);
         progress(batch.count);
-        if (!batch.behind) await pace.ready(signal);
+        const restMs = batch.behind ? 0 : begunAtMs + (consumer.paceMs?.(batch.begun) ?? 0) - performance.now();
+        if (restMs >= 1) await sleep(restMs, signal);
       }
     } finally {
       signal.removeEventListener('abort', interrupt);
