@@ -8,7 +8,7 @@ info:
 
     The payloads are the JSON form. A value may also be Avro in the Confluent wire format, with the same fields, under
     the subject `<topic>-value`. Requite writes Avro if it has a schema registry. Unknown fields are ignored.
-    `events.md` has the rules that a schema can't state.
+    `events.md` has the rules that a schema can't state. `region-events`, which only other regions read, is in `regions.md`.
   license: { name: MIT }
 defaultContentType: application/json
 
@@ -166,6 +166,10 @@ components:
               lat: { type: number, minimum: -90, maximum: 90 }
               lng: { type: number, minimum: -180, maximum: 180 }
           visibility: { enum: [visible, paused, incognito], default: visible }
+          home_region: { $ref: "#/components/schemas/region" }
+          home_since: { type: string, description: When the home moved there. ISO 8601. }
+          visiting: { $ref: "#/components/schemas/region" }
+          visiting_since: { type: string, description: ISO 8601. }
           event_id: { description: Ignored. }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
       examples:
@@ -258,6 +262,10 @@ components:
       oneOf:
         - { type: string, pattern: '^\d{4}-\d\d-\d\d[Tt ]\d\d:\d\d(:\d\d(\.\d+)?)?([Zz]|[+-]\d\d(:?\d\d)?)$' }
         - { type: number, minimum: 100000000000 }
+    region:
+      type: string
+      pattern: "^[a-z][a-z0-9-]{0,31}$"
+      description: Set by Requite, and only where regions are configured.
     gender: { type: string, minLength: 1, maxLength: 64 }
     traceparent:
       type: string

@@ -5,6 +5,7 @@ import { examineKafka } from './kafka.ts';
 import { doctorLimits } from './limits.ts';
 import { examinePostgres } from './postgres.ts';
 import { examineRedis } from './redis.ts';
+import { examineRegions } from './regions.ts';
 import { examineRegistry, type SchemaIds } from './registry.ts';
 import { examineTokens } from './tokens.ts';
 
@@ -22,6 +23,7 @@ export async function examine(settings: Settings): Promise<Finding[]> {
     examinePostgres(settings),
     examineRedis(settings),
     examineTokens(settings),
+    examineRegions(settings),
   ]);
   return findings.flat();
 }

@@ -2,7 +2,7 @@ import { lagOf } from '../../stores/offsets.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { KafkaAdmin } from '../../streams/kafka/admin.ts';
 import { type Admin, Client, kafkaUnavailable, topicResource } from '../../streams/kafka/kafkajs.ts';
-import { allTopics, compactedTopic, namespaced, type Topic } from '../../streams/topics.ts';
+import { namespaced, type Topic, topicsOf } from '../../streams/topics.ts';
 import { count } from '../output.ts';
 import { about, type Finding, fault, ok, reasonOf, unreachable, unset, type Verdict, warning } from './finding.ts';
 import { doctorLimits } from './limits.ts';
@@ -11,6 +11,7 @@ import {
   checkHistory,
   checkLeaderElection,
   checkReplication,
+  holdsProfiles,
   type TopicConfig,
 } from './topic-checks.ts';
 
@@ -69,8 +70,8 @@ async function* examineTopics(
 ): AsyncGenerator<Finding[]> {
   const nameOf = (topic: Topic): string => namespaced(offsets.settings, topic);
   const existing = await admin.listTopics();
-  const topics = allTopics.filter((topic) => existing.includes(nameOf(topic)));
-  for (const topic of allTopics.filter((one) => !topics.includes(one))) {
+  const topics = topicsOf(offsets.settings).filter((topic) => existing.includes(nameOf(topic)));
+  for (const topic of topicsOf(offsets.settings).filter((one) => !topics.includes(one))) {
     const deleted = fault('existence', 'It was deleted.', 'Restore it, or see the runbook on a recreated topic.');
     const notYet = warning(
       'existence',
@@ -121,7 +122,7 @@ async function configOf(admin: Admin, name: string): Promise<TopicConfig> {
 /** A broker tells its time only by stamping a record. Without writing one, only a clock that is ahead shows. */
 async function checkRecords(offsets: KafkaAdmin, topic: Topic, config: TopicConfig): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
-  const deleted = topic === compactedTopic ? 0 : lagOf({}, await offsets.starts([topic]));
+  const deleted = holdsProfiles(topic) ? 0 : lagOf({}, await offsets.starts([topic]));
   if (deleted > 0) {
     const detail = `Its first ${count(deleted)} offsets were deleted, so a rebuild would lack them.`;
     verdicts.push(warning('history', detail, 'Restore the topic, or rebuild with REQUITE_ACCEPT_LOG_GAPS=true.'));

@@ -1,7 +1,7 @@
 // Judges a topic by its settings and its partitions' copies.
 import { limits } from '../../stores/limits.ts';
 import { topicProblems } from '../../streams/ensure-topics.ts';
-import { compactedTopic, type Topic } from '../../streams/topics.ts';
+import { compactedTopic, outboundTopic, type Topic } from '../../streams/topics.ts';
 import { fault, ok, type Verdict, warning } from './finding.ts';
 
 export type TopicConfig = Record<string, string>;
@@ -14,6 +14,8 @@ export interface PartitionCopies {
 
 const checkBySetting = { retention: /retention\./, compaction: /cleanup\.policy/, 'timestamp type': /timestamp\.type/ };
 
+export const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic || topic === outboundTopic;
+
 /** What the workers warn of when they start, and how long profiles stay. */
 export function checkHistory(topic: Topic, config: TopicConfig): Verdict[] {
   const verdicts = topicProblems(topic, config).map((problem) => {
@@ -21,9 +23,9 @@ export function checkHistory(topic: Topic, config: TopicConfig): Verdict[] {
     const [what, mend] = problem.split(/(?<=\.) (?=Set )/);
     return fault(check, `It ${what}`, mend ?? 'Change that setting.');
   });
-  if (topic === compactedTopic) verdicts.push(...checkProfileCompaction(config));
+  if (holdsProfiles(topic)) verdicts.push(...checkProfileCompaction(config));
   if (verdicts.length > 0) return verdicts;
-  const kept = topic === compactedTopic ? "each user's last record" : 'everything';
+  const kept = holdsProfiles(topic) ? 'the last record of each key' : 'everything';
   return [ok('retention', `It keeps ${kept}, with ${config['message.timestamp.type']}.`)];
 }
 

@@ -16,6 +16,7 @@ import { like } from '../support/events.ts';
 import { operator, patiently, topicOf } from '../support/kafka.ts';
 import { forgetfulRegistry } from '../support/mishaps.ts';
 import { startProxy } from '../support/proxy.ts';
+import { newRegion } from '../support/regions.ts';
 import { temporaryFolder } from '../support/tools.ts';
 import { newWorld } from '../support/world.ts';
 
@@ -167,6 +168,21 @@ test('it finds what is wrong with PostgreSQL, a replica and the nodes of a Redis
   expect(named(await examineRedis(own))).toEqual([`${other}: eviction`]);
   await stackControl(dir).kill('redis-1');
   expect(named(await examineRedis(own))).toContain(`${other}: connection`);
+});
+
+test('it checks the way to the other regions', async () => {
+  const eu = await newRegion('eu');
+  expect(named(await examine(eu.settings))).toEqual(['Regions: file']);
+  const dead = await startProxy(eu.settings.redisUrl);
+  dead.cut();
+  const down = { api_url: `http://127.0.0.1:${dead.port}`, name: 'asia' };
+  const asia = { ...eu.entry({ brokers: [`127.0.0.1:${dead.port}`] }), ...down };
+  await eu.run([eu.entry(), { ...eu.entry(), name: 'us' }, asia]);
+  const findings = await examine(eu.settings);
+  expect(named(findings)).toEqual(['Region asia: api', 'Region asia: outbound']);
+  expect(named(findings, 'ok')).toEqual(
+    expect.arrayContaining(['Region us: api', 'Region us: outbound', 'region-events: retention']),
+  );
 });
 
 test('a JWKS must hold a public key', async () => {

@@ -6,6 +6,7 @@ import { Figures } from '../../api/admin/monitoring/figures.ts';
 import { addMonitoring } from '../../api/admin/monitoring/index.ts';
 import { redact } from '../../cli/redact.ts';
 import { countRepairs } from '../../reconciler/worker.ts';
+import { linkName } from '../../regions/positions.ts';
 import { messageOf } from '../../schemas/errors.ts';
 import { limits } from '../../stores/limits.ts';
 import { Pulse } from '../../streams/runner/worker.ts';
@@ -89,8 +90,9 @@ test('the figures count records, not offsets, and the records fit the AsyncAPI d
 
 test('a worker that stops getting on fails liveness, and one that is starting only readiness', async () => {
   const { context, atEnd } = await newWorld();
-  const [app, pulse] = [fastify(), new Pulse('matcher')];
-  addMonitoring(app, { context, pulses: [pulse], status: () => readStatus(context, []) });
+  const [app, pulse, link] = [fastify(), new Pulse('matcher'), new Pulse(linkName('us'))];
+  link.failures = 1; // Another region's outage counts for neither.
+  addMonitoring(app, { context, pulses: [pulse, link], status: () => readStatus(context, []) });
   atEnd(() => app.close());
   const codes = async () => [(await app.inject('/healthz')).statusCode, (await app.inject('/readyz')).statusCode];
   expect(await codes()).toEqual([200, 503]);

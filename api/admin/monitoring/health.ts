@@ -1,4 +1,5 @@
 // Answers hold names and states only: an error's text may name a server, and probes come without a token.
+import { linkName } from '../../../regions/positions.ts';
 import { withDeadline } from '../../../stores/timing.ts';
 import type { Context } from '../../../streams/context.ts';
 import type { Pulse, WorkerState } from '../../../streams/runner/worker.ts';
@@ -19,8 +20,10 @@ export function liveness(pulses: Pulse[]): Health {
   return { ok: pulses.every(({ state }) => state !== 'stalled'), workers: statesOf(pulses) };
 }
 
+/** A link fails while another region is down, which must not take this one out of service too. */
 export function readiness(pulses: Pulse[], stores: StoresUp): Health {
-  const working = pulses.every(({ state }) => state === 'active' || state === 'standby');
+  const own = pulses.filter(({ name }) => !name.startsWith(linkName('')));
+  const working = own.every(({ state }) => state === 'active' || state === 'standby');
   return { ok: working && Object.values(stores).every(Boolean), workers: statesOf(pulses), stores };
 }
 
