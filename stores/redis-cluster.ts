@@ -70,7 +70,7 @@ export class RedisCluster {
     const giveUpAtMs = this.#deadline();
     let askAt: string | undefined;
     for (let tries = 1; ; tries++) {
-      const node = corked(await (askAt ? this.#connection(askAt) : this.#ownerOf(slot)));
+      const node = corked(await (askAt ? this.#connection(askAt) : this.#ownerOf(slot, giveUpAtMs)));
       try {
         if (askAt) node.asking().catch(() => {}); // The command then fails too.
         return await node.callBuffer(name, command.args as Buffer[]);
@@ -89,18 +89,19 @@ export class RedisCluster {
     }
   }
 
-  async #ownerOf(slot: number): Promise<Client> {
-    const known = this.#owners[slot];
-    try {
-      if (known) return await this.#connection(known);
-    } catch (error) {
+  /** A command that has not left yet can wait for a replica to take over, and for the other nodes to hear of that. */
+  async #ownerOf(slot: number, giveUpAtMs: number): Promise<Client> {
+    for (let tries = 0; ; tries++) {
+      try {
+        const owner = this.#owners[slot];
+        if (!owner) throw new Error(`No node of the cluster serves slot ${slot}.`);
+        return await this.#connection(owner);
+      } catch (error) {
+        if (this.#closed || (tries > 0 && performance.now() > giveUpAtMs)) throw error;
+      }
+      if (tries > 0) await sleep(limits.retryFirstMs);
       await this.#refresh();
-      if (this.#owners[slot] === known) throw error;
     }
-    if (!known) await this.#refresh();
-    const owner = this.#owners[slot];
-    if (!owner) throw new Error(`No node of the cluster serves slot ${slot}.`);
-    return this.#connection(owner);
   }
 
   #connection(address: string): Promise<Client> {

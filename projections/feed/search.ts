@@ -7,6 +7,7 @@ import type { Feed } from './feed.ts';
 import type { Lap } from './lap.ts';
 import { feedLimits } from './limits.ts';
 import { loadSignals } from './ranking/index.ts';
+import { shuffle } from './ranking/order.ts';
 import type { Candidate, UserSignals } from './ranking/ranker.ts';
 import type { Walk } from './walk.ts';
 
@@ -42,7 +43,7 @@ export class Search {
     this.#lap = lap;
     this.#today = dayOf(nowMs);
     const unserved = [...likers].filter((liker) => !walk.hasServed(liker));
-    this.#likersToTry = shuffled(unserved, random).slice(0, feedLimits.likersPerRequest);
+    this.#likersToTry = shuffle(unserved, random).slice(0, feedLimits.likersPerRequest);
   }
 
   /** Enough to choose `cards` from, in random order, unless the lap ends first. */
@@ -52,7 +53,7 @@ export class Search {
       found = found.concat(await this.#round(cards * feedLimits.candidatesPerCard - found.length));
     }
     // Sorted first, so that a seeded run does not depend on the order of Redis's sets.
-    return shuffled(
+    return shuffle(
       found.sort((one, other) => (one.entry.id < other.entry.id ? -1 : 1)),
       this.#asking.random,
     );
@@ -88,12 +89,4 @@ export class Search {
     this.#lap.noteFound(found.filter(({ entry }) => !homes.has(entry.id)).length);
     return found;
   }
-}
-
-function shuffled<T>(items: T[], random: () => number): T[] {
-  for (let at = items.length - 1; at > 0; at--) {
-    const other = Math.floor(random() * (at + 1));
-    [items[at], items[other]] = [items[other]!, items[at]!];
-  }
-  return items;
 }

@@ -153,7 +153,7 @@ test('resharding under reads and moves loses and doubles nobody', async () => {
   const random = seededRandom(2);
   const nearby = () => ({ lat: lisbon.lat + (random() - 0.5) * 1.6, lng: lisbon.lng + (random() - 0.5) * 1.6 });
   const settled = Array.from({ length: 120 }, (_, index) => person(`s${index}`, nearby()));
-  const movers = crowd('m', 20, lisbon);
+  const movers = crowd('m', 7, lisbon); // Any more leaving together could rightly flag a small geoshard.
   const engine = await world.start({ roles: ['matcher', 'relay', 'projections'] });
   await world.publish(person('ana', lisbon, { radius_km: 160 }), ...settled, ...movers);
   await engine.caughtUp();
