@@ -13,9 +13,11 @@ export interface Point {
 const quadrants = [0, 1, 3, 2, 0, 2, 3, 1, 3, 2, 0, 1, 3, 1, 0, 2];
 const turns = [1, 0, 0, 3];
 
+const cellsAcross = 2 ** userCellLevel;
+
 /** S2's quadratic projection, from a column or row of cells to its middle on the cube's face. */
 function onFace(index: number): number {
-  const s = (index + 0.5) / 2 ** userCellLevel;
+  const s = (index + 0.5) / cellsAcross;
   return s >= 0.5 ? (4 * s * s - 1) / 3 : (1 - 4 * (1 - s) * (1 - s)) / 3;
 }
 
@@ -30,9 +32,11 @@ export function centreOfCell(userCell: number): Point {
     j = j * 2 + (quadrant & 1);
     orientation ^= turns[step]!;
   }
-  const w = 1 / Math.sqrt(1 + onFace(i) ** 2 + onFace(j) ** 2);
-  const u = onFace(i) * w;
-  const v = onFace(j) * w;
+  const across = onFace(i);
+  const along = onFace(j);
+  const w = 1 / Math.sqrt(1 + across * across + along * along);
+  const u = across * w;
+  const v = along * w;
   if (face < 3) return face === 0 ? { x: w, y: u, z: v } : face === 1 ? { x: -u, y: w, z: v } : { x: -u, y: -v, z: w };
   return face === 3 ? { x: -w, y: -v, z: -u } : face === 4 ? { x: v, y: -w, z: -u } : { x: v, y: u, z: -w };
 }

@@ -2,7 +2,7 @@
 import { s2 } from 's2js';
 import type { Location } from '../../schemas/events.ts';
 import { cellAt, userCellLevel } from '../../schemas/location.ts';
-import { centreOfCell, type Point } from './cell-centre.ts';
+import type { Point } from './cell-centre.ts';
 
 export const poolLevel = 8;
 export const earthRadiusKm = 6_371.0088;
@@ -17,13 +17,15 @@ export const tokenOf = (cell: number, level: number): string => s2.cellid.toToke
 export const userCellAt = (location: Location): number => cellOfId(cellAt(location), userCellLevel);
 export const parentOf = (userCell: number, level = poolLevel): number => userCell >> (2 * (userCellLevel - level));
 
-/** Whether a snapped location lies in a cell. Far cheaper than finding its cell. */
-export function isCentreOf({ lat, lng }: Location, userCell: number): boolean {
-  const { x, y, z } = centreOfCell(userCell);
+/** Whether a snapped location is this cell's centre. Far cheaper than finding its cell. */
+export function isCentreOf({ lat, lng }: Location, { x, y, z }: Point): boolean {
   return Math.abs(Math.asin(z) * degrees - lat) < 1e-7 && Math.abs(Math.atan2(y, x) * degrees - lng) < 1e-7;
 }
 
 export function kmBetween(one: Point, other: Point): number {
-  const chord = Math.sqrt((one.x - other.x) ** 2 + (one.y - other.y) ** 2 + (one.z - other.z) ** 2);
+  const x = one.x - other.x;
+  const y = one.y - other.y;
+  const z = one.z - other.z;
+  const chord = Math.sqrt(x * x + y * y + z * z); // Node 20 calls `pow` for each `**`.
   return 2 * earthRadiusKm * Math.asin(Math.min(1, chord / 2));
 }

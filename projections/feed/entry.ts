@@ -1,7 +1,7 @@
 import type { Profile } from '../../schemas/events.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
-import { centreOfCell } from './cell-centre.ts';
+import { centreOfCell, type Point } from './cell-centre.ts';
 import { isCentreOf, kmBetween, parentOf, userCellAt } from './cells.ts';
 import { feedLimits } from './limits.ts';
 
@@ -23,6 +23,8 @@ export interface Entry {
   radiusKm: number;
   /** All of the above, as it is stored. */
   text: string;
+  /** The cell's, once it has been needed. */
+  centre: Point | undefined;
 }
 
 const bandStarts = [23, 28, 33, 38, 43, 51];
@@ -50,8 +52,8 @@ function genderKey(label: string): string {
 export function entryOf(profile: Profile | null | undefined, today: number, expected?: Entry): Entry | undefined {
   if (!profile?.location) return undefined;
   const { user_id, birth_date, gender, seeking, age_min, age_max, visibility, radius_km, location } = profile;
-  const born = Number(birth_date.replaceAll('-', ''));
-  const cell = expected && isCentreOf(location, expected.cell) ? expected.cell : userCellAt(location);
+  const born = Number(birth_date.slice(0, 4) + birth_date.slice(5, 7) + birth_date.slice(8));
+  const cell = expected && isCentreOf(location, centreOf(expected)) ? expected.cell : userCellAt(location);
   const [band, sought] = [bandOf(ageOf(born, today)), seeking.map(genderKey).join() || '*'];
   const text = `${user_id} ${cell} ${born} ${genderKey(gender)} ${band} ${age_min} ${age_max} ${sought} ${visibility[0]} ${radius_km}`;
   return text === expected?.text ? expected : parseEntry(text);
@@ -80,16 +82,21 @@ export function parseEntry(text: string): Entry {
     ageMax: whole(),
     seeking: word(),
     visibility: word(),
-    radiusKm: Number(text.slice(at)),
+    radiusKm: text.includes('.', at) || text.includes('e', at) ? Number(text.slice(at)) : whole(),
     text,
+    centre: undefined,
   };
 }
 
 export const poolOf = ({ cell, gender, band }: Entry): string => `${parentOf(cell)}:${gender}:${band}`;
 export const isPooled = (entry: Entry | undefined): entry is Entry => entry !== undefined && entry.visibility !== 'p';
 export const isIncognito = ({ visibility }: Entry): boolean => visibility === 'i';
-export const kmApart = (one: Entry, other: Entry): number =>
-  kmBetween(centreOfCell(one.cell), centreOfCell(other.cell));
+export const kmApart = (one: Entry, other: Entry): number => kmBetween(centreOf(one), centreOf(other));
+
+function centreOf(entry: Entry): Point {
+  entry.centre ??= centreOfCell(entry.cell);
+  return entry.centre;
+}
 
 /** Whether the other is within the asker's radius, and each is what the other seeks. */
 export function fits(asker: Entry, other: Entry, today: number): boolean {

@@ -52,11 +52,7 @@ export class Search {
     while (found.length < cards * feedLimits.leastCandidatesPerCard && !this.#lap.isOver) {
       found = found.concat(await this.#round(cards * feedLimits.candidatesPerCard - found.length));
     }
-    // Sorted first, so that a seeded run does not depend on the order of Redis's sets.
-    return shuffle(
-      found.sort((one, other) => (one.entry.id < other.entry.id ? -1 : 1)),
-      this.#asking.random,
-    );
+    return shuffle(found, this.#asking.random);
   }
 
   async #round(wanted: number): Promise<Found[]> {

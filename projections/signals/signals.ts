@@ -1,6 +1,6 @@
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
-import { type Argument, type Redis, Script } from '../../stores/redis.ts';
+import { type Redis, Script } from '../../stores/redis.ts';
 import { runShared } from '../../stores/shared-calls.ts';
 import type { Events, LoggedEvent } from '../../streams/codec/decode.ts';
 import { Buckets, bucketOf, writeScript } from '../core/buckets.ts';
@@ -8,13 +8,12 @@ import { type Model, notReady, type Projection } from '../core/projection.ts';
 import { PackedRows } from '../core/script-input.ts';
 import type { UserSignals } from '../feed/ranking/ranker.ts';
 import { signalLimits } from './limits.ts';
-import { dayOf, likeRateOf, ratingOf, recordAt, recordBytes, type SignalRecord, signalsOf } from './record.ts';
+import { dayOf, likeRateOf, ratingOf, recordOf, type SignalRecord, signalsOf } from './record.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
 const scripts = {
   write: writeScript(lua('write')),
-  read: new Script(lua('records'), lua('read')),
-  expose: new Script(lua('records'), lua('expose')),
+  expose: new Script(lua('expose')),
 };
 
 /** The kinds of write.lua's rows. Only what is in the log can be someone's first event. */
@@ -28,9 +27,6 @@ export const signals: Projection<Signals> = {
   givesWay: true,
   model: ({ redis }, { id }) => new Signals(redis, id),
 };
-
-/** A record's key, less the edition's prefix. */
-const nameOf = (user: string): string => `{${bucketOf(user)}}:of:${user}`;
 
 export class Signals implements Model {
   readonly storage: Buckets;
@@ -94,7 +90,12 @@ export class Signals implements Model {
 
   /** Counts an impression of each of `shown`, and keeps the asker's factor. */
   async expose(asker: string, factor: number, shown: readonly string[], nowMs: number): Promise<void> {
-    await this.#call(scripts.expose, [asker, ...shown], [dayOf(nowMs), nameOf(asker), factor]);
+    const users = [asker, ...shown];
+    const calls = groupsOf(users, await this.#redis.isCluster()).map((places) => {
+      const keys = places.map((place) => this.#keyOf(users[place]!));
+      return runShared(this.#redis, scripts.expose, keys[0]!, [dayOf(nowMs), this.#keyOf(asker), factor, ...keys]);
+    });
+    await Promise.all(calls);
   }
 
   async missing(): Promise<string[]> {
@@ -102,46 +103,45 @@ export class Signals implements Model {
   }
 
   forget(users: UserId[]): Promise<void> {
-    return this.#redis.remove(users.map((user) => this.storage.prefix + nameOf(user)));
+    return this.#redis.remove(users.map((user) => this.#keyOf(user)));
   }
 
   async sweep(): Promise<void> {}
+
+  #keyOf(user: string): string {
+    return this.storage.key(bucketOf(user), `of:${user}`);
+  }
 
   async #read(
     users: readonly string[],
     state: 'ready' | 'any state',
     take: (record: SignalRecord, place: number) => void,
   ): Promise<void> {
-    for (const { places, reply } of await this.#call(scripts.read, users, [state === 'ready' ? 1 : 0])) {
-      if (!reply) throw notReady(this.storage.id);
-      const view = new DataView(reply.buffer, reply.byteOffset, reply.length);
-      for (let at = 0; at < places.length; at++) take(recordAt(view, at * recordBytes), places[at]!);
-    }
-  }
-
-  /** One call for many users, or on a cluster for those of a bucket. `places` are their indexes in `users`. */
-  async #call(
-    script: Script,
-    users: readonly string[],
-    values: Argument[],
-  ): Promise<{ places: number[]; reply: Buffer | null }[]> {
     const isCluster = await this.#redis.isCluster();
-    const [calls, open] = [[] as number[][], new Map<string, number[]>()];
-    for (let place = 0; place < users.length; place++) {
-      const group = isCluster ? bucketOf(users[place]!) : '';
-      const places = open.get(group);
-      if (places && places.length < signalLimits.usersPerScript) places.push(place);
-      else open.set(group, calls[calls.push([place]) - 1]!);
-    }
-    return Promise.all(
-      calls.map(async (places) => {
-        const key = this.storage.key(bucketOf(users[places[0]!]!), 'checkpoints');
-        const all = [this.storage.prefix, places.map((place) => nameOf(users[place]!)).join(' '), ...values];
-        const reply = await (users.length < signalLimits.usersPerScript
-          ? runShared<Buffer | null>(this.#redis, script, key, all, 'bytes')
-          : this.#redis.run<Buffer | null>(script, key, all, 'bytes'));
-        return { places, reply };
-      }),
-    );
+    const reads = groupsOf(users, isCluster).map(async (places) => {
+      const marks = this.storage.key(bucketOf(users[places[0]!]!), 'checkpoints');
+      // No script: copying the keys and records through Lua would cost as much again as finding them.
+      const [records, ready] = await this.#redis.use((client) =>
+        Promise.all([
+          client.mgetBuffer(places.map((place) => this.#keyOf(users[place]!))),
+          state === 'any state' || client.hexists(marks, 'ready'),
+        ]),
+      );
+      if (!ready) throw notReady(this.storage.id);
+      for (let at = 0; at < places.length; at++) take(recordOf(records[at]), places[at]!);
+    });
+    await Promise.all(reads);
   }
+}
+
+/** The users that one call can take, as indexes: many, or on a cluster those of a bucket. */
+function groupsOf(users: readonly string[], isCluster: boolean): number[][] {
+  const [groups, open] = [[] as number[][], new Map<string, number[]>()];
+  for (let place = 0; place < users.length; place++) {
+    const tag = isCluster ? bucketOf(users[place]!) : '';
+    const places = open.get(tag);
+    if (places && places.length < signalLimits.usersPerCall) places.push(place);
+    else open.set(tag, groups[groups.push([place]) - 1]!);
+  }
+  return groups;
 }

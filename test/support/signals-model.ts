@@ -5,8 +5,7 @@ import {
   dayOf,
   likeRateOf,
   ratingOf,
-  recordAt,
-  recordBytes,
+  recordOf,
   type SignalRecord,
   signalsOf,
 } from '../../projections/signals/record.ts';
@@ -60,7 +59,7 @@ export class SignalsModel {
   }
 
   #tally(id: string) {
-    if (!this.#tallies.has(id)) this.#tallies.set(id, recordAt(new DataView(new ArrayBuffer(recordBytes)), 0));
+    if (!this.#tallies.has(id)) this.#tallies.set(id, recordOf(null));
     return this.#tallies.get(id)!;
   }
 }

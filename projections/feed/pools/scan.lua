@@ -2,11 +2,13 @@
 -- the last entry read of each pool that had `most` or more.
 local function read(base, line)
   local first, last, most, query = string.match(line, '([^ ]+) ([^ ]+) ([^ ]+) (.+)')
-  local found, reply, full = {}, { '' }, tonumber(most)
+  local found, count, reply, full = {}, 0, { '' }, tonumber(most)
   eachPool(base, query, function(key)
-    local entries = redis.call('ZRANGEBYSCORE', key, first, last, 'LIMIT', '0', most)
-    if #entries > 0 then found[#found + 1] = table.concat(entries, '\n') end
-    if #entries == full then reply[#reply + 1] = entries[full] end
+    local entries = call('ZRANGEBYSCORE', key, first, last, 'LIMIT', '0', most)
+    local size = #entries
+    for at = 1, size do found[count + at] = entries[at] end
+    count = count + size
+    if size == full then reply[#reply + 1] = entries[full] end
   end)
   reply[1] = table.concat(found, '\n')
   return reply
