@@ -1,6 +1,7 @@
 import { RequiteError } from '../schemas/errors.ts';
 import type { Offsets } from './offsets.ts';
 import type { Sql } from './postgres.ts';
+import { prepared } from './prepared.ts';
 
 /** The step that a batch makes. */
 export interface Move {
@@ -17,7 +18,7 @@ export class StoreRewound extends RequiteError {
 
 export async function readCheckpoints(sql: Sql, worker: string): Promise<Offsets> {
   const rows = await sql.query<{ partition: string; next_offset: number }>(
-    'select partition, next_offset from requite.checkpoints where worker = $1',
+    prepared('select partition, next_offset from requite.checkpoints where worker = $1'),
     [worker],
   );
   return Object.fromEntries(rows.map((row) => [row.partition, row.next_offset]));
@@ -29,7 +30,7 @@ export async function readCheckpoints(sql: Sql, worker: string): Promise<Offsets
  */
 export async function moveCheckpoints(sql: Sql, worker: string, { from, to }: Move, identity?: string): Promise<void> {
   const [verdict] = await sql.query<{ intact: boolean }>(
-    `with verdict as (
+    prepared(`with verdict as (
        select ($4::text is null or $4 = requite.identity()) and not exists (
          select from jsonb_each_text($2) expected
          left join requite.checkpoints c on c.worker = $1 and c.partition = expected.key
@@ -41,7 +42,7 @@ export async function moveCheckpoints(sql: Sql, worker: string, { from, to }: Mo
        where intact and value <> coalesce($2 ->> key, '0') order by key
        on conflict (worker, partition) do update set next_offset = greatest(c.next_offset, excluded.next_offset)
      )
-     select intact from verdict`,
+     select intact from verdict`),
     [worker, from, to, identity],
   );
   if (!verdict!.intact) throw new StoreRewound(worker);

@@ -4,6 +4,7 @@ import pg from 'pg';
 import copyStreams from 'pg-copy-streams';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { limits } from './limits.ts';
+import { preparedName } from './prepared.ts';
 import { required, type Settings } from './settings.ts';
 import { withDeadline } from './timing.ts';
 
@@ -103,7 +104,9 @@ export class Database implements Sql {
   }
 
   async #run<Row>(client: pg.PoolClient, text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
-    const config = { text: this.#inSchema(text), values, query_timeout: timeoutMs ?? this.#timeoutMs };
+    const query_timeout = timeoutMs ?? this.#timeoutMs;
+    const name = await preparedName(client, text, query_timeout).catch(rethrow);
+    const config = { name, text: this.#inSchema(text), values, query_timeout };
     const result: pg.QueryResult | pg.QueryResult[] = await client.query(config).catch(rethrow);
     return [result].flat().at(-1)!.rows;
   }

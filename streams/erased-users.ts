@@ -1,6 +1,7 @@
 import type { UserId } from '../schemas/user-id.ts';
 import { hashOf } from '../stores/hash.ts';
 import type { Sql } from '../stores/postgres.ts';
+import { prepared } from '../stores/prepared.ts';
 import type { Events } from './codec/decode.ts';
 
 const sieveBits = 2 ** 26; // 8 MB. With a million erasures, 1 id in 70 has to be looked up.
@@ -58,10 +59,10 @@ export class ErasedUsers {
     for (let full = true; full; ) {
       // After a recovery the numbers may have been given out again.
       const rows = await this.#sql.query<{ generation: string; number: number; user_id: string }>(
-        `select generation, number, user_id from requite.engine, lateral (
+        prepared(`select generation, number, user_id from requite.engine, lateral (
            select * from requite.erasures where number > case when generation::text = $1 then $2::bigint else 0 end
            order by number limit ${pageRows}
-         ) as newer order by number`,
+         ) as newer order by number`),
         [this.#newest.generation, this.#newest.number],
       );
       for (const { generation, number, user_id } of rows) {

@@ -55,11 +55,11 @@ function highestRate(
         .catch((error) => (error.message.includes('"duplicate_swipe"') ? '' : Promise.reject(error)));
       if (reply.includes('"matched"')) matchTimesMs.push(performance.now() - startMs);
     };
-    await flatOut(64, 4, work);
+    await flatOut(128, 10, work); // Long enough for the compilers of Node and of Kafka's JVM.
     const cpu = cpuMeter(processes);
-    const most = await flatOut(64, 3, work);
+    const most = await flatOut(128, 3, work);
     const cost = perSwipe(cpu(), most.done);
-    for (let rate = most.perSecond * 0.9; ; rate *= 0.75) {
+    for (let rate = most.perSecond * 0.9; ; rate *= 0.85) {
       matchTimesMs = [];
       const { failed, p99Ms } = await atRate(rate, 3, work);
       if ((failed > 0 || p99Ms >= mostP99Ms) && rate > 100) continue;

@@ -1,6 +1,7 @@
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Move } from '../../stores/checkpoints.ts';
 import { limits } from '../../stores/limits.ts';
+import { prepared } from '../../stores/prepared.ts';
 import type { Events } from '../../streams/codec/decode.ts';
 import type { Settled } from '../../streams/matcher/settle.ts';
 import type { Model, Projection } from '../core/projection.ts';
@@ -60,10 +61,10 @@ export class Matches implements Model {
       match ? [{ user_a: pair.a, user_b: pair.b, version, match_id: match.id, matched_at_ms: match.atMs }] : [],
     );
     return this.storage.write(
-      `with given as (${newestGiven})
+      prepared(`with given as (${newestGiven})
        insert into $table as stored select user_a, user_b, 0, match_id, matched_at_ms from given
        on conflict (user_a, user_b) do update set match_id = excluded.match_id, matched_at_ms = excluded.matched_at_ms
-       where stored.version < (select version from given where (user_a, user_b) = (stored.user_a, stored.user_b))`,
+       where stored.version < (select version from given where (user_a, user_b) = (stored.user_a, stored.user_b))`),
       rows,
     );
   }

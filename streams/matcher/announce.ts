@@ -2,6 +2,7 @@ import type { Pair } from '../../schemas/pair-event.ts';
 import { bigintArray } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
 import type { Sql } from '../../stores/postgres.ts';
+import { prepared } from '../../stores/prepared.ts';
 import type { Announcement } from '../announcements.ts';
 import { pairColumns } from './histories.ts';
 
@@ -10,7 +11,7 @@ export async function announce(sql: Sql, settled: { pair: Pair; announcements: A
   const rows = settled.flatMap(({ pair, announcements }) => announcements.map((one) => ({ pair, one })));
   if (rows.length === 0) return;
   await sql.query(
-    `with queued as (
+    prepared(`with queued as (
        insert into requite.outbox (user_a, user_b, version, type, match_id, reason, at_ms, previous_matched_at_ms, trace)
        select a, b, version, type, match_id::uuid, nullif(reason, '-'), at_ms, nullif(previous, -1), nullif(trace, '-')
        from unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n'), $3::bigint[], string_to_array($4, E'\\n'),
@@ -23,7 +24,7 @@ export async function announce(sql: Sql, settled: { pair: Pair; announcements: A
        case when type <> 'match_ended' then match_id end, case when type <> 'match_ended' then at_ms end
      from queued order by user_a, user_b, version desc
      on conflict (user_a, user_b) do update
-       set version = excluded.version, match_id = excluded.match_id, matched_at_ms = excluded.matched_at_ms`,
+       set version = excluded.version, match_id = excluded.match_id, matched_at_ms = excluded.matched_at_ms`),
     [
       ...pairColumns(rows.map(({ pair }) => pair)),
       bigintArray(rows.map(({ one }) => one.version)),

@@ -2,6 +2,7 @@ import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray } from '../../stores/binary.ts';
 import type { Offsets } from '../../stores/offsets.ts';
+import { prepared } from '../../stores/prepared.ts';
 import type { ShardMap } from '../../stores/shards/map.ts';
 import type { Shards } from '../../stores/shards/shards.ts';
 import { bucketOfDirection } from './event-keys.ts';
@@ -26,7 +27,7 @@ export async function readDealings(
 ): Promise<Dealings> {
   const groups = map.byOwner(keys, bucketOfDirection);
   const answers = await shards.each([...groups.keys()], (db, shard) =>
-    db.query<Row>('select * from requite.dealings($1, $2, $3, $4)', [
+    db.query<Row>(prepared('select * from requite.dealings($1, $2, $3, $4)'), [
       map.version,
       bigintArray(groups.get(shard)!),
       users.join('\n'),

@@ -1,6 +1,7 @@
 import { messageOf } from '../../schemas/errors.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Database, Sql } from '../../stores/postgres.ts';
+import { prepared } from '../../stores/prepared.ts';
 import { sleep } from '../../stores/timing.ts';
 import type { Context } from '../context.ts';
 
@@ -28,8 +29,8 @@ export class Fence {
     if (!settings.fence) return work(replica).catch(() => work(db));
     // The flush LSN: the insert LSN can point past anything that a replica could replay.
     const [mark] = await db.query<Mark>(
-      `select pg_current_wal_flush_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
-       from requite.engine_state`,
+      prepared(`select pg_current_wal_flush_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
+       from requite.engine_state`),
     );
     if (this.#lagging.has(shard)) void this.#probe(shard, replica, mark!);
     if (this.#lagging.has(shard) || !mark!.trusted) return work(db);
@@ -67,7 +68,7 @@ async function reach(sql: Sql, { lsn, generation }: Mark): Promise<void> {
   const deadline = performance.now() + limits.fenceWaitMs;
   for (let tries = 0; ; tries++) {
     const reached = await sql.query(
-      'select from requite.engine where pg_last_wal_replay_lsn() >= $1::pg_lsn and generation = $2',
+      prepared('select from requite.engine where pg_last_wal_replay_lsn() >= $1::pg_lsn and generation = $2'),
       [lsn, generation],
       limits.fenceWaitMs * 2,
     );

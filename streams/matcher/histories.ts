@@ -4,6 +4,7 @@ import { bigintArray } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
 import type { Offsets } from '../../stores/offsets.ts';
 import type { Sql } from '../../stores/postgres.ts';
+import { prepared } from '../../stores/prepared.ts';
 import type { ShardMap } from '../../stores/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import type { Announced } from '../announcements.ts';
@@ -63,7 +64,7 @@ export async function historiesIn(
   const keys = [pairs.map(({ a, b }) => directionKey(a, b)), pairs.map(({ a, b }) => directionKey(b, a))];
   const far = map.members.length > 1 ? keys.flat().filter((key) => map.ownerOf(bucketOfDirection(key)) !== shard) : [];
   const [rows, { events, trusted }] = await Promise.all([
-    sql.query<HistoryRow>(`select * from requite.histories($1, $2, $3, $4) where ${routedBy(map)}`, [
+    sql.query<HistoryRow>(prepared(`select * from requite.histories($1, $2, $3, $4) where ${routedBy(map)}`), [
       ...pairColumns(pairs),
       ...keys.map(bigintArray),
     ]),

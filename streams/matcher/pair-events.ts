@@ -5,6 +5,7 @@ import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray, CopyRows } from '../../stores/binary.ts';
 import { column } from '../../stores/columns.ts';
 import type { Database, Sql } from '../../stores/postgres.ts';
+import { prepared } from '../../stores/prepared.ts';
 import type { ShardMap } from '../../stores/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/shards/shards.ts';
 import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
@@ -41,7 +42,7 @@ const selectReceipt = (map: ShardMap, fresh: string | number): string => `
 export async function appendEvents(sql: Sql, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   // Sorted, so that two batches with the same events can't deadlock.
   const [receipt] = await sql.query<Receipt>(
-    `with appended as (
+    prepared(`with appended as (
        insert into requite.pair_events as stored (direction, fingerprint, at_ms, type, actor, target, event_id, trace)
        select distinct on (1, 2) direction, fingerprint, at_ms, type::"char", actor, target, id, nullif(trace, '-')
        from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
@@ -53,7 +54,7 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
        on conflict (direction, fingerprint) do update set at_ms = excluded.at_ms where excluded.at_ms < stored.at_ms
        returning 1
      )
-     ${selectReceipt(map, '(select count(*) from appended)')}`,
+     ${selectReceipt(map, '(select count(*) from appended)')}`),
     [
       ...keyColumns(events),
       column(events, (event) => typeCodes[event.type]!),
@@ -99,9 +100,10 @@ export function answeredLikes(shards: Shards, fence: Pick<Fence, 'read'>, likes:
     const answered = await shards.each([...groups.keys()], async (_, shard) => {
       const keys = groups.get(shard)!.map(({ actor, target }) => directionKey(target, actor));
       const rows = await fence.read(shard, (sql) =>
-        sql.query<{ key: number }>(`select key from requite.stored_directions($1) as key where ${routedBy(map)}`, [
-          bigintArray(keys),
-        ]),
+        sql.query<{ key: number }>(
+          prepared(`select key from requite.stored_directions($1) as key where ${routedBy(map)}`),
+          [bigintArray(keys)],
+        ),
       );
       const stored = new Set(rows.map(({ key }) => key));
       return stored.size === 0 ? [] : groups.get(shard)!.filter((_, index) => stored.has(keys[index]!));

@@ -5,6 +5,7 @@ import type { Pair } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
 import type { Sql } from '../../stores/postgres.ts';
+import { prepared } from '../../stores/prepared.ts';
 import type { Phase } from '../phase.ts';
 
 export interface OutboxRow extends Pair {
@@ -43,7 +44,7 @@ export class Outbox {
 
   async state(): Promise<OutboxState> {
     const [state] = await this.#sql.query<OutboxState>(
-      'select phase, last_batch as "lastBatch" from requite.engine_state where relay_token = $1',
+      prepared('select phase, last_batch as "lastBatch" from requite.engine_state where relay_token = $1'),
       [this.token],
     );
     if (!state) throw replaced();
@@ -56,7 +57,7 @@ export class Outbox {
    */
   stamp(batch: number): Promise<OutboxRow[]> {
     return this.#sql.query<OutboxRow>(
-      `with numbered as (
+      prepared(`with numbered as (
          update requite.engine set last_batch = $2
          where ${mine} and last_batch = $2::bigint - 1 and exists (select from requite.outbox where batch is null)
          returning 1
@@ -66,7 +67,7 @@ export class Outbox {
            and exists (select from numbered)
          returning *
        )
-       select ${rowColumns} from stamped order by id`,
+       select ${rowColumns} from stamped order by id`),
       [this.token, batch],
     );
   }
@@ -78,11 +79,11 @@ export class Outbox {
   /** Drops what Kafka has. The offsets spare a later recovery the reading of all that came before them. */
   async markSent(batch: number, written: Offsets): Promise<void> {
     await this.#sql.query(
-      `with ours as (select from requite.engine where ${mine} and last_batch >= $2 for share),
+      prepared(`with ours as (select from requite.engine where ${mine} and last_batch >= $2 for share),
        sent as (delete from requite.outbox where batch <= $2 and exists (select from ours))
        insert into requite.checkpoints (worker, partition, next_offset)
        select 'relay', key, value::bigint from jsonb_each_text($3), ours
-       on conflict (worker, partition) do update set next_offset = excluded.next_offset`,
+       on conflict (worker, partition) do update set next_offset = excluded.next_offset`),
       [this.token, batch, written],
     );
   }

@@ -1,5 +1,6 @@
 import { limits } from '../../stores/limits.ts';
 import type { Sql } from '../../stores/postgres.ts';
+import { prepared } from '../../stores/prepared.ts';
 import { sleep } from '../../stores/timing.ts';
 import type { Pulse } from './worker.ts';
 
@@ -23,11 +24,11 @@ export async function sendHeartbeats(sql: Sql, pulses: Pulse[], stop: AbortSigna
 
 async function report(sql: Sql, rows: object[]): Promise<void> {
   await sql.query(
-    `with forgotten as (delete from requite.workers where seen_at < now() - interval '1 day')
+    prepared(`with forgotten as (delete from requite.workers where seen_at < now() - interval '1 day')
      insert into requite.workers (id, name, state, per_second, error, shards, seen_at)
      select id, name, state, per_second, error, shards, now() from json_populate_recordset(null::requite.workers, $1)
      on conflict (id) do update
-       set state = excluded.state, per_second = excluded.per_second, error = excluded.error, seen_at = now()`,
+       set state = excluded.state, per_second = excluded.per_second, error = excluded.error, seen_at = now()`),
     [JSON.stringify(rows)],
     limits.connectTimeoutMs,
   );
