@@ -109,17 +109,26 @@ async function catchUp(
       from[name] = Math.min(from[name]!, stored[name] ?? 0);
   }
   const [names, total] = [builds.map(({ projection }) => projection.name).join(', '), lagOf({}, to)];
-  for await (const batch of replay(context, 'rebuild', { from, to })) {
-    signal?.throwIfAborted();
-    const events = await catalog.erased.without(batch);
-    const writes = builds.map(async ({ projection: { topics }, model }) => {
-      const move = { from: within(batch.from, topics), to: within(batch.to, topics) };
-      if (lagOf(move.from, move.to) > 0) await model.write(eventsOn(topics, events), move);
-    });
-    await Promise.allSettled(writes); // None may still be under way when a failure starts the round again.
+  // Each may be a batch ahead of the others, so that one's rows are made ready while another's are written.
+  let writes = builds.map(async () => {});
+  try {
+    for await (const batch of replay(context, 'rebuild', { from, to })) {
+      signal?.throwIfAborted();
+      const [events, earlier] = [await catalog.erased.without(batch), writes];
+      writes = builds.map(async ({ projection: { topics }, model }, index) => {
+        await earlier[index];
+        const move = { from: within(batch.from, topics), to: within(batch.to, topics) };
+        if (lagOf(move.from, move.to) > 0) await model.write(eventsOn(topics, events), move);
+      });
+      void Promise.allSettled(writes); // They are awaited in their turn.
+      await Promise.all(earlier);
+      onProgress?.(names, lagOf({}, batch.from), total);
+    }
     await Promise.all(writes);
-    onProgress?.(names, lagOf({}, batch.to), total);
+  } finally {
+    await Promise.allSettled(writes); // None may still be under way when a failure starts the round again.
   }
+  onProgress?.(names, total, total);
   for (const { projection, model } of builds) {
     if (await model.storage.markReady(within(to, projection.topics))) continue;
     throw new RequiteError('UNAVAILABLE', `The new edition of ${projection.name} lost data while it was being built.`);
