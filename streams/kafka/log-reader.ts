@@ -31,6 +31,7 @@ export class LogReader {
   readonly #fetches = new Map<number, { partitions: string[]; reply: Promise<Buffer>; done: boolean }>();
   readonly #stableEnds: Offsets = {};
   #onReply: (() => void) | undefined;
+  #fetchBytes: number = limits.leastFetchBytes;
   #closed = false;
 
   constructor(settings: Settings, position: Offsets) {
@@ -77,12 +78,12 @@ export class LogReader {
       if (request.topics.at(-1)?.topic !== topic) request.topics.push({ topic, partitions: [] });
       request.topics
         .at(-1)!
-        .partitions.push({ partition, fetchOffset: this.#position[name]!, maxBytes: limits.fetchBytes });
+        .partitions.push({ partition, fetchOffset: this.#position[name]!, maxBytes: this.#fetchBytes });
     }
     for (const [leader, { partitions, topics }] of byLeader) {
       const reply = cluster
         .findBroker({ nodeId: String(leader) })
-        .then((broker) => rawFetch(broker, topics, limits.fetchBytes, waitMs));
+        .then((broker) => rawFetch(broker, topics, this.#fetchBytes, waitMs));
       const fetch = { partitions, reply, done: false };
       const finish = (): void => {
         fetch.done = true;
@@ -97,6 +98,7 @@ export class LogReader {
     const from = this.#position;
     const to = { ...from };
     const harvest: Harvest = { records: [], bytes: 0 };
+    let fetchedBytes = 0;
     for (const [leader, fetch] of this.#fetches) {
       if (!fetch.done) continue;
       this.#fetches.delete(leader);
@@ -104,12 +106,17 @@ export class LogReader {
         if (fetched.errorCode !== 0) throw errorOfCode(fetched.errorCode);
         const name = partitionName(fetched.topic, fetched.partition);
         this.#stableEnds[name] = fetched.stableEnd;
+        fetchedBytes += fetched.batches.length;
         to[name] = harvestRecords(fetched, from[name]!, harvest);
         if (to[name] !== from[name] && this.#order.delete(name)) this.#order.add(name);
       }
     }
     this.#position = to;
     const behind = Object.entries(this.#stableEnds).some(([name, end]) => to[name]! < end);
+    if (behind && harvest.records.length > 0) {
+      const wanted = Math.round((fetchedBytes / harvest.records.length) * limits.fetchRecords);
+      this.#fetchBytes = Math.min(Math.max(wanted, limits.leastFetchBytes), limits.mostFetchBytes);
+    }
     return { records: harvest.records, from, to, behind };
   }
 }
