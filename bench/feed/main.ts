@@ -6,7 +6,7 @@ import { deviationOf } from '../../projections/feed/geoshards/plan.ts';
 import { atRate, flatOut, type Run, rounded } from '../load.ts';
 import { withServers } from '../servers.ts';
 import { compareWithOneIndex } from './geo-index.ts';
-import { timeMoves, watcher } from './moves.ts';
+import { movesPerSecond, timeMoves, watcher } from './moves.ts';
 import { idOf, Population, placeOf } from './population.ts';
 import { postgisBinDir, timePostgis } from './postgis.ts';
 import { type Service, withService } from './service.ts';
@@ -25,12 +25,27 @@ const users = wholeNumber('--users', 5_000, 10_000_000)(values.users);
 const askers = wholeNumber('--askers', 1, users / 20)(values.askers);
 const seconds = wholeNumber('--seconds', 1, 3_600)(values.seconds);
 const rate = wholeNumber('--rate', 1, 100_000)(values.rate);
+const mostP99Ms = 100;
 const shortSeconds = Math.ceil(seconds / 4);
 
 /** Warms the API up, and then times it at a load so light that no queue adds to the latency. */
 async function lightLoad({ feeds }: Service): Promise<Run> {
-  await feeds((work) => flatOut(16, shortSeconds * 2, work));
-  return feeds((work) => atRate(rate / 7, shortSeconds, work));
+  await feeds((work) => flatOut(16, seconds, work));
+  return feeds((work) => atRate(rate / 7, seconds, work));
+}
+
+/** Tries the target, and then a tenth less each time, until the p99 holds. Each try moves other users. */
+async function fixedRates({ context, feeds, as }: Service): Promise<object[]> {
+  const tries: object[] = [];
+  for (let offered = rate; ; offered = Math.floor(offered * 0.9)) {
+    const lastMover = users - 1 - tries.length * seconds * movesPerSecond;
+    const [run, moveToFeed] = await Promise.all([
+      feeds((work) => atRate(offered, seconds, work)),
+      timeMoves(context, lastMover, seconds, () => as(watcher, '/feed')),
+    ]);
+    tries.push({ offered, ...run, moveToFeed });
+    if ((run.failed === 0 && run.p99Ms < mostP99Ms) || offered < rate / 4) return tries;
+  }
 }
 
 async function geoshardFigures({ catalog, mapping }: Service, population: Population): Promise<object> {
@@ -47,22 +62,18 @@ async function geoshardFigures({ catalog, mapping }: Service, population: Popula
 }
 
 async function measure(service: Service, population: Population) {
-  const { context, catalog, as, feeds, redisBytesPerUser } = service;
+  const { catalog, as, feeds, redisBytesPerUser } = service;
   note('Timing feeds.');
   const light = await lightLoad(service);
-  const [fixedRate, moveToFeed] = await Promise.all([
-    feeds((work) => atRate(rate, seconds, work)),
-    timeMoves(context, users - 1, seconds, () => as(watcher, '/feed')),
-  ]);
-  const most = await feeds((work) => flatOut(32, shortSeconds * 2, work));
+  const fixed = await fixedRates(service);
+  const most = await feeds((work) => flatOut(64, seconds, work));
   note('Timing location updates.');
   const put = (turn: number, place: number): Promise<string> =>
     as(idOf(askers + (turn % askers)), '/users/me/location', placeOf(place));
   const pings = await flatOut(32, shortSeconds, (turn) => put(turn, askers + (turn % askers)));
   const moves = await flatOut(64, shortSeconds, (turn) => put(turn, turn));
   return {
-    feeds: { light, fixedRate, most },
-    moveToFeed,
+    feeds: { light, fixed, most },
     locationUpdates: { pings, moves },
     redisBytesPerUser,
     geoshards: await geoshardFigures(service, population),
@@ -74,7 +85,7 @@ async function postgisFigures(population: Population, feedsPerSecond: number): P
   const binDir = postgisBinDir();
   note(binDir ? 'Timing PostGIS.' : "Skipping PostGIS: install Debian's postgresql and postgresql-postgis to compare.");
   if (!binDir) return { skipped: 'PostGIS is not installed.' };
-  const run = await timePostgis(binDir, population, shortSeconds * 2);
+  const run = await timePostgis(binDir, population, seconds);
   return { ...run, gain: rounded(feedsPerSecond / run.perSecond) };
 }
 

@@ -5,6 +5,7 @@ import { atRate, type Run } from '../load.ts';
 import { idOf, profileOf } from './population.ts';
 
 export const watcher = 'watcher';
+export const movesPerSecond = 10;
 const island = { lat: -27.12, lng: -109.35 };
 const open = { seeking: [], age_min: 18, age_max: 99, location: island };
 
@@ -28,7 +29,7 @@ export async function timeMoves(
       for (const { id } of profiles) arrived.add(id);
     }
   })();
-  const run = await atRate(10, seconds, async (turn) => {
+  const run = await atRate(movesPerSecond, seconds, async (turn) => {
     const endMs = performance.now() + 30_000;
     await publisher.publish({ ...profileOf(lastUser - turn), ...open, type: 'profile' });
     while (!arrived.has(idOf(lastUser - turn))) {
