@@ -18,7 +18,7 @@ test("a cell's centre is where s2js has it, on every face", () => {
     const cell = Math.floor(random() * 6 * 4 ** 13);
     const location = centreOf(idOfCell(cell, 13));
     expect(kmBetween(centreOfCell(cell), s2.cellid.point(idOfCell(cell, 13)).vector)).toBeLessThan(1e-9);
-    expect([isCentreOf(location, cell), isCentreOf(location, cell ^ 1)]).toEqual([true, false]);
+    expect([cell, cell ^ 1].map((one) => isCentreOf(location, centreOfCell(one)))).toEqual([true, false]);
   }
 });
 
