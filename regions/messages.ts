@@ -70,7 +70,7 @@ export function readMessages(records: LogRecord[], reader?: string): { messages:
     try {
       const fields = decodeJson(record.value);
       const to = readRegionName(fields.to, 'to');
-      if (to === (reader ?? to)) messages.push(messageOf(to, fields, record));
+      if (to === (reader ?? to)) messages.push(parseMessage(to, fields, record));
     } catch (error) {
       if (!hasCode(error, 'BAD_EVENT')) throw error;
       bad.push({ record, reason: error.message });
@@ -79,7 +79,7 @@ export function readMessages(records: LogRecord[], reader?: string): { messages:
   return { messages, bad };
 }
 
-function messageOf(to: string, fields: Fields, record: LogRecord): Message {
+function parseMessage(to: string, fields: Fields, record: LogRecord): Message {
   const type = readChoice(fields.type, 'type', [...swipeTypes, ...blockTypes, 'ask', 'card', 'move'] as const);
   if (type !== 'ask' && type !== 'card' && type !== 'move') {
     if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');

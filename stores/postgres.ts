@@ -5,7 +5,7 @@ import copyStreams from 'pg-copy-streams';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { limits } from './limits.ts';
 import { preparedName } from './prepared.ts';
-import { required, type Settings } from './settings.ts';
+import type { Settings } from './settings.ts';
 import { withDeadline } from './timing.ts';
 
 /**
@@ -123,8 +123,4 @@ function rethrow(error: unknown): never {
 
 function unavailable(cause: unknown): RequiteError {
   return new RequiteError('UNAVAILABLE', `PostgreSQL is unavailable: ${messageOf(cause)}`, { cause });
-}
-
-export function openPrimary(settings: Settings, timeoutMs?: number): Database {
-  return new Database(required(settings, 'databaseUrl'), settings, timeoutMs);
 }

@@ -1,11 +1,9 @@
 import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
 import type { KafkaAdmin, TopicPlan } from './kafka/admin.ts';
-import { compactedTopic, namespaced, outboundTopic, type Topic, topicsOf } from './topics.ts';
+import { holdsProfiles, namespaced, type Topic, topicsOf } from './topics.ts';
 
 const inputTopics: Topic[] = ['swipe-events', 'block-events', 'profile-events'];
-const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic || topic === outboundTopic;
-
 /** Creates the topics that are missing, and warns of any that exists with a setting that breaks a guarantee. */
 export async function ensureTopics(admin: KafkaAdmin, log: Log): Promise<void> {
   const existing = new Set(await admin.topicNames());

@@ -3,7 +3,7 @@ import { RequiteError } from '../schemas/errors.ts';
 import type { Offsets } from '../stores/offsets.ts';
 import { partitionName, splitPartitionName } from './topics.ts';
 
-export const positionPattern = /^v1(_[mb]\d{1,4}\.\d{1,15}){0,1024}$/;
+const positionPattern = /^v1(_[mb]\d{1,4}\.\d{1,15}){0,1024}$/;
 
 export function positionText(position: Offsets): string {
   const parts = Object.entries(position).map(

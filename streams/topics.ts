@@ -17,6 +17,9 @@ export const compactedTopic: Topic = 'profile-events';
 /** All that leaves a region. It exists only where a region is set. */
 export const outboundTopic: Topic = 'region-events';
 
+/** Such a topic is compacted, so that a replaced or erased profile leaves it. */
+export const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic || topic === outboundTopic;
+
 export function topicsOf({ region }: Settings): readonly Topic[] {
   return region ? [...allTopics, outboundTopic] : allTopics;
 }

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { parentOf, userCellAt } from '../../projections/feed/cells.ts';
 import { covering } from '../../projections/feed/covering.ts';
-import { dayOf, type Entry, entryOf, fits } from '../../projections/feed/entry.ts';
+import { dateOf, type Entry, entryOf, fits } from '../../projections/feed/entry.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
 import { cellAt, centreOf } from '../../schemas/location.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
@@ -82,13 +82,13 @@ export class Population {
   }
 
   entry(user: number): Entry {
-    if (!this.#entries.has(user)) this.#entries.set(user, entryOf(profileOf(user), dayOf(Date.now()))!);
+    if (!this.#entries.has(user)) this.#entries.set(user, entryOf(profileOf(user), dateOf(Date.now()))!);
     return this.#entries.get(user)!;
   }
 
   /** They go to at most half of the people around, so that a feed is left, and the rest to people anywhere. */
   swipesOf(asker: number): PairEvent[] {
-    const [random, own, today] = [seededRandom(asker), this.entry(asker), dayOf(Date.now())];
+    const [random, own, today] = [seededRandom(asker), this.entry(asker), dateOf(Date.now())];
     const wanted = Math.min(asker % 200 === 199 ? 50_000 : 1_000, this.size >> 1);
     const around = covering(own.cell, radiusKm).flatMap((cell) => this.byCell.get(cell) ?? []);
     const [swipees, likers] = [new Set<number>(), new Set<number>()];

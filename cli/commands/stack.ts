@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { RequiteError } from '../../schemas/errors.ts';
+import { note, print, printJson } from '../output.ts';
 import { exportLines } from '../stack/env.ts';
 import { type Shape, type StackStatus, stackStatus, stopStack, useStack } from '../stack/index.ts';
 
@@ -32,7 +33,7 @@ export function stackCommand(): Command {
 async function up({ dir, json, ...shape }: Options & Partial<Shape>): Promise<void> {
   const stack = await useStack({ dir, shape, pin: true, onProgress: note });
   await stack.release();
-  status({ dir, json });
+  await status({ dir, json });
   note('The local stack is up. `requite stack env` prints its settings, and `requite stack down` stops it.');
 }
 
@@ -40,20 +41,20 @@ async function down({ dir, json }: Options): Promise<void> {
   const stopped = await stopStack(dir);
   const text =
     stopped > 0 ? `The local stack has stopped. Its data stays in ${dir}.` : 'The local stack was not running.';
-  print(json, { stopped }, `${text}\n`);
+  return show(json, { stopped }, text);
 }
 
-function env({ dir, json }: Options): void {
+function env({ dir, json }: Options): Promise<void> {
   const { servers, env } = stackStatus(dir);
   if (servers.every(({ pid }) => pid === null)) {
     throw new RequiteError('STACK_FAILED', `No local stack is running in ${dir}. Start it with \`requite stack up\`.`);
   }
-  print(json, env, exportLines(env));
+  return show(json, env, exportLines(env));
 }
 
-function status({ dir, json }: Options): void {
+function status({ dir, json }: Options): Promise<void> {
   const found = stackStatus(dir);
-  print(json, found, tableOf(found));
+  return show(json, found, tableOf(found));
 }
 
 function tableOf({ dir, servers }: StackStatus): string {
@@ -63,10 +64,5 @@ function tableOf({ dir, servers }: StackStatus): string {
   return rows.join('') || `There is no local stack in ${dir}.\n`;
 }
 
-function print(json: boolean | undefined, value: unknown, text: string): void {
-  process.stdout.write(json ? `${JSON.stringify(value, null, 2)}\n` : text);
-}
-
-function note(message: string): void {
-  process.stderr.write(`${message}\n`);
-}
+const show = (json: boolean | undefined, value: unknown, text: string): Promise<void> =>
+  json ? printJson(value) : print(text.trimEnd());

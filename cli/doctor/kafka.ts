@@ -2,7 +2,7 @@ import { lagOf } from '../../stores/offsets.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { KafkaAdmin } from '../../streams/kafka/admin.ts';
 import { type Admin, Client, kafkaUnavailable, topicResource } from '../../streams/kafka/kafkajs.ts';
-import { namespaced, type Topic, topicsOf } from '../../streams/topics.ts';
+import { holdsProfiles, namespaced, type Topic, topicsOf } from '../../streams/topics.ts';
 import { count } from '../output.ts';
 import { about, type Finding, fault, ok, reasonOf, unreachable, unset, type Verdict, warning } from './finding.ts';
 import { doctorLimits } from './limits.ts';
@@ -11,7 +11,6 @@ import {
   checkHistory,
   checkLeaderElection,
   checkReplication,
-  holdsProfiles,
   type TopicConfig,
 } from './topic-checks.ts';
 

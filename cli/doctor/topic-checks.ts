@@ -1,7 +1,7 @@
 // Judges a topic by its settings and its partitions' copies.
 import { limits } from '../../stores/limits.ts';
 import { topicProblems } from '../../streams/ensure-topics.ts';
-import { compactedTopic, outboundTopic, type Topic } from '../../streams/topics.ts';
+import { holdsProfiles, type Topic } from '../../streams/topics.ts';
 import { fault, ok, type Verdict, warning } from './finding.ts';
 
 export type TopicConfig = Record<string, string>;
@@ -13,8 +13,6 @@ export interface PartitionCopies {
 }
 
 const checkBySetting = { retention: /retention\./, compaction: /cleanup\.policy/, 'timestamp type': /timestamp\.type/ };
-
-export const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic || topic === outboundTopic;
 
 /** What the workers warn of when they start, and how long profiles stay. */
 export function checkHistory(topic: Topic, config: TopicConfig): Verdict[] {

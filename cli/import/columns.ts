@@ -56,7 +56,7 @@ export function isNumbered(choice: string | undefined): boolean {
   return choice !== undefined && /^\d+$/.test(choice);
 }
 
-export function isTurnedOff(role: Role, options: ReadOptions): boolean {
+function isTurnedOff(role: Role, options: ReadOptions): boolean {
   if (role === 'liked') return options.allLikes === true;
   return (role === 'time' || role === 'eventId') && options[role] === 'none';
 }

@@ -4,7 +4,7 @@ const isoTime = /^\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{3,
  * A short cut for ISO times in UTC, several times as fast as `parseDate`, since it cuts no text into parts.
  * It gives undefined for anything else, valid or not.
  */
-export function parseIsoTime(text: string): number | undefined {
+export function parseUtcTime(text: string): number | undefined {
   if (!isoTime.test(text)) return undefined;
   const year = numberAt(text, 0, 4);
   const month = numberAt(text, 5, 2);

@@ -1,7 +1,7 @@
 import { eventLimits } from '../../schemas/limits.ts';
 import { isMissing } from './cells.ts';
 import { needsOrder, parseDate } from './dates.ts';
-import { parseIsoTime } from './iso-time.ts';
+import { parseUtcTime } from './iso-time.ts';
 import { importLimits } from './limits.ts';
 import { type DateOrder, dateOrders, type ReadOptions, type TimeUnit } from './options.ts';
 import { badFile, Problem, shown } from './problem.ts';
@@ -40,7 +40,7 @@ export function looksLikeTime(cell: string, format: TimeFormat): boolean {
 }
 
 function parseTime(cell: string, { dateOrder, timeUnit }: TimeFormat): number | Problem {
-  const usual = parseIsoTime(cell) ?? (timeUnit ? undefined : parseUsualEpoch(cell));
+  const usual = parseUtcTime(cell) ?? (timeUnit ? undefined : parseUsualEpoch(cell));
   if (usual !== undefined) return usual;
   const parts = number.exec(cell);
   if (parts) return parseEpoch(parts, timeUnit);

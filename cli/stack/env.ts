@@ -37,8 +37,3 @@ export function exportLines(env: Record<string, string>): string {
     .map(([name, value]) => `export ${name}=${/[ ?&]/.test(value) ? `'${value}'` : value}\n`)
     .join('');
 }
-
-export function parseExportLines(text: string): Record<string, string> {
-  const lines = [...text.matchAll(/^export (\w+)=(['"]?)(.*?)\2\s*$/gm)];
-  return Object.fromEntries(lines.map(([, name, , value]) => [name!, value!]));
-}

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import { withLock } from './claims.ts';
 
-export const lockFolder = (dir: string): string => join(dir, 'lock');
+const lockFolder = (dir: string): string => join(dir, 'lock');
 export const leaseFolder = (dir: string): string => join(dir, 'leases');
 export const pinFile = (dir: string): string => join(dir, 'pinned');
 

@@ -32,7 +32,7 @@ const bandStarts = [23, 28, 33, 38, 43, 51];
 export const bandOf = (age: number): number => bandStarts.filter((start) => age >= start).length;
 
 /** YYYYMMDD, by the UTC calendar. */
-export function dayOf(ms: number): number {
+export function dateOf(ms: number): number {
   const date = new Date(ms);
   return date.getUTCFullYear() * 10_000 + (date.getUTCMonth() + 1) * 100 + date.getUTCDate();
 }
@@ -53,7 +53,7 @@ export function entryOf(profile: Profile | null | undefined, today: number, expe
   if (!profile?.location) return undefined;
   const { user_id, birth_date, gender, seeking, age_min, age_max, visibility, radius_km, location } = profile;
   const born = Number(birth_date.slice(0, 4) + birth_date.slice(5, 7) + birth_date.slice(8));
-  const cell = expected && isCentreOf(location, centreOf(expected)) ? expected.cell : userCellAt(location);
+  const cell = expected && isCentreOf(location, pointOf(expected)) ? expected.cell : userCellAt(location);
   const [band, sought] = [bandOf(ageOf(born, today)), seeking.map(genderKey).join() || '*'];
   const text = `${user_id} ${cell} ${born} ${genderKey(gender)} ${band} ${age_min} ${age_max} ${sought} ${visibility[0]} ${radius_km}`;
   return text === expected?.text ? expected : parseEntry(text);
@@ -91,9 +91,9 @@ export function parseEntry(text: string): Entry {
 export const poolOf = ({ cell, gender, band }: Entry): string => `${parentOf(cell)}:${gender}:${band}`;
 export const isPooled = (entry: Entry | undefined): entry is Entry => entry !== undefined && entry.visibility !== 'p';
 export const isIncognito = ({ visibility }: Entry): boolean => visibility === 'i';
-export const kmApart = (one: Entry, other: Entry): number => kmBetween(centreOf(one), centreOf(other));
+export const kmApart = (one: Entry, other: Entry): number => kmBetween(pointOf(one), pointOf(other));
 
-function centreOf(entry: Entry): Point {
+function pointOf(entry: Entry): Point {
   entry.centre ??= centreOfCell(entry.cell);
   return entry.centre;
 }

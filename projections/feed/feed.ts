@@ -7,7 +7,7 @@ import { Catalog } from '../core/catalog.ts';
 import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
 import { projectionLimits } from '../limits.ts';
 import { profiles, type StoredProfile, versionOf } from '../profiles/profiles.ts';
-import { dayOf, type Entry, entryOf } from './entry.ts';
+import { dateOf, type Entry, entryOf } from './entry.ts';
 import { defaultMapping, Geoshards, parseMapping } from './geoshards/mapping.ts';
 import { Placement } from './pools/placement.ts';
 import { PoolQuery } from './pools/pool-query.ts';
@@ -79,7 +79,7 @@ export class Feed implements Model {
   }
 
   async #refeedAll(tags?: Set<string>, signal?: AbortSignal): Promise<void> {
-    const today = dayOf(Date.now());
+    const today = dateOf(Date.now());
     const isWanted = ({ profile }: StoredProfile): boolean =>
       !tags || tags.has(this.placement.tagOf(entryOf(profile, today)) ?? '');
     for await (const page of (await this.#catalog.live(profiles)).all(500)) {

@@ -1,7 +1,7 @@
 import type { Profile } from '../../schemas/events.ts';
 import { loadProfiles } from '../reads/cards.ts';
 import { showable } from '../reads/relations.ts';
-import { ageOf, dayOf, type Entry, entryOf, fits, isIncognito, kmApart } from './entry.ts';
+import { ageOf, dateOf, type Entry, entryOf, fits, isIncognito, kmApart } from './entry.ts';
 import { feedLimits } from './limits.ts';
 import type { Asking, Found } from './search.ts';
 
@@ -23,7 +23,7 @@ export async function lastCheck(
   { catalog, model, asker: assumed, nowMs }: Asking,
   found: Found[],
 ): Promise<{ cards: FeedCard[]; askerChanged: boolean }> {
-  const [ids, today] = [found.map(({ entry }) => entry.id), dayOf(nowMs)];
+  const [ids, today] = [found.map(({ entry }) => entry.id), dateOf(nowMs)];
   const [profiles, states] = await Promise.all([
     loadProfiles(catalog, [...ids, assumed.id]),
     showable(catalog, assumed.id, ids),

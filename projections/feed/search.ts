@@ -2,7 +2,7 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { Catalog } from '../core/catalog.ts';
 import { dayMs } from '../limits.ts';
 import { seen } from '../seen/seen.ts';
-import { dayOf, type Entry, fits, kmApart } from './entry.ts';
+import { dateOf, type Entry, fits, kmApart } from './entry.ts';
 import type { Feed } from './feed.ts';
 import type { Lap } from './lap.ts';
 import { feedLimits } from './limits.ts';
@@ -41,7 +41,7 @@ export class Search {
     const { likers, walk, nowMs, random } = asking;
     this.#asking = asking;
     this.#lap = lap;
-    this.#today = dayOf(nowMs);
+    this.#today = dateOf(nowMs);
     const unserved = [...likers].filter((liker) => !walk.hasServed(liker));
     this.#likersToTry = shuffle(unserved, random).slice(0, feedLimits.likersPerRequest);
   }

@@ -92,7 +92,9 @@ test('a worker that stops getting on fails liveness, and one that is starting on
   const { context, atEnd } = await newWorld();
   const [app, pulse, link] = [fastify(), new Pulse('matcher'), new Pulse(linkName('us'))];
   link.failures = 1; // Another region's outage counts for neither.
-  addMonitoring(app, { context, pulses: [pulse, link], status: () => readStatus(context, []) });
+  const figures = new Figures(context);
+  app.addHook('onClose', async () => figures.close());
+  addMonitoring(app, { context, figures, pulses: [pulse, link], status: () => readStatus(context, []) });
   atEnd(() => app.close());
   const codes = async () => [(await app.inject('/healthz')).statusCode, (await app.inject('/readyz')).statusCode];
   expect(await codes()).toEqual([200, 503]);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { freePort, redisBinary } from '../../cli/stack/index.ts';
-import { openPrimary } from '../../stores/postgres.ts';
+import { Database } from '../../stores/postgres.ts';
 import { Redis } from '../../stores/redis.ts';
 import { resolveSettings } from '../../stores/settings.ts';
 import { createPublisher } from '../../streams/publisher.ts';
@@ -56,7 +56,7 @@ test("PostgreSQL over TLS is set by the URL's sslmode and sslrootcert, and a ref
   const urlWith = (password, ca) =>
     bare.replace('@', `:${password}@`) + (ca ? `?sslmode=verify-full&sslrootcert=${encodeURIComponent(ca.cert)}` : '');
   const attempt = (databaseUrl) => {
-    const db = openPrimary(resolveSettings({ databaseUrl }));
+    const db = new Database(databaseUrl, resolveSettings({ databaseUrl }));
     return outcomeOf(db.query('select')).finally(() => db.close());
   };
   await expect.poll(() => attempt(urlWith(login.password)), patiently).toMatch(/no encryption/);

@@ -6,7 +6,7 @@ import type { World } from './world.ts';
 const pairOf = ({ user_a, user_b }: { user_a: string; user_b: string }) => `${user_a} ${user_b}`;
 
 /** The standing matches, in the order of the pairs. Throws at a gap, a repeat, or an event that can't follow the last. */
-export function foldMatchEvents(events: MatchEvent[]) {
+function foldMatchEvents(events: MatchEvent[]) {
   const latest = new Map<string, MatchEvent>();
   for (const event of events) {
     const last = latest.get(pairOf(event));

@@ -3,8 +3,6 @@ import { Redis } from 'ioredis';
 import { stackStatus } from '../../cli/stack/index.ts';
 import { until } from '../faults/until.ts';
 
-export type ClusterAdmin = ReturnType<typeof clusterAdmin>;
-
 export function clusterAdmin(dir: string) {
   const nodes = stackStatus(dir).servers.filter(({ name }) => name.startsWith('redis'));
   const portOf = (name: string) => Number(nodes.find((node) => node.name === name).address.split(':')[1]);

@@ -17,7 +17,7 @@ export const cities = {
   us: { lat: 40.71, lng: -74 },
   asia: { lat: 35.68, lng: 139.69 },
 };
-export const regionSecret = 'what-only-the-regions-of-this-test-know';
+const regionSecret = 'what-only-the-regions-of-this-test-know';
 
 export const eventually = <T>(read: () => Promise<T>) => expect.poll(read, { ...patiently, interval: 200 });
 

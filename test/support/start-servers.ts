@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { TestProject } from 'vitest/node';
-import { parseExportLines } from '../../cli/stack/env.ts';
 import { freePort, type Shape, type Stack, useStack } from '../../cli/stack/index.ts';
+import { parseExportLines } from './export-lines.ts';
 import { shapeFromEnv } from './shapes.ts';
 
 declare module 'vitest' {

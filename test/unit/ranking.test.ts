@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -136,10 +136,11 @@ describe.each([
 test("a user's module can be the ranker, and a bad one is a bad setting", async () => {
   const dir = mkdtempSync(join(tmpdir(), 'ranker-'));
   onTestFinished(() => rmSync(dir, { recursive: true }));
-  writeFileSync(join(dir, 'good.mjs'), 'export default ({ candidates }) => candidates.toReversed();');
+  writeFileSync(join(dir, 'nearest.mjs'), /```js\n(.*?)```/s.exec(readFileSync('docs/ranking.md', 'utf8'))[1]);
   writeFileSync(join(dir, 'bad.mjs'), 'export const rank = () => [];');
   const load = (name: string) => loadRanker({ ...plain, ranker: join(dir, name) });
-  expect(idsOf((await load('good.mjs'))(requestFor([person(1), person(2)])))).toEqual(['2', '1']);
+  const people = [9, 3].map((distanceKm, index) => ({ ...person(index + 1), distanceKm }));
+  expect(idsOf((await load('nearest.mjs'))(requestFor(people)))).toEqual(['2', '1']);
   for (const name of ['bad.mjs', 'absent.mjs']) {
     await expect(load(name)).rejects.toMatchObject({ code: 'BAD_SETTING', message: expect.stringContaining(name) });
   }

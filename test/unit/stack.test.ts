@@ -7,11 +7,12 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { type CacheEntry, cached } from '../../cli/stack/cache.ts';
 import { withLock } from '../../cli/stack/claims.ts';
-import { envOf, exportLines, parseExportLines } from '../../cli/stack/env.ts';
+import { envOf, exportLines } from '../../cli/stack/env.ts';
 import { buildFolder } from '../../cli/stack/files.ts';
 import { kafkaClasspath, stopStack, useStack } from '../../cli/stack/index.ts';
 import { makePlan, savePlan } from '../../cli/stack/plan.ts';
 import { isAlive, processIdOf } from '../../cli/stack/process-id.ts';
+import { parseExportLines } from '../support/export-lines.ts';
 
 let dir: string;
 beforeEach(() => {

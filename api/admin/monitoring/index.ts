@@ -5,7 +5,7 @@ import { withDeadline } from '../../../stores/timing.ts';
 import type { Context } from '../../../streams/context.ts';
 import type { Pulse } from '../../../streams/runner/worker.ts';
 import type { Status } from '../../../streams/status.ts';
-import { Figures } from './figures.ts';
+import type { Figures } from './figures.ts';
 import { type Health, liveness, readiness, storeProbe } from './health.ts';
 import { monitoringLimits } from './limits.ts';
 import { metricsOf } from './metrics.ts';
@@ -17,14 +17,12 @@ export interface MonitoringSources {
   /** This process's workers. */
   pulses: Pulse[];
   status(): Promise<Status>;
-  /** To share with the dashboard. Whoever gives them closes them. */
-  figures?: Figures;
+  figures: Figures;
 }
 
 /** Adds /metrics, /healthz and /readyz. All three answer while a store is down. */
 export function addMonitoring(app: FastifyInstance, sources: MonitoringSources): void {
-  const { context, pulses } = sources;
-  const figures = sources.figures ?? new Figures(context);
+  const { context, pulses, figures } = sources;
   const requests = new RequestMetrics(context.settings.port, app.server);
   const [probeStores, readStatus] = [storeProbe(context), oneAtATime(() => sources.status())];
   const hasReplica = (shard: number): boolean => context.shards.replicas[shard] !== undefined;
@@ -46,10 +44,7 @@ export function addMonitoring(app: FastifyInstance, sources: MonitoringSources):
     const registry = Registry.merge([scraped, requests.registry]);
     return reply.type(registry.contentType).send(await registry.metrics());
   });
-  app.addHook('onClose', async () => {
-    requests.close();
-    if (!sources.figures) figures.close();
-  });
+  app.addHook('onClose', async () => requests.close());
 }
 
 function sendHealth(reply: FastifyReply, health: Health): FastifyReply {

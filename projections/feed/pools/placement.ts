@@ -6,7 +6,7 @@ import { type Buckets, bucketOf } from '../../core/buckets.ts';
 import { Lines } from '../../core/script-input.ts';
 import type { StoredProfile } from '../../profiles/profiles.ts';
 import { parentOf } from '../cells.ts';
-import { dayOf, type Entry, entryOf, isPooled, parseEntry, poolOf } from '../entry.ts';
+import { dateOf, type Entry, entryOf, isPooled, parseEntry, poolOf } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';
 import { feedLimits } from '../limits.ts';
 import { scripts } from './scripts.ts';
@@ -44,7 +44,7 @@ export class Placement {
   }
 
   async write(rows: readonly StoredProfile[], move?: Move): Promise<void> {
-    const [homes, places, today] = [new Lines(), new Lines(), dayOf(Date.now())];
+    const [homes, places, today] = [new Lines(), new Lines(), dateOf(Date.now())];
     for (const { user_id, version, profile } of rows) {
       const entry = entryOf(profile, today);
       const line = `${user_id} ${version}${entry?.band ?? 0} ${this.tagOf(entry) ?? none} ${entry?.text ?? none}`;
