@@ -2,6 +2,7 @@ import { expect, test, vi } from 'vitest';
 import { newApiWorld, startHttp } from '../support/http.ts';
 import { startKafkaProxy } from '../support/kafka-proxy.ts';
 import { startProxy } from '../support/proxy.ts';
+import { startRedisProxy } from '../support/redis-proxy.ts';
 
 const patiently = { timeout: 60_000 };
 const unavailable = { status: 503, headers: { 'retry-after': '1' }, body: { code: 'unavailable' } };
@@ -9,7 +10,7 @@ const unavailable = { status: 503, headers: { 'retry-after': '1' }, body: { code
 test('a store that is down or hangs gives 503, and a swipe that failed can be sent again', async () => {
   const world = await newApiWorld();
   const { databaseUrl, redisUrl, kafkaBrokers } = world.settings;
-  const [postgres, redis] = [await startProxy(databaseUrl), await startProxy(redisUrl)];
+  const [postgres, redis] = [await startProxy(databaseUrl), await startRedisProxy(redisUrl)];
   const kafka = await startKafkaProxy(kafkaBrokers[0]);
   const steady = await startHttp(world);
   const proxied = { databaseUrl: postgres.address, redisUrl: redis.address, kafkaBrokers: [kafka.address] };

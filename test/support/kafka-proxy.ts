@@ -24,34 +24,45 @@ function onTheWire(address: string) {
   return bytes;
 }
 
-/** A proxy for a cluster of one broker at 127.0.0.1. Replies name the proxy as the broker, so clients stay on it. */
-export async function startKafkaProxy(broker: string) {
+/** One for each broker at 127.0.0.1. Replies name the proxies in place of the brokers, so clients stay on them. */
+export async function startKafkaProxies(brokers: string[]) {
+  const proxies = [];
   const toLose = new Map<number, number>();
-  const requested: number[] = [];
-  const proxy = await startProxy(broker, (hangUp): Filter => {
+  const requested = new Map<number, number>();
+  const newFilter = (hangUp: () => void): Filter => {
     const apiOfRequest = new Map<number, number>();
     return {
       request: framed((message) => {
-        apiOfRequest.set(message.readInt32BE(8), message.readInt16BE(4));
-        requested.push(message.readInt16BE(4));
+        const api = message.readInt16BE(4);
+        apiOfRequest.set(message.readInt32BE(8), api);
+        requested.set(api, (requested.get(api) ?? 0) + 1);
         return message;
       }),
       reply: framed((message) => {
         const api = apiOfRequest.get(message.readInt32BE(4));
-        if (toLose.get(api)) {
+        if (toLose.get(api) > 0) {
           toLose.set(api, toLose.get(api) - 1);
           hangUp();
         } else if (api === kafkaApi.metadata || api === kafkaApi.findCoordinator) {
-          const at = message.indexOf(onTheWire(broker));
-          if (at >= 0) onTheWire(proxy.address).copy(message, at);
+          brokers.forEach((broker, index) => {
+            const at = message.indexOf(onTheWire(broker));
+            if (at >= 0) onTheWire(proxies[index].address).copy(message, at);
+          });
         }
         return message;
       }),
     };
-  });
+  };
+  for (const broker of brokers) proxies.push(await startProxy(broker, newFilter));
+  return { proxies, toLose, requested };
+}
+
+/** For a cluster of one broker. */
+export async function startKafkaProxy(broker: string) {
+  const { proxies, toLose, requested } = await startKafkaProxies([broker]);
   return {
-    ...proxy,
-    requestsOf: (api: number) => requested.filter((one) => one === api).length,
+    ...proxies[0],
+    requestsOf: (api: number) => requested.get(api) ?? 0,
     /** The broker carries out the next such requests, but the connection breaks in place of each reply. */
     loseReplies: (api: number, count: number) => void toLose.set(api, count),
     repliesToLose: (api: number) => toLose.get(api) ?? 0,
