@@ -1,4 +1,4 @@
-// A feed needs the centres of hundreds of cells. s2js works them out in BigInts, which takes some 30 times as long.
+// A feed needs the centres of hundreds of cells. s2js works them out in BigInts, which takes some ten times as long.
 // A test holds the two together.
 import { userCellLevel } from '../../schemas/location.ts';
 

@@ -4,6 +4,7 @@ import { LogReader } from '../../streams/kafka/log-reader.ts';
 import { Membership } from '../../streams/kafka/membership.ts';
 import { Sender } from '../../streams/kafka/sender.ts';
 import { Transactor } from '../../streams/kafka/transactor.ts';
+import { mendAbortOrder } from '../support/abort-order.ts';
 import { like } from '../support/events.ts';
 import { operator, patiently, plainKafka, recordingLog, textRecord, topicOf } from '../support/kafka.ts';
 import { kafkaApi, startKafkaProxy } from '../support/kafka-proxy.ts';
@@ -58,19 +59,24 @@ test('a write that Kafka does not confirm fails in time, and the sender works ag
   expect(textsOf(await world.records('swipe-events'))).toContain('sure');
 });
 
-test('aborted and open transactions are not read, and a position passes their markers', async () => {
-  const world = await newWorld({ ...jsonOnly, REQUITE_PARTITIONS: '1' });
+/** Gives a function that opens a transaction of one producer, with a record in it. */
+async function transactionsOf(world, app: string) {
   const producer = plainKafka(world).producer({
-    transactionalId: `${world.settings.namespace}.app`,
+    transactionalId: `${world.settings.namespace}.${app}`,
     createPartitioner: () => () => 0,
     retry: { initialRetryTime: 10, maxRetryTime: 300, retries: 30 },
   });
   await producer.connect();
-  const begin = async (value) => {
+  return async (value) => {
     const transaction = await producer.transaction();
     await transaction.send({ topic: topicOf(world, 'swipe-events'), messages: [{ value }] });
     return transaction;
   };
+}
+
+test('aborted and open transactions are not read, and a position passes their markers', async () => {
+  const world = await newWorld({ ...jsonOnly, REQUITE_PARTITIONS: '1' });
+  const begin = await transactionsOf(world, 'app');
   await (await begin('aborted')).abort();
   await (await begin('committed')).commit();
   const open = await begin('open, then aborted');
@@ -90,6 +96,30 @@ test('aborted and open transactions are not read, and a position passes their ma
   await expect.poll(readOn, patiently).toBe(7);
   expect(seen).toEqual(['committed', 'plain']);
   expect(await world.context.admin.ends(['swipe-events'])).toEqual({ 'swipe-events:0': 7 });
+});
+
+test("an aborted transaction with another inside it is not read, though kafkajs's own consumer reads it", async () => {
+  const world = await newWorld({ ...jsonOnly, REQUITE_PARTITIONS: '1' });
+  const [one, two] = await Promise.all([transactionsOf(world, 'one'), transactionsOf(world, 'two')]);
+  const outer = await one('outer');
+  await (await two('inner')).abort();
+  await (await two('committed')).commit(); // It can begin only once the abort's marker is in the log.
+  await outer.abort();
+  await expect.poll(() => world.context.admin.ends(['swipe-events']), patiently).toEqual({ 'swipe-events:0': 6 });
+  expect(textsOf(await world.records('swipe-events'))).toEqual(['committed']);
+
+  const consumed = async (group: string) => {
+    const consumer = plainKafka(world).consumer({ groupId: world.settings.namespace + group, maxWaitTimeInMs: 50 });
+    const records = [];
+    await consumer.subscribe({ topics: [topicOf(world, 'swipe-events')], fromBeginning: true });
+    await consumer.run({ eachMessage: async ({ message }) => void records.push(message) });
+    await expect.poll(() => textsOf(records), patiently).toContain('committed');
+    await consumer.disconnect();
+    return textsOf(records);
+  };
+  expect(await consumed('plain')).toEqual(['outer', 'committed']);
+  mendAbortOrder();
+  expect(await consumed('mended')).toEqual(['committed']);
 });
 
 test('transactions can follow each other, and may be larger than the largest batch of a broker', async () => {
