@@ -4,7 +4,7 @@ import { RequiteError } from '../../schemas/errors.ts';
 import { isCached } from './cache.ts';
 import { downloads, hasOwnRedis } from './downloads.ts';
 import type { ServerKind } from './plan.ts';
-import { postgresAdvice, postgresPackage } from './postgres-install.ts';
+import { ownPostgres, postgresAdvice, postgresPackage } from './postgres-install.ts';
 import { outputOf } from './run-tool.ts';
 
 /** JAVA_HOME comes first, as it does for Maven. */
@@ -38,7 +38,7 @@ export function checkPrerequisites(kinds: readonly ServerKind[]): void {
   if (needsMaven && !isOnPath('mvn')) {
     missing.push('Maven, which downloads the servers: `apt install maven`, `brew install maven`');
   }
-  if (kinds.includes('postgres') && !postgresPackage()) missing.push(postgresAdvice);
+  if (kinds.includes('postgres') && !postgresPackage() && !ownPostgres()) missing.push(postgresAdvice);
   if (missing.length === 0) return;
   throw new RequiteError(
     'MISSING_PREREQUISITE',

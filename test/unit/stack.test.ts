@@ -9,7 +9,7 @@ import { type CacheEntry, cached } from '../../cli/stack/cache.ts';
 import { withLock } from '../../cli/stack/claims.ts';
 import { envOf, exportLines } from '../../cli/stack/env.ts';
 import { buildFolder } from '../../cli/stack/files.ts';
-import { kafkaClasspath, stopStack, useStack } from '../../cli/stack/index.ts';
+import { kafkaClasspath, postgresBinDir, stopStack, useStack } from '../../cli/stack/index.ts';
 import { makePlan, savePlan } from '../../cli/stack/plan.ts';
 import { isAlive, processIdOf } from '../../cli/stack/process-id.ts';
 import { parseExportLines } from '../support/export-lines.ts';
@@ -44,6 +44,13 @@ test('one message names every missing prerequisite, and nothing is created', asy
     message: expect.stringMatching(/Java 17 or newer \(found 8\).*apt install maven/s),
   });
   expect(existsSync(join(dir, 'data'))).toBe(false);
+});
+
+test("the machine's own PostgreSQL comes first, if it can open the stack's data", async () => {
+  onlyPrograms({ initdb: '', postgres: 'echo "postgres (PostgreSQL) 18.6 (Debian 18.6-1)"' });
+  expect(await postgresBinDir()).toBe(process.env.PATH);
+  writeFileSync(join(process.env.PATH, 'postgres'), '#!/bin/sh\necho "postgres (PostgreSQL) 15.18"');
+  expect(await postgresBinDir()).not.toBe(process.env.PATH);
 });
 
 test("a failed download shows Maven's reason", async () => {
