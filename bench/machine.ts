@@ -1,5 +1,5 @@
 // What processes use, from Linux's /proc. Elsewhere the figures are 0.
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 
 function read(pid: number | string, file: string): string {
   try {
@@ -27,13 +27,29 @@ function pidsOf(command: RegExp): string[] {
   return pids.filter((pid) => command.test(read(pid, 'cmdline')));
 }
 
-const servers = { postgres: /^postgres:|bin\/postgres\0/, kafka: /kafka\.Kafka\0/, redis: /^\S*redis-server/ };
+const servers = { postgres: /^postgres:|^\S*\/postgres\0/, kafka: /kafka\.Kafka\0/, redis: /^\S*redis-server/ };
 
 /** Primary and replica together, with shared memory counted once. */
 export function postgresMemoryMb(): number {
   return Math.round(
     pidsOf(servers.postgres).reduce((sum, pid) => sum + kilobytes(read(pid, 'smaps_rollup'), 'Pss'), 0) / 1024,
   );
+}
+
+/** The size of a namespace's topics on disk. A broker keeps every segment open. */
+export function kafkaLogBytes(namespace: string): number {
+  const files = pidsOf(servers.kafka).flatMap((pid) =>
+    readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`),
+  );
+  const segment = new RegExp(`/${namespace}\\.[^/]+/\\d+\\.log$`);
+  const sizeOf = (file: string): number => {
+    try {
+      return segment.test(readlinkSync(file)) ? statSync(file).size : 0;
+    } catch {
+      return 0; // It has been closed.
+    }
+  };
+  return files.reduce((sum, file) => sum + sizeOf(file), 0);
 }
 
 /** Starts a count of CPU time. The function that it returns gives each party's since then, in ms. */

@@ -11,6 +11,7 @@ import { limits } from './measures/limits.ts';
 import { hot, idle, latency, sustained } from './measures/live.ts';
 import { peak } from './measures/peak.ts';
 import { publishing } from './measures/publishing.ts';
+import { storage } from './measures/storage.ts';
 import { prepareStreams, type StartStreams } from './peers/kafka-streams.ts';
 import type { Results } from './report/figures.ts';
 import { saveResults } from './report/save.ts';
@@ -29,6 +30,7 @@ const measures: Record<string, Measure> = {
   http,
   publishing,
   limits,
+  storage,
   idle,
   tenfold: drainTenfold,
 };

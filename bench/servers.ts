@@ -73,3 +73,7 @@ export async function keepOnlySwipes(context: Context): Promise<void> {
   await sleep(500); // A deleted topic is listed for a moment longer.
   await fresh.prepare().finally(() => fresh.close());
 }
+
+export async function redisBytes({ redis }: Context): Promise<number> {
+  return Number(/^used_memory:(.*)/m.exec(await redis.use((client) => client.info('memory')))![1]);
+}

@@ -23,6 +23,7 @@ export async function applyPlan(context: Context, catalog: Catalog, { byCell }: 
 /** Through the projections' own writers, as the API calls them. Going by Kafka would only take longer. */
 export async function fillProfiles(catalog: Catalog, { size }: Population): Promise<void> {
   const models = [await catalog.live(profiles), await catalog.live(signals), await catalog.live(feed)];
+  for (const { storage } of models) await storage.open(); // The workers may not have got that far.
   const storedAtMs = Date.now() - 60_000;
   await inStretches(size, 4_000, (users) => {
     const changes = users.map((user) => {

@@ -11,11 +11,11 @@ import { moveCheckpoints } from '../../stores/checkpoints.ts';
 import type { Context } from '../../streams/context.ts';
 import { HttpClient } from '../http-client.ts';
 import { type Run, rounded } from '../load.ts';
-import { type Env, withNamespace } from '../servers.ts';
+import { cpuMeter } from '../machine.ts';
+import { type Env, redisBytes, withNamespace } from '../servers.ts';
 import { startWorker } from '../worker-process.ts';
 import { applyPlan, fillProfiles, fillSwipes } from './fill.ts';
 import { idOf, type Population } from './population.ts';
-import { cpuMs, redisInfo } from './usage.ts';
 
 /** A filled namespace, with the API and the workers in a process each. */
 export interface Service {
@@ -47,7 +47,7 @@ export function withService<T>(
     await moveCheckpoints(context.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
     const mapping = await applyPlan(context, catalog, population);
     const processes = [
-      startWorker(['api'], { ...shared, ...Object.fromEntries(own), PGAPPNAME: settings.namespace }),
+      startWorker(['api'], { ...shared, ...Object.fromEntries(own) }),
       startWorker(['matcher', 'relay', 'projections'], shared),
     ];
     const [client, tokens] = [new HttpClient(port), new Map<string, string>()];
@@ -60,15 +60,14 @@ export function withService<T>(
       await redis.remove(
         Array.from({ length: population.askers }, (_, user) => transientKey(redis, 'feed-walk', idOf(user))),
       );
-      const before = await cpuMs(context, processes[0]!.pid);
+      const cpu = cpuMeter(processes);
       let cards = 0;
       const run = await drive(async (turn) => {
         const page = await as(idOf(turn % population.askers), '/feed');
         cards += page.split('"distance_km"').length - 1;
       });
-      const used = Object.entries(await cpuMs(context, processes[0]!.pid));
       const cpuMsPerFeed = Object.fromEntries(
-        used.map(([name, ms]) => [name, rounded((ms - before[name]!) / run.done)]),
+        Object.entries(cpu()).map(([name, ms]) => [name, rounded(ms / run.done)]),
       );
       return { ...run, cardsPerFeed: rounded(cards / run.done), cpuMsPerFeed };
     };
@@ -76,9 +75,9 @@ export function withService<T>(
     async function fillAndWork(): Promise<T> {
       await Promise.all(processes.map(({ running }) => running));
       note(`Loading ${count(population.size)} users.`);
-      const emptyBytes = await redisInfo(context, 'used_memory');
+      const emptyBytes = await redisBytes(context);
       await fillProfiles(catalog, population);
-      const redisBytesPerUser = Math.round(((await redisInfo(context, 'used_memory')) - emptyBytes) / population.size);
+      const redisBytesPerUser = Math.round(((await redisBytes(context)) - emptyBytes) / population.size);
       note(`Loading the swipes of ${count(population.askers)} askers.`);
       await fillSwipes(catalog, population);
       return work({ context, catalog, mapping, redisBytesPerUser, as, feeds });

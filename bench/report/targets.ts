@@ -94,6 +94,17 @@ const tenfoldRow: RowMaker = (of) => {
   };
 };
 
+const storageRow =
+  (unit: string): RowMaker =>
+  (of) => ({
+    title: `Bytes stored per ${unit}`,
+    ours: ['Kafka', 'PostgreSQL', 'Redis']
+      .map((store) => `${store} ${shown(of(`${unit}.${store.toLowerCase()}`))}`)
+      .join(', '),
+    peer: '',
+    target: '',
+  });
+
 const makers: [measure: string, make: RowMaker][] = [
   ['drain', drainRow('uniform, Avro')],
   ['drain-zipf', drainRow('Zipf, Avro')],
@@ -154,6 +165,8 @@ const makers: [measure: string, make: RowMaker][] = [
       target: '',
     }),
   ],
+  ['storage', storageRow('user')],
+  ['storage', storageRow('swipe')],
 ];
 
 export function targetRows(results: Results): Row[] {
