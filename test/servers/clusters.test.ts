@@ -11,7 +11,6 @@ import { createReader } from '../../projections/reader.ts';
 import { signals } from '../../projections/signals/signals.ts';
 import { Redis } from '../../stores/redis.ts';
 import { namespaced } from '../../streams/topics.ts';
-import { until } from '../faults/until.ts';
 import { like, pass, startMs } from '../support/events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, person, sydney } from '../support/feed-world.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
@@ -87,7 +86,7 @@ test('the projections come through a slot migration, and a failover that loses w
   const quiet = users.filter(isQuiet);
   const later = history.filter((event) => !isQuiet(targetOf(event)));
   const batches = inBatches(redelivered(later, 1), 4);
-  const locals = crowd('local', 40, lisbon);
+  const locals = crowd('local', 100, lisbon); // Most stay, or their geoshard would be flagged.
   // In each round eight people move away, and everyone passes once, which the signals must count once.
   const round = (number: number) =>
     world.publish(
@@ -124,8 +123,7 @@ test('the projections come through a slot migration, and a failover that loses w
   await control.kill('redis');
   await expect(hastyRedis.scan('*').next(), 'a node is missing').rejects.toMatchObject({ code: 'UNAVAILABLE' });
   // An election can take a minute. The fault harness waits for one.
-  const takeOver = () => cluster.on('redis-replica', (node) => node.cluster('FAILOVER', 'TAKEOVER'));
-  await Promise.all([round(3), control.start('redis-replica'), until('the failover', takeOver)]);
+  await Promise.all([round(3), control.start('redis-replica'), cluster.takeOver('redis-replica', 'redis-2')]);
   await engine.caughtUp();
   await stopReading();
   expect(wrong).toEqual([]);
