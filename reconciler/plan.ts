@@ -13,8 +13,19 @@ export interface Plan {
   repair(): Promise<void>;
 }
 
-/** What a writer is just about to do is no difference, so one counts only if it is still there after a while. */
-export async function confirmed(check: () => Promise<Plan>, graceMs: number): Promise<Plan> {
-  const plan = await check();
-  return plan.differences.length > 0 && graceMs > 0 ? sleep(graceMs).then(check) : plan;
+const keyOf = ({ where, kind, what }: Difference): string => `${where} ${kind} ${what}`;
+
+/**
+ * What a writer is just about to do is no difference, so one counts only if it is still there after each wait. Under
+ * load every check finds some that are under way, but never the same ones.
+ */
+export async function confirmed(check: () => Promise<Plan>, waitsMs: readonly number[]): Promise<Plan> {
+  let plan = await check();
+  for (const waitMs of waitsMs) {
+    if (plan.differences.length === 0) break;
+    const before = new Set(plan.differences.map(keyOf));
+    const { differences, repair } = await sleep(waitMs).then(check);
+    plan = { differences: differences.filter((one) => before.has(keyOf(one))), repair };
+  }
+  return plan;
 }

@@ -32,7 +32,7 @@ export async function* reconcile(
   const { range, dryRun, graceMs = 0, projections = allProjections } = options;
 
   async function* act(check: () => Promise<Plan>): AsyncGenerator<Difference> {
-    const plan = await confirmed(check, graceMs);
+    const plan = await confirmed(check, graceMs > 0 ? [graceMs] : []);
     if (plan.differences.length === 0) return;
     if (!dryRun) await plan.repair().then(() => countRepairs(context.db, plan.differences.length));
     yield* plan.differences;

@@ -15,6 +15,7 @@ import { replay } from './replay.ts';
 
 const name = 'reconciler';
 const topics = ['swipe-events', 'block-events'] as const;
+const waitsMs = [limits.repairGraceMs, limits.busyRepairGraceMs];
 
 export function reconcilerPosition({ db }: Context): Tracked {
   return { name, topics, checkpoints: () => readCheckpoints(db, name) };
@@ -31,7 +32,7 @@ export function reconciler(context: Context): Worker {
     const to = Object.fromEntries(partitions.map((partition) => [partition, matcher[partition] ?? 0]));
     if (hasReached(from, to)) return;
     for await (const batch of replay(context, name, { from, to }, false)) {
-      const { differences, repair } = await confirmed(() => checkEvents(context, erased, batch), limits.repairGraceMs);
+      const { differences, repair } = await confirmed(() => checkEvents(context, erased, batch), waitsMs);
       if (differences.length > 0) {
         await repair();
         await countRepairs(db, differences.length);

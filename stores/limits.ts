@@ -52,6 +52,7 @@ export const limits = {
 
   storeCheckMs: 500, // How soon a busy worker notices that a recovery is due, or over.
   repairGraceMs: 300, // Longer than the matcher takes from appending a batch to settling it.
+  busyRepairGraceMs: 2_000, // The same, in a backlog on a busy machine. A repair raises an alert, so it must be real.
   heartbeatMs: 3_000,
   workerGoneMs: 10_000,
   lagWarning: 10_000, // Half a second at the average load of the largest dating app.
