@@ -10,21 +10,22 @@ import { checkTable, fillBacklog } from '../traffic.ts';
 import { startEveryWorker, whileRunning } from '../worker-process.ts';
 import { swipeSource } from '../workload.ts';
 
-/** Redis packs a set of up to 128 members tightly. Real users' sets are larger, so these must be too. */
-const swipesEach = 400;
+/** A month's, at 40 a day. Redis packs a hash of up to 512 fields tightly, and real users' are larger. */
+const swipesEach = 1_200;
 
 /** What a user and a swipe add to one copy of each store. Sizes don't vary between runs, so there is one. */
 export function storage({ servers, scale, record }: Bench): Promise<void> {
-  const [users, swipers] = [200_000 * scale, 8_000 * scale];
+  const [users, swipers] = [200_000 * scale, 5_000 * scale];
   return withNamespace(servers, (context, env) =>
     whileRunning(startEveryWorker(env), async () => {
-      record('user', await bytesEach(context, users, () => publishProfiles(context, users)));
       let pairs = new Set<string>();
       const publishSwipes = async (): Promise<void> => {
         pairs = await fillBacklog(context.settings, swipeSource('uniform', 1, swipers), swipers * swipesEach);
       };
       record('swipe', await bytesEach(context, swipers * swipesEach, publishSwipes));
       await checkTable(context, pairs);
+      // Last, since the cached copies of profiles would expire while the swipes are measured.
+      record('user', await bytesEach(context, users, () => publishProfiles(context, users)));
     }),
   );
 }
