@@ -49,6 +49,7 @@ const program = new Command('npm run bench --')
 const { runs, percent, save } = program.opts<{ runs: number; percent: number; save?: boolean }>();
 if (save && percent < 100) program.error('A trial is not saved.');
 const names = program.args.includes('all') ? Object.keys(measures) : program.args.length > 0 ? program.args : ['drain'];
+if (names.includes('tenfold') && !names.includes('drain')) names.unshift('drain'); // It is judged against that.
 
 const results: Results = {};
 const dir = await mkdtemp(join(tmpdir(), 'requite-peers-'));

@@ -1,10 +1,10 @@
 /** By measure and figure, the value from each run. */
 export type Results = Record<string, Record<string, number[]>>;
 
-/** NaN for what was not measured. */
 export function median(results: Results, measure: string, figure: string): number {
-  const sorted = (results[measure]?.[figure] ?? []).toSorted((one, other) => one - other);
-  return ((sorted[(sorted.length - 1) >> 1] ?? Number.NaN) + (sorted[sorted.length >> 1] ?? Number.NaN)) / 2;
+  const sorted = results[measure]?.[figure]?.toSorted((one, other) => one - other);
+  if (!sorted) throw new Error(`The measure ${measure} has no figure ${figure}.`);
+  return (sorted[(sorted.length - 1) >> 1]! + sorted[sorted.length >> 1]!) / 2;
 }
 
 /** Three digits are more than the runs agree on. */

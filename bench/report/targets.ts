@@ -98,8 +98,8 @@ const storageRow =
   (unit: string): RowMaker =>
   (of) => ({
     title: `Bytes stored per ${unit}`,
-    ours: ['Kafka', 'PostgreSQL', 'Redis']
-      .map((store) => `${store} ${shown(of(`${unit}.${store.toLowerCase()}`))}`)
+    ours: Object.entries({ kafka: 'Kafka', postgres: 'PostgreSQL', redis: 'Redis' })
+      .map(([store, name]) => `${name} ${shown(of(`${unit}.${store}`))}`)
       .join(', '),
     peer: '',
     target: '',
