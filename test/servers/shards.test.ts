@@ -207,7 +207,7 @@ test.for(everyRun ? files : files.slice(1, 2))(
     const input = world.spawn(['import', '-', ...file.flags, '--json'], {}, null);
     const lines = linesOf(file);
     const feed = (share: number) => input.child.stdin.write(`${lines.splice(0, lines.length * share).join('\n')}\n`);
-    feed(0.4);
+    feed(Math.max(0.4, 5_500 / lines.length)); // The importer publishes nothing before it has 5,000 lines.
     await expect.poll(() => world.db.query('select from requite.pairs limit 1'), patiently).toHaveLength(1);
     const adding = world.spawn(['shards', 'add']);
     await expect.poll(async () => (await world.context.shards.reload()).step, patiently).toBeDefined();
