@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { importLimits } from '../../cli/import/limits.ts';
 import { type Stack, useStack } from '../../cli/stack/index.ts';
 import { addShard } from '../../reconciler/shards/add-shard.ts';
 import { pairOf } from '../../schemas/pair-event.ts';
@@ -207,7 +208,7 @@ test.for(everyRun ? files : files.slice(1, 2))(
     const input = world.spawn(['import', '-', ...file.flags, '--json'], {}, null);
     const lines = linesOf(file);
     const feed = (share: number) => input.child.stdin.write(`${lines.splice(0, lines.length * share).join('\n')}\n`);
-    feed(Math.max(0.4, 5_500 / lines.length)); // The importer publishes nothing before it has 5,000 lines.
+    feed(Math.max(0.4, (importLimits.sampleLines + 500) / lines.length)); // Nothing is published before the sample is full.
     await expect.poll(() => world.db.query('select from requite.pairs limit 1'), patiently).toHaveLength(1);
     const adding = world.spawn(['shards', 'add']);
     await expect.poll(async () => (await world.context.shards.reload()).step, patiently).toBeDefined();
