@@ -27,8 +27,10 @@ export function isCached(entry: CacheEntry): boolean {
 /** The entry's folder in the user's cache. It appears in one rename, so it is whole or absent. */
 export async function cached(entry: CacheEntry, onProgress?: OnProgress): Promise<string> {
   if (!isCached(entry)) {
+    const lock = pathOf(`.locks/${entry.name}`);
+    mkdirSync(lock, { recursive: true });
     await withLock(
-      pathOf(`.locks/${entry.name}`),
+      lock,
       () => (isCached(entry) ? undefined : fill(entry, onProgress)),
       () => onProgress?.(`${entry.activity}: waiting for another process that is doing so`),
     );

@@ -1,14 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { sleep } from '../../stores/timing.ts';
+import { namesIn } from './files.ts';
 import { stackLimits } from './limits.ts';
 import { isAlive, processIdOf } from './process-id.ts';
 
-/** A claim is an empty file named for its process, so it lapses when that process ends, however it ends. */
+/**
+ * A claim is an empty file named for its process, so it lapses when that process ends, however it ends.
+ * The folder must exist: making it here would bring back one that is being deleted.
+ */
 export function addClaim(folder: string): string {
   const claim = join(folder, `${processIdOf(process.pid)}.${randomUUID()}`);
-  mkdirSync(folder, { recursive: true });
   writeFileSync(claim, '');
   return claim;
 }
@@ -19,7 +22,7 @@ export function dropClaim(claim: string): void {
 
 export function liveClaims(folder: string): string[] {
   const live: string[] = [];
-  for (const name of existsSync(folder) ? readdirSync(folder) : []) {
+  for (const name of namesIn(folder)) {
     if (isAlive(name.split('.')[0]!)) live.push(join(folder, name));
     else dropClaim(join(folder, name));
   }

@@ -2,13 +2,27 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, renameSync, writeFi
 import { rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 
+export function isMissing(error: unknown): boolean {
+  return (error as NodeJS.ErrnoException).code === 'ENOENT';
+}
+
+/** Gives none for a folder that is missing. */
+export function namesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder);
+  } catch (error) {
+    if (isMissing(error)) return [];
+    throw error;
+  }
+}
+
 /** Gives undefined for a file that is missing or damaged. */
 export function readJson<T>(path: string): T | undefined {
   if (!existsSync(path)) return undefined;
   try {
     return JSON.parse(readFileSync(path, 'utf8')) as T;
   } catch (error) {
-    if (error instanceof SyntaxError || (error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
+    if (error instanceof SyntaxError || isMissing(error)) return undefined;
     throw error;
   }
 }
@@ -30,7 +44,7 @@ export async function buildFolder(path: string, fill: (draft: string) => Promise
     await rm(path, { recursive: true, force: true });
     renameSync(draft, path);
   } finally {
-    for (const name of readdirSync(dirname(path)).filter((one) => one.startsWith(`${basename(path)}.draft-`))) {
+    for (const name of namesIn(dirname(path)).filter((one) => one.startsWith(`${basename(path)}.draft-`))) {
       await rm(join(dirname(path), name), { recursive: true, force: true }).catch(() => {});
     }
   }

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import { withLock } from './claims.ts';
 
-const lockFolder = (dir: string): string => join(dir, 'lock');
+export const lockFolder = (dir: string): string => join(dir, 'lock');
 export const leaseFolder = (dir: string): string => join(dir, 'leases');
 export const pinFile = (dir: string): string => join(dir, 'pinned');
 
@@ -27,5 +27,6 @@ export function createFolder(dir: string): string {
 
 /** Whoever starts or stops servers holds this. */
 export function withStackLock<T>(dir: string, work: () => T | Promise<T>): Promise<T> {
+  mkdirSync(lockFolder(dir), { recursive: true });
   return withLock(lockFolder(dir), work);
 }

@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
-import { addClaim, dropClaim, liveClaims } from './claims.ts';
-import { leaseFolder, pinFile, withStackLock } from './folder.ts';
+import { addClaim, dropClaim, liveClaims, withLock } from './claims.ts';
+import { isMissing } from './files.ts';
+import { leaseFolder, lockFolder, pinFile } from './folder.ts';
 import { runningProcesses, type ServerProcess, stopProcess } from './processes.ts';
 
 // Node 20 can't run TypeScript, so the source borrows this one script from the build.
@@ -57,15 +58,18 @@ export class Lease {
   }
 }
 
+/** Makes no folder, since it may run after its holder has ended, while the user deletes the stack. */
 export async function endLease(dir: string, claim: string, known: ServerProcess[]): Promise<void> {
-  if (!existsSync(leaseFolder(dir))) {
-    await Promise.all(known.map(stopProcess));
-    return;
-  }
-  await withStackLock(dir, async () => {
+  const end = async (): Promise<void> => {
     dropClaim(claim);
     if (existsSync(pinFile(dir)) || liveClaims(leaseFolder(dir)).length > 0) return;
     const servers = new Map([...known, ...runningProcesses(dir)].map((server) => [server.id, server]));
     await Promise.all([...servers.values()].map(stopProcess));
-  });
+  };
+  try {
+    await withLock(lockFolder(dir), end);
+  } catch (error) {
+    if (!isMissing(error)) throw error;
+    await end();
+  }
 }

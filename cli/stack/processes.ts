@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, existsSync, fstatSync, mkdirSync, openSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { closeSync, existsSync, fstatSync, mkdirSync, openSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { sleep } from '../../stores/timing.ts';
-import { lastLines, readJson, writeJson } from './files.ts';
+import { lastLines, namesIn, readJson, writeJson } from './files.ts';
 import { stackLimits } from './limits.ts';
 import { isAlive, type ProcessId, processIdOf, signal } from './process-id.ts';
 import type { Invocation } from './run-tool.ts';
@@ -27,8 +27,7 @@ export function runningProcess(dir: string, name: string): ServerProcess | undef
 }
 
 export function runningProcesses(dir: string): ServerProcess[] {
-  const files = existsSync(join(dir, 'run')) ? readdirSync(join(dir, 'run')) : [];
-  return files.flatMap((file) => runningProcess(dir, basename(file, '.json')) ?? []);
+  return namesIn(join(dir, 'run')).flatMap((file) => runningProcess(dir, basename(file, '.json')) ?? []);
 }
 
 /** Starts a server that outlives this process, in the folder that bears its name. */

@@ -1,6 +1,7 @@
 import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -17,8 +18,11 @@ beforeEach(() => {
 });
 afterEach(async () => {
   await stopStack(dir);
-  rmSync(dir, { recursive: true, force: true, maxRetries: 5 });
+  await removeFolder();
 });
+
+/** Tries again, since the sweeper of a killed user may hold a claim in the folder for a moment. */
+const removeFolder = (): Promise<void> => rm(dir, { recursive: true, force: true, maxRetries: 10 });
 
 /** Another process that uses the stack's Redis until its input ends, and never releases it. */
 async function otherUser(): Promise<ChildProcess> {
@@ -59,7 +63,7 @@ test('racing users share one server, which stops when the last of them is killed
 test('a lease keeps no process from ending, and its servers stop even if their folder is gone', async () => {
   const user = await otherUser();
   const server = redisProcess();
-  rmSync(dir, { recursive: true });
+  await removeFolder();
   user.stdin!.end();
   await expect.poll(() => isAlive(server), patiently).toBe(false);
 });

@@ -6,10 +6,12 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { type CacheEntry, cached } from '../../cli/stack/cache.ts';
-import { withLock } from '../../cli/stack/claims.ts';
+import { addClaim, withLock } from '../../cli/stack/claims.ts';
 import { envOf, exportLines } from '../../cli/stack/env.ts';
 import { buildFolder } from '../../cli/stack/files.ts';
+import { createFolder, leaseFolder, withStackLock } from '../../cli/stack/folder.ts';
 import { kafkaClasspath, postgresBinDir, stopStack, useStack } from '../../cli/stack/index.ts';
+import { endLease } from '../../cli/stack/lease.ts';
 import { makePlan, savePlan } from '../../cli/stack/plan.ts';
 import { isAlive, processIdOf } from '../../cli/stack/process-id.ts';
 import { parseExportLines } from '../support/export-lines.ts';
@@ -89,6 +91,32 @@ test('a lock is waited for while its holder lives, and no longer', async () => {
   const onWait = vi.fn(() => holder.kill('SIGKILL'));
   await withLock(dir, () => holderEnded, onWait);
   expect(onWait).toHaveBeenCalledOnce();
+});
+
+test('a lease that ends while its folder is deleted stops its servers, and does not bring the folder back', async () => {
+  const folder = createFolder(join(dir, 'data'));
+  const server = processIdOf(bystander().pid!)!;
+  const claim = addClaim(leaseFolder(folder));
+  let ending: Promise<void> | undefined;
+  await withStackLock(folder, () => {
+    ending = endLease(folder, claim, [{ id: server, stopSignal: 'SIGTERM' }]);
+    rmSync(folder, { recursive: true });
+  });
+  await ending;
+  expect(isAlive(server)).toBe(false);
+  expect(existsSync(folder)).toBe(false);
+});
+
+test('without its lock folder, a stack still keeps its servers for the last lease', async () => {
+  createFolder(dir);
+  const server = processIdOf(bystander().pid!)!;
+  const [first, last] = [addClaim(leaseFolder(dir)), addClaim(leaseFolder(dir))];
+  rmSync(join(dir, 'lock'), { recursive: true, force: true });
+  await endLease(dir, first, [{ id: server, stopSignal: 'SIGTERM' }]);
+  expect(isAlive(server)).toBe(true);
+  await endLease(dir, last, [{ id: server, stopSignal: 'SIGTERM' }]);
+  expect(isAlive(server)).toBe(false);
+  expect(existsSync(join(dir, 'lock'))).toBe(false);
 });
 
 test('a recorded pid that now belongs to another process, or to another folder, is left alone', async () => {
