@@ -88,8 +88,10 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
     rows.row(8).bigint(direction).bigint(fingerprint).bigint(atMs);
     rows.ascii(typeCodes[type]!).ascii(actor).ascii(target).ascii(id).ascii(trace);
   }
-  const statement = `copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace)
-    from stdin (format binary)`;
+  // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
+  const statement = `set transaction isolation level read committed;
+    copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace) from stdin (format binary);
+    do $$ begin perform ${routedBy(map)}; end $$`;
   return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map, events.length)))[0]!;
 }
 

@@ -7,9 +7,12 @@ import { importLimits } from '../../cli/import/limits.ts';
 import { type Stack, useStack } from '../../cli/stack/index.ts';
 import { addShard } from '../../reconciler/shards/add-shard.ts';
 import { pairOf } from '../../schemas/pair-event.ts';
+import { limits } from '../../stores/limits.ts';
 import { silentLog } from '../../stores/log.ts';
 import { moveSteps } from '../../stores/shards/map.ts';
+import { storeMap } from '../../stores/shards/set-up.ts';
 import { Context } from '../../streams/context.ts';
+import { Appender } from '../../streams/matcher/appender.ts';
 import { bucketOfPair, bucketOfUser } from '../../streams/matcher/event-keys.ts';
 import { everyRun, files, importFile, linesOf, mutualPairs, needsFiles } from '../support/datasets.ts';
 import { like, rewind, unmatch } from '../support/events.ts';
@@ -176,6 +179,27 @@ test('behind PgBouncer, a shard is added under load although the move is interru
     stderr: expect.stringContaining('no spare shard'),
   });
   await expect(before.start()).rejects.toThrow('has 3 shards, and the settings name 2');
+});
+
+test.for([
+  { way: 'an upsert', count: limits.copyEvents - 1 },
+  { way: 'a COPY', count: limits.copyEvents },
+])('$way that was routed by an outdated map stores nothing', async ({ count }) => {
+  const { world } = await twoAndASpare();
+  const outdated = await world.context.shards.reload();
+  const current = outdated.grown(Date.now());
+  await storeMap(world.db, 0, current);
+  const events = Array.from({ length: count }, (_, at) => ({
+    type: 'like',
+    actor: `ana${at}`,
+    target: 'ben',
+    atMs: 1,
+    id: 'x',
+  }));
+  const appender = new Appender(world.db);
+  await expect(appender.append(outdated, events)).rejects.toThrow('the shard map has changed');
+  expect(await world.db.query('select from requite.pair_events')).toHaveLength(0);
+  expect(await appender.append(current, events)).toMatchObject({ fresh: count });
 });
 
 test('shards that are named out of order are refused', async () => {
