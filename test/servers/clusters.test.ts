@@ -122,8 +122,10 @@ test('the projections come through a slot migration, and a failover that loses w
   await round(2).then(engine.caughtUp);
   await control.kill('redis');
   await expect(hastyRedis.scan('*').next(), 'a node is missing').rejects.toMatchObject({ code: 'UNAVAILABLE' });
-  // An election can take a minute. The fault harness waits for one.
-  await Promise.all([round(3), control.start('redis-replica'), cluster.takeOver('redis-replica', 'redis-2')]);
+  await Promise.all([round(3), control.start('redis-replica')]); // It is ready once it has been elected.
+  expect(await cluster.isPrimary('redis-replica')).toBe(true);
+  const gossip = await cluster.on('redis-replica', (node) => node.cluster('INFO'));
+  expect(gossip, 'meeting known nodes would cost it their votes').not.toContain('meet_sent');
   await engine.caughtUp();
   await stopReading();
   expect(wrong).toEqual([]);

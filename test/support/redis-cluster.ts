@@ -54,19 +54,6 @@ export function clusterAdmin(dir: string) {
         /role:master.*cluster_state:ok/s.test(`${await node.info()}${await node.cluster('INFO')}`),
       ),
 
-    /**
-     * Promotes a replica with no election, and waits until another primary agrees. A restarted replica can take over
-     * under its dead primary's own epoch, which nobody heeds. It takes a new one only when some node has a higher.
-     */
-    async takeOver(replica: string, witness: string) {
-      await until('the takeover', () => on(replica, (node) => node.cluster('FAILOVER', 'TAKEOVER')));
-      await on(witness, (node) => node.cluster('BUMPEPOCH'));
-      await until('the takeover to be heeded', async () => {
-        await on(replica, (node) => node.cluster('BUMPEPOCH'));
-        return (await primariesSeenBy(witness)).some(({ name }) => name === replica);
-      });
-    },
-
     /** The slots in which a node has keys. */
     usedSlots: (name: string) =>
       on(name, async (node) => {

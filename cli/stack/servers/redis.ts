@@ -62,14 +62,17 @@ async function joinCluster(redis: Redis, plan: Plan, name: string): Promise<void
   const info = await redis.cluster('INFO');
   if (info.includes('cluster_state:ok')) return;
   const nodes = namesOf('redis', plan.shape);
+  const known = String(await redis.cluster('NODES'));
   // A node takes its share only while some slots have no owner: later, they may have been moved on purpose.
-  const ownsNone = /myself.*connected$/m.test(String(await redis.cluster('NODES')));
+  const ownsNone = /myself.*connected$/m.test(known);
   if (nodes.includes(name) && ownsNone && !info.includes(`cluster_slots_assigned:${slotCount}`)) {
     const edge = (index: number): number => Math.round((slotCount * index) / nodes.length);
     const [first, end] = [edge(nodes.indexOf(name)), edge(nodes.indexOf(name) + 1)];
     await redis.cluster('ADDSLOTS', ...Array.from({ length: end - first }, (_, index) => first + index));
   }
-  for (const other of nodes) if (other !== name) await redis.cluster('MEET', host, plan.ports[other]!);
+  // Meeting a known node again replaces the link to it, and with it go the votes of an election that is under way.
+  const strangers = nodes.filter((other) => !known.includes(`:${plan.ports[other]}@`));
+  for (const other of strangers) await redis.cluster('MEET', host, plan.ports[other]!);
   throw new Error('The Redis Cluster has not formed yet.');
 }
 
