@@ -17,6 +17,7 @@ export function readJsonBodies(app: App): void {
   });
   // Formats are left to the events' own checks, which say more.
   const options = { validateFormats: false, allowUnionTypes: true, strict: false };
-  const [exact, coercing] = [new Ajv(options), new Ajv({ ...options, coerceTypes: true })];
+  const exact = new Ajv(options);
+  const coercing = new Ajv({ ...options, coerceTypes: true });
   app.setValidatorCompiler(({ schema, httpPart }) => (httpPart === 'body' ? exact : coercing).compile(schema));
 }

@@ -1,7 +1,7 @@
 import { transientKey } from '../projections/core/transient.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import { type Redis, Script } from '../stores/redis.ts';
-import { runShared } from '../stores/shared-calls.ts';
+import { type Redis, Script } from '../stores/redis/redis.ts';
+import { runShared } from '../stores/redis/shared-calls.ts';
 import { tooMany } from './problems.ts';
 
 const script = new Script(new URL('./rate-limit.lua', import.meta.url));

@@ -1,10 +1,10 @@
+import type { Context } from '../engine/connections.ts';
 import { allProjections } from '../projections/all.ts';
 import { openModel } from '../projections/core/consumer.ts';
 import { closeCatalog, openCatalog } from '../projections/core/open-catalog.ts';
-import { loadRanker } from '../projections/feed/ranking/index.ts';
+import { loadRanker } from '../reads/ranking/index.ts';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
-import type { Context } from '../streams/context.ts';
-import { EventWriter, inputEncoders } from '../streams/event-writer.ts';
+import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { buildApp } from './app.ts';
 import { NoticeHub } from './live/notice-hub.ts';
 import { openRegions } from './regions/regions.ts';
@@ -17,7 +17,7 @@ export interface ApiServer {
   close(): Promise<void>;
 }
 
-export async function startApi({ settings, log, admin, schemas, outboxBell }: Context): Promise<ApiServer> {
+export async function startApi({ settings, log, admin, schemas, outboxWakeups }: Context): Promise<ApiServer> {
   if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < 32) {
     log.warn({}, 'REQUITE_JWT_SECRET is short enough to guess. Use at least 32 random bytes.');
   }
@@ -34,10 +34,8 @@ export async function startApi({ settings, log, admin, schemas, outboxBell }: Co
     for (const projection of allProjections) await openModel(await catalog.live(projection), projection, admin);
     const writer = await EventWriter.open(settings, inputEncoders(schemas), settings.readTimeoutMs);
     closers.unshift(() => writer.close());
-    const [recorder, attempts] = [
-      new Recorder(writer, catalog, outboxBell),
-      new Attempts(catalog.stores.redis, settings),
-    ];
+    const recorder = new Recorder(writer, catalog, outboxWakeups);
+    const attempts = new Attempts(catalog.stores.redis, settings);
     const regions = await openRegions(catalog, log);
     const app = await buildApp({ settings, log, catalog, recorder, attempts, notices, regions });
     closers.unshift(() => app.close());

@@ -22,7 +22,9 @@ async function timed(
   drive: (attempt: (sinceMs: number) => Promise<void>) => Promise<unknown>,
   work: Work,
 ): Promise<Run> {
-  const [startMs, times, failures] = [performance.now(), [] as number[], [] as string[]];
+  const startMs = performance.now();
+  const times: number[] = [];
+  const failures: string[] = [];
   let turn = 0;
   await drive((sinceMs) =>
     work(turn++).then(
@@ -43,7 +45,8 @@ async function timed(
 /** Latency counts from when a request was due, so a server that falls behind can't hide it. */
 export function atRate(perSecond: number, seconds: number, work: Work): Promise<Run> {
   return timed(async (attempt) => {
-    const [startMs, all] = [performance.now(), [] as Promise<void>[]];
+    const startMs = performance.now();
+    const all: Promise<void>[] = [];
     while (all.length < perSecond * seconds) {
       const dueMs = startMs + (all.length * 1000) / perSecond;
       if (dueMs > performance.now()) await sleep(dueMs - performance.now());

@@ -4,12 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { note } from '../cli/output.ts';
 import { usesLocalStack } from '../cli/servers.ts';
-import { useStack } from '../cli/stack/index.ts';
+import { Context } from '../engine/connections.ts';
+import { removeNamespace } from '../engine/remove-namespace.ts';
 import { silentLog } from '../stores/log.ts';
 import { settingsFromEnv } from '../stores/settings.ts';
 import { sleep } from '../stores/timing.ts';
-import { Context } from '../streams/context.ts';
-import { removeNamespace } from '../streams/remove-namespace.ts';
+import { useStack } from '../tools/local-stack/index.ts';
 
 export type Env = Record<string, string | undefined>;
 

@@ -1,10 +1,11 @@
 // Publishes the workload, and watches the matches that come of it.
+
+import type { Context } from '../engine/connections.ts';
 import type { Settings } from '../stores/settings.ts';
 import { sleep } from '../stores/timing.ts';
-import type { Context } from '../streams/context.ts';
-import { followMatches } from '../streams/follow-matches.ts';
+import { followMatches } from '../streams/consumer/follow-matches.ts';
 import { standingMatches } from '../streams/matcher/standing-matches.ts';
-import { createPublisher, type Publisher } from '../streams/publisher.ts';
+import { createPublisher, type Publisher } from '../streams/publisher/publisher.ts';
 import { checkPairs, PlainCount, type Swipe, users } from './workload.ts';
 
 function publishAll(publisher: Publisher, swipes: Swipe[]): Promise<unknown> {
@@ -16,7 +17,8 @@ function publishAll(publisher: Publisher, swipes: Swipe[]): Promise<unknown> {
 
 /** Publishes swipes as fast as it can, and returns the pairs that must come of them. */
 export async function fillBacklog(settings: Settings, next: () => Swipe, swipes: number): Promise<Set<string>> {
-  const [publisher, plain] = [await createPublisher(settings), new PlainCount()];
+  const publisher = await createPublisher(settings);
+  const plain = new PlainCount();
   for (let left = swipes; left > 0; left -= 5_000) {
     const batch = Array.from({ length: Math.min(left, 5_000) }, next);
     for (const swipe of batch) plain.add(swipe);
@@ -51,7 +53,7 @@ export class MatchWatcher {
   async expect(pairs: Set<string>): Promise<number> {
     try {
       for (
-        let [count, changedAtMs] = [0, performance.now()];
+        let count = 0, changedAtMs = performance.now();
         count < pairs.size && performance.now() - changedAtMs < 60_000;
       ) {
         await sleep(100);
@@ -91,13 +93,13 @@ export async function play(
   pace: { perSecond: number; seconds: number; warmUpSeconds: number; tickMs: number },
   isTimed: (pair: string) => boolean = () => true,
 ): Promise<Played> {
-  const [publisher, watcher, plain] = [
-    await createPublisher(context.settings),
-    await new MatchWatcher(context).start(),
-    new PlainCount(),
-  ];
+  const publisher = await createPublisher(context.settings);
+  const watcher = await new MatchWatcher(context).start();
+  const plain = new PlainCount();
   const total = pace.perSecond * (pace.warmUpSeconds + pace.seconds);
-  const [directions, startMs, writes] = [new Float64Array(total).fill(-1), performance.now(), [] as Promise<unknown>[]];
+  const directions = new Float64Array(total).fill(-1);
+  const startMs = performance.now();
+  const writes: Promise<unknown>[] = [];
   for (let sent = 0; sent < total; await sleep(pace.tickMs)) {
     const due = Math.min(total, Math.floor(((performance.now() - startMs) * pace.perSecond) / 1000));
     const batch = Array.from({ length: due - sent }, next);

@@ -1,9 +1,9 @@
 // Results go to stdout, everything else to stderr.
 import { once } from 'node:events';
 import { pino } from 'pino';
+import { redact } from '../engine/redact.ts';
 import type { Log } from '../stores/log.ts';
 import type { Settings } from '../stores/settings.ts';
-import { redact } from './redact.ts';
 
 const clearLine = process.stderr.isTTY ? '\r\x1b[K' : '';
 
@@ -27,14 +27,6 @@ export function printJson(value: unknown): Promise<void> {
   return print(JSON.stringify(value, null, 2));
 }
 
-export function count(value: number): string {
-  return Math.round(value).toLocaleString('en-US');
-}
-
-export function countOf(value: number, noun: string): string {
-  return `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
-}
-
 export function table(rows: string[][]): string {
   const widths = (rows[0] ?? []).map((_, column) => Math.max(...rows.map((row) => row[column]!.length)));
   return rows
@@ -45,12 +37,6 @@ export function table(rows: string[][]): string {
         .trimEnd(),
     )
     .join('\n');
-}
-
-/** A spreadsheet would run a cell that starts with = + - or @ as a formula. A plain negative number is safe. */
-export function csvCell(text: string): string {
-  const inert = /^[=+\-@]/.test(text) && !/^-\d+$/.test(text) ? `'${text}` : text;
-  return /[",;\n\r]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }
 
 /** JSON lines, for services. */

@@ -1,4 +1,5 @@
-import { count, note } from './output.ts';
+import { count } from '../engine/format.ts';
+import { note } from './output.ts';
 
 const barWidth = 24;
 

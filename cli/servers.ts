@@ -1,9 +1,9 @@
 // Finds the servers that a command works on: those that are set, or else the local stack.
 import { resolve } from 'node:path';
-import { checkSchema } from '../stores/migrate.ts';
+import { Context } from '../engine/connections.ts';
+import { checkSchema } from '../stores/postgres/migrate.ts';
+import { Shards } from '../stores/postgres/shards/shards.ts';
 import { type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
-import { Shards } from '../stores/shards/shards.ts';
-import { Context } from '../streams/context.ts';
 import { note, terminalLog } from './output.ts';
 
 type Server = 'kafka' | 'postgres' | 'redis' | 'registry';
@@ -17,7 +17,7 @@ export function usesLocalStack(): boolean {
 export async function withSettings<T>(work: (settings: Settings) => Promise<T>, servers?: Server[]): Promise<T> {
   warnOfUnknownVariables();
   if (!usesLocalStack()) return work(settingsFromEnv(process.env));
-  const { useStack } = await import('./stack/index.ts');
+  const { useStack } = await import('../tools/local-stack/index.ts');
   const stack = await useStack({ dir: resolve('.requite'), servers, onProgress: note });
   try {
     return await work(settingsFromEnv({ ...process.env, ...stack.env }));

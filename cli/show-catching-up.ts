@@ -1,12 +1,13 @@
+import { count } from '../engine/format.ts';
+import type { Status } from '../engine/status.ts';
 import { messageOf } from '../schemas/errors.ts';
 import { sleep } from '../stores/timing.ts';
-import type { Status } from '../streams/status.ts';
-import { count } from './output.ts';
 import { Progress } from './progress.ts';
 
 /** Shows the lag shrinking while `work` goes on. */
 export async function showCatchingUp(work: Promise<void>, status: () => Promise<Status>): Promise<void> {
-  const [progress, over] = [new Progress(), new AbortController()];
+  const progress = new Progress();
+  const over = new AbortController();
   async function watch(): Promise<void> {
     for (let most = 1; !over.signal.aborted; await sleep(500, over.signal)) {
       try {

@@ -63,7 +63,7 @@ groups:
         expr: max by (job) (increase(requite_repairs_total[30m])) > 0
         labels: { severity: warning }
         annotations:
-          summary: The reconciler had to mend something. Run `requite doctor`.
+          summary: The reconciler had to repair something. Run `requite doctor`.
       - alert: RequiteDeadLetters
         expr: max by (job) (delta(requite_dead_letters[30m])) > 0
         labels: { severity: warning }

@@ -1,13 +1,13 @@
+import type { Context } from '../engine/connections.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import { moveCheckpoints, readCheckpoints } from '../stores/checkpoints.ts';
-import type { Redis } from '../stores/redis.ts';
+import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import type { Redis } from '../stores/redis/redis.ts';
 import { sleep } from '../stores/timing.ts';
 import { caughtUp } from '../streams/caught-up.ts';
-import type { Context } from '../streams/context.ts';
-import { EventWriter, inputEncoders } from '../streams/event-writer.ts';
+import type { Assignment, Worker } from '../streams/consumer/worker.ts';
 import { purgeUsers, unpurgedUsers } from '../streams/matcher/erasures.ts';
 import { matcher } from '../streams/matcher/matcher.ts';
-import type { Shift, Worker } from '../streams/runner/worker.ts';
+import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { allProjections } from './all.ts';
 import type { Catalog } from './core/catalog.ts';
 import { projectionConsumer } from './core/consumer.ts';
@@ -16,7 +16,7 @@ import { projectionLimits } from './limits.ts';
 
 /** Purges erased users from every store, and applies the limits of age. Of several copies, one works. */
 export function sweeper(context: Context, catalog: Catalog): Worker {
-  async function work({ partitions, signal, progress }: Shift): Promise<void> {
+  async function work({ partitions, signal, progress }: Assignment): Promise<void> {
     if (!partitions.includes('dead-letters:0')) return;
     const alive = setInterval(() => progress(0), projectionLimits.sweepCheckMs); // A sweep may take hours.
     try {

@@ -1,18 +1,20 @@
 // Compares the matcher's tables with the log. It reads the primary, so it sees what an unfenced check has missed.
 
+import type { Context } from '../engine/connections.ts';
 import { describeEvent } from '../projections/core/describe.ts';
-import { isLike, type Pair, type PairEvent, pairKey } from '../schemas/pair-event.ts';
-import { inChunks } from '../stores/columns.ts';
+import type { Pair } from '../schemas/pair.ts';
+import { pairKey } from '../schemas/pair.ts';
+import { isLike, type PairEvent } from '../schemas/pair-event.ts';
+import { pairState } from '../schemas/pair-rule.ts';
+import { inChunks } from '../stores/chunks.ts';
 import { limits } from '../stores/limits.ts';
-import { type Announcement, announcementsFor } from '../streams/announcements.ts';
-import type { Events, LoggedMatchEvent } from '../streams/codec/decode.ts';
-import type { Context } from '../streams/context.ts';
-import type { ErasedUsers } from '../streams/erased-users.ts';
+import type { Events, LoggedMatchEvent } from '../streams/codec/logged-events.ts';
+import { type Announcement, announcementsFor } from '../streams/matcher/announcements.ts';
+import type { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { bucketOfPair } from '../streams/matcher/event-keys.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import { append, checkAndSettle, onPrimaries, pairOfEvent } from '../streams/matcher/match-batch.ts';
 import { absentEvents, answeredLikes } from '../streams/matcher/pair-events.ts';
-import { pairState } from '../streams/pair-rule.ts';
 import { pairOfMatch, storeAnnounced } from '../streams/relay/recovery.ts';
 import type { Difference, Plan } from './plan.ts';
 

@@ -1,12 +1,13 @@
+import type { Context } from '../engine/connections.ts';
 import type { Catalog } from '../projections/core/catalog.ts';
 import { profiles, versionOf } from '../projections/profiles/profiles.ts';
+import type { Topic } from '../schemas/topics.ts';
+import { readRange } from '../stores/kafka/log-reader.ts';
+import type { LogRecord } from '../stores/kafka/log-record.ts';
+import { withoutNamespace } from '../stores/kafka/names.ts';
+import type { Sender } from '../stores/kafka/sender.ts';
 import { decodeRecords } from '../streams/codec/decode.ts';
-import type { Context } from '../streams/context.ts';
-import { readRange } from '../streams/kafka/log-reader.ts';
-import type { LogRecord } from '../streams/kafka/log-record.ts';
-import type { Sender } from '../streams/kafka/sender.ts';
-import { deadLetterHeaders, headersOf } from '../streams/runner/dead-letters.ts';
-import { type Topic, withoutNamespace } from '../streams/topics.ts';
+import { deadLetterHeaders, headersOf } from '../streams/consumer/dead-letters.ts';
 
 export interface DeadLetter {
   /** Its offset in dead-letters. On another partition than the first, `partition:offset`. */
@@ -35,7 +36,8 @@ export const redrivenTopics: readonly Topic[] = ['swipe-events', 'block-events',
 /** The dead letters that there are now, oldest first. Any that a redrive causes are not among them. */
 export async function* readDeadLetters(context: Context, filter: LetterFilter): AsyncGenerator<DeadLetter> {
   const { admin, db, settings } = context;
-  const [starts, ends] = [await admin.starts(['dead-letters']), await admin.ends(['dead-letters'])];
+  const starts = await admin.starts(['dead-letters']);
+  const ends = await admin.ends(['dead-letters']);
   const from = Object.entries(ends).map(([name, end]) => [
     name,
     Math.max(starts[name] ?? 0, end - (filter.lastOffsets ?? end)),

@@ -7,7 +7,7 @@ export interface Difference {
   what: string;
 }
 
-/** What is wrong, and how to mend it. It can be printed without being carried out. */
+/** What is wrong, and how to repair it. It can be printed without being carried out. */
 export interface Plan {
   differences: Difference[];
   repair(): Promise<void>;

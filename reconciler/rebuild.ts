@@ -1,3 +1,4 @@
+import type { Context } from '../engine/connections.ts';
 import type { Catalog, EditionRow } from '../projections/core/catalog.ts';
 import { beginEdition, dropUnlistedEditions, switchEditions } from '../projections/core/editions.ts';
 import type { Model, Projection } from '../projections/core/projection.ts';
@@ -5,7 +6,6 @@ import { projectionLimits } from '../projections/limits.ts';
 import { hasCode, RequiteError } from '../schemas/errors.ts';
 import { lagOf, type Offsets } from '../stores/offsets.ts';
 import { backoffMs, sleep } from '../stores/timing.ts';
-import type { Context } from '../streams/context.ts';
 import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
 import { append } from '../streams/matcher/match-batch.ts';
 import { eventsOn, replay, within } from './replay.ts';
@@ -83,7 +83,8 @@ export async function rebuild(
 
 /** The writers leave out whoever is erased, so in a new database that must be known before the matcher gets to it. */
 export async function storeErasures(context: Context): Promise<void> {
-  const [from, to] = [await matcherCheckpoints(context.shards), await context.admin.ends(['block-events'])];
+  const from = await matcherCheckpoints(context.shards);
+  const to = await context.admin.ends(['block-events']);
   for await (const { blocks } of replay(context, 'rebuild', { from, to })) {
     await append(
       context,
@@ -108,17 +109,19 @@ async function catchUp(
     for (const name of Object.keys(within(to, projection.topics)))
       from[name] = Math.min(from[name]!, stored[name] ?? 0);
   }
-  const [names, total] = [builds.map(({ projection }) => projection.name).join(', '), lagOf({}, to)];
+  const names = builds.map(({ projection }) => projection.name).join(', ');
+  const total = lagOf({}, to);
   // Each may be a batch ahead of the others, so that one's rows are made ready while another's are written.
   let writes = builds.map(async () => {});
   try {
     for await (const batch of replay(context, 'rebuild', { from, to })) {
       signal?.throwIfAborted();
-      const [events, earlier] = [await catalog.erased.without(batch), writes];
+      const events = await catalog.erased.without(batch);
+      const earlier = writes;
       writes = builds.map(async ({ projection: { topics }, model }, index) => {
         await earlier[index];
-        const move = { from: within(batch.from, topics), to: within(batch.to, topics) };
-        if (lagOf(move.from, move.to) > 0) await model.write(eventsOn(topics, events), move);
+        const range = { from: within(batch.from, topics), to: within(batch.to, topics) };
+        if (lagOf(range.from, range.to) > 0) await model.write(eventsOn(topics, events), range);
       });
       void Promise.allSettled(writes); // They are awaited in their turn.
       await Promise.all(earlier);

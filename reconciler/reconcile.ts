@@ -1,10 +1,11 @@
+import type { Context } from '../engine/connections.ts';
 import { allProjections } from '../projections/all.ts';
 import type { Catalog } from '../projections/core/catalog.ts';
 import type { Projection } from '../projections/core/projection.ts';
-import type { Move } from '../stores/checkpoints.ts';
+import type { OffsetRange } from '../stores/offsets.ts';
 import { lagOf } from '../stores/offsets.ts';
-import { type Events, noEvents } from '../streams/codec/decode.ts';
-import type { Context } from '../streams/context.ts';
+import type { Events } from '../streams/codec/logged-events.ts';
+import { noEvents } from '../streams/codec/logged-events.ts';
 import { standingMatches } from '../streams/matcher/standing-matches.ts';
 import { pairOfMatch } from '../streams/relay/recovery.ts';
 import { checkAnnounced, checkEvents } from './check-matcher.ts';
@@ -13,7 +14,7 @@ import { eventsOn, replay, within } from './replay.ts';
 import { countRepairs } from './worker.ts';
 
 export interface ReconcileOptions {
-  range: Move;
+  range: OffsetRange;
   dryRun: boolean;
   /** Also checks every standing match, which finds one that has no record in the log at all. */
   wholeTable: boolean;
@@ -59,7 +60,8 @@ export async function* reconcile(
 }
 
 async function checkProjection(catalog: Catalog, projection: Projection, all: Events): Promise<Plan> {
-  const [model, events] = [await catalog.live(projection), eventsOn(projection.topics, all)];
+  const model = await catalog.live(projection);
+  const events = eventsOn(projection.topics, all);
   const missing = Object.values(events).some((some) => some.length > 0) ? await model.missing(events) : [];
   return {
     differences: missing.map((what) => ({ where: projection.name, kind: 'not_projected', what })),

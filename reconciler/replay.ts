@@ -1,15 +1,21 @@
-import type { Move } from '../stores/checkpoints.ts';
-import type { Offsets } from '../stores/offsets.ts';
-import { decodeRecords, type Events } from '../streams/codec/decode.ts';
-import type { Context } from '../streams/context.ts';
-import { readRange } from '../streams/kafka/log-reader.ts';
-import { startingPoint } from '../streams/runner/starting-point.ts';
-import { splitPartitionName, type Topic } from '../streams/topics.ts';
+import type { Context } from '../engine/connections.ts';
+import type { Topic } from '../schemas/topics.ts';
+import { readRange } from '../stores/kafka/log-reader.ts';
+import { splitPartitionName } from '../stores/kafka/names.ts';
+import type { OffsetRange, Offsets } from '../stores/offsets.ts';
+import { decodeRecords } from '../streams/codec/decode.ts';
+import type { Events } from '../streams/codec/logged-events.ts';
+import { startingPoint } from '../streams/consumer/starting-point.ts';
 
-export type Replayed = Events & Move & { count: number };
+export type Replayed = Events & OffsetRange & { count: number };
 
 /** The good events of a range, in batches. The next is read while one is being dealt with, and no more is held. */
-export async function* replay(context: Context, who: string, range: Move, withPasses = true): AsyncGenerator<Replayed> {
+export async function* replay(
+  context: Context,
+  who: string,
+  range: OffsetRange,
+  withPasses = true,
+): AsyncGenerator<Replayed> {
   let from: Offsets = Object.fromEntries(Object.keys(range.to).map((name) => [name, range.from[name] ?? 0]));
   const chunks = readRange(context.settings, await startingPoint(context, who, from), range.to);
   const fetch = async (): Promise<Replayed | undefined> => {

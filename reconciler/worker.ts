@@ -1,14 +1,14 @@
-import { moveCheckpoints, readCheckpoints } from '../stores/checkpoints.ts';
+import type { Context } from '../engine/connections.ts';
 import { limits } from '../stores/limits.ts';
 import { hasReached } from '../stores/offsets.ts';
-import type { Sql } from '../stores/postgres.ts';
+import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import type { Sql } from '../stores/postgres/database.ts';
 import { sleep } from '../stores/timing.ts';
-import type { Context } from '../streams/context.ts';
-import { ErasedUsers } from '../streams/erased-users.ts';
+import type { WorkerPosition } from '../streams/consumer/position.ts';
+import type { Assignment, Worker } from '../streams/consumer/worker.ts';
 import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
-import { readPhase } from '../streams/phase.ts';
-import type { Shift, Worker } from '../streams/runner/worker.ts';
-import type { Tracked } from '../streams/status.ts';
+import { ErasedUsers } from '../streams/matcher/erased-users.ts';
+import { readPhase } from '../streams/matcher/phase.ts';
 import { checkEvents } from './check-matcher.ts';
 import { confirmed } from './plan.ts';
 import { replay } from './replay.ts';
@@ -17,18 +17,19 @@ const name = 'reconciler';
 const topics = ['swipe-events', 'block-events'] as const;
 const waitsMs = [limits.repairGraceMs, limits.busyRepairGraceMs];
 
-export function reconcilerPosition({ db }: Context): Tracked {
+export function reconcilerPosition({ db }: Context): WorkerPosition {
   return { name, topics, checkpoints: () => readCheckpoints(db, name) };
 }
 
-/** In rounds, goes over what the matcher has done since the last, and mends what is wrong. */
+/** In rounds, goes over what the matcher has done since the last, and repairs what is wrong. */
 export function reconciler(context: Context): Worker {
   const { db, shards, log, settings } = context;
   const erased = new ErasedUsers(db);
 
-  async function round({ partitions, signal, progress }: Shift): Promise<void> {
+  async function round({ partitions, signal, progress }: Assignment): Promise<void> {
     if ((await readPhase(shards)) !== 'live') return;
-    const [from, matcher] = [await readCheckpoints(db, name), await matcherCheckpoints(shards)];
+    const from = await readCheckpoints(db, name);
+    const matcher = await matcherCheckpoints(shards);
     const to = Object.fromEntries(partitions.map((partition) => [partition, matcher[partition] ?? 0]));
     if (hasReached(from, to)) return;
     for await (const batch of replay(context, name, { from, to }, false)) {
@@ -47,14 +48,14 @@ export function reconciler(context: Context): Worker {
     }
   }
 
-  async function work(shift: Shift): Promise<void> {
-    for (let dueAtMs = 0; !shift.signal.aborted; ) {
+  async function work(assignment: Assignment): Promise<void> {
+    for (let dueAtMs = 0; !assignment.signal.aborted; ) {
       if (performance.now() >= dueAtMs) {
         dueAtMs = performance.now() + settings.reconcileEveryMs;
-        await round(shift);
+        await round(assignment);
       }
-      shift.progress(0);
-      await sleep(Math.min(Math.max(0, dueAtMs - performance.now()), limits.stalledMs / 2), shift.signal);
+      assignment.progress(0);
+      await sleep(Math.min(Math.max(0, dueAtMs - performance.now()), limits.stalledMs / 2), assignment.signal);
     }
   }
   return { name, topics, work };

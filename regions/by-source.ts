@@ -1,6 +1,7 @@
-import { decodeRecords, type Events } from '../streams/codec/decode.ts';
-import type { LogRecord } from '../streams/kafka/log-record.ts';
-import { type Post, sourceHeader } from './post.ts';
+import type { LogRecord } from '../stores/kafka/log-record.ts';
+import { decodeRecords } from '../streams/codec/decode.ts';
+import type { Events } from '../streams/codec/logged-events.ts';
+import { type Post, sourceHeader } from './region-writer.ts';
 
 /** A batch's events by the region that they came from. Those published here are under `undefined`. */
 export type BySource = Map<string | undefined, Events>;

@@ -3,11 +3,12 @@ import { projectionConsumer } from '../projections/core/consumer.ts';
 import { originAt, profiles, type StoredProfile, versionOf } from '../projections/profiles/profiles.ts';
 import type { Residence } from '../schemas/events.ts';
 import { noResidence, readResidence } from '../schemas/residence.ts';
+import { outboundTopic } from '../schemas/topics.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import { moveCheckpoints } from '../stores/checkpoints.ts';
-import { noEvents, type ProfileChange } from '../streams/codec/decode.ts';
-import type { Consumer } from '../streams/runner/consumer.ts';
-import { outboundTopic } from '../streams/topics.ts';
+import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
+import type { ProfileChange } from '../streams/codec/logged-events.ts';
+import { noEvents } from '../streams/codec/logged-events.ts';
+import type { Consumer } from '../streams/consumer/consumer.ts';
 import { type BySource, decodeBySource } from './by-source.ts';
 import { handOver } from './hand-over.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
@@ -15,8 +16,8 @@ import { regionLimits } from './limits.ts';
 import { type Message, readMessages } from './messages.ts';
 import { type Placed, placePeople, readPeople } from './people.ts';
 import { cardsPosition } from './positions.ts';
-import { type Post, type ProfileCopy, versionSteps } from './post.ts';
 import type { RegionMap } from './region-map.ts';
+import { type Post, type ProfileCopy, versionSteps } from './region-writer.ts';
 import { release } from './routing.ts';
 
 interface Change extends ProfileChange {
@@ -66,7 +67,8 @@ async function follow(post: Post, changes: Change[]): Promise<void> {
   await post.after(projectionConsumer(profiles, catalog, context.admin));
   const [people, rows] = await Promise.all([readPeople(db, users), (await catalog.live(profiles)).load(users)]);
   const placed = new Map<UserId, Placed>([...people].filter(([, { version }]) => version !== ''));
-  const [newest, outdated] = [new Map<UserId, Change>(), new Set<UserId>()];
+  const newest = new Map<UserId, Change>();
+  const outdated = new Set<UserId>();
   for (const change of changes.toSorted((one, other) => (one.version < other.version ? -1 : 1))) {
     const { userId: user_id, version } = change;
     const before = placed.get(user_id);
@@ -77,12 +79,14 @@ async function follow(post: Post, changes: Change[]): Promise<void> {
     placed.set(user_id, { user_id, version, ...residenceAfter(map, change, before) });
     newest.set(user_id, change);
   }
-  const [copies, leaving]: [ProfileCopy[], StoredProfile[]] = [[], []];
+  const copies: ProfileCopy[] = [];
+  const leaving: StoredProfile[] = [];
   for (const stored of rows) {
     const { user_id: user, version, profile } = stored;
     const person = placed.get(user);
     if (person?.version !== version || people.get(user)?.erased_at_ms !== undefined) continue; // More is on its way.
-    const [change, residence] = [newest.get(user), readResidence({ ...person })];
+    const change = newest.get(user);
+    const residence = readResidence({ ...person });
     const foreignHome = person.home_region === map.here ? undefined : person.home_region;
     const isOurs = profile && change && !change.source;
     if (isOurs && !isDeepStrictEqual(readResidence({ ...profile }), residence)) {
@@ -110,7 +114,8 @@ async function follow(post: Post, changes: Change[]): Promise<void> {
 
 /** An app that publishes to Kafka need not know of regions: what its record leaves out stays as it was. */
 function residenceAfter(map: RegionMap, { profile, source, atMs }: Change, known: Residence = {}): Residence {
-  const [before, given] = [readResidence({ ...known }), readResidence({ ...profile })];
+  const before = readResidence({ ...known });
+  const given = readResidence({ ...profile });
   if (source) return { home_region: source, ...given };
   if (!map.named(given.home_region)) return map.residenceAt(profile?.location ?? null, before, atMs);
   const moved = before.home_region !== undefined && before.home_region !== given.home_region;

@@ -8,7 +8,7 @@ import { holdersOf } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import { fieldsOf, type Message } from './messages.ts';
 import { type Person, peopleIn, readPeople } from './people.ts';
-import type { Post } from './post.ts';
+import type { Post } from './region-writer.ts';
 
 /** Sends profiles to their new homes, which take over the telling of holders. This region stays one of those. */
 export async function handOver(post: Post, leaving: StoredProfile[]): Promise<void> {

@@ -6,10 +6,10 @@ import type { PairEvent } from '../schemas/pair-event.ts';
 import { parseProfile } from '../schemas/profile.ts';
 import { readResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import type { Sql } from '../stores/postgres.ts';
+import type { Sql } from '../stores/postgres/database.ts';
 import { type Holder, type Message, tombstoneOf } from './messages.ts';
 import { erasePeople, type Person, readPeople } from './people.ts';
-import type { Post } from './post.ts';
+import type { Post } from './region-writer.ts';
 
 export interface Holding extends Holder {
   user_id: UserId;

@@ -1,44 +1,45 @@
+import { Context } from '../engine/connections.ts';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
-import { moveCheckpoints, readCheckpoints } from '../stores/checkpoints.ts';
-import { noEvents } from '../streams/codec/decode.ts';
-import { Context } from '../streams/context.ts';
-import type { KafkaAdmin } from '../streams/kafka/admin.ts';
-import { type Consumer, consumerWorker } from '../streams/runner/consumer.ts';
-import { DeadLetters } from '../streams/runner/dead-letters.ts';
-import type { Shift } from '../streams/runner/worker.ts';
-import { outboundTopic, splitPartitionName, type Topic } from '../streams/topics.ts';
+import { outboundTopic, type Topic } from '../schemas/topics.ts';
+import type { KafkaAdmin } from '../stores/kafka/admin.ts';
+import { splitPartitionName } from '../stores/kafka/names.ts';
+import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { noEvents } from '../streams/codec/logged-events.ts';
+import { type Consumer, consumerWorker } from '../streams/consumer/consumer.ts';
+import { DeadLetters } from '../streams/consumer/dead-letters.ts';
+import type { Assignment } from '../streams/consumer/worker.ts';
 import { regionLimits } from './limits.ts';
 import { readMessages } from './messages.ts';
 import { linkName } from './positions.ts';
-import type { Post } from './post.ts';
 import type { Region } from './region-map.ts';
+import type { Post } from './region-writer.ts';
 import { takeIn } from './take-in.ts';
 
 /**
- * Reads another region's outbound topic, or a mirrored copy of it, for one shift. The copies of this worker form their
+ * Reads another region's outbound topic, or a mirrored copy of it, for one assignment. The copies of this worker form their
  * group on this region's brokers, over its own outbound partitions, so they need only the right to read elsewhere.
  */
-export async function readLink(post: Post, region: Region, shift: Shift): Promise<void> {
+export async function readLink(post: Post, region: Region, assignment: Assignment): Promise<void> {
   const { settings, log, admin } = post.context;
   const remote = new Context({ ...settings, ...region.outbound }, log);
   const deadLetters = new DeadLetters(post.context, [sourceTopicOf(region)]);
   const hangUp = (): void => remote.admin.close();
-  shift.signal.addEventListener('abort', hangUp);
+  assignment.signal.addEventListener('abort', hangUp);
   try {
     const seats = Object.keys(await admin.ends([outboundTopic])).length;
-    const ours = new Set(shift.partitions.map((name) => splitPartitionName(name).partition));
+    const ours = new Set(assignment.partitions.map((name) => splitPartitionName(name).partition));
     const topic = await describeTopic(remote.admin);
     const partitions = topic.partitions.filter((name) => ours.has(splitPartitionName(name).partition % seats));
     if (partitions.length === 0) return;
     await consumerWorker(remote, linkConsumer(post, region, remote.admin, topic, deadLetters)).work({
-      ...shift,
+      ...assignment,
       partitions,
     });
   } catch (cause) {
     // Not even a gap in the other region's log may stop this region's matching.
     throw new RequiteError('UNAVAILABLE', `Events from ${region.name} wait: ${messageOf(cause)}`, { cause });
   } finally {
-    shift.signal.removeEventListener('abort', hangUp);
+    assignment.signal.removeEventListener('abort', hangUp);
     deadLetters.close();
     await remote.close();
   }

@@ -8,9 +8,9 @@ import { type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts
 import { parseProfile } from '../schemas/profile.ts';
 import { readRegionName } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import type { BadRecord } from '../streams/codec/decode.ts';
-import type { LogRecord } from '../streams/kafka/log-record.ts';
-import type { OutgoingRecord } from '../streams/kafka/partition-queue.ts';
+import type { LogRecord } from '../stores/kafka/log-record.ts';
+import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
+import type { BadRecord } from '../streams/codec/logged-events.ts';
 
 /** A region that knows of a user, and so must hear of their move and their erasure. With `card`, it shows them too. */
 export interface Holder {
@@ -64,7 +64,8 @@ export function tombstoneOf(to: string, kind: 'card' | 'move', user: UserId): Ou
 
 /** With `reader`, only what is addressed to that region. */
 export function readMessages(records: LogRecord[], reader?: string): { messages: Message[]; bad: BadRecord[] } {
-  const [messages, bad]: [Message[], BadRecord[]] = [[], []];
+  const messages: Message[] = [];
+  const bad: BadRecord[] = [];
   for (const record of records) {
     if (record.value === null) continue;
     try {

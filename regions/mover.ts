@@ -4,24 +4,25 @@ import { likes } from '../projections/likes/likes.ts';
 import { dayMs } from '../projections/limits.ts';
 import { originAt, profiles } from '../projections/profiles/profiles.ts';
 import { seen } from '../projections/seen/seen.ts';
-import { type PairEvent, pairOf } from '../schemas/pair-event.ts';
+import { pairOf } from '../schemas/pair.ts';
+import type { PairEvent } from '../schemas/pair-event.ts';
 import { noResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { limits } from '../stores/limits.ts';
 import { sleep } from '../stores/timing.ts';
+import type { Assignment } from '../streams/consumer/worker.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import { matcher } from '../streams/matcher/matcher.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
-import type { Shift } from '../streams/runner/worker.ts';
 import { blocksOf } from './hand-over.ts';
 import { regionLimits } from './limits.ts';
 import { peopleIn, readPeople } from './people.ts';
 import { cardsPosition, linkName } from './positions.ts';
-import { type Post, versionSteps } from './post.ts';
+import { type Post, versionSteps } from './region-writer.ts';
 import { route } from './routing.ts';
 
 /** Moves the homes of those who have stayed away for long enough, and sends every mover's history after them. */
-export async function moveHomes(post: Post, { signal, progress }: Shift): Promise<void> {
+export async function moveHomes(post: Post, { signal, progress }: Assignment): Promise<void> {
   while (!signal.aborted) {
     const done = (await moveTravellers(post)) + (await sendHistories(post));
     progress(done);

@@ -1,14 +1,15 @@
-import { type PairEvent, pairOf } from '../schemas/pair-event.ts';
-import { moveCheckpoints } from '../stores/checkpoints.ts';
-import { noEvents } from '../streams/codec/decode.ts';
+import { pairOf } from '../schemas/pair.ts';
+import type { PairEvent } from '../schemas/pair-event.ts';
+import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { noEvents } from '../streams/codec/logged-events.ts';
+import type { Consumer } from '../streams/consumer/consumer.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
-import type { Consumer } from '../streams/runner/consumer.ts';
 import { type BySource, decodeBySource } from './by-source.ts';
 import { spreadErasures } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import { peopleIn, readPeople } from './people.ts';
 import { cardsPosition, pairsPosition } from './positions.ts';
-import type { Post } from './post.ts';
+import type { Post } from './region-writer.ts';
 import { route, routesOf } from './routing.ts';
 
 /** Puts the events of cross-region pairs, and erasures, on the outbound topic. */
@@ -27,7 +28,8 @@ export function pairsConsumer(post: Post): Consumer<unknown, { bySource: BySourc
 }
 
 async function sendOut(post: Post, all: PairEvent[], source: string | undefined): Promise<void> {
-  const [events, erasures] = [all.filter(({ type }) => type !== 'erase'), all.filter(({ type }) => type === 'erase')];
+  const events = all.filter(({ type }) => type !== 'erase');
+  const erasures = all.filter(({ type }) => type === 'erase');
   const people = await readPeople(post.db, peopleIn(events));
   const { messages, waiting } = routesOf(post.map.here, people, events, source);
   const byMovers = source ? events.filter(({ type, actor }) => type !== 'pass' && people.get(actor)?.has_moved) : [];

@@ -1,7 +1,7 @@
 import type { Residence } from '../schemas/events.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import type { Sql } from '../stores/postgres.ts';
+import type { Sql } from '../stores/postgres/database.ts';
 
 /** A residence, as of a version of the profile. */
 export interface Placed extends Residence {

@@ -43,7 +43,8 @@ export class RegionMap {
 
   /** The residence of someone who is at `location` from `atMs` on. The first location sets the home. */
   residenceAt(location: Location | null, before: Residence, atMs: number): Residence {
-    const [place, now] = [location ? this.at(location) : undefined, new Date(atMs).toISOString()];
+    const place = location ? this.at(location) : undefined;
+    const now = new Date(atMs).toISOString();
     const residence: Residence = {};
     if (this.named(before.home_region)) {
       residence.home_region = before.home_region;

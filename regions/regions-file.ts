@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { hasCode, messageOf, RequiteError } from '../schemas/errors.ts';
 import { asFields, badEvent, type Fields, readNumber, readText } from '../schemas/fields.ts';
 import { readRegionName } from '../schemas/residence.ts';
+import { outboundTopic } from '../schemas/topics.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
-import { outboundTopic } from '../streams/topics.ts';
 import { regionLimits } from './limits.ts';
 import { type Box, type Region, RegionMap } from './region-map.ts';
 

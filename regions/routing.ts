@@ -5,7 +5,7 @@ import { addHolders, type Holding, tellHolders } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import type { Message } from './messages.ts';
 import { type Person, peopleIn, readPeople } from './people.ts';
-import type { Post } from './post.ts';
+import type { Post } from './region-writer.ts';
 
 export interface Routes {
   messages: Extract<Message, { kind: 'event' }>[];
@@ -18,7 +18,8 @@ export interface Routes {
 export function routesOf(here: string, people: Map<UserId, Person>, events: PairEvent[], source?: string): Routes {
   const routes: Routes = { messages: [], waiting: [], asks: [] };
   for (const { type, actor, target, atMs, id, reason } of events) {
-    const [one, other] = [people.get(actor), people.get(target)];
+    const one = people.get(actor);
+    const other = people.get(target);
     if (one?.erased_at_ms !== undefined || other?.erased_at_ms !== undefined) continue;
     const homes: [string, string] = [one?.home_region ?? here, other?.home_region ?? here];
     // What has reached a home goes no further. Only what came for someone who has left since is passed on.

@@ -1,6 +1,6 @@
 // All of this derives from the logs: after a wipe the workers fill it again, and what they then repeat is harmless.
 import { Table } from '../projections/core/table.ts';
-import type { Database } from '../stores/postgres.ts';
+import type { Database } from '../stores/postgres/database.ts';
 
 const definition = `
   -- Where everyone lives of whom this region knows. With the version '', that is only hearsay.

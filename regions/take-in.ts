@@ -8,7 +8,7 @@ import type { UserId } from '../schemas/user-id.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
 import type { Message } from './messages.ts';
 import { noteHearsay, peopleIn, placePeople } from './people.ts';
-import { type Post, type ProfileCopy, versionSteps } from './post.ts';
+import { type Post, type ProfileCopy, versionSteps } from './region-writer.ts';
 import { holdingsOf, release } from './routing.ts';
 
 type Of<Kind> = Extract<Message, { kind: Kind }>;
@@ -18,8 +18,10 @@ export async function takeIn(post: Post, source: string, messages: Message[]): P
   const { db, map } = post;
   const only = <Kind>(...kinds: (Kind & Message['kind'])[]): Of<Kind>[] =>
     messages.filter((message): message is Of<Kind> => kinds.includes(message.kind as never));
-  const [events, erasures] = [only<'event'>('event'), only<'erase'>('erase').map(({ event }) => event)];
-  const [cards, asks] = [only<'card' | 'move'>('card', 'move'), only<'ask'>('ask')];
+  const events = only<'event'>('event');
+  const erasures = only<'erase'>('erase').map(({ event }) => event);
+  const cards = only<'card' | 'move'>('card', 'move');
+  const asks = only<'ask'>('ask');
   const holdings: Holding[] = [
     ...asks.map(({ user }) => ({ user_id: user, region: source, card: false })),
     ...events.flatMap((message) => holdingsOf(map.here, message, source)),
@@ -76,7 +78,8 @@ async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[
     one.version < other.version ? -1 : 1,
   )) {
     const origin = originAt(version, kind === 'move' ? versionSteps.residence : profile ? versionSteps.card : 0);
-    const [given, stored] = [versionOf({ ...origin, storedAtMs: origin.timestampMs }), versions.get(user)];
+    const given = versionOf({ ...origin, storedAtMs: origin.timestampMs });
+    const stored = versions.get(user);
     if (stored === undefined ? !profile : stored >= given) continue;
     versions.set(user, given);
     copies.push({ user, profile, origin, source });
@@ -94,5 +97,5 @@ async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[
 async function takeEvents(post: Post, source: string, events: PairEvent[]): Promise<void> {
   if (events.length === 0) return;
   const distinct = new Map(events.map((event) => [JSON.stringify(event), event]));
-  await post.writeEvents(await (await post.catalog.live(seen)).ledger.absent([...distinct.values()]), source);
+  await post.writeEvents(await (await post.catalog.live(seen)).hashes.absent([...distinct.values()]), source);
 }

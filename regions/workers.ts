@@ -1,16 +1,17 @@
 // With no region set, there are none of these.
+
+import type { Context } from '../engine/connections.ts';
 import type { Catalog } from '../projections/core/catalog.ts';
-import type { Context } from '../streams/context.ts';
-import { consumerWorker } from '../streams/runner/consumer.ts';
-import type { Shift, Worker } from '../streams/runner/worker.ts';
-import type { Tracked } from '../streams/status.ts';
-import { outboundTopic } from '../streams/topics.ts';
+import { outboundTopic } from '../schemas/topics.ts';
+import { consumerWorker } from '../streams/consumer/consumer.ts';
+import type { WorkerPosition } from '../streams/consumer/position.ts';
+import type { Assignment, Worker } from '../streams/consumer/worker.ts';
 import { cardsConsumer } from './cards.ts';
 import { readLink } from './link.ts';
 import { moveHomes } from './mover.ts';
 import { pairsConsumer } from './pairs.ts';
 import { cardsPosition, linkName, pairsPosition } from './positions.ts';
-import { Post } from './post.ts';
+import { Post } from './region-writer.ts';
 import { loadRegionMap } from './regions-file.ts';
 
 export function regionWorkers(context: Context, catalog: Catalog): Worker[] {
@@ -18,40 +19,42 @@ export function regionWorkers(context: Context, catalog: Catalog): Worker[] {
   if (!map) return [];
   const worker = (
     { name, topics }: Omit<Worker, 'work'>,
-    work: (post: Post, shift: Shift) => Promise<void>,
+    work: (post: Post, assignment: Assignment) => Promise<void>,
   ): Worker => ({
     name,
     topics,
-    async work(shift) {
-      const post = new Post(context, catalog, map, shift.signal);
+    async work(assignment) {
+      const post = new Post(context, catalog, map, assignment.signal);
       try {
         await post.open();
-        await work(post, shift);
+        await work(post, assignment);
       } catch (error) {
-        if (!shift.signal.aborted) throw error; // The end of a shift breaks off a wait for other workers.
+        if (!assignment.signal.aborted) throw error; // The end of an assignment breaks off a wait for other workers.
       } finally {
         await post.close();
       }
     },
   });
   return [
-    worker(cardsPosition(context), (post, shift) => consumerWorker(context, cardsConsumer(post)).work(shift)),
-    worker(pairsPosition(context), (post, shift) => consumerWorker(context, pairsConsumer(post)).work(shift)),
+    worker(cardsPosition(context), (post, assignment) => consumerWorker(context, cardsConsumer(post)).work(assignment)),
+    worker(pairsPosition(context), (post, assignment) => consumerWorker(context, pairsConsumer(post)).work(assignment)),
     // A topic with one partition, only to pick the copy that works.
     worker({ name: 'region-mover', topics: ['dead-letters'] }, moveHomes),
     ...map.others.map((region) =>
-      worker({ name: linkName(region.name), topics: [outboundTopic] }, (post, shift) => readLink(post, region, shift)),
+      worker({ name: linkName(region.name), topics: [outboundTopic] }, (post, assignment) =>
+        readLink(post, region, assignment),
+      ),
     ),
   ];
 }
 
 /** Those that follow this region's own log, and so can be waited for while a link is down. */
-export function regionSenders(context: Context): Tracked[] {
+export function regionSenders(context: Context): WorkerPosition[] {
   return context.settings.region ? [cardsPosition(context), pairsPosition(context)] : [];
 }
 
 /** For a status, which shows their state. It counts no lag for them, since that would take asking the other region. */
-export function regionLinks({ settings }: Context): Tracked[] {
+export function regionLinks({ settings }: Context): WorkerPosition[] {
   const map = loadRegionMap(settings);
   const names = map ? ['region-mover', ...map.others.map(({ name }) => linkName(name))] : [];
   return names.map((name) => ({ name, topics: [], checkpoints: async () => ({}) }));

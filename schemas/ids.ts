@@ -1,6 +1,13 @@
 // Every id here is part of the stored format: the same input must give the same id in every release.
 import { hash, randomBytes } from 'node:crypto';
-import type { Origin, Pair } from './pair-event.ts';
+import type { Pair } from './pair.ts';
+
+/** Where a record first stood in the log. The defaults of its event derive from this alone. */
+export interface Origin {
+  partition: number;
+  offset: number;
+  timestampMs: number;
+}
 
 /** Writes a whole number so that the texts sort as the numbers do: base 36, behind its own length. */
 function sortable(value: number): string {

@@ -1,7 +1,9 @@
 import { type BlockType, blockTypes, type SwipeType, swipeTypes } from './events.ts';
 import { badEvent, type Fields, readChoice, readEventId, readText, readTime, readUserId } from './fields.ts';
+import type { Origin } from './ids.ts';
 import { idFromPosition, idFromTime } from './ids.ts';
 import { eventLimits } from './limits.ts';
+import { pairKey, pairOf } from './pair.ts';
 import type { UserId } from './user-id.ts';
 
 /** A swipe or block event, checked and with its defaults filled in. An erasure's actor is its target. */
@@ -14,28 +16,6 @@ export interface PairEvent {
   reason?: string;
   /** The W3C `traceparent` that came with it. */
   trace?: string;
-}
-
-/** Where a record first stood in the log. The defaults of its event derive from this alone. */
-export interface Origin {
-  partition: number;
-  offset: number;
-  timestampMs: number;
-}
-
-/** Two people, with `a` before `b` bytewise. */
-export interface Pair {
-  a: UserId;
-  b: UserId;
-}
-
-export function pairOf(one: UserId, other: UserId): Pair {
-  return one < other ? { a: one, b: other } : { a: other, b: one };
-}
-
-/** No user id holds a space, so no two pairs share a key. */
-export function pairKey({ a, b }: Pair): string {
-  return `${a} ${b}`;
 }
 
 /** By `pairKey`. */

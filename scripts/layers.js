@@ -1,2 +1,15 @@
 /** The source folders, lowest first. A folder may import only from itself and from those before it. */
-export const layers = ['schemas', 'stores', 'streams', 'projections', 'reconciler', 'regions', 'api', 'cli', 'bench'];
+export const layers = [
+  'schemas',
+  'stores',
+  'streams',
+  'projections',
+  'reads',
+  'reconciler',
+  'regions',
+  'api',
+  'engine',
+  'tools',
+  'cli',
+  'bench',
+];

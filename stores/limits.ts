@@ -57,6 +57,6 @@ export const limits = {
   workerGoneMs: 10_000,
   lagWarning: 10_000, // Half a second at the average load of the largest dating app.
   lagNeedsWorkers: 50_000,
-  lagGivesWay: 100_000, // From here on, passes and ranking signals wait for matching and blocks.
+  lagPausesLowPriority: 100_000, // From here on, passes and ranking signals wait for matching and blocks.
   stalledMs: 90_000, // Longer than any one query or request may take.
 } as const;

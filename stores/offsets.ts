@@ -9,3 +9,9 @@ export function lagOf(position: Offsets, ends: Offsets): number {
 export function hasReached(position: Offsets, targets: Offsets): boolean {
   return lagOf(position, targets) === 0;
 }
+
+/** The offsets from `from` up to, and not including, `to`. */
+export interface OffsetRange {
+  from: Offsets;
+  to: Offsets;
+}

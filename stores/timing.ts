@@ -34,52 +34,6 @@ export async function withDeadline<T>(work: Promise<T>, ms: number, who: string)
   }
 }
 
-/** Lets one loop sleep until it is called for. A ring while it is awake is kept, so none is missed. */
-export class Bell {
-  #rung = false;
-  #wake: (() => void) | undefined;
-
-  ring(): void {
-    this.#rung = true;
-    this.#wake?.();
-  }
-
-  /** Returns whether it rang. */
-  async wait(ms: number, signal?: AbortSignal): Promise<boolean> {
-    if (!this.#rung && !signal?.aborted) {
-      await new Promise<void>((resolve) => {
-        const wake = (): void => {
-          clearTimeout(timer);
-          signal?.removeEventListener('abort', wake);
-          resolve();
-        };
-        const timer = setTimeout(wake, ms);
-        signal?.addEventListener('abort', wake);
-        this.#wake = wake;
-      });
-    }
-    const rung = this.#rung;
-    this.#rung = false;
-    this.#wake = undefined;
-    return rung;
-  }
-}
-
-/** Rings the bell of every loop that is listening. */
-export class Bells {
-  readonly #bells = new Set<Bell>();
-
-  ring(): void {
-    for (const bell of this.#bells) bell.ring();
-  }
-
-  async listen<T>(work: (bell: Bell) => Promise<T>): Promise<T> {
-    const bell = new Bell();
-    this.#bells.add(bell);
-    return work(bell).finally(() => this.#bells.delete(bell));
-  }
-}
-
 export function whenAborted(signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => (signal.aborted ? resolve() : signal.addEventListener('abort', () => resolve())));
 }

@@ -1,18 +1,22 @@
+import type { Context } from '../engine/connections.ts';
 import { hasCode } from '../schemas/errors.ts';
 import { hasReached } from '../stores/offsets.ts';
-import type { Sql } from '../stores/postgres.ts';
-import type { Shards } from '../stores/shards/shards.ts';
+import type { Sql } from '../stores/postgres/database.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { until } from '../stores/timing.ts';
-import type { Context } from './context.ts';
+import type { WorkerPosition } from './consumer/position.ts';
 import { outboxSent } from './relay/outbox.ts';
 import { relayPosition } from './relay/relay.ts';
-import type { Tracked } from './status.ts';
 
 /**
  * Waits until the workers have dealt with all that is in the log now, and with all that comes of it. It waits through
  * outages, until `signal` fires. Give the workers in the order in which one feeds the next.
  */
-export async function caughtUp(context: Context, workers: (Tracked | 'relay')[], signal?: AbortSignal): Promise<void> {
+export async function caughtUp(
+  context: Context,
+  workers: (WorkerPosition | 'relay')[],
+  signal?: AbortSignal,
+): Promise<void> {
   const patiently = (holds: () => Promise<boolean>): Promise<void> =>
     until(() => holds().catch((error) => (hasCode(error, 'UNAVAILABLE') ? false : Promise.reject(error))), signal);
   const hasMatcher = workers.some((worker) => worker !== 'relay' && worker.name === 'matcher');
@@ -27,7 +31,7 @@ export async function caughtUp(context: Context, workers: (Tracked | 'relay')[],
   }
 }
 
-function consumed({ admin }: Context, { topics, checkpoints }: Tracked): () => Promise<boolean> {
+function consumed({ admin }: Context, { topics, checkpoints }: WorkerPosition): () => Promise<boolean> {
   let ends: Record<string, number> | undefined;
   return async () => {
     ends ??= await admin.ends(topics);

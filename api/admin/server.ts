@@ -1,8 +1,8 @@
 import { fastify } from 'fastify';
+import type { Context } from '../../engine/connections.ts';
+import type { Status } from '../../engine/status.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
-import type { Context } from '../../streams/context.ts';
-import type { Pulse } from '../../streams/runner/worker.ts';
-import type { Status } from '../../streams/status.ts';
+import type { WorkerHealth } from '../../streams/consumer/worker.ts';
 import { Problem, problemOf, sendProblem } from '../problems.ts';
 import { addDashboard } from './dashboard/routes.ts';
 import { addGuard } from './guard.ts';
@@ -16,7 +16,7 @@ import type { Site } from './shapes.ts';
 export interface AdminSources {
   context: Context;
   /** Of this process's workers. */
-  pulses: Pulse[];
+  workerHealth: WorkerHealth[];
   /** Of this process's roles. */
   status(): Promise<Status>;
   /** Of every role, wherever it runs. */
@@ -32,7 +32,7 @@ export interface AdminServer {
 
 /** It asks no store until a request needs one, so it answers during an outage too. */
 export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
-  const { context, pulses, status, wholeStatus, playgroundApi } = sources;
+  const { context, workerHealth, status, wholeStatus, playgroundApi } = sources;
   const { settings, log } = context;
   const app = fastify({
     bodyLimit: adminLimits.bodyBytes,
@@ -44,7 +44,7 @@ export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
 
   const figures = new Figures(context);
   app.addHook('onClose', async () => figures.close());
-  addMonitoring(app, { context, pulses, status, figures });
+  addMonitoring(app, { context, workerHealth, status, figures });
   addDashboard(app, { context, status: wholeStatus, figures: figures.read });
   if (playgroundApi) addPlayground(app, settings, playgroundApi);
   const site: Site = {

@@ -2,14 +2,15 @@ import type { Catalog } from '../../projections/core/catalog.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
-import { Bell, sleep } from '../../stores/timing.ts';
+import { sleep } from '../../stores/timing.ts';
+import { Wakeup } from '../../stores/wakeup.ts';
 import { apiLimits } from '../limits.ts';
 import { tooMany } from '../problems.ts';
 
 /** Tells this instance's open streams when their user has a new notice. One poll of the inbox serves them all. */
 export class NoticeHub {
   readonly #catalog: Catalog;
-  readonly #listeners = new Map<UserId, Set<Bell>>();
+  readonly #listeners = new Map<UserId, Set<Wakeup>>();
   readonly #closing = new AbortController();
   #polling = false;
 
@@ -21,24 +22,24 @@ export class NoticeHub {
     return this.#closing.signal.aborted;
   }
 
-  listen(user: UserId): { bell: Bell; leave(): void } {
-    const bells = this.#listeners.get(user) ?? new Set();
-    if (bells.size >= apiLimits.streamsPerUser) {
+  listen(user: UserId): { wakeup: Wakeup; leave(): void } {
+    const wakeups = this.#listeners.get(user) ?? new Set();
+    if (wakeups.size >= apiLimits.streamsPerUser) {
       throw tooMany(
         'too_many_streams',
         `A user may have ${apiLimits.streamsPerUser} streams open.`,
         apiLimits.keepAliveMs,
       );
     }
-    const bell = new Bell();
-    this.#listeners.set(user, bells.add(bell));
+    const wakeup = new Wakeup();
+    this.#listeners.set(user, wakeups.add(wakeup));
     if (!this.#polling) void this.#poll();
-    return { bell, leave: () => void (bells.delete(bell) && bells.size === 0 && this.#listeners.delete(user)) };
+    return { wakeup, leave: () => void (wakeups.delete(wakeup) && wakeups.size === 0 && this.#listeners.delete(user)) };
   }
 
   close(): void {
     this.#closing.abort();
-    this.#ring(this.#listeners.keys());
+    this.#wake(this.#listeners.keys());
   }
 
   async #poll(): Promise<void> {
@@ -48,8 +49,8 @@ export class NoticeHub {
         const model = await this.#catalog.live(inbox);
         const to = await model.storage.checkpoints();
         // With no earlier position to compare, or one that the inbox has fallen behind, anyone may have news.
-        if (!from || !hasReached(to, from)) this.#ring(this.#listeners.keys());
-        else if (!hasReached(from, to)) this.#ring(await model.recipients({ from, to }));
+        if (!from || !hasReached(to, from)) this.#wake(this.#listeners.keys());
+        else if (!hasReached(from, to)) this.#wake(await model.recipients({ from, to }));
         from = to;
       } catch {
         // The streams stay open through an outage, and go on from where they were.
@@ -59,7 +60,7 @@ export class NoticeHub {
     this.#polling = false;
   }
 
-  #ring(users: Iterable<UserId>): void {
-    for (const user of users) for (const bell of this.#listeners.get(user) ?? []) bell.ring();
+  #wake(users: Iterable<UserId>): void {
+    for (const user of users) for (const wakeup of this.#listeners.get(user) ?? []) wakeup.wake();
   }
 }

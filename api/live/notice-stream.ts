@@ -1,12 +1,13 @@
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { inbox, type Notice } from '../../projections/inbox/inbox.ts';
-import { cardOf, loadProfiles } from '../../projections/reads/cards.ts';
-import { showable } from '../../projections/reads/relations.ts';
+import { cardOf, loadProfiles } from '../../reads/cards.ts';
+import { positionText } from '../../reads/position-text.ts';
+import { showable } from '../../reads/visibility.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import { type Bell, backoffMs } from '../../stores/timing.ts';
-import { positionText } from '../../streams/position-text.ts';
+import { backoffMs } from '../../stores/timing.ts';
+import type { Wakeup } from '../../stores/wakeup.ts';
 import { apiLimits } from '../limits.ts';
 
 /** The text of a user's server-sent events from a position on, for as long as `isOpen`. */
@@ -14,7 +15,7 @@ export async function* noticeStream(
   catalog: Catalog,
   user: UserId,
   from: Offsets,
-  bell: Bell,
+  wakeup: Wakeup,
   isOpen: () => boolean,
 ): AsyncGenerator<string> {
   const position = { ...from };
@@ -35,8 +36,8 @@ export async function* noticeStream(
       if (!hasCode(error, 'UNAVAILABLE')) throw error;
       failures++;
     }
-    if (failures > 0) await bell.wait(backoffMs(failures + 2));
-    else while (isOpen() && !(await bell.wait(apiLimits.keepAliveMs))) yield ':\n\n';
+    if (failures > 0) await wakeup.wait(backoffMs(failures + 2));
+    else while (isOpen() && !(await wakeup.wait(apiLimits.keepAliveMs))) yield ':\n\n';
   }
 }
 

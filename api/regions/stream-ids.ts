@@ -1,7 +1,7 @@
 // The id of a live event is a position in one region's log, so it carries that region's name.
 import type { Readable } from 'node:stream';
+import { positionText } from '../../reads/position-text.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { positionText } from '../../streams/position-text.ts';
 import type { Regions } from './regions.ts';
 
 /** After a move the client still holds the old home's id. It then gets all that the new home has had to tell. */

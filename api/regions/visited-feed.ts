@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify';
-import type { FeedPage } from '../../projections/feed/read-feed.ts';
-import { showable } from '../../projections/reads/relations.ts';
 import { seen } from '../../projections/seen/seen.ts';
+import type { FeedPage } from '../../reads/feed/read-feed.ts';
+import { showable } from '../../reads/visibility.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Regions } from './regions.ts';
 
@@ -11,7 +11,8 @@ import type { Regions } from './regions.ts';
  * fellow travellers, which never do.
  */
 export async function visitedFeed(regions: Regions, request: FastifyRequest): Promise<FeedPage | undefined> {
-  const [{ catalog, peers }, { user }] = [regions, request.caller];
+  const { catalog, peers } = regions;
+  const { user } = request.caller;
   if (peers.journeyOf(request).forVisitor) return undefined;
   const visited = (await regions.whereabouts(user)).residence?.visiting;
   if (!regions.isForeign(visited)) return undefined;

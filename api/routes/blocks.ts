@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox';
-import { listBlocks } from '../../projections/reads/block-list.ts';
+import { listBlocks } from '../../reads/block-list.ts';
 import { readText, readUserId } from '../../schemas/fields.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { problems, writeProblems } from '../problems.ts';

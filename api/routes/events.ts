@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { Type } from '@sinclair/typebox';
 import { inbox } from '../../projections/inbox/inbox.ts';
-import { positionOf } from '../../streams/position-text.ts';
+import { positionOf } from '../../reads/position-text.ts';
 import { noticeStream } from '../live/notice-stream.ts';
 import { problems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
@@ -33,18 +33,18 @@ export function eventRoutes(app: App, { catalog, notices }: Services): void {
       const given = headers['last-event-id'] ? positionOf(headers['last-event-id']) : undefined;
       // Asked in any case, so that an outage is a 503 and not a silent stream.
       const end = await (await catalog.live(inbox)).endOf(caller.user);
-      const { bell, leave } = notices.listen(caller.user);
+      const { wakeup, leave } = notices.listen(caller.user);
       const { raw } = reply;
       const isOpen = (): boolean => !notices.closed && !raw.destroyed && Date.now() < caller.expiresAtMs;
       const onClose = (): void => {
         leave();
-        bell.ring();
+        wakeup.wake();
       };
       if (raw.destroyed) onClose();
       else raw.once('close', onClose);
       return reply
         .headers({ 'content-type': 'text/event-stream', 'x-accel-buffering': 'no', connection: 'close' })
-        .send(Readable.from(noticeStream(catalog, caller.user, given ?? end, bell, isOpen), { objectMode: false }));
+        .send(Readable.from(noticeStream(catalog, caller.user, given ?? end, wakeup, isOpen), { objectMode: false }));
     },
   );
 }

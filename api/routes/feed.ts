@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox';
 import { feedLimits } from '../../projections/feed/limits.ts';
-import { NoLocation, readFeed } from '../../projections/feed/read-feed.ts';
+import { NoLocation, readFeed } from '../../reads/feed/read-feed.ts';
 import { readSnappedLocation } from '../../schemas/location.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';
 import { visitedFeed } from '../regions/visited-feed.ts';

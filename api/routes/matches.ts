@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox';
-import { listMatches } from '../../projections/reads/match-list.ts';
+import { listMatches } from '../../reads/match-list.ts';
 import { matchIdPattern } from '../../schemas/match-event.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';

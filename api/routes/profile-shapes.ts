@@ -57,7 +57,7 @@ export const ownProfileShape = Type.Object(
   { description: 'My whole profile.' },
 );
 
-const deeds = Type.Array(
+const actions = Type.Array(
   Type.Object({ type: Type.String(), user_id: userId, at: time, reason: Type.Optional(Type.String()) }),
 );
 
@@ -66,9 +66,9 @@ export const exportShape = Type.Object(
     user_id: userId,
     profile: nullable(ownProfileShape),
     last_active_at: nullable(time),
-    swipes: deeds,
-    blocks: deeds,
-    unmatches: deeds,
+    swipes: actions,
+    blocks: actions,
+    unmatches: actions,
     matches: Type.Array(Type.Object({ match_id: Type.String(), matched_at: time, user_id: userId })),
     likes_waiting: Type.Integer(),
     notifications: Type.Array(Type.Object({ type: Type.String(), at: time, match_id: nullable(Type.String()) })),

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox';
-import { listLikes, waitingLikes } from '../../projections/reads/incoming-likes.ts';
+import { listLikes, waitingLikes } from '../../reads/incoming-likes.ts';
 import { badEvent, readUserId } from '../../schemas/fields.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { problems, writeProblems } from '../problems.ts';

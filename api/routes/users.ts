@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox';
-import { cardFor } from '../../projections/reads/cards.ts';
-import { exportUser, ownProfile } from '../../projections/reads/own-data.ts';
+import { cardFor } from '../../reads/cards.ts';
+import { exportUser, ownProfile } from '../../reads/own-data.ts';
 import { ageOn, parseProfile } from '../../schemas/profile.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import { isUserId } from '../../schemas/user-id.ts';

@@ -1,11 +1,12 @@
 // The writes that undo something. Each is timed after all that the pair has stored.
 import { allProjections } from '../../projections/all.ts';
 import type { Catalog } from '../../projections/core/catalog.ts';
-import { isBlockOrUnblock } from '../../projections/core/ledger.ts';
-import { pairStates } from '../../projections/reads/relations.ts';
+import { isBlockOrUnblock } from '../../projections/core/event-hashes.ts';
 import { seen } from '../../projections/seen/seen.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
-import { type PairEvent, pairOf } from '../../schemas/pair-event.ts';
+import { pairStates } from '../../reads/visibility.ts';
+import { pairOf } from '../../schemas/pair.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { readHistories } from '../../streams/matcher/histories.ts';
 import { partnerIn } from '../../streams/matcher/standing-matches.ts';

@@ -4,9 +4,9 @@ import { dayMs } from '../../projections/limits.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { type Redis, Script } from '../../stores/redis.ts';
+import { type Redis, Script } from '../../stores/redis/redis.ts';
+import { runShared } from '../../stores/redis/shared-calls.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { runShared } from '../../stores/shared-calls.ts';
 import { sleep } from '../../stores/timing.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem, tooMany } from '../problems.ts';
@@ -54,13 +54,12 @@ export class Attempts {
   /** What `work` returns is remembered for a retry, so it must name nobody. */
   async run<T>(attempt: Attempt, work: (turn: Turn) => Promise<T>): Promise<T> {
     const { user, quota } = attempt;
-    const [target, request] = [digestOf(attempt.target), digestOf(attempt.request)];
+    const target = digestOf(attempt.target);
+    const request = digestOf(attempt.request);
     const most = quota && (quota === 'like' ? this.#settings.dailyLikes : this.#settings.dailySuperLikes);
-    const [id, claim, answerKey] = [
-      this.#nextId(),
-      transientKey(this.#redis, `claim:${target}`, user),
-      this.#answerKey(attempt),
-    ];
+    const id = this.#nextId();
+    const claim = transientKey(this.#redis, `claim:${target}`, user);
+    const answerKey = this.#answerKey(attempt);
     const quotaKey = most === undefined ? '' : this.#quotaKey(user, quota!);
     const began = await this.#begin(claim, id, [answerKey, quotaKey, most ?? 0, target]);
     if (began[0] === 'answered') return earlierAnswer(began[1], request);

@@ -2,11 +2,11 @@ import { userCellAt } from '../../projections/feed/cells.ts';
 import { feed } from '../../projections/feed/feed.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { storedAtMsOf } from '../../projections/feed/pools/placement.ts';
-import { loadProfiles } from '../../projections/reads/cards.ts';
 import { signals } from '../../projections/signals/signals.ts';
+import { loadProfiles } from '../../reads/cards.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { noEvents } from '../../streams/codec/decode.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
 import { Problem } from '../problems.ts';
 import { countAgainst } from '../rate-limit.ts';
 import type { Services } from '../services.ts';
@@ -44,7 +44,8 @@ export async function changeProfile(
 }
 
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {
-  const [{ catalog }, nowMs] = [services, Date.now()];
+  const { catalog } = services;
+  const nowMs = Date.now();
   const home = (await (await catalog.live(feed)).placement.homesOf([user])).get(user);
   // Now and then a ping goes to the log as well, or a rebuild would take someone who never moves for idle.
   if (home?.entry?.cell === userCellAt(location) && nowMs - storedAtMsOf(home) < feedLimits.republishAfterMs) {

@@ -6,14 +6,16 @@ import { RequiteError } from '../../schemas/errors.ts';
 import { type Profile, swipeTypes } from '../../schemas/events.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
-import { type PairEvent, pairKey, pairOf } from '../../schemas/pair-event.ts';
+import { pairKey, pairOf } from '../../schemas/pair.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
+import type { PairState } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Bells } from '../../stores/timing.ts';
-import { type Events, type LoggedEvent, noEvents, type ProfileChange } from '../../streams/codec/decode.ts';
-import type { EventWriter } from '../../streams/event-writer.ts';
+import type { Wakeups } from '../../stores/wakeup.ts';
+import type { Events, LoggedEvent, ProfileChange } from '../../streams/codec/logged-events.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
 import { append, checkAndSettle, onPrimaries } from '../../streams/matcher/match-batch.ts';
-import type { PairState } from '../../streams/pair-rule.ts';
-import { readPhase } from '../../streams/phase.ts';
+import { readPhase } from '../../streams/matcher/phase.ts';
+import type { EventWriter } from '../../streams/publisher/event-writer.ts';
 import { Batcher } from './batcher.ts';
 
 export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'trace'>;
@@ -38,14 +40,14 @@ interface Applied {
 export class Recorder {
   readonly #writer: EventWriter;
   readonly #catalog: Catalog;
-  readonly #outboxBell: Bells;
+  readonly #outboxWakeups: Wakeups;
   readonly #nextId = eventIdSource();
   readonly #batcher = new Batcher((items: (LoggedEvent | ProfileChange)[]) => this.#apply(items));
 
-  constructor(writer: EventWriter, catalog: Catalog, outboxBell: Bells) {
+  constructor(writer: EventWriter, catalog: Catalog, outboxWakeups: Wakeups) {
     this.#writer = writer;
     this.#catalog = catalog;
-    this.#outboxBell = outboxBell;
+    this.#outboxWakeups = outboxWakeups;
   }
 
   /** The event is timed after all of `earlier`, whatever the clocks say. */
@@ -103,7 +105,7 @@ export class Recorder {
     const appended = await append({ shards }, events);
     // On the primaries: someone is waiting. Another shard than those written to may be the one that is recovering.
     const [{ settled, deferred }, phase] = await Promise.all([
-      checkAndSettle({ shards, outboxBell: this.#outboxBell }, onPrimaries(shards), appended),
+      checkAndSettle({ shards, outboxWakeups: this.#outboxWakeups }, onPrimaries(shards), appended),
       appended.likes.length > 0 && shards.primaries.length > 1 ? readPhase(shards) : 'live',
     ]);
     await Promise.all((await this.#catalog.all(matches)).map((model) => model.writeAhead(settled)));

@@ -1,9 +1,9 @@
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { loadProfiles } from '../../projections/reads/cards.ts';
-import { isSevered, pairStates, showable } from '../../projections/reads/relations.ts';
 import { seen } from '../../projections/seen/seen.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
+import { loadProfiles } from '../../reads/cards.ts';
+import { isSevered, pairStates, showable } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -52,7 +52,7 @@ export async function swipe(services: Services, given: Swipe, idempotencyKey?: s
 async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promise<string | null> {
   const { catalog, recorder } = services;
   const { type, actor, target } = given;
-  const earlier = (await (await catalog.live(seen)).ledger.between([[actor, target]]))[0]!;
+  const earlier = (await (await catalog.live(seen)).hashes.between([[actor, target]]))[0]!;
   const standing = turn.afterFailure ? [] : standingSwipes(actor, earlier);
   if (repeats(type, standing, services) && !isSevered((await pairStates(catalog.stores.shards, actor, [target]))[0]!)) {
     throw new Problem(400, 'duplicate_swipe', 'This swipe has been made already.');

@@ -1,3 +1,4 @@
+import type { Context } from '../../engine/connections.ts';
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { feed } from '../../projections/feed/feed.ts';
 import type { Mapping } from '../../projections/feed/geoshards/mapping.ts';
@@ -8,8 +9,7 @@ import { archive } from '../../projections/seen/archive.ts';
 import { seen } from '../../projections/seen/seen.ts';
 import { signals } from '../../projections/signals/signals.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
-import { noEvents } from '../../streams/codec/decode.ts';
-import type { Context } from '../../streams/context.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
 import { append } from '../../streams/matcher/match-batch.ts';
 import { idOf, inStretches, type Population, profileOf } from './population.ts';
 
@@ -35,7 +35,8 @@ export async function fillProfiles(catalog: Catalog, { size }: Population): Prom
 }
 
 export async function fillSwipes(catalog: Catalog, population: Population): Promise<void> {
-  const [seenModel, likesModel] = [await catalog.live(seen), await catalog.live(likes)];
+  const seenModel = await catalog.live(seen);
+  const likesModel = await catalog.live(likes);
   const { db, shards, redis } = catalog.stores;
   await inStretches(population.askers, 10, async (askers) => {
     const swipes = askers.flatMap((asker) =>
@@ -44,7 +45,7 @@ export async function fillSwipes(catalog: Catalog, population: Population): Prom
     const events = { ...noEvents(), swipes };
     await Promise.all([seenModel.write(events), likesModel.write(events), append({ shards }, swipes)]);
     if (swipes.length > 20_000)
-      for (const asker of askers) await archive(redis, seenModel.ledger, idOf(asker), Date.now(), 0);
+      for (const asker of askers) await archive(redis, seenModel.hashes, idOf(asker), Date.now(), 0);
   });
   await db.query(
     `vacuum analyze requite.pair_events, requite.${(await catalog.live(profiles)).storage.id}`,

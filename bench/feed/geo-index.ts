@@ -1,6 +1,6 @@
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { feed } from '../../projections/feed/feed.ts';
-import { Lap } from '../../projections/feed/lap.ts';
+import { RingScan } from '../../reads/feed/ring-scan.ts';
 import { flatOut, rounded } from '../load.ts';
 import { idOf, inStretches, type Population, placeOf, radiusKm } from './population.ts';
 
@@ -10,7 +10,8 @@ import { idOf, inStretches, type Population, placeOf, radiusKm } from './populat
  */
 export async function compareWithOneIndex(catalog: Catalog, population: Population, seconds: number): Promise<object> {
   const { redis, settings } = catalog.stores;
-  const [key, model] = [`${redis.prefix}one-index`, await catalog.live(feed)];
+  const key = `${redis.prefix}one-index`;
+  const model = await catalog.live(feed);
   await inStretches(population.size, 2_000, (users) => {
     const values = users.flatMap((user) => {
       const { lat, lng } = placeOf(user);
@@ -24,7 +25,7 @@ export async function compareWithOneIndex(catalog: Catalog, population: Populati
   });
   const sharded = await flatOut(4, seconds, async (turn) => {
     const asker = population.entry(turn % population.askers);
-    await (await Lap.resume(model.poolsFor(asker), asker, undefined, settings.feedPoolCap, Math.random)).next(60);
+    await (await RingScan.resume(model.poolsFor(asker), asker, undefined, settings.feedPoolCap, Math.random)).next(60);
   });
   await redis.remove([key]);
   return { oneIndex: one, geoshards: sharded, gain: rounded(sharded.perSecond / one.perSecond) };

@@ -50,7 +50,8 @@ async function fixedRates({ context, feeds, as }: Service): Promise<object[]> {
 
 async function geoshardFigures({ catalog, mapping }: Service, population: Population): Promise<object> {
   const model = await catalog.live(feed);
-  const [count, most] = [mapping.shards.length, Math.max(...mapping.shards.map(({ load }) => load!))];
+  const count = mapping.shards.length;
+  const most = Math.max(...mapping.shards.map(({ load }) => load!));
   let asked = 0;
   for (let asker = 0; asker < askers; asker++) asked += model.poolsFor(population.entry(asker)).tags.length;
   return {

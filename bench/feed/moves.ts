@@ -1,6 +1,6 @@
+import type { Context } from '../../engine/connections.ts';
 import { sleep } from '../../stores/timing.ts';
-import type { Context } from '../../streams/context.ts';
-import { createPublisher } from '../../streams/publisher.ts';
+import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { atRate, type Run } from '../load.ts';
 import { idOf, profileOf } from './population.ts';
 

@@ -25,7 +25,8 @@ export const idOf = (user: number): UserId => String(user) as UserId;
 /** In a city drawn by population, spread as far as 3,000 people to the square kilometre would be. */
 function placeBy(random: () => number): Location {
   const target = random() * runningTotals.at(-1)!;
-  let [low, high] = [0, cities.length - 1];
+  let low = 0;
+  let high = cities.length - 1;
   while (low < high) {
     const middle = (low + high) >> 1;
     if (runningTotals[middle]! > target) high = middle;
@@ -33,7 +34,8 @@ function placeBy(random: () => number): Location {
   }
   const { population, loc } = cities[low]!;
   const [lng, lat] = loc.coordinates;
-  const [degrees, bearing] = [Math.sqrt((random() * population) / 3_000 / Math.PI) / 111, random() * 2 * Math.PI];
+  const degrees = Math.sqrt((random() * population) / 3_000 / Math.PI) / 111;
+  const bearing = random() * 2 * Math.PI;
   return {
     lat: lat + degrees * Math.cos(bearing),
     lng: lng + (degrees * Math.sin(bearing)) / Math.cos((lat * Math.PI) / 180),
@@ -88,10 +90,13 @@ export class Population {
 
   /** They go to at most half of the people around, so that a feed is left, and the rest to people anywhere. */
   swipesOf(asker: number): PairEvent[] {
-    const [random, own, today] = [seededRandom(asker), this.entry(asker), dateOf(Date.now())];
+    const random = seededRandom(asker);
+    const own = this.entry(asker);
+    const today = dateOf(Date.now());
     const wanted = Math.min(asker % 200 === 199 ? 50_000 : 1_000, this.size >> 1);
     const around = covering(own.cell, radiusKm).flatMap((cell) => this.byCell.get(cell) ?? []);
-    const [swipees, likers] = [new Set<number>(), new Set<number>()];
+    const swipees = new Set<number>();
+    const likers = new Set<number>();
     const share = Math.min(0.5, wanted / around.length);
     for (const other of around) {
       if (random() < share) swipees.add(other);

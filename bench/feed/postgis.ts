@@ -4,12 +4,12 @@ import { existsSync, readdirSync } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { freePort, host } from '../../cli/stack/ports.ts';
-import { postgresUser } from '../../cli/stack/postgres-user.ts';
-import { runTool } from '../../cli/stack/run-tool.ts';
-import { Database } from '../../stores/postgres.ts';
+import { Database } from '../../stores/postgres/database.ts';
 import { resolveSettings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
+import { freePort, host } from '../../tools/local-stack/ports.ts';
+import { postgresUser } from '../../tools/local-stack/postgres-user.ts';
+import { runTool } from '../../tools/local-stack/run-tool.ts';
 import { flatOut, type Run } from '../load.ts';
 import { inStretches, type Population, profileOf } from './population.ts';
 
@@ -73,10 +73,8 @@ async function fill(db: Database, population: Population): Promise<void> {
     db.copy(`copy ${table} from stdin`, Buffer.from(`${rows.join('\n')}\n`), 'select');
   const rowOf = (user: number): string => {
     const { name, birth_date, bio, photos, gender, seeking, age_min, age_max, location } = profileOf(user);
-    const [point, activeAt] = [
-      `POINT(${location!.lng} ${location!.lat})`,
-      new Date(Date.now() - (user % 480) * 3_600_000),
-    ];
+    const point = `POINT(${location!.lng} ${location!.lat})`;
+    const activeAt = new Date(Date.now() - (user % 480) * 3_600_000);
     return [
       user,
       name,
@@ -105,7 +103,8 @@ async function fill(db: Database, population: Population): Promise<void> {
 async function withServer<T>(binDir: string, work: (db: Database) => Promise<T>): Promise<T> {
   const dir = await mkdtemp(join(tmpdir(), 'requite-postgis-'));
   try {
-    const [user, port] = [postgresUser(binDir, tmpdir()), await freePort()];
+    const user = postgresUser(binDir, tmpdir());
+    const port = await freePort();
     user.own(dir);
     const creation = ['--username=requite', '--auth=trust', '--encoding=UTF8', '--locale=C', '--no-sync'];
     await runTool(user.invoke('initdb', '-D', dir, ...creation), dir, 'create the PostGIS database');

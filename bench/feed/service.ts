@@ -1,14 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { signToken } from '../../api/auth.ts';
-import { count, note } from '../../cli/output.ts';
-import { catalogOf } from '../../cli/roles.ts';
-import { freePort, host } from '../../cli/stack/ports.ts';
+import { note } from '../../cli/output.ts';
+import type { Context } from '../../engine/connections.ts';
+import { count } from '../../engine/format.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { transientKey } from '../../projections/core/transient.ts';
 import type { Mapping } from '../../projections/feed/geoshards/mapping.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { moveCheckpoints } from '../../stores/checkpoints.ts';
-import type { Context } from '../../streams/context.ts';
+import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
+import { freePort, host } from '../../tools/local-stack/ports.ts';
 import { HttpClient } from '../http-client.ts';
 import { type Run, rounded } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
@@ -39,7 +40,9 @@ export function withService<T>(
   work: (service: Service) => Promise<T>,
 ): Promise<T> {
   return withNamespace(servers, async (context, shared) => {
-    const [catalog, port, jwtSecret] = [catalogOf(context), await freePort(), randomBytes(32).toString('hex')];
+    const catalog = catalogOf(context);
+    const port = await freePort();
+    const jwtSecret = randomBytes(32).toString('hex');
     const { redis, settings } = context;
     const api = { JWT_SECRET: jwtSecret, JWKS_URL: '', HOST: host, PORT: port, MOVES_PER_HOUR: 1_000_000 };
     const own = Object.entries(api).map(([name, value]) => [`REQUITE_${name}`, String(value)]);
@@ -50,7 +53,8 @@ export function withService<T>(
       startWorker(['api'], { ...shared, ...Object.fromEntries(own) }),
       startWorker(['matcher', 'relay', 'projections'], shared),
     ];
-    const [client, tokens] = [new HttpClient(port), new Map<string, string>()];
+    const client = new HttpClient(port);
+    const tokens = new Map<string, string>();
     async function as(user: string, path: string, body?: object): Promise<string> {
       if (!tokens.has(user)) tokens.set(user, await signToken({ ...settings, jwtSecret }, user as UserId, 3_600));
       return client.call(body ? 'PUT' : 'GET', path, tokens.get(user)!, JSON.stringify(body));

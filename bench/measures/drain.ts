@@ -1,6 +1,6 @@
-import { trackedOf } from '../../cli/roles.ts';
+import type { Context } from '../../engine/connections.ts';
+import { trackedOf } from '../../engine/roles.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
-import type { Context } from '../../streams/context.ts';
 import { cpuMeter, postgresMemoryMb } from '../machine.ts';
 import { type Bench, type Measure, perSwipe, secondsSince } from '../measure.ts';
 import { type Env, keepOnlySwipes, withNamespace } from '../servers.ts';
@@ -24,9 +24,11 @@ async function timeDrain(
   after?: () => Promise<void>,
 ): Promise<Record<string, number>> {
   await keepOnlySwipes(context);
-  const [watcher, worker] = [await new MatchWatcher(context).start(), start()];
+  const watcher = await new MatchWatcher(context).start();
+  const worker = start();
   return whileRunning([worker], async () => {
-    const [startMs, cpu] = [performance.now(), cpuMeter([worker])];
+    const startMs = performance.now();
+    const cpu = cpuMeter([worker]);
     const perSecond = swipes / secondsSince(startMs, await watcher.expect(pairs));
     const figures = {
       perSecond,

@@ -45,10 +45,12 @@ function highestRate(
 ): Promise<{ figures: Record<string, number>; pairs: Set<string> }> {
   return whileRunning(processes, async ([line]) => {
     const client = new HttpClient(Number(new URL(JSON.parse(line!).url).port));
-    const [next, plain] = [swipeSource('uniform', 1, usersOnline), new PlainCount()];
+    const next = swipeSource('uniform', 1, usersOnline);
+    const plain = new PlainCount();
     let matchTimesMs: number[] = [];
     const work = async (): Promise<void> => {
-      const [swipe, startMs] = [next(), performance.now()];
+      const swipe = next();
+      const startMs = performance.now();
       plain.add(swipe);
       const reply = await client
         .call('POST', '/swipes', tokens[swipe.swiper]!, `{"swipee_id":"${swipe.swipee}","liked":${swipe.liked}}`)

@@ -19,7 +19,8 @@ export function limits({ servers, runs, scale, record }: Bench): Promise<void> {
     for await (const batch of replay(context, 'bench', range, false)) batches.push(batch.swipes);
     for (let run = 0; run < runs; run++) {
       await keepOnlySwipes(context);
-      const [map, startMs] = [await context.shards.reload(), performance.now()];
+      const map = await context.shards.reload();
+      const startMs = performance.now();
       for (const likes of batches) await copyEvents(context.db, map, likes);
       record('copying', { perSecond: swipes / secondsSince(startMs) });
     }

@@ -1,8 +1,8 @@
-import { listedOf } from '../../cli/roles.ts';
+import type { Context } from '../../engine/connections.ts';
+import { listedOf } from '../../engine/roles.ts';
+import { readStatus } from '../../engine/status.ts';
+import { partitionOf } from '../../stores/kafka/partitioner.ts';
 import { sleep } from '../../stores/timing.ts';
-import type { Context } from '../../streams/context.ts';
-import { partitionOf } from '../../streams/kafka/partitioner.ts';
-import { readStatus } from '../../streams/status.ts';
 import { percentile } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
 import { type Bench, perSwipe } from '../measure.ts';
@@ -76,7 +76,9 @@ export async function sustained({ servers, runs, scale, record }: Bench): Promis
 /** The lag of the worker furthest behind, as the median of the first and of the last quarter of the time. */
 async function watchLag(context: Context, afterSeconds: number, seconds: number): Promise<Record<string, number>> {
   const workers = listedOf(context, ['matcher', 'relay', 'projections', 'reconciler']);
-  const [startMs, lags, samples] = [performance.now() + afterSeconds * 1000, [] as number[], 24];
+  const startMs = performance.now() + afterSeconds * 1000;
+  const lags: number[] = [];
+  const samples = 24;
   let reconcilerLag = 0;
   for (let sample = 0; sample < samples; sample++) {
     await sleep(Math.max(0, startMs + (sample * seconds * 1000) / samples - performance.now()));
@@ -99,7 +101,8 @@ export function idle({ servers, runs, scale, record }: Bench): Promise<void> {
       await play(context, swipeSource('uniform'), { perSecond: 1_000, seconds: 1, warmUpSeconds: 0, tickMs: 25 });
       await sleep(30_000);
       for (let run = 0; run < runs; run++) {
-        const [cpu, ms] = [cpuMeter([worker]), 15_000 * scale];
+        const cpu = cpuMeter([worker]);
+        const ms = 15_000 * scale;
         await sleep(ms);
         record('percent', Object.fromEntries(Object.entries(cpu()).map(([party, used]) => [party, (used * 100) / ms])));
       }

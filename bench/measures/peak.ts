@@ -1,6 +1,6 @@
-import { trackedOf } from '../../cli/roles.ts';
+import type { Context } from '../../engine/connections.ts';
+import { trackedOf } from '../../engine/roles.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
-import type { Context } from '../../streams/context.ts';
 import { flatOut } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
 import { type Bench, perSwipe, secondsSince } from '../measure.ts';
@@ -17,7 +17,8 @@ export function peak({ servers, runs, scale, record }: Bench): Promise<void> {
     for (let run = 0; run < runs; run++) {
       await keepOnlySwipes(context);
       // Both are timed from the start of the process, since a command has no other moment of being ready.
-      const [startMs, workers] = [performance.now(), startEveryWorker(env)];
+      const startMs = performance.now();
+      const workers = startEveryWorker(env);
       await whileRunning(workers, async () => {
         const cpu = cpuMeter(workers);
         await caughtUp(context, trackedOf(context, ['matcher', 'relay', 'projections']));
@@ -38,7 +39,9 @@ export function peak({ servers, runs, scale, record }: Bench): Promise<void> {
 
 /** On the start of the same swipes, where its table is smallest. */
 async function usualRate({ settings }: Context, seconds: number): Promise<number> {
-  const [backend, next, plain] = [new UsualBackend(settings), swipeSource('uniform'), new PlainCount()];
+  const backend = new UsualBackend(settings);
+  const next = swipeSource('uniform');
+  const plain = new PlainCount();
   await backend.createTables();
   const work = (): Promise<boolean> => {
     const swipe = next();

@@ -1,9 +1,9 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import kafkajs from 'kafkajs';
+import type { Context } from '../../engine/connections.ts';
+import { namespaced } from '../../stores/kafka/names.ts';
 import { lagOf } from '../../stores/offsets.ts';
-import type { Context } from '../../streams/context.ts';
-import { namespaced } from '../../streams/topics.ts';
 import { type Bench, secondsSince } from '../measure.ts';
 import { withNamespace } from '../servers.ts';
 import { fillBacklog } from '../traffic.ts';
@@ -11,7 +11,8 @@ import { runCommand } from '../worker-process.ts';
 import { swipeSource } from '../workload.ts';
 
 export async function publishing({ servers, runs, scale, dir, record }: Bench): Promise<void> {
-  const [swipes, file] = [1_000_000 * scale, join(dir, 'swipes.csv')];
+  const swipes = 1_000_000 * scale;
+  const file = join(dir, 'swipes.csv');
   const rows = Array.from({ length: swipes }, swipeSource('uniform')).map(
     ({ swiper, swipee, liked }) => `${swiper},${swipee},${liked}\n`,
   );
@@ -25,7 +26,8 @@ export async function publishing({ servers, runs, scale, dir, record }: Bench): 
     ];
     for (let run = 0; run < runs; run++) {
       for (const [name, count, publish] of contestants) {
-        const [before, startMs] = [await stored(), performance.now()];
+        const before = await stored();
+        const startMs = performance.now();
         await publish();
         record(name, { perSecond: count / secondsSince(startMs) });
         if ((await stored()) - before !== count) throw new Error(`${name} did not store ${count} records.`);
@@ -38,7 +40,8 @@ export async function publishing({ servers, runs, scale, dir, record }: Bench): 
 async function plainSend({ settings, schemas }: Context, swipes: number): Promise<void> {
   const kafka = new kafkajs.Kafka({ brokers: settings.kafkaBrokers!, logLevel: kafkajs.logLevel.NOTHING });
   const producer = kafka.producer({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner });
-  const [next, encode] = [swipeSource('uniform'), schemas.encoderFor('swipe')];
+  const next = swipeSource('uniform');
+  const encode = schemas.encoderFor('swipe');
   await producer.connect();
   for (let left = swipes; left > 0; left -= 5_000) {
     const messages = Array.from({ length: Math.min(left, 5_000) }, next).map(({ swiper, swipee, liked }) => ({

@@ -1,7 +1,7 @@
-import { trackedOf } from '../../cli/roles.ts';
+import type { Context } from '../../engine/connections.ts';
+import { trackedOf } from '../../engine/roles.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
-import type { Context } from '../../streams/context.ts';
-import { createPublisher } from '../../streams/publisher.ts';
+import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { inStretches, profileOf } from '../feed/population.ts';
 import { kafkaLogBytes } from '../machine.ts';
 import type { Bench } from '../measure.ts';
@@ -15,7 +15,8 @@ const swipesEach = 1_200;
 
 /** What a user and a swipe add to one copy of each store. Sizes don't vary between runs, so there is one. */
 export function storage({ servers, scale, record }: Bench): Promise<void> {
-  const [users, swipers] = [200_000 * scale, 5_000 * scale];
+  const users = 200_000 * scale;
+  const swipers = 5_000 * scale;
   return withNamespace(servers, (context, env) =>
     whileRunning(startEveryWorker(env), async () => {
       let pairs = new Set<string>();

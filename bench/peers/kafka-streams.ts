@@ -2,11 +2,11 @@ import { writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { note } from '../../cli/output.ts';
-import { cached } from '../../cli/stack/cache.ts';
-import { maven, versions } from '../../cli/stack/downloads.ts';
-import { javaBinary } from '../../cli/stack/index.ts';
-import { runTool } from '../../cli/stack/run-tool.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { cached } from '../../tools/local-stack/cache.ts';
+import { maven, versions } from '../../tools/local-stack/downloads.ts';
+import { javaBinary } from '../../tools/local-stack/index.ts';
+import { runTool } from '../../tools/local-stack/run-tool.ts';
 import { startProcess, type WorkerProcess } from '../worker-process.ts';
 
 const artifacts = [

@@ -5,7 +5,9 @@ import { settingsFromEnv } from '../../stores/settings.ts';
 import { UsualBackend } from './usual-backend.ts';
 
 const settings = settingsFromEnv(process.env);
-const [backend, authenticator, app] = [new UsualBackend(settings), new Authenticator(settings), fastify()];
+const backend = new UsualBackend(settings);
+const authenticator = new Authenticator(settings);
+const app = fastify();
 const body = {
   type: 'object',
   required: ['swipee_id', 'liked'],

@@ -1,6 +1,9 @@
 import type { Row } from './targets.ts';
 
-const [labelWidth, plotWidth, rowHeight, top] = [400, 360, 26, 44];
+const labelWidth = 400;
+const plotWidth = 360;
+const rowHeight = 26;
+const top = 44;
 const ticks = [0.25, 0.5, 1, 2, 4, 8, 16, 32];
 
 /** Each ratio as a bar from 1 on a logarithmic axis, with a mark at its target. */
@@ -11,14 +14,16 @@ export function chartOf(all: Row[]): string {
       labelWidth +
         (Math.min(Math.max(Math.log2(ratio / ticks[0]!), 0), ticks.length - 1) * plotWidth) / (ticks.length - 1),
     );
-  const [width, bottom] = [labelWidth + plotWidth + 70, top + rows.length * rowHeight];
+  const width = labelWidth + plotWidth + 70;
+  const bottom = top + rows.length * rowHeight;
   const axis = ticks.map(
     (tick) =>
       `<path d="M${x(tick)} ${top}V${bottom}" stroke="${tick === 1 ? '#555' : '#ddd'}"/>` +
       `<text x="${x(tick)}" y="${bottom + 16}" text-anchor="middle">${tick}×</text>`,
   );
   const bars = rows.map(({ title, peer, ratio, targetRatio, holds }, index) => {
-    const [y, end] = [top + index * rowHeight, x(ratio!)];
+    const y = top + index * rowHeight;
+    const end = x(ratio!);
     return (
       `<text x="${labelWidth - 12}" y="${y + 17}" text-anchor="end">${title}, against ${peer.split(':')[0]}</text>` +
       `<rect x="${Math.min(x(1), end)}" y="${y + 5}" width="${Math.abs(end - x(1))}" height="16" fill="${holds ? '#2b7bba' : '#d9822b'}"/>` +

@@ -1,5 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import { Command, Option } from 'commander';
+import type { Context } from '../../engine/connections.ts';
+import { countOf } from '../../engine/format.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import {
   type DeadLetter,
   obstacleTo,
@@ -8,11 +11,9 @@ import {
   redrivenTopics,
 } from '../../reconciler/dead-letters.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import type { Context } from '../../streams/context.ts';
-import { Sender } from '../../streams/kafka/sender.ts';
+import { Sender } from '../../stores/kafka/sender.ts';
 import { timeArgument, wholeNumber } from '../arguments.ts';
-import { countOf, note, print, printJson, table } from '../output.ts';
-import { catalogOf } from '../roles.ts';
+import { note, print, printJson, table } from '../output.ts';
 import { withContext } from '../servers.ts';
 
 interface Options {
@@ -110,7 +111,8 @@ async function show(context: Context, id: string, { json }: Options): Promise<vo
 }
 
 async function sendBack(context: Context, ids: string[], options: Options): Promise<void> {
-  const [catalog, sender] = [catalogOf(context), new Sender(context.settings, redrivenTopics)];
+  const catalog = catalogOf(context);
+  const sender = new Sender(context.settings, redrivenTopics);
   const result = { redriven: [] as string[], failed: [] as { id: string; reason: string }[] };
   await sender.connect();
   try {

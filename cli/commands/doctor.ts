@@ -1,7 +1,8 @@
 import { Command } from 'commander';
-import { examine } from '../doctor/examine.ts';
-import type { Finding, Level } from '../doctor/finding.ts';
-import { countOf, print, printJson } from '../output.ts';
+import { examine } from '../../engine/doctor/examine.ts';
+import type { Finding, Level } from '../../engine/doctor/finding.ts';
+import { countOf } from '../../engine/format.ts';
+import { print, printJson } from '../output.ts';
 import { withSettings } from '../servers.ts';
 
 export function doctorCommand(): Command {
@@ -24,9 +25,9 @@ function render(findings: Finding[]): string {
     subject,
     ...findings
       .filter((finding) => finding.subject === subject)
-      .flatMap(({ level, check, detail, mend }) => [
+      .flatMap(({ level, check, detail, mend: fix }) => [
         `  ${labels[level]}  ${check}: ${detail}`,
-        ...(mend ? [`           To mend: ${mend}`] : []),
+        ...(fix ? [`           To fix: ${fix}`] : []),
       ]),
   ]);
   const total = (level: Level): string => countOf(findings.filter((one) => one.level === level).length, level);

@@ -1,8 +1,8 @@
 import { Command } from 'commander';
+import { explain } from '../../reads/explain.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { pairOf } from '../../schemas/pair-event.ts';
+import { pairOf } from '../../schemas/pair.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { explain } from '../../streams/explain.ts';
 import { userIdArgument } from '../arguments.ts';
 import { print, printJson, table } from '../output.ts';
 import { withShards } from '../servers.ts';

@@ -1,19 +1,20 @@
 import { readFile } from 'node:fs/promises';
 import { Command } from 'commander';
+import type { Context } from '../../engine/connections.ts';
+import { count, countOf } from '../../engine/format.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import type { Catalog } from '../../projections/core/catalog.ts';
 import { feed } from '../../projections/feed/feed.ts';
-import { activeUsersByCell } from '../../projections/feed/geoshards/loads.ts';
 import { type Mapping, parseMapping } from '../../projections/feed/geoshards/mapping.ts';
 import { deviationOf, type PlanOptions, planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
+import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
-import { checkSchema } from '../../stores/migrate.ts';
-import type { Context } from '../../streams/context.ts';
+import { checkSchema } from '../../stores/postgres/migrate.ts';
 import { wholeNumber } from '../arguments.ts';
-import { count, countOf, note, print, printJson, table } from '../output.ts';
+import { note, print, printJson, table } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { catalogOf } from '../roles.ts';
 import { withContext } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
 

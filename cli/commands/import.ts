@@ -1,12 +1,16 @@
 import { Command } from 'commander';
+import { startOneOffEngine } from '../../engine/engine.ts';
+import { count, countOf } from '../../engine/format.ts';
 import { RequiteError } from '../../schemas/errors.ts';
+import { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { Shards } from '../../stores/shards/shards.ts';
 import { countStandingMatches } from '../../streams/matcher/standing-matches.ts';
-import { startOneOffEngine } from '../engine.ts';
-import { addReadOptions, type ReadOptions } from '../import/options.ts';
-import { type FileImport, openImport } from '../import-file.ts';
-import { count, countOf, print, printJson, terminalLog } from '../output.ts';
+import type { ImportReporter } from '../../tools/import/import-file.ts';
+import { type FileImport, openImport } from '../../tools/import/import-file.ts';
+import type { ReadOptions } from '../../tools/import/options.ts';
+import { addReadOptions } from '../import-options.ts';
+import { note, print, printJson, terminalLog } from '../output.ts';
+import { Progress } from '../progress.ts';
 import { withSettings } from '../servers.ts';
 import { showCatchingUp } from '../show-catching-up.ts';
 
@@ -25,8 +29,13 @@ export function importCommand(): Command {
     .option('--json', 'print the result as JSON')
     .action(async (path: string, options: Options) => {
       // Before any server is started, so that a file that can't be read fails at once.
-      const file = await openImport(path, options, options.rejects);
-      const matches = await withSettings((settings) => publish(file, settings, options));
+      const progress = new Progress();
+      const reporter: ImportReporter = {
+        note,
+        progress: (published, share) => progress.show(() => `${count(published)} swipes published`, share),
+      };
+      const file = await openImport(path, options, reporter, options.rejects);
+      const matches = await withSettings((settings) => publish(file, settings, options)).finally(() => progress.end());
       const { published, rejected } = file;
       const summary = `Published ${countOf(published, 'swipe')} and rejected ${countOf(rejected, 'row')}.`;
       if (options.json) await printJson({ published, rejected, matches });

@@ -1,8 +1,9 @@
 import { Command } from 'commander';
+import { csvCell } from '../../engine/format.ts';
+import { readPhase } from '../../streams/matcher/phase.ts';
 import { standingMatches } from '../../streams/matcher/standing-matches.ts';
-import { readPhase } from '../../streams/phase.ts';
 import { userIdArgument } from '../arguments.ts';
-import { csvCell, note, print } from '../output.ts';
+import { note, print } from '../output.ts';
 import { withShards } from '../servers.ts';
 
 export function matchesCommand(): Command {

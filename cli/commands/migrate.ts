@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { migrate } from '../../stores/migrate.ts';
+import { migrate } from '../../stores/postgres/migrate.ts';
 import { print, printJson } from '../output.ts';
 import { withContext } from '../servers.ts';
 

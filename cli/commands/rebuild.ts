@@ -1,13 +1,13 @@
 import { Command } from 'commander';
+import { startOneOffEngine } from '../../engine/engine.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { allProjections } from '../../projections/all.ts';
 import type { Projection } from '../../projections/core/projection.ts';
 import { rebuild, storeErasures } from '../../reconciler/rebuild.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { required } from '../../stores/settings.ts';
-import { startOneOffEngine } from '../engine.ts';
 import { print, printJson } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { catalogOf } from '../roles.ts';
 import { withContext } from '../servers.ts';
 
 const known = allProjections.map(({ name }) => name).join(', ');
@@ -23,7 +23,8 @@ export function rebuildCommand(): Command {
         throw new RequiteError('BAD_ARGUMENT', `Give --all, or name any of ${known}.`);
       const projections = all ? allProjections : [...new Set(names)].map(projectionNamed);
       return withContext(async (context) => {
-        const [startMs, progress] = [performance.now(), new Progress()];
+        const startMs = performance.now();
+        const progress = new Progress();
         required(context.settings, 'redisUrl');
         await context.prepare();
         if (all) await storeErasures(context);
@@ -34,10 +35,8 @@ export function rebuildCommand(): Command {
         await rebuild(context, catalogOf(context), projections, { onProgress, switchAfter: engine?.caughtUp() })
           .finally(engine?.stop)
           .finally(() => progress.end());
-        const [rebuilt, seconds] = [
-          projections.map(({ name }) => name),
-          Math.round((performance.now() - startMs) / 100) / 10,
-        ];
+        const rebuilt = projections.map(({ name }) => name);
+        const seconds = Math.round((performance.now() - startMs) / 100) / 10;
         await (json ? printJson({ rebuilt, seconds }) : print(`Rebuilt ${rebuilt.join(', ')} in ${seconds} s.`));
       });
     });

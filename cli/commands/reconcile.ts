@@ -1,24 +1,25 @@
 import { Command } from 'commander';
+import type { Context } from '../../engine/connections.ts';
+import { countOf } from '../../engine/format.ts';
+import { allRoles, catalogOf, trackedOf } from '../../engine/roles.ts';
+import { readStatus } from '../../engine/status.ts';
 import { allProjections } from '../../projections/all.ts';
 import type { Projection } from '../../projections/core/projection.ts';
 import type { Difference } from '../../reconciler/plan.ts';
 import { reconcile } from '../../reconciler/reconcile.ts';
 import { within } from '../../reconciler/replay.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import type { Move } from '../../stores/checkpoints.ts';
 import { limits } from '../../stores/limits.ts';
-import { checkSchema } from '../../stores/migrate.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
+import { checkSchema } from '../../stores/postgres/migrate.ts';
 import { sleep } from '../../stores/timing.ts';
-import type { Context } from '../../streams/context.ts';
-import { readPhase } from '../../streams/phase.ts';
-import { readStatus } from '../../streams/status.ts';
+import { readPhase } from '../../streams/matcher/phase.ts';
 import { timeArgument } from '../arguments.ts';
-import { countOf, note, print } from '../output.ts';
+import { note, print } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { allRoles, catalogOf, trackedOf } from '../roles.ts';
+import { runUntilCaughtUp } from '../run-until-caught-up.ts';
 import { withContext } from '../servers.ts';
-import { workOff } from '../work-off.ts';
 
 type Bound = { offset: number } | { timeMs: number };
 
@@ -36,14 +37,14 @@ const boundOf = (text: string): Bound =>
 
 export function reconcileCommand(): Command {
   return new Command('reconcile')
-    .description('compare the matches and the projections with the log, print each difference and mend it')
+    .description('compare the matches and the projections with the log, print each difference and repair it')
     .option(
       '--from <time|offset>',
       'an ISO time, an age such as 2h, or an offset in every partition; by default the start',
       boundOf,
     )
     .option('--to <time|offset>', 'where to stop, not included; by default the end', boundOf)
-    .option('--dry-run', 'mend nothing, and exit 1 if there is a difference')
+    .option('--dry-run', 'repair nothing, and exit 1 if there is a difference')
     .option('--json', 'print each difference as a line of JSON')
     .action((options: Options) => withContext((context) => run(context, options)));
 }
@@ -54,10 +55,12 @@ async function run(context: Context, { from, to, dryRun = false, json }: Options
   if ((await readPhase(context.shards)) !== 'live') {
     if (dryRun)
       throw new RequiteError('UNAVAILABLE', 'The database is recovering. Run this without --dry-run to finish that.');
-    await workOff(context, ['matcher', 'relay']);
+    await runUntilCaughtUp(context, ['matcher', 'relay']);
   }
   const range = await rangeOf(context, from, to);
-  const [catalog, progress, projections] = [catalogOf(context), new Progress(), await projectionsInUse(context)];
+  const catalog = catalogOf(context);
+  const progress = new Progress();
+  const projections = await projectionsInUse(context);
   const graceMs = (await waitForRunningWorkers(context, range.to)) ? limits.repairGraceMs : 0;
   const onProgress = (done: number, total: number): void => progress.showCount('Checking', done, total);
   let found = 0;
@@ -74,8 +77,11 @@ async function run(context: Context, { from, to, dryRun = false, json }: Options
     await print(json ? JSON.stringify(difference) : lineOf(difference));
   }
   if (found > 0 && !dryRun)
-    await workOff(context, projections.length > 0 ? ['matcher', 'relay', 'projections'] : ['matcher', 'relay']);
-  note(found === 0 ? 'No differences.' : `${dryRun ? 'Found' : 'Mended'} ${countOf(found, 'difference')}.`);
+    await runUntilCaughtUp(
+      context,
+      projections.length > 0 ? ['matcher', 'relay', 'projections'] : ['matcher', 'relay'],
+    );
+  note(found === 0 ? 'No differences.' : `${dryRun ? 'Found' : 'Repaired'} ${countOf(found, 'difference')}.`);
   if (found > 0 && dryRun) process.exitCode = 1;
 }
 
@@ -83,11 +89,12 @@ function lineOf({ where, kind, what }: Difference): string {
   return `${where}: ${kind.replace('_', ' ')}: ${what}`;
 }
 
-async function rangeOf({ admin }: Context, from: Bound | undefined, to: Bound | undefined): Promise<Move> {
+async function rangeOf({ admin }: Context, from: Bound | undefined, to: Bound | undefined): Promise<OffsetRange> {
   const [first, last] = [from, to].map((bound) => bound && Object.entries(bound)[0]!);
   if (first && last && first[0] === last[0] && first[1] > last[1])
     throw new RequiteError('BAD_ARGUMENT', '--from is after --to.');
-  const [starts, ends] = [await admin.starts(topics), await admin.ends(topics)];
+  const starts = await admin.starts(topics);
+  const ends = await admin.ends(topics);
   const offsetsOf = async (bound: Bound): Promise<Offsets> => {
     const found = 'timeMs' in bound ? await admin.offsetsAt(topics, bound.timeMs) : undefined;
     return Object.fromEntries(

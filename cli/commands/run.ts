@@ -1,11 +1,11 @@
 import { Command } from 'commander';
+import { type Engine, startEngine } from '../../engine/engine.ts';
+import { allRoles, parseRoles, type Role } from '../../engine/roles.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { backoffMs, sleep, whenAborted } from '../../stores/timing.ts';
-import { type Engine, startEngine } from '../engine.ts';
 import { serviceLog } from '../output.ts';
-import { allRoles, parseRoles, type Role } from '../roles.ts';
 import { withSettings } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
 
@@ -16,7 +16,8 @@ export function runCommand(): Command {
     .action((names: string[]) => {
       const roles = names.length > 0 ? parseRoles(names) : [];
       return withSettings(async (settings) => {
-        const [stop, log] = [stopSignal(), serviceLog(settings)];
+        const stop = stopSignal();
+        const log = serviceLog(settings);
         const engine = await startPatiently(settings, roles, log, stop);
         if (!engine) return;
         log.info({ url: engine.url, adminUrl: engine.adminUrl }, 'Requite is running.');

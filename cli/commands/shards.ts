@@ -1,11 +1,12 @@
 import { Command } from 'commander';
+import { startOneOffEngine } from '../../engine/engine.ts';
+import { count } from '../../engine/format.ts';
 import { addShard } from '../../reconciler/shards/add-shard.ts';
 import { hasCode } from '../../schemas/errors.ts';
-import type { MoveStep } from '../../stores/shards/map.ts';
-import type { Shards } from '../../stores/shards/shards.ts';
-import { phaseOf } from '../../streams/phase.ts';
-import { startOneOffEngine } from '../engine.ts';
-import { count, note, print, printJson, table } from '../output.ts';
+import type { MoveStep } from '../../stores/postgres/shards/map.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import { phaseOf } from '../../streams/matcher/phase.ts';
+import { note, print, printJson, table } from '../output.ts';
 import { Progress } from '../progress.ts';
 import { withContext, withShards } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
@@ -28,7 +29,8 @@ export function shardsCommand(): Command {
     .option('--json', 'print the result as JSON')
     .action((_, command: Command) =>
       withContext(async (context) => {
-        const [progress, signal] = [new Progress(), stopSignal()];
+        const progress = new Progress();
+        const signal = stopSignal();
         const onProgress = (step: MoveStep, done: number, total: number): void =>
           progress.show(() => `${labels[step]}: ${done} of ${total}`, done / total);
         // The switch waits for these two, so they run here as well, beside any others.

@@ -1,16 +1,17 @@
 import { Command } from 'commander';
-import { loadRanker } from '../../projections/feed/ranking/index.ts';
+import { count } from '../../engine/format.ts';
+import { loadRanker } from '../../reads/ranking/index.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
+import { citiesCredit, largestCities } from '../../tools/simulator/cities.ts';
+import { type Outcome, rounds } from '../../tools/simulator/play.ts';
+import { type Population, populate, populationModel } from '../../tools/simulator/population.ts';
+import { simulate } from '../../tools/simulator/simulate.ts';
 import { wholeNumber } from '../arguments.ts';
-import { count, note, print, printJson, table, terminalLog } from '../output.ts';
+import { note, print, printJson, table, terminalLog } from '../output.ts';
 import { Progress } from '../progress.ts';
 import { withSettings } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
-import { citiesCredit, largestCities } from '../simulate/cities.ts';
-import { type Outcome, rounds } from '../simulate/play.ts';
-import { type Population, populate, populationModel } from '../simulate/population.ts';
-import { simulate } from '../simulate/simulate.ts';
 
 interface Options {
   seed: number;

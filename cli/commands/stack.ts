@@ -1,8 +1,8 @@
 import { Command } from 'commander';
 import { RequiteError } from '../../schemas/errors.ts';
+import { exportLines } from '../../tools/local-stack/env.ts';
+import { type Shape, type StackStatus, stackStatus, stopStack, useStack } from '../../tools/local-stack/index.ts';
 import { note, print, printJson } from '../output.ts';
-import { exportLines } from '../stack/env.ts';
-import { type Shape, type StackStatus, stackStatus, stopStack, useStack } from '../stack/index.ts';
 
 interface Options {
   dir: string;

@@ -1,11 +1,12 @@
 import { Command } from 'commander';
+import { count } from '../../engine/format.ts';
+import { allRoles, listedOf, parseRoles, trackedOf } from '../../engine/roles.ts';
+import { readStatus, type Status } from '../../engine/status.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { checkSchema } from '../../stores/migrate.ts';
+import { checkSchema } from '../../stores/postgres/migrate.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
-import { readStatus, type Status } from '../../streams/status.ts';
 import { wholeNumber } from '../arguments.ts';
-import { count, print, printJson, table } from '../output.ts';
-import { allRoles, listedOf, parseRoles, trackedOf } from '../roles.ts';
+import { print, printJson, table } from '../output.ts';
 import { withContext } from '../servers.ts';
 import { showCatchingUp } from '../show-catching-up.ts';
 

@@ -1,8 +1,8 @@
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Database } from '../../stores/postgres.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Database } from '../../stores/postgres/database.ts';
 import { Table } from '../core/table.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 
@@ -30,7 +30,7 @@ export class Audit {
     this.table = new Table(db, id, definition);
   }
 
-  write(events: PairEvent[], move?: Move): Promise<void> {
+  write(events: PairEvent[], range?: OffsetRange): Promise<void> {
     return this.table.write(
       `insert into $table as stored
        select distinct on (actor, target, type, id) * from json_populate_recordset(null::$table, $1)
@@ -38,7 +38,7 @@ export class Audit {
        on conflict (actor, target, type, id) do update
          set "atMs" = least(stored."atMs", excluded."atMs"), reason = least(stored.reason, excluded.reason)`,
       events,
-      move,
+      range,
     );
   }
 

@@ -1,12 +1,12 @@
-import { pairOf } from '../../schemas/pair-event.ts';
+import { pairOf } from '../../schemas/pair.ts';
+import { pairState } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import type { Events } from '../../streams/codec/decode.ts';
-import { pairState } from '../../streams/pair-rule.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import { both } from '../core/both.ts';
 import { bucketOf, readScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import { entriesWithLua, eventsIn, isBlockOrUnblock, Ledger } from '../core/ledger.ts';
+import { EventHashes, entriesWithLua, eventsIn, isBlockOrUnblock } from '../core/event-hashes.ts';
 import type { Model, Projection, Storage, Stores } from '../core/projection.ts';
 import { Lines } from '../core/script-input.ts';
 import { Audit } from './audit.ts';
@@ -24,19 +24,19 @@ export const blocks: Projection<Blocks> = {
 export class Blocks implements Model {
   readonly storage: Storage;
   readonly audit: Audit;
-  readonly #filter: Ledger;
+  readonly #filter: EventHashes;
   readonly #stores: Stores;
 
   constructor(stores: Stores, id: string) {
     this.#stores = stores;
-    this.#filter = new Ledger(stores.redis, id);
+    this.#filter = new EventHashes(stores.redis, id);
     this.audit = new Audit(stores.db, id);
     this.storage = both(this.#filter.buckets, this.audit.table);
   }
 
-  async write({ blocks }: Events, move?: Move): Promise<void> {
+  async write({ blocks }: Events, range?: OffsetRange): Promise<void> {
     const events = blocks.filter(isBlockOrUnblock);
-    await Promise.all([this.#filter.add(events, move), this.audit.write(events, move)]);
+    await Promise.all([this.#filter.add(events, range), this.audit.write(events, range)]);
   }
 
   /** Those with a block standing between them and the user. This only prunes: Redis may have lost some. */
@@ -56,7 +56,7 @@ export class Blocks implements Model {
     return [...new Set(absent.map(describeEvent))];
   }
 
-  /** The filter is two-way, so the user's own ledger names every other that holds them. */
+  /** The filter is two-way, so the user's own hash names every other that holds them. */
   async forget(users: UserId[]): Promise<void> {
     for (const user of users) {
       const others = (await this.#filter.entriesOf(user)).map(([other]) => other);

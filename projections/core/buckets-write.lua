@@ -1,20 +1,20 @@
 -- Follows a file that defines write(base, lines, reply, checkpoints).
--- ARGV: the edition's prefix; the move as JSON, or ''; then each bucket's tag and its lines.
+-- ARGV: the edition's prefix; the range as JSON, or ''; then each bucket's tag and its lines.
 -- Returns what `write` added to the reply, or nil if a bucket holds less than it should.
-local move = ARGV[2] ~= '' and cjson.decode(ARGV[2])
+local range = ARGV[2] ~= '' and cjson.decode(ARGV[2])
 local reply = {}
 for at = 3, #ARGV, 2 do
   local base = ARGV[1] .. '{' .. ARGV[at] .. '}:'
   local checkpoints, moved = {}, {}
-  if move and #move.partitions > 0 then
-    local stored = redis.call('HMGET', base .. 'checkpoints', unpack(move.partitions))
-    for index, partition in ipairs(move.partitions) do
+  if range and #range.partitions > 0 then
+    local stored = redis.call('HMGET', base .. 'checkpoints', unpack(range.partitions))
+    for index, partition in ipairs(range.partitions) do
       local offset = tonumber(stored[index]) or 0
-      if offset < tonumber(move.from[index]) then return nil end
+      if offset < tonumber(range.from[index]) then return nil end
       checkpoints[partition] = offset
-      if offset < tonumber(move.to[index]) then
+      if offset < tonumber(range.to[index]) then
         moved[#moved + 1] = partition
-        moved[#moved + 1] = move.to[index]
+        moved[#moved + 1] = range.to[index]
       end
     end
   end

@@ -1,8 +1,8 @@
-import { type Move, StoreRewound } from '../../stores/checkpoints.ts';
 import { hashOf } from '../../stores/hash.ts';
-import type { Offsets } from '../../stores/offsets.ts';
-import { type Argument, type Redis, Script } from '../../stores/redis.ts';
-import { runShared } from '../../stores/shared-calls.ts';
+import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
+import { StoreRewound } from '../../stores/postgres/checkpoints.ts';
+import { type Argument, type Redis, Script } from '../../stores/redis/redis.ts';
+import { runShared } from '../../stores/redis/shared-calls.ts';
 import { projectionLimits } from '../limits.ts';
 import { notReady, type Storage } from './projection.ts';
 import { Lines, type ScriptInput } from './script-input.ts';
@@ -52,12 +52,12 @@ export class Buckets implements Storage {
   }
 
   /** Returns what the script added to its reply. */
-  async write<T = string>(script: Script, lines: ScriptInput, move?: Move): Promise<T[]> {
-    const partitions = Object.keys(move?.to ?? {});
-    const [from, to] = [move?.from, move?.to].map((offsets) => partitions.map((name) => String(offsets![name] ?? 0)));
+  async write<T = string>(script: Script, lines: ScriptInput, range?: OffsetRange): Promise<T[]> {
+    const partitions = Object.keys(range?.to ?? {});
+    const [from, to] = [range?.from, range?.to].map((offsets) => partitions.map((name) => String(offsets![name] ?? 0)));
     const idle = lines.size === 0 && from!.join() === to!.join();
-    const tags = !move ? [...lines.keys()] : idle ? this.#someTags() : this.#tags;
-    const replies = await this.#run<T>(script, move ? JSON.stringify({ partitions, from, to }) : '', tags, lines);
+    const tags = !range ? [...lines.keys()] : idle ? this.#someTags() : this.#tags;
+    const replies = await this.#run<T>(script, range ? JSON.stringify({ partitions, from, to }) : '', tags, lines);
     if (!replies) throw new StoreRewound(this.id);
     return replies;
   }
@@ -123,7 +123,8 @@ export class Buckets implements Storage {
   ): Promise<T[] | null> {
     const room = (await this.#redis.isCluster()) ? 0 : projectionLimits.linesPerScript;
     const calls: Argument[][] = [];
-    let [size, total] = [Number.POSITIVE_INFINITY, 0];
+    let size = Number.POSITIVE_INFINITY;
+    let total = 0;
     for (const tag of tags) {
       if (size >= room) {
         calls.push([this.prefix, head]);

@@ -1,4 +1,4 @@
-import { ErasedUsers } from '../../streams/erased-users.ts';
+import { ErasedUsers } from '../../streams/matcher/erased-users.ts';
 import { projectionLimits } from '../limits.ts';
 import type { Edition, Model, Projection, Stores } from './projection.ts';
 

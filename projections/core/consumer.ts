@@ -1,11 +1,11 @@
 import { RequiteError } from '../../schemas/errors.ts';
-import { StoreRewound } from '../../stores/checkpoints.ts';
+import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
-import type { KafkaAdmin } from '../../streams/kafka/admin.ts';
-import type { Consumer } from '../../streams/runner/consumer.ts';
+import { StoreRewound } from '../../stores/postgres/checkpoints.ts';
+import type { Consumer } from '../../streams/consumer/consumer.ts';
 import { projectionLimits } from '../limits.ts';
+import { urgentWorkIsBehind } from '../priority.ts';
 import type { Catalog } from './catalog.ts';
-import { urgentWorkIsBehind } from './give-way.ts';
 import type { Model, Projection } from './projection.ts';
 
 /** Creates an edition's storage, and lets readers in if it holds the whole log. Otherwise returns how far it must get. */
@@ -25,7 +25,7 @@ export function projectionConsumer(projection: Projection, catalog: Catalog, adm
     ownsDeadLetters: projection.ownsDeadLetters ?? [],
     skipsPasses: projection.skipsPasses,
     paceMs: () => (projection.topics.includes('swipe-events') ? projectionLimits.swipePaceMs : projectionLimits.paceMs),
-    mustWait: projection.givesWay ? () => urgentWorkIsBehind(catalog, admin) : undefined,
+    mustWait: projection.lowPriority ? () => urgentWorkIsBehind(catalog, admin) : undefined,
     async open() {
       catalog.refresh();
       model = await catalog.live(projection);

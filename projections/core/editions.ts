@@ -6,7 +6,8 @@ import type { Projection } from './projection.ts';
 /** Goes on with an interrupted build if it has the same options. With none given, the options stay as they are. */
 export async function beginEdition(catalog: Catalog, projection: Projection, given?: unknown): Promise<EditionRow> {
   catalog.refresh();
-  const [live, begun] = [await catalog.rowOf(projection, 'live'), await catalog.rowOf(projection, 'building')];
+  const live = await catalog.rowOf(projection, 'live');
+  const begun = await catalog.rowOf(projection, 'building');
   const options = JSON.parse(JSON.stringify(given ?? (begun ?? live)?.options ?? null));
   if (begun && isDeepStrictEqual(begun.options, options)) return begun;
   const number = Math.max(Math.floor(Date.now() / 1000), ((begun ?? live)?.number ?? 0) + 1);

@@ -1,6 +1,6 @@
-import { Redis } from '../../stores/redis.ts';
+import { Shards } from '../../stores/postgres/shards/shards.ts';
+import { Redis } from '../../stores/redis/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { Shards } from '../../stores/shards/shards.ts';
 import { Catalog } from './catalog.ts';
 
 /** A catalog on connections of its own, which give up on a store quickly, since someone waits for the answer. */

@@ -1,13 +1,12 @@
 import { RequiteError } from '../../schemas/errors.ts';
+import type { Topic } from '../../schemas/topics.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import type { Offsets } from '../../stores/offsets.ts';
-import type { Database } from '../../stores/postgres.ts';
-import type { Redis } from '../../stores/redis.ts';
+import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
+import type { Database } from '../../stores/postgres/database.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
-import type { Shards } from '../../stores/shards/shards.ts';
-import type { Events } from '../../streams/codec/decode.ts';
-import type { Topic } from '../../streams/topics.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 
 export interface Stores {
   settings: Settings;
@@ -32,7 +31,7 @@ export interface Projection<M extends Model = Model> {
   ownsDeadLetters?: readonly Topic[];
   skipsPasses?: boolean;
   /** It waits while matching or blocks are far behind. */
-  givesWay?: boolean;
+  lowPriority?: boolean;
   model(stores: Stores, edition: Edition): M;
 }
 
@@ -53,11 +52,11 @@ export interface Storage {
 export interface Model {
   storage: Storage;
   /**
-   * The result must not depend on order across partitions, nor on repeats. With `move`, the checkpoints move too, and
-   * it throws `StoreRewound` if they are behind `move.from`. The API and the reconciler write without.
+   * The result must not depend on order across partitions, nor on repeats. With `range`, the checkpoints move too, and
+   * it throws `StoreRewound` if they are behind `range.from`. The API and the reconciler write without.
    */
-  write(events: Events, move?: Move): Promise<void>;
-  /** Describes each of these events whose effect is not in the store. Writing them again mends that. */
+  write(events: Events, range?: OffsetRange): Promise<void>;
+  /** Describes each of these events whose effect is not in the store. Writing them again repairs that. */
   missing(events: Events): Promise<string[]>;
   /** Removes what is kept under these users' own ids. It must be quick: a request waits for it. */
   forget(users: UserId[]): Promise<void>;

@@ -1,5 +1,5 @@
 // What a script is given for each bucket.
-import type { Argument } from '../../stores/redis.ts';
+import type { Argument } from '../../stores/redis/redis.ts';
 
 export interface ScriptInput {
   /** The number of buckets. */

@@ -1,6 +1,7 @@
-import { type Move, moveCheckpoints, readCheckpoints } from '../../stores/checkpoints.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
-import type { Database, Sql } from '../../stores/postgres.ts';
+import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
 import { notReady, type Storage } from './projection.ts';
 
 const creationLock = -3;
@@ -46,12 +47,12 @@ export class Table implements Storage {
   }
 
   /** Runs a statement with the rows as JSON in `$1`, and moves the checkpoints in the same transaction. */
-  async write(text: string, rows: object[], move?: Move): Promise<void> {
+  async write(text: string, rows: object[], range?: OffsetRange): Promise<void> {
     const steps = async (sql: Sql): Promise<void> => {
       if (rows.length > 0) await sql.query(this.#named(text), [JSON.stringify(rows)]);
-      if (move) await moveCheckpoints(sql, this.id, move);
+      if (range) await moveCheckpoints(sql, this.id, range);
     };
-    await (rows.length > 0 && move ? this.#db.transaction(steps) : steps(this.#db));
+    await (rows.length > 0 && range ? this.#db.transaction(steps) : steps(this.#db));
   }
 
   async checkpoints(): Promise<Offsets> {

@@ -1,5 +1,5 @@
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Redis } from '../../stores/redis.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
 import { bucketOf } from './buckets.ts';
 
 /**

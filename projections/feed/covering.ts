@@ -37,7 +37,8 @@ function neighbourhood(cell: number, radiusKm: number): Disc[] {
 }
 
 function discOf(id: bigint): Disc {
-  const [centre, shape] = [s2.cellid.point(id).vector, s2.Cell.fromCellID(id)];
+  const centre = s2.cellid.point(id).vector;
+  const shape = s2.Cell.fromCellID(id);
   const reachKm = Math.max(...[0, 1, 2, 3].map((corner) => kmBetween(centre, shape.vertex(corner).vector)));
   return { cell: cellOfId(id, poolLevel), centre, reachKm };
 }

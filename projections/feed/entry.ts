@@ -54,7 +54,8 @@ export function entryOf(profile: Profile | null | undefined, today: number, expe
   const { user_id, birth_date, gender, seeking, age_min, age_max, visibility, radius_km, location } = profile;
   const born = Number(birth_date.slice(0, 4) + birth_date.slice(5, 7) + birth_date.slice(8));
   const cell = expected && isCentreOf(location, pointOf(expected)) ? expected.cell : userCellAt(location);
-  const [band, sought] = [bandOf(ageOf(born, today)), seeking.map(genderKey).join() || '*'];
+  const band = bandOf(ageOf(born, today));
+  const sought = seeking.map(genderKey).join() || '*';
   const text = `${user_id} ${cell} ${born} ${genderKey(gender)} ${band} ${age_min} ${age_max} ${sought} ${visibility[0]} ${radius_km}`;
   return text === expected?.text ? expected : parseEntry(text);
 }

@@ -1,7 +1,7 @@
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import { inChunks } from '../../stores/columns.ts';
-import type { Events } from '../../streams/codec/decode.ts';
+import { inChunks } from '../../stores/chunks.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import { Buckets } from '../core/buckets.ts';
 import { Catalog } from '../core/catalog.ts';
 import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
@@ -37,10 +37,10 @@ export class Feed implements Model {
     this.#catalog = new Catalog(stores);
   }
 
-  async write(events: Events, move?: Move): Promise<void> {
+  async write(events: Events, range?: OffsetRange): Promise<void> {
     const rows = events.profiles.map((one) => ({ user_id: one.userId, version: versionOf(one), profile: one.profile }));
-    await this.placement.write(rows, move);
-    if (move) this.watch.tick();
+    await this.placement.write(rows, range);
+    if (range) this.watch.tick();
   }
 
   poolsFor(asker: Entry): PoolQuery {

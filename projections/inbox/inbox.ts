@@ -1,9 +1,8 @@
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
+import { partitionName } from '../../stores/kafka/names.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Offsets } from '../../stores/offsets.ts';
-import type { Events } from '../../streams/codec/decode.ts';
-import { partitionName } from '../../streams/topics.ts';
+import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import { Catalog } from '../core/catalog.ts';
 import type { Model, Projection } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
@@ -45,7 +44,7 @@ export class Inbox implements Model {
   }
 
   /** Only a worker writes, in the log's order: a reader that was given a later notice first would skip the earlier. */
-  write(events: Events, move?: Move): Promise<void> {
+  write(events: Events, range?: OffsetRange): Promise<void> {
     return this.storage.write(
       `insert into $table
        select partition, "offset", user_id, kind, at_ms, match_id,
@@ -54,7 +53,7 @@ export class Inbox implements Model {
        where not exists (select from requite.erasures as erased where erased.user_id = given.user_id)
        on conflict do nothing`,
       noticesOf(events),
-      move,
+      range,
     );
   }
 
@@ -79,7 +78,7 @@ export class Inbox implements Model {
   }
 
   /** Who has a notice between two positions of the log. */
-  async recipients({ from, to }: Move): Promise<UserId[]> {
+  async recipients({ from, to }: OffsetRange): Promise<UserId[]> {
     const rows = await this.storage.query<{ user_id: UserId }>(
       `select distinct user_id from jsonb_each_text($2), lateral (
          select user_id from $table
@@ -136,11 +135,9 @@ function noticesOf({ matches, blocks }: Events): Notice[] {
   const notices: Notice[] = [];
   for (const { type, partition, offset, user_a, user_b, match_id, occurred_at } of matches) {
     if (type === 'match_corrected') continue;
-    const [name, at_ms, made] = [
-      partitionName('match-events', partition),
-      Date.parse(occurred_at),
-      type === 'match_created',
-    ];
+    const name = partitionName('match-events', partition);
+    const at_ms = Date.parse(occurred_at);
+    const made = type === 'match_created';
     const kind = made ? 'match' : 'unmatch';
     notices.push(
       { partition: name, offset, match_id, at_ms, kind, user_id: user_a, other: made ? user_b : null },

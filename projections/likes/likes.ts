@@ -1,9 +1,9 @@
 import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import { inChunks } from '../../stores/columns.ts';
-import type { Redis } from '../../stores/redis.ts';
-import type { Events } from '../../streams/codec/decode.ts';
+import { inChunks } from '../../stores/chunks.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import { Buckets, bucketOf, readScript, writeScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
 import type { Model, Projection } from '../core/projection.ts';
@@ -40,12 +40,12 @@ export class Likes implements Model {
     this.storage = new Buckets(redis, id);
   }
 
-  async write({ swipes }: Events, move?: Move): Promise<void> {
+  async write({ swipes }: Events, range?: OffsetRange): Promise<void> {
     const rows = new PackedRows();
     for (const { actor, target, atMs } of recentLikes(swipes)) {
       rows.row(bucketOf(target)).text(target).text(actor).text(String(atMs));
     }
-    await this.storage.write(scripts.write, rows, move);
+    await this.storage.write(scripts.write, rows, range);
   }
 
   /** Newest first. */

@@ -1,8 +1,8 @@
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
 import { limits } from '../../stores/limits.ts';
-import { prepared } from '../../stores/prepared.ts';
-import type { Events } from '../../streams/codec/decode.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import type { Settled } from '../../streams/matcher/settle.ts';
 import type { Model, Projection } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
@@ -40,7 +40,7 @@ export class Matches implements Model {
     this.storage = table;
   }
 
-  write({ matches }: Events, move?: Move): Promise<void> {
+  write({ matches }: Events, range?: OffsetRange): Promise<void> {
     return this.storage.write(
       `insert into $table as stored select * from (${newestGiven}) as given
        where not exists (select from requite.erasures where user_id in (user_a, user_b)) order by user_a, user_b
@@ -48,7 +48,7 @@ export class Matches implements Model {
          set version = excluded.version, match_id = excluded.match_id, matched_at_ms = excluded.matched_at_ms
          where excluded.version >= stored.version`,
       matches.map(rowOf),
-      move,
+      range,
     );
   }
 

@@ -1,9 +1,9 @@
 import type { Profile } from '../../schemas/events.ts';
-import type { Origin } from '../../schemas/pair-event.ts';
+import type { Origin } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import type { Redis } from '../../stores/redis.ts';
-import type { Events, ProfileChange } from '../../streams/codec/decode.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
+import type { Events, ProfileChange } from '../../streams/codec/logged-events.ts';
 import { Buckets, bucketOf, writeScript } from '../core/buckets.ts';
 import type { Model, Projection, Stores } from '../core/projection.ts';
 import { Lines } from '../core/script-input.ts';
@@ -65,9 +65,9 @@ export class Profiles implements Model {
     this.#redis = redis;
   }
 
-  async write({ profiles }: Events, move?: Move): Promise<void> {
+  async write({ profiles }: Events, range?: OffsetRange): Promise<void> {
     const rows = profiles.map(rowOf);
-    // First, so that a crash in between is mended by the repeat. What is old can't be newer than a cached copy for long.
+    // First, so that a crash in between is repaired by the repeat. What is old can't be newer than a cached copy for long.
     const cachedSinceMs = Date.now() - projectionLimits.profileCacheMs;
     await this.#remember(rows.filter((_, index) => profiles[index]!.storedAtMs > cachedSinceMs));
     await this.storage.write(
@@ -76,7 +76,7 @@ export class Profiles implements Model {
        on conflict (user_id) do update set version = excluded.version, profile = excluded.profile
        where excluded.version > stored.version`,
       rows,
-      move,
+      range,
     );
   }
 

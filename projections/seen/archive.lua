@@ -1,5 +1,5 @@
 -- Swaps in new Bloom filters and drops the exact entries that they now stand for, unless either has changed meanwhile.
--- KEYS[1]: the ledger. ARGV: the filters' key, the SHA-1 of the old filters, the new ones, then each other and entries.
+-- KEYS[1]: the hash. ARGV: the filters' key, the SHA-1 of the old filters, the new ones, then each other and entries.
 if redis.sha1hex(redis.call('GET', ARGV[1]) or '') ~= ARGV[2] or (#ARGV > 3 and redis.call('EXISTS', KEYS[1]) == 0) then
   return 0
 end

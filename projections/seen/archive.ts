@@ -1,16 +1,17 @@
 import { createHash } from 'node:crypto';
 import { isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { type Redis, Script } from '../../stores/redis.ts';
+import { type Redis, Script } from '../../stores/redis/redis.ts';
 import { bucketOf } from '../core/buckets.ts';
-import { eventsIn, type Ledger } from '../core/ledger.ts';
+import { type EventHashes, eventsIn } from '../core/event-hashes.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import { DatedBlooms } from './bloom.ts';
 
 const script = new Script(new URL('./archive.lua', import.meta.url));
 const mostAtOnce = 10_000;
 
-export const bloomKey = (ledger: Ledger, user: UserId): string => ledger.buckets.key(bucketOf(user), `bloom:${user}`);
+export const bloomKey = (hashes: EventHashes, user: UserId): string =>
+  hashes.buckets.key(bucketOf(user), `bloom:${user}`);
 
 /** A filter holds this beside the id of someone who was liked, since a block voids a like but not a pass. */
 export const likeMark = (other: UserId): string => `like ${other}`;
@@ -18,12 +19,12 @@ export const likeMark = (other: UserId): string => `like ${other}`;
 /** Moves a user's swipes that are too old or too many into their Bloom filters. Rewinds and blocks stay exact. */
 export async function archive(
   redis: Redis,
-  ledger: Ledger,
+  hashes: EventHashes,
   user: UserId,
   nowMs: number,
   returnBeforeMs: number,
 ): Promise<void> {
-  const plain = (await ledger.entriesOf(user))
+  const plain = (await hashes.entriesOf(user))
     .map(([other, entries]) => ({ other, entries, events: eventsIn(entries, user, other) }))
     .filter(({ events }) => events.every(({ type }) => type === 'pass' || isLike(type)))
     .map((one) => ({ ...one, atMs: one.events.reduce((newest, { atMs }) => Math.max(newest, atMs), 0) }))
@@ -34,7 +35,7 @@ export async function archive(
   );
   if (due.length === 0 && returnBeforeMs === 0) return;
 
-  const key = bloomKey(ledger, user);
+  const key = bloomKey(hashes, user);
   const stored = (await redis.use((client) => client.getBuffer(key))) ?? Buffer.of();
   const fingerprint = createHash('sha1').update(stored).digest('hex');
   const blooms = new DatedBlooms(stored);
@@ -45,6 +46,6 @@ export async function archive(
   }
   if (!blooms.dropBefore(returnBeforeMs) && moved.length === 0) return;
   const entries = moved.flatMap(({ other, entries }) => [other, entries]);
-  await redis.run(script, ledger.keyOf(user), [key, fingerprint, blooms.toBuffer(), ...entries]);
-  if (due.length > moved.length) await archive(redis, ledger, user, nowMs, returnBeforeMs);
+  await redis.run(script, hashes.keyOf(user), [key, fingerprint, blooms.toBuffer(), ...entries]);
+  if (due.length > moved.length) await archive(redis, hashes, user, nowMs, returnBeforeMs);
 }

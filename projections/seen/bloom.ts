@@ -32,7 +32,8 @@ export class DatedBlooms {
   /** Filters whose newest entry is before `sinceMs` are not asked. */
   has(item: string, sinceMs = 0): boolean {
     if (this.#filters.length === 0) return false;
-    const [first, step] = [hashOf(item, 1), hashOf(item, 2)];
+    const first = hashOf(item, 1);
+    const step = hashOf(item, 2);
     return this.#filters.some(({ bits, hashes, newestMs }) => {
       for (let round = 0; round < hashes; round++) {
         const bit = bitOf(first, step, round, bits);
@@ -45,7 +46,8 @@ export class DatedBlooms {
   /** Give items oldest first, so that the spans stay narrow. */
   add(item: string, atMs: number): void {
     const filter = this.#filterFor(atMs);
-    const [first, step] = [hashOf(item, 1), hashOf(item, 2)];
+    const first = hashOf(item, 1);
+    const step = hashOf(item, 2);
     for (let round = 0; round < filter.hashes; round++) {
       const bit = bitOf(first, step, round, filter.bits);
       filter.bits[bit >>> 3]! |= 1 << (bit & 7);

@@ -1,11 +1,11 @@
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import { inChunks } from '../../stores/columns.ts';
-import type { Events } from '../../streams/codec/decode.ts';
+import { inChunks } from '../../stores/chunks.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import { type Buckets, bucketOf, readScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import { entriesWithLua, eventsIn, isBlockOrUnblock, Ledger } from '../core/ledger.ts';
+import { EventHashes, entriesWithLua, eventsIn, isBlockOrUnblock } from '../core/event-hashes.ts';
 import type { Model, Projection, Stores } from '../core/projection.ts';
 import { Lines } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
@@ -20,23 +20,23 @@ export const seen: Projection<Seen> = {
   name: 'seen',
   version: 1,
   topics: ['swipe-events', 'block-events'],
-  givesWay: true,
+  lowPriority: true,
   model: (stores, { id }) => new Seen(stores, id),
 };
 
 export class Seen implements Model {
   readonly storage: Buckets;
-  readonly ledger: Ledger;
+  readonly hashes: EventHashes;
   readonly #stores: Stores;
 
   constructor(stores: Stores, id: string) {
     this.#stores = stores;
-    this.ledger = new Ledger(stores.redis, id);
-    this.storage = this.ledger.buckets;
+    this.hashes = new EventHashes(stores.redis, id);
+    this.storage = this.hashes.buckets;
   }
 
-  async write({ swipes, blocks }: Events, move?: Move): Promise<void> {
-    for (const [user, size] of await this.ledger.add(swipes.concat(blocks.filter(isBlockOrUnblock)), move)) {
+  async write({ swipes, blocks }: Events, range?: OffsetRange): Promise<void> {
+    for (const [user, size] of await this.hashes.add(swipes.concat(blocks.filter(isBlockOrUnblock)), range)) {
       if (size > projectionLimits.seenExact + projectionLimits.seenSlack) await this.#archive(user, Date.now());
     }
   }
@@ -59,14 +59,14 @@ export class Seen implements Model {
 
   /** The user's exactly known events, by the other person. */
   async eventsOf(user: UserId): Promise<PairEvent[][]> {
-    const all = await this.ledger.entriesOf(user);
+    const all = await this.hashes.entriesOf(user);
     await this.#read(user, []); // Fails if that was only a part.
     return all.map(([other, entries]) => eventsIn(entries, user, other));
   }
 
   async missing({ swipes, blocks }: Events): Promise<string[]> {
     const recent = swipes.filter(({ atMs }) => atMs >= this.#returnBeforeMs(Date.now()));
-    const absent = await this.ledger.absent(recent.concat(blocks.filter(isBlockOrUnblock)));
+    const absent = await this.hashes.absent(recent.concat(blocks.filter(isBlockOrUnblock)));
     const blooms = new Map<UserId, DatedBlooms>();
     for (const users of inChunks([...new Set(absent.map(({ actor }) => actor))], 200)) {
       await Promise.all(users.map(async (user) => blooms.set(user, (await this.#read(user, [], true)).blooms)));
@@ -77,13 +77,13 @@ export class Seen implements Model {
   }
 
   forget(users: UserId[]): Promise<void> {
-    return this.#stores.redis.remove(users.flatMap((user) => [this.ledger.keyOf(user), bloomKey(this.ledger, user)]));
+    return this.#stores.redis.remove(users.flatMap((user) => [this.hashes.keyOf(user), bloomKey(this.hashes, user)]));
   }
 
   async sweep(erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {
-    for await (const users of this.ledger.users()) {
+    for await (const users of this.hashes.users()) {
       signal?.throwIfAborted();
-      await this.ledger.remove(users, erased);
+      await this.hashes.remove(users, erased);
       for (const some of erased.length > 0 ? [] : inChunks(users, 20))
         await Promise.all(some.map((user) => this.#archive(user, nowMs)));
     }
@@ -100,7 +100,7 @@ export class Seen implements Model {
   }
 
   #archive(user: UserId, nowMs: number): Promise<void> {
-    return archive(this.#stores.redis, this.ledger, user, nowMs, this.#returnBeforeMs(nowMs));
+    return archive(this.#stores.redis, this.hashes, user, nowMs, this.#returnBeforeMs(nowMs));
   }
 
   #returnBeforeMs(nowMs: number): number {

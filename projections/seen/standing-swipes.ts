@@ -1,6 +1,6 @@
 import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
+import { inOrder } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { inOrder } from '../../streams/pair-rule.ts';
 
 /**
  * The user's swipes on one person that still count, oldest first. A rewind takes them all back. So does a block that

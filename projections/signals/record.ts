@@ -1,7 +1,8 @@
 // What is stored of a user, and what is made of it at a given time.
-import type { UserSignals } from '../feed/ranking/ranker.ts';
+
 import { dayMs } from '../limits.ts';
 import { signalLimits } from './limits.ts';
+import type { UserSignals } from './user-signals.ts';
 
 const { startRating, driftDays, usualLikeRate, priorSwipes } = signalLimits;
 

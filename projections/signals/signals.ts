@@ -1,14 +1,14 @@
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Move } from '../../stores/checkpoints.ts';
-import { type Redis, Script } from '../../stores/redis.ts';
-import { runShared } from '../../stores/shared-calls.ts';
-import type { Events, LoggedEvent } from '../../streams/codec/decode.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import { type Redis, Script } from '../../stores/redis/redis.ts';
+import { runShared } from '../../stores/redis/shared-calls.ts';
+import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
 import { Buckets, bucketOf, writeScript } from '../core/buckets.ts';
 import { type Model, notReady, type Projection } from '../core/projection.ts';
 import { PackedRows } from '../core/script-input.ts';
-import type { UserSignals } from '../feed/ranking/ranker.ts';
 import { signalLimits } from './limits.ts';
 import { dayOf, likeRateOf, ratingOf, recordOf, type SignalRecord, signalsOf } from './record.ts';
+import type { UserSignals } from './user-signals.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
 const scripts = {
@@ -24,7 +24,7 @@ export const signals: Projection<Signals> = {
   name: 'signals',
   version: 1,
   topics: ['swipe-events', 'block-events', 'profile-events'],
-  givesWay: true,
+  lowPriority: true,
   model: ({ redis }, { id }) => new Signals(redis, id),
 };
 
@@ -38,23 +38,24 @@ export class Signals implements Model {
   }
 
   /** Counts can't be written twice, so without a checkpoint to skip by, only last active is refreshed. */
-  async write({ swipes, blocks, profiles }: Events, move?: Move): Promise<void> {
+  async write({ swipes, blocks, profiles }: Events, range?: OffsetRange): Promise<void> {
     const rows = new PackedRows();
     const add = (user: UserId, kind: number, atMs: number, swipe?: LoggedEvent, gain = 0, rate = 0): void => {
       const row = rows.row(bucketOf(user)).text(user).short(kind).double(atMs);
       row.short(swipe?.partition ?? 0).double(swipe?.offset ?? 0);
       row.short(gain).short(rate);
     };
-    const active = move ? kinds.activeInLog : kinds.active;
+    const active = range ? kinds.activeInLog : kinds.active;
     for (const { userId, atMs } of profiles) add(userId, active, atMs);
     for (const { actor, atMs } of blocks) add(actor, active, atMs);
     const verdicts: LoggedEvent[] = [];
     for (const swipe of swipes) {
-      if (move && swipe.type !== 'rewind') verdicts.push(swipe);
+      if (range && swipe.type !== 'rewind') verdicts.push(swipe);
       else add(swipe.actor, active, swipe.atMs);
     }
     // A swiper lives in another bucket than the swipee, so they count as they stood before the batch.
-    const [gains, rates] = [new Int16Array(verdicts.length), new Int16Array(verdicts.length)];
+    const gains = new Int16Array(verdicts.length);
+    const rates = new Int16Array(verdicts.length);
     await this.#read(
       verdicts.map(({ actor }) => actor),
       'any state',
@@ -68,7 +69,7 @@ export class Signals implements Model {
       add(actor, type === 'pass' ? kinds.passMade : kinds.likeMade, atMs, swipe);
       add(target, type === 'pass' ? kinds.passReceived : kinds.likeReceived, atMs, swipe, gains[place], rates[place]);
     });
-    await this.storage.write(scripts.write, rows, move);
+    await this.storage.write(scripts.write, rows, range);
   }
 
   async lastActiveMs(user: UserId): Promise<number | undefined> {
@@ -136,7 +137,8 @@ export class Signals implements Model {
 
 /** The users that one call can take, as indexes: many, or on a cluster those of a bucket. */
 function groupsOf(users: readonly string[], isCluster: boolean): number[][] {
-  const [groups, open] = [[] as number[][], new Map<string, number[]>()];
+  const groups: number[][] = [];
+  const open = new Map<string, number[]>();
   for (let place = 0; place < users.length; place++) {
     const tag = isCluster ? bucketOf(users[place]!) : '';
     const places = open.get(tag);

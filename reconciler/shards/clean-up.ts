@@ -1,8 +1,8 @@
-import type { Pair } from '../../schemas/pair-event.ts';
+import type { Pair } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import type { Shards } from '../../stores/shards/shards.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
 import { givenPairs, pairColumns } from '../../streams/matcher/histories.ts';
 

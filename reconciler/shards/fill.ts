@@ -1,15 +1,17 @@
 // Fills a joining shard. How far that has come is kept in the shard itself, so it is lost only together with the data.
-import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
-import { moveCheckpoints, readCheckpoints } from '../../stores/checkpoints.ts';
+
+import type { Context } from '../../engine/connections.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Database, Sql } from '../../stores/postgres.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
-import type { Context } from '../../streams/context.ts';
+import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { copyProgressName, matcherCheckpoints } from '../../streams/matcher/checkpoints.ts';
 import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
 import { appendEvents, typeOfCode } from '../../streams/matcher/pair-events.ts';
-import { behindGate, phaseOf } from '../../streams/phase.ts';
+import { behindGate, phaseOf } from '../../streams/matcher/phase.ts';
 import { loadAnnounced } from '../../streams/relay/recovery.ts';
 
 export async function startEmpty(sql: Sql): Promise<void> {

@@ -1,7 +1,7 @@
 import { decodeAvro } from '../../schemas/avro-reader.ts';
 import { frameBytes } from '../../schemas/encoder.ts';
 import { hasCode, type RequiteError } from '../../schemas/errors.ts';
-import { type MatchEvent, type Profile, type Visibility, visibilities } from '../../schemas/events.ts';
+import { type Visibility, visibilities } from '../../schemas/events.ts';
 import { badEvent, type Fields, readTime, readUserId } from '../../schemas/fields.ts';
 import { decodeJson } from '../../schemas/json.ts';
 import { eventLimits } from '../../schemas/limits.ts';
@@ -9,51 +9,16 @@ import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseProfile } from '../../schemas/profile.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
-import type { UserId } from '../../schemas/user-id.ts';
-import type { LogRecord } from '../kafka/log-record.ts';
+import type { LogRecord } from '../../stores/kafka/log-record.ts';
+import type { SchemaRef } from '../../stores/registry/registry.ts';
+import type { BadRecord, Events, LoggedEvent, ProfileChange } from './logged-events.ts';
+import { noEvents } from './logged-events.ts';
 import { originOf } from './origin.ts';
 import { readOwnSwipe } from './own-swipe.ts';
 import { readPlainSwipe } from './plain-swipe.ts';
-import type { SchemaRef } from './registry.ts';
-import type { SchemaBook } from './schema-book.ts';
+import type { SchemaCache } from './schema-cache.ts';
 
-export interface ProfileChange {
-  userId: UserId;
-  /** Null removes the profile. */
-  profile: Profile | null;
-  atMs: number;
-  partition: number;
-  offset: number;
-  storedAtMs: number;
-}
-
-export interface LoggedMatchEvent extends MatchEvent {
-  partition: number;
-  offset: number;
-}
-
-export interface LoggedEvent extends PairEvent {
-  partition: number;
-  offset: number;
-}
-
-export interface Events {
-  swipes: LoggedEvent[];
-  blocks: LoggedEvent[];
-  profiles: ProfileChange[];
-  matches: LoggedMatchEvent[];
-}
-
-export interface BadRecord {
-  record: LogRecord;
-  reason: string;
-}
-
-export function noEvents(): Events {
-  return { swipes: [], blocks: [], profiles: [], matches: [] };
-}
-
-type Schemas = Pick<SchemaBook, 'known' | 'fetch' | 'verify' | 'ownSwipeId'>;
+type Schemas = Pick<SchemaCache, 'known' | 'fetch' | 'verify' | 'ownSwipeId'>;
 
 /** Sorts records into events and bad records. It throws, and judges nothing, while the schema registry is in doubt. */
 export async function decodeRecords(

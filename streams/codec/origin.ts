@@ -1,5 +1,5 @@
-import type { Origin } from '../../schemas/pair-event.ts';
-import type { LogRecord } from '../kafka/log-record.ts';
+import type { Origin } from '../../schemas/ids.ts';
+import type { LogRecord } from '../../stores/kafka/log-record.ts';
 
 /** A dead letter carries where its record first stood, so that a redrive gives it the same default id and time. */
 export const originHeader = 'requite.origin';

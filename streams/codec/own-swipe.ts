@@ -5,9 +5,9 @@ import { swipeTypes } from '../../schemas/events.ts';
 import { idFromPosition, idFromTime } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { Cursor } from '../kafka/cursor.ts';
-import type { LogRecord } from '../kafka/log-record.ts';
-import type { LoggedEvent } from './decode.ts';
+import { Cursor } from '../../stores/kafka/cursor.ts';
+import type { LogRecord } from '../../stores/kafka/log-record.ts';
+import type { LoggedEvent } from './logged-events.ts';
 
 /** Returns null for a valid pass that is not wanted, and undefined for a record that needs the long way. */
 export function readOwnSwipe(record: LogRecord, schemaId: number, withPasses: boolean): LoggedEvent | null | undefined {

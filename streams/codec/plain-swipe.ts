@@ -4,8 +4,8 @@ import type { SwipeType } from '../../schemas/events.ts';
 import { idFromPosition } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { LogRecord } from '../kafka/log-record.ts';
-import type { LoggedEvent } from './decode.ts';
+import type { LogRecord } from '../../stores/kafka/log-record.ts';
+import type { LoggedEvent } from './logged-events.ts';
 
 const text = `"([!#-[\\]-~]{1,${eventLimits.userIdChars}})"`;
 const shape = new RegExp(

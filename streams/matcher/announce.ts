@@ -1,9 +1,9 @@
-import type { Pair } from '../../schemas/pair-event.ts';
-import { bigintArray } from '../../stores/binary.ts';
-import { column } from '../../stores/columns.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import { prepared } from '../../stores/prepared.ts';
-import type { Announcement } from '../announcements.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
+import { column } from '../../stores/postgres/columns.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
+import type { Announcement } from './announcements.ts';
 import { pairColumns } from './histories.ts';
 
 /** Puts announcements in the outbox, and notes each pair's last. */

@@ -1,8 +1,8 @@
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
-import { type Database, sqlStateOf } from '../../stores/postgres.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { ErasedUsers } from '../erased-users.ts';
+import { type Database, sqlStateOf } from '../../stores/postgres/database.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { ErasedUsers } from './erased-users.ts';
 import { appendEvents, copyEvents, type Receipt } from './pair-events.ts';
 
 /** Stores events with COPY, which takes half the time of an upsert but fails on any repeat. */

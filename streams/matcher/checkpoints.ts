@@ -1,12 +1,14 @@
-// The matcher's checkpoints are kept in every shard, with the data that they vouch for. Each shard also keeps a floor,
-// which all are known to have reached: a shard below another's floor was rolled back.
-import { type Move, moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/checkpoints.ts';
-import { hasReached, type Offsets } from '../../stores/offsets.ts';
-import type { Database } from '../../stores/postgres.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
-import { distrust, phaseOf } from '../phase.ts';
+// The matcher's checkpoints are kept in every shard, with the data that they vouch for. Each shard also keeps a low watermark,
+// which all are known to have reached: a shard below another's low watermark was rolled back.
 
-export const floorName = 'matcher-floor';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import { hasReached, type Offsets } from '../../stores/offsets.ts';
+import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/postgres/checkpoints.ts';
+import type { Database } from '../../stores/postgres/database.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import { distrust, phaseOf } from './phase.ts';
+
+export const lowWatermarkName = 'matcher-floor';
 /** Under this name, a joining shard counts the buckets that have been copied to it. */
 export const copyProgressName = 'copy';
 
@@ -22,36 +24,41 @@ export async function matcherCheckpoints(shards: Shards): Promise<Offsets> {
 export async function distrustRewound(shards: Shards): Promise<void> {
   const { serving } = await shards.map();
   if (serving.length === 1) return;
-  const floors = await shards.each(serving, (db) => readCheckpoints(db, floorName));
+  const lowWatermarks = await shards.each(serving, (db) => readCheckpoints(db, lowWatermarkName));
   await shards.each(serving, async (db) => {
-    const [phase, own] = [await phaseOf(db), await readCheckpoints(db, 'matcher')];
-    if (phase === 'live' && !floors.every((floor) => hasReached(own, floor))) await distrust(db);
+    const phase = await phaseOf(db);
+    const own = await readCheckpoints(db, 'matcher');
+    if (phase === 'live' && !lowWatermarks.every((lowWatermark) => hasReached(own, lowWatermark))) await distrust(db);
   });
 }
 
 /** `identities` are those of the shards when they took the batch's events. */
-export async function moveMatcher(shards: Shards, move: Move, identities: ReadonlyMap<number, string>): Promise<void> {
+export async function moveMatcher(
+  shards: Shards,
+  range: OffsetRange,
+  identities: ReadonlyMap<number, string>,
+): Promise<void> {
   // Asked afresh where a shard may have joined: one that missed a step would be taken for rolled back.
   const map = await shards.routed(async (known) => {
     if (shards.primaries.length > known.members.length) await shards.primary(0).query(`select ${routedBy(known)}`);
     return known;
   });
   await shards.each(map.members, async (db, shard) => {
-    await moveCheckpoints(db, 'matcher', move, identities.get(shard)).catch(async (error) => {
-      if (error instanceof StoreRewound && shard === map.joining && (await copyAgain(db, move))) return;
+    await moveCheckpoints(db, 'matcher', range, identities.get(shard)).catch(async (error) => {
+      if (error instanceof StoreRewound && shard === map.joining && (await copyAgain(db, range))) return;
       if (error instanceof StoreRewound) await distrust(db);
       throw error;
     });
-    if (map.members.length > 1) await moveCheckpoints(db, floorName, { from: {}, to: move.from });
+    if (map.members.length > 1) await moveCheckpoints(db, lowWatermarkName, { from: {}, to: range.from });
   });
 }
 
 /** A joining shard that has missed events gets them with a new copy. Returns false if it has joined meanwhile. */
-function copyAgain(db: Database, { to }: Move): Promise<boolean> {
+function copyAgain(db: Database, { to }: OffsetRange): Promise<boolean> {
   return db.transaction(async (sql) => {
     const [engine] = await sql.query<{ joined: boolean }>(
       `select phase <> 'joining' and not exists (
-         select from requite.shard_map where map #>> '{move,step}' in ('copying', 'frozen')
+         select from requite.shard_map where map #>> '{range,step}' in ('copying', 'frozen')
        ) as joined from requite.engine for update`,
     );
     if (engine!.joined) return false;

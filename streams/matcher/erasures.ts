@@ -1,11 +1,12 @@
-import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { column } from '../../stores/columns.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Database } from '../../stores/postgres.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
-import { behindGate } from '../phase.ts';
+import { column } from '../../stores/postgres/columns.ts';
+import type { Database } from '../../stores/postgres/database.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import { behindGate } from './phase.ts';
 
 /** Retires users' ids. Returns the pairs in which they have a match standing, and the identity of the database. */
 export function appendErasures(

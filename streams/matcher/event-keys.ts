@@ -1,8 +1,11 @@
 // The table of events is indexed by two numbers, not by its four texts: a probe takes half the time. Both are part of
 // the stored format. They have 52 bits, so that a double holds them.
-import { type Pair, type PairEvent, pairKey } from '../../schemas/pair-event.ts';
+
+import type { Pair } from '../../schemas/pair.ts';
+import { pairKey } from '../../schemas/pair.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
 import { hashOf } from '../../stores/hash.ts';
-import { bucketCount } from '../../stores/shards/map.ts';
+import { bucketCount } from '../../stores/postgres/shards/map.ts';
 
 const userKeys = 2 ** 26;
 const bucketKeys = userKeys ** 2 / bucketCount;

@@ -1,9 +1,9 @@
+import type { Context } from '../../engine/connections.ts';
 import { messageOf } from '../../schemas/errors.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Database, Sql } from '../../stores/postgres.ts';
-import { prepared } from '../../stores/prepared.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
 import { sleep } from '../../stores/timing.ts';
-import type { Context } from '../context.ts';
 
 /** How far the primary had come. The generation tells a replica that follows another history. */
 interface Mark {
@@ -24,7 +24,8 @@ export class Fence {
 
   async read<T>(shard: number, work: (sql: Sql) => Promise<T>): Promise<T> {
     const { shards, settings } = this.#context;
-    const [db, replica] = [shards.primary(shard), shards.replicas[shard]];
+    const db = shards.primary(shard);
+    const replica = shards.replicas[shard];
     if (!replica) return work(db);
     if (!settings.fence) return work(replica).catch(() => work(db));
     // The flush LSN: the insert LSN can point past anything that a replica could replay.

@@ -1,15 +1,17 @@
-import { groupByPair, type Pair, type PairEvent, pairKey } from '../../schemas/pair-event.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import { pairKey } from '../../schemas/pair.ts';
+import { groupByPair, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { bigintArray } from '../../stores/binary.ts';
-import { column } from '../../stores/columns.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import { prepared } from '../../stores/prepared.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
-import type { Announced } from '../announcements.ts';
-import { readDealings } from './dealings.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
+import { column } from '../../stores/postgres/columns.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import type { Announced } from './announcements.ts';
 import { bucketOfDirection, bucketOfPair, directionKey } from './event-keys.ts';
+import { readEventsByDirection } from './events-by-direction.ts';
 import { typeOfCode } from './pair-events.ts';
 
 export interface History {
@@ -58,7 +60,7 @@ export function readHistories(shards: Shards, pairs: readonly Pair[]): Promise<H
 export async function historiesIn(
   { shards, map, shard, sql }: PairShard,
   pairs: readonly Pair[],
-  floor?: Offsets,
+  lowWatermark?: Offsets,
 ): Promise<{ histories: History[]; trusted: boolean }> {
   if (pairs.length === 0) return { histories: [], trusted: true };
   const keys = [pairs.map(({ a, b }) => directionKey(a, b)), pairs.map(({ a, b }) => directionKey(b, a))];
@@ -68,7 +70,7 @@ export async function historiesIn(
       ...pairColumns(pairs),
       ...keys.map(bigintArray),
     ]),
-    readDealings(shards, map, far, [], floor),
+    readEventsByDirection(shards, map, far, [], lowWatermark),
   ]);
   const farEvents = groupByPair(events);
   const histories = rows.map((row, index) => historyOf(pairs[index]!, row));
@@ -80,7 +82,8 @@ export async function historiesIn(
 
 function historyOf(pair: Pair, row: HistoryRow): History {
   const events = (row.events?.split('\n') ?? []).map((line): PairEvent => {
-    const [type, timeEnd] = [typeOfCode[line[0]!]!, line.indexOf(' ')];
+    const type = typeOfCode[line[0]!]!;
+    const timeEnd = line.indexOf(' ');
     const traceEnd = line.indexOf(' ', timeEnd + 1);
     const [actor, other]: [UserId, UserId] = line[1] === 'a' ? [pair.a, pair.b] : [pair.b, pair.a];
     return {

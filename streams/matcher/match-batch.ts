@@ -1,8 +1,10 @@
-import { isLike, type Pair, type PairEvent, pairKey, pairOf } from '../../schemas/pair-event.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import type { Shards } from '../../stores/shards/shards.ts';
-import type { Context } from '../context.ts';
+import type { Context } from '../../engine/connections.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import { pairKey, pairOf } from '../../schemas/pair.ts';
+import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { appendErasures } from './erasures.ts';
 import { bucketOfUser } from './event-keys.ts';
 import type { Fence } from './fence.ts';
@@ -60,7 +62,7 @@ export function append(
  * of two readers see the earlier one's write, so of two likes that cross, at least one finds the other.
  */
 export async function checkAndSettle(
-  { shards, outboxBell }: Pick<Context, 'shards' | 'outboxBell'>,
+  { shards, outboxWakeups }: Pick<Context, 'shards' | 'outboxWakeups'>,
   fence: Pick<Fence, 'read'>,
   { likes, touched }: Appended,
 ): Promise<{ settled: Settled[]; deferred: boolean }> {
@@ -68,7 +70,7 @@ export async function checkAndSettle(
   const answered = await answeredLikes(shards, fence, likes);
   const pairs = new Map([...touched, ...answered.map(pairOfEvent)].map((pair) => [pairKey(pair), pair]));
   const settled = await settle(shards, [...pairs.values()]);
-  if (settled.some(({ announcements }) => announcements.length > 0)) outboxBell.ring();
+  if (settled.some(({ announcements }) => announcements.length > 0)) outboxWakeups.wake();
   return { settled, deferred: settled.length < pairs.size };
 }
 

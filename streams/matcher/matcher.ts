@@ -1,11 +1,11 @@
+import type { Context } from '../../engine/connections.ts';
 import { limits } from '../../stores/limits.ts';
-import type { Context } from '../context.ts';
-import { advancePhase } from '../phase.ts';
-import type { Consumer } from '../runner/consumer.ts';
+import type { Consumer } from '../consumer/consumer.ts';
 import { Appender } from './appender.ts';
 import { distrustRewound, matcherCheckpoints, moveMatcher } from './checkpoints.ts';
 import { Fence } from './fence.ts';
 import { type Appended, append, checkAndSettle, type Store } from './match-batch.ts';
+import { advancePhase } from './phase.ts';
 import { settleWaiting } from './settle.ts';
 
 /** Turns swipes and blocks into matches in the outbox. */
@@ -23,7 +23,7 @@ export function matcher(context: Context): Consumer<Appended> {
     // In slices of time, so that new likes and a stop are not kept waiting.
     const until = performance.now() + limits.drainTimeoutMs / 4;
     for (const shard of serving.filter((_, index) => waiting[index])) {
-      while (performance.now() < until && (await settleWaiting(shards, shard)) > 0) context.outboxBell.ring();
+      while (performance.now() < until && (await settleWaiting(shards, shard)) > 0) context.outboxWakeups.wake();
     }
     phaseCheckedAtMs = performance.now();
   }

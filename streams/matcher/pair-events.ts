@@ -2,12 +2,12 @@
 
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { bigintArray, CopyRows } from '../../stores/binary.ts';
-import { column } from '../../stores/columns.ts';
-import type { Database, Sql } from '../../stores/postgres.ts';
-import { prepared } from '../../stores/prepared.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
+import { bigintArray, CopyRows } from '../../stores/postgres/binary.ts';
+import { column } from '../../stores/postgres/columns.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
 import type { Fence } from './fence.ts';
 

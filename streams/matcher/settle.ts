@@ -1,18 +1,19 @@
-import type { Pair, PairEvent } from '../../schemas/pair-event.ts';
-import { inChunks } from '../../stores/columns.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
+import { inOrder, type PairState, pairState } from '../../schemas/pair-rule.ts';
+import { inChunks } from '../../stores/chunks.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { sleep } from '../../stores/timing.ts';
-import { type Announcement, announcementsFor } from '../announcements.ts';
-import { inOrder, type PairState, pairState } from '../pair-rule.ts';
-import { gateLock, type Phase } from '../phase.ts';
 import { announce } from './announce.ts';
-import { floorName } from './checkpoints.ts';
+import { type Announcement, announcementsFor } from './announcements.ts';
+import { lowWatermarkName } from './checkpoints.ts';
 import { bucketOfPair } from './event-keys.ts';
 import { givenPairs, historiesIn, type PairShard, pairColumns } from './histories.ts';
+import { gateLock, type Phase } from './phase.ts';
 
 export interface Settled {
   pair: Pair;
@@ -72,10 +73,10 @@ async function thawed(shards: Shards, given: ShardMap, pairs: Pair[]): Promise<S
 
 async function settleIn(home: PairShard, all: readonly Pair[]): Promise<Settled[]> {
   const { map, sql } = home;
-  const { phase, floor } = await lock(home, all);
+  const { phase, lowWatermark } = await lock(home, all);
   const pairs = phase === 'live' ? all.filter((pair) => !isFrozen(map, pair)) : [];
   // Only now: a history read before the lock could be older than the one that the last holder acted on.
-  const { histories, trusted } = await historiesIn(home, pairs, floor ?? undefined);
+  const { histories, trusted } = await historiesIn(home, pairs, lowWatermark ?? undefined);
   const later = trusted && phase === 'live' ? all.filter((pair) => isFrozen(map, pair)) : all;
   if (later.length > 0) await settleLater(sql, later);
   const settled = (trusted ? histories : []).map(({ pair, events, announced }): Settled => {
@@ -98,14 +99,14 @@ function traceOfCause(events: PairEvent[], { atMs }: Announcement): string | und
 async function lock(
   { shards, map, shard, sql }: PairShard,
   pairs: readonly Pair[],
-): Promise<{ phase: Phase; floor: Offsets | null }> {
+): Promise<{ phase: Phase; lowWatermark: Offsets | null }> {
   const { lockSpace } = shards.primary(shard);
   const sorted = [...new Set(pairs.map(bucketOfPair))].sort((one, other) => one - other);
-  const floor = `(select jsonb_object_agg(partition, next_offset) from requite.checkpoints where worker = '${floorName}')`;
-  const [state] = await sql.query<{ phase: Phase; floor: Offsets | null }>(
+  const lowWatermark = `(select jsonb_object_agg(partition, next_offset) from requite.checkpoints where worker = '${lowWatermarkName}')`;
+  const [state] = await sql.query<{ phase: Phase; lowWatermark: Offsets | null }>(
     `select pg_advisory_xact_lock_shared(${lockSpace}, ${gateLock});
      select count(pg_advisory_xact_lock(${lockSpace}, bucket)) from unnest('{${sorted}}'::integer[]) as bucket;
-     select phase, ${map.members.length > 1 ? floor : 'null'} as floor from requite.engine_state where ${routedBy(map)}`,
+     select phase, ${map.members.length > 1 ? lowWatermark : 'null'} as "lowWatermark" from requite.engine_state where ${routedBy(map)}`,
   );
   return state!;
 }

@@ -1,7 +1,8 @@
-import { type Pair, pairOf } from '../../schemas/pair-event.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import { pairOf } from '../../schemas/pair.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { ShardMap } from '../../stores/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/shards/shards.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfPair } from './event-keys.ts';
 
 export interface StandingMatch {

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { EndReason, MatchEvent } from '../../schemas/events.ts';
-import type { Pair } from '../../schemas/pair-event.ts';
+import type { Pair } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import { prepared } from '../../stores/prepared.ts';
-import type { Phase } from '../phase.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
+import type { Phase } from '../matcher/phase.ts';
 
 export interface OutboxRow extends Pair {
   version: number;

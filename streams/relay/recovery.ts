@@ -1,17 +1,18 @@
 // After a restore, a promotion or a wipe, match-events knows more than the database. Each step can be repeated.
 
-import type { Pair } from '../../schemas/pair-event.ts';
-import { moveCheckpoints, readCheckpoints } from '../../stores/checkpoints.ts';
-import type { Sql } from '../../stores/postgres.ts';
-import { storeMap } from '../../stores/shards/set-up.ts';
-import { decodeRecords, type LoggedMatchEvent } from '../codec/decode.ts';
-import type { Context } from '../context.ts';
-import { readRange } from '../kafka/log-reader.ts';
+import type { Context } from '../../engine/connections.ts';
+import type { Pair } from '../../schemas/pair.ts';
+import { readRange } from '../../stores/kafka/log-reader.ts';
+import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import { storeMap } from '../../stores/postgres/shards/set-up.ts';
+import { decodeRecords } from '../codec/decode.ts';
+import type { LoggedMatchEvent } from '../codec/logged-events.ts';
+import { startingPoint } from '../consumer/starting-point.ts';
+import type { Assignment } from '../consumer/worker.ts';
 import { bucketOfPair } from '../matcher/event-keys.ts';
+import { behindGate } from '../matcher/phase.ts';
 import { settleLater } from '../matcher/settle.ts';
-import { behindGate } from '../phase.ts';
-import { startingPoint } from '../runner/starting-point.ts';
-import type { Shift } from '../runner/worker.ts';
 import { replaced } from './outbox.ts';
 
 /** Makes a shard agree with what was announced, up to the relay's `position`. The matcher then replays. */
@@ -20,10 +21,11 @@ export async function recover(
   shard: number,
   token: string,
   position: number,
-  shift: Shift,
+  assignment: Assignment,
 ): Promise<void> {
   const { shards, admin, log } = context;
-  const [db, map] = [shards.primary(shard), await shards.reload()];
+  const db = shards.primary(shard);
+  const map = await shards.reload();
   log.warn(
     { shard },
     'The database is new, restored or promoted. Loading what was announced; matching waits for the replay.',
@@ -43,8 +45,8 @@ export async function recover(
     await takeBackOutbox(sql);
     return engine.identity;
   });
-  await loadAnnounced(context, shard, (pair) => map.ownerOf(bucketOfPair(pair)) === shard, { identity, shift });
-  if (shift.signal.aborted) return;
+  await loadAnnounced(context, shard, (pair) => map.ownerOf(bucketOfPair(pair)) === shard, { identity, assignment });
+  if (assignment.signal.aborted) return;
   const started = await db.query(
     `update requite.engine set phase = 'replaying', identity = $2, last_batch = $3, replay_targets = $4
      where relay_token = $1 and requite.identity() = $2 returning 1`,
@@ -74,7 +76,7 @@ export async function loadAnnounced(
   context: Context,
   shard: number,
   isWanted: (pair: Pair) => boolean,
-  recovery?: { identity: string; shift: Shift },
+  recovery?: { identity: string; assignment: Assignment },
 ): Promise<void> {
   const { shards, admin, settings, schemas } = context;
   const db = shards.primary(shard);
@@ -82,7 +84,7 @@ export async function loadAnnounced(
   const stored = await readCheckpoints(db, 'relay');
   let from = Object.fromEntries(Object.keys(ends).map((partition) => [partition, stored[partition] ?? 0]));
   for await (const { records, to } of readRange(settings, await startingPoint(context, 'relay', from), ends)) {
-    if (recovery?.shift.signal.aborted) return;
+    if (recovery?.assignment.signal.aborted) return;
     const matches = (await decodeRecords(records, schemas)).matches.filter((one) => isWanted(pairOfMatch(one)));
     await db.transaction(async (sql) => {
       await storeAnnounced(sql, matches);
@@ -90,7 +92,7 @@ export async function loadAnnounced(
       await moveCheckpoints(sql, 'relay', { from, to }, recovery?.identity);
     });
     from = to;
-    recovery?.shift.progress(0);
+    recovery?.assignment.progress(0);
   }
 }
 

@@ -1,16 +1,17 @@
+import type { Context } from '../../engine/connections.ts';
 import type { Encoder } from '../../schemas/encoder.ts';
 import { matchEventId } from '../../schemas/ids.ts';
-import { pairKey } from '../../schemas/pair-event.ts';
+import { pairKey } from '../../schemas/pair.ts';
 import { traceHeader } from '../../schemas/trace.ts';
+import type { Position } from '../../stores/kafka/admin.ts';
+import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
+import { Transactor } from '../../stores/kafka/transactor.ts';
 import { limits } from '../../stores/limits.ts';
 import { hasReached } from '../../stores/offsets.ts';
-import { type Bell, Pace, sleep } from '../../stores/timing.ts';
-import type { Context } from '../context.ts';
-import type { Position } from '../kafka/admin.ts';
-import type { OutgoingRecord } from '../kafka/partition-queue.ts';
-import { Transactor } from '../kafka/transactor.ts';
-import type { Phase } from '../phase.ts';
-import { type Shift, together, type Worker } from '../runner/worker.ts';
+import { Pace, sleep } from '../../stores/timing.ts';
+import type { Wakeup } from '../../stores/wakeup.ts';
+import { type Assignment, together, type Worker } from '../consumer/worker.ts';
+import type { Phase } from '../matcher/phase.ts';
 import { Outbox, type OutboxRow } from './outbox.ts';
 import { recover } from './recovery.ts';
 
@@ -21,25 +22,25 @@ export function relayPosition(shard: number): Position {
 
 /** Moves each shard's outbox to match-events, exactly once. Of several copies, the one given partition 0 works. */
 export function relay(context: Context): Worker {
-  const { shards, admin, outboxBell } = context;
+  const { shards, admin, outboxWakeups } = context;
 
-  async function relayShard(shard: number, shift: Shift): Promise<void> {
-    while (!shift.signal.aborted && !(await shards.map()).serving.includes(shard)) {
-      await sleep(limits.relayPollMs, shift.signal);
+  async function relayShard(shard: number, assignment: Assignment): Promise<void> {
+    while (!assignment.signal.aborted && !(await shards.map()).serving.includes(shard)) {
+      await sleep(limits.relayPollMs, assignment.signal);
     }
-    while (!shift.signal.aborted) {
+    while (!assignment.signal.aborted) {
       const outbox = new Outbox(shards.primary(shard));
       await outbox.claim();
       const transactor = await Transactor.open(admin, relayPosition(shard), 'match-events');
-      await outboxBell
-        .listen((bell) => new Relay(context, shard, outbox, transactor).run(shift, bell))
+      await outboxWakeups
+        .listen((wakeup) => new Relay(context, shard, outbox, transactor).run(assignment, wakeup))
         .finally(() => transactor.close());
     }
   }
 
-  async function work(shift: Shift): Promise<void> {
-    if (!shift.partitions.includes('match-events:0')) return;
-    await together(shift, [...shards.primaries.keys()], relayShard);
+  async function work(assignment: Assignment): Promise<void> {
+    if (!assignment.partitions.includes('match-events:0')) return;
+    await together(assignment, [...shards.primaries.keys()], relayShard);
   }
   return { name: 'relay', topics: ['match-events'], work };
 }
@@ -66,21 +67,21 @@ class Relay {
     this.#encode = context.schemas.encoderFor('match');
   }
 
-  /** Returns when the shift ends, or when the database is no longer where this relay left it. */
-  async run(shift: Shift, bell: Bell): Promise<void> {
-    await this.#resume(shift);
+  /** Returns when the assignment ends, or when the database is no longer where this relay left it. */
+  async run(assignment: Assignment, wakeup: Wakeup): Promise<void> {
+    await this.#resume(assignment);
     const pace = new Pace(limits.relayPaceMs);
     let sentAtMs = performance.now();
-    for (let checkedAtMs = performance.now(); !shift.signal.aborted; ) {
+    for (let checkedAtMs = performance.now(); !assignment.signal.aborted; ) {
       await pace.ready();
       const rows = await this.#outbox.stamp(this.#position + 1);
       if (rows.length > 0) pace.begin();
       if (rows.length > 0) await this.#send(rows, this.#position + 1);
-      shift.progress(rows.length);
+      assignment.progress(rows.length);
       if (rows.length > 0) sentAtMs = performance.now();
       const pollMs =
         performance.now() - sentAtMs > limits.relayIdleAfterMs ? limits.relayIdlePollMs : limits.relayPollMs;
-      if (rows.length < limits.relayEvents) await bell.wait(pollMs, shift.signal);
+      if (rows.length < limits.relayEvents) await wakeup.wait(pollMs, assignment.signal);
       if (rows.length > 0 || performance.now() - checkedAtMs < pollMs * 4) continue;
       checkedAtMs = performance.now();
       const { phase, lastBatch } = await this.#outbox.state();
@@ -89,11 +90,11 @@ class Relay {
     }
   }
 
-  async #resume(shift: Shift): Promise<void> {
+  async #resume(assignment: Assignment): Promise<void> {
     this.#position = this.#transactor.committed ?? (await this.#firstPosition());
     const { phase, lastBatch } = await this.#outbox.state();
     if (needsRecovery(phase) || lastBatch < this.#position || lastBatch > this.#position + 1) {
-      return recover(this.#context, this.#shard, this.#outbox.token, this.#position, shift);
+      return recover(this.#context, this.#shard, this.#outbox.token, this.#position, assignment);
     }
     await this.#outbox.markSent(this.#position, {});
     if (lastBatch > this.#position) await this.#send(await this.#outbox.stamped(lastBatch), lastBatch);
@@ -102,7 +103,7 @@ class Relay {
   /** If Kafka has forgotten the position, a number above any ever used makes every database look outdated. */
   async #firstPosition(): Promise<number> {
     const { admin, shards } = this.#context;
-    // Among several shards, the others may have sent first. Their floor tells if this one was rolled back.
+    // Among several shards, the others may have sent first. Their low watermark tells if this one was rolled back.
     const isNew = (await shards.map()).members.length > 1 && (await this.#outbox.state()).lastBatch === 0;
     const position = isNew || hasReached({}, await admin.ends(['match-events'])) ? 0 : Date.now();
     await this.#transactor.commit([], position);

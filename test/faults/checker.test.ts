@@ -47,7 +47,7 @@ function soundRun() {
     matches: [{ ...match, user: { id: 'ana' } }],
     likers: [],
     blocked: [],
-    deeds: [{ type: 'like', user_id: 'ana', at: iso(20) }],
+    actions: [{ type: 'like', user_id: 'ana', at: iso(20) }],
   };
   return { log, created, letter, history, view, stored: [{ ...match, shard: 0 }] };
 }
@@ -62,7 +62,7 @@ const ended = { type: 'match_ended', version: 2 };
 
 test.each<[string, (run) => unknown]>([
   ['G1: not in the log', ({ history }) => history.acks.push({ ...history.acks[0] })],
-  ['G1: in no store', ({ view }) => view.deeds.pop()],
+  ['G1: in no store', ({ view }) => view.actions.pop()],
   ['G1: bad record', ({ history }) => history.badRecords.push('2')],
   ['G2: lost', ({ log, created }) => log.splice(log.indexOf(created), 1)],
   ['G2: doubled', ({ log, created }) => log.push(created)],

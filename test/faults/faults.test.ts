@@ -76,6 +76,6 @@ describe('the checker fails without', () => {
     expectViolation(
       /^G4: /,
       { faults: Array(8).fill('Replica paused') }, // They only make the run last.
-      { file: 'projections/reads/relations.js', from: '!blocked.has(other) && !isSevered(state)', to: 'true' },
+      { file: 'reads/visibility.js', from: '!blocked.has(other) && !isSevered(state)', to: 'true' },
     ));
 });

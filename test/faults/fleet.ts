@@ -19,7 +19,8 @@ export function newFleet(
   const members = new Map<Member, ReturnType<typeof launch>>();
   const alive = new Map<ChildProcess, Promise<unknown>>();
   const crashes: string[] = [];
-  let [apiUrl, isOver] = ['', false];
+  let apiUrl = '';
+  let isOver = false;
 
   function launch(name: string, args: string[]) {
     if (isOver) throw new Error('The run is over.');

@@ -5,14 +5,14 @@ interface Span {
   answeredAtMs: number;
 }
 
-export interface Deed {
+export interface OwnAction {
   type: string;
   actor: string;
   target: string;
 }
 
 /** An acknowledged write. Those through Kafka have an id; the API does not tell the one that it gave. */
-export interface Ack extends Deed, Span {
+export interface Ack extends OwnAction, Span {
   id?: string;
 }
 
@@ -41,7 +41,7 @@ export interface FinalView {
   matches: { match_id: string; matched_at: string; user: { id: string } }[];
   likers: string[];
   blocked: string[];
-  deeds: { type: string; user_id: string; at: string }[];
+  actions: { type: string; user_id: string; at: string }[];
   name: string | undefined;
 }
 

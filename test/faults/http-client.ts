@@ -47,7 +47,7 @@ export async function finalViewOf(http: HttpClient, user: string): Promise<Final
     matches,
     likers: likes.map((like) => like.user.id),
     blocked: blocks.map((block) => block.user_id),
-    deeds: [...own.swipes, ...own.blocks, ...own.unmatches],
+    actions: [...own.swipes, ...own.blocks, ...own.unmatches],
     name: own.profile?.name,
   };
 }

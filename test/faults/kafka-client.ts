@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import avro from 'avsc';
 import { type Message, Partitioners } from 'kafkajs';
 import type { Dice } from './dice.ts';
-import { badRecordHeader, type Deed, type History, kafkaIdPrefix } from './history.ts';
+import { badRecordHeader, type History, kafkaIdPrefix, type OwnAction } from './history.ts';
 import type { Servers } from './servers.ts';
 import { until } from './until.ts';
 
@@ -24,7 +24,8 @@ const badValues = [
 export async function kafkaClient({ kafka, env }: Servers, namespace: string, history: History) {
   const producer = kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner, metadataMaxAge: 2_000 });
   await producer.connect();
-  let [count, schemaId] = [0, 0];
+  let count = 0;
+  let schemaId = 0;
 
   /** One record a call, and the reply must name a partition: kafkajs can resolve with records missing. */
   const send = (topic: string, message: Message) =>
@@ -62,8 +63,9 @@ export async function kafkaClient({ kafka, env }: Servers, namespace: string, hi
     },
 
     /** Some events come late, some twice, and some without their key. */
-    async publish({ type, actor, target }: Deed, dice: Dice) {
-      const [id, sentAtMs] = [`${kafkaIdPrefix}${count++}`, Date.now()];
+    async publish({ type, actor, target }: OwnAction, dice: Dice) {
+      const id = `${kafkaIdPrefix}${count++}`;
+      const sentAtMs = Date.now();
       const isSwipe = !/block|unmatch/.test(type);
       const people = isSwipe ? { swiper_id: actor, swipee_id: target } : { actor_id: actor, target_id: target };
       const lateMs = dice.chance(0.15) ? dice.between(1, 3_000) : 0;

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Kafka, logLevel } from 'kafkajs';
 import pg from 'pg';
-import { type Shape, stackControl, useStack } from '../../cli/stack/index.ts';
+import { type Shape, stackControl, useStack } from '../../tools/local-stack/index.ts';
 import { clusterAdmin } from '../support/redis-cluster.ts';
 
 export type Servers = Awaited<ReturnType<typeof startServers>>;

@@ -1,6 +1,6 @@
 // A crowd that swipes, rewinds, blocks, unblocks, unmatches and reads, whatever happens to the servers.
 import { type Dice, diceFor } from './dice.ts';
-import type { Deed, History, Read } from './history.ts';
+import type { History, OwnAction, Read } from './history.ts';
 import type { HttpClient } from './http-client.ts';
 import type { KafkaClient } from './kafka-client.ts';
 import { limits } from './limits.ts';
@@ -16,7 +16,7 @@ export function startTraffic(seed: number, http: HttpClient, kafka: KafkaClient,
   const stormy = pairs.splice(0, 30);
   const matchIds = new Map<string, string>();
 
-  async function overHttp({ type, actor, target }: Deed) {
+  async function overHttp({ type, actor, target }: OwnAction) {
     const swipe = { swipee_id: target, liked: type !== 'pass', super: type === 'super_like' };
     const requests: Record<string, [string, string, object?]> = {
       rewind: ['POST', '/swipes/rewind'],
@@ -73,7 +73,8 @@ export function startTraffic(seed: number, http: HttpClient, kafka: KafkaClient,
 function repeat(name: string, everyMs: number, step: (dice: Dice) => Promise<unknown>) {
   const underWay = new Set<Promise<unknown>>();
   const slowFromMs = Date.now() + limits.fullPaceMs;
-  let [tick, turn] = [0, 0];
+  let tick = 0;
+  let turn = 0;
   const timer = setInterval(() => {
     if (underWay.size >= limits.requestsInFlight || (Date.now() > slowFromMs && tick++ % 4 > 0)) return;
     const running = step(diceFor(`${name} ${turn++}`)).finally(() => underWay.delete(running));

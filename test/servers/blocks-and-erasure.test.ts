@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { blocks } from '../../projections/blocks/blocks.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
 import { matches } from '../../projections/matches/matches.ts';
-import { createReader } from '../../projections/reader.ts';
+import { createReader } from '../../reads/reader.ts';
 import { block, erase } from '../support/events.ts';
 import { newApiWorld, startHttp } from '../support/http.ts';
 import { flushRedis, placesHolding, snapshotRedis, wipePostgres } from '../support/stored.ts';

@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
-import { type ServerKind, type Shape, stackControl, useStack } from '../../cli/stack/index.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { createReader } from '../../projections/reader.ts';
 import { signals } from '../../projections/signals/signals.ts';
-import { Redis } from '../../stores/redis.ts';
-import { namespaced } from '../../streams/topics.ts';
+import { createReader } from '../../reads/reader.ts';
+import { namespaced } from '../../stores/kafka/names.ts';
+import { Redis } from '../../stores/redis/redis.ts';
+import { type ServerKind, type Shape, stackControl, useStack } from '../../tools/local-stack/index.ts';
 import { like, pass, startMs } from '../support/events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, person, sydney } from '../support/feed-world.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
@@ -66,7 +66,8 @@ test('the projections come through a slot migration, and a failover that loses w
   const world = await feedWorld({ REQUITE_REDIS_URL: env.REQUITE_REDIS_URL });
   const engine = await world.start({ roles: ['matcher', 'relay', 'projections'] });
   const hastySettings = { ...world.settings, readTimeoutMs: 300 };
-  const [reader, hasty] = [createReader(world.settings), createReader(hastySettings)];
+  const reader = createReader(world.settings);
+  const hasty = createReader(hastySettings);
   const hastyRedis = new Redis(hastySettings, 300);
   world.atEnd(() => Promise.all([reader.close(), hasty.close(), hastyRedis.close()]));
 

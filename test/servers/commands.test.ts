@@ -3,8 +3,8 @@ import { closeSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync }
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { pairOf } from '../../schemas/pair-event.ts';
-import { explain } from '../../streams/explain.ts';
+import { explain } from '../../reads/explain.ts';
+import { pairOf } from '../../schemas/pair.ts';
 import { block, erase, like, rewind, superLike, timeAt, unblock, unmatch } from '../support/events.ts';
 import { handMatcher, patiently } from '../support/interleaving.ts';
 import { distDir } from '../support/processes.ts';
@@ -79,7 +79,8 @@ test('swipes imported from stdin come out of matches and explain, with no cell t
 
 test('import fails on a missing file or one with no swipe, and never writes rejects over its input', async () => {
   const { world, run, dir } = await shell();
-  const [file, text] = [join(dir, 'swipes.csv'), 'swiper,swipee,liked\nana,ana,yes\n'];
+  const file = join(dir, 'swipes.csv');
+  const text = 'swiper,swipee,liked\nana,ana,yes\n';
   expect(await run('import', file)).toEqual(failure(1, 'there is no such file'));
   writeFileSync(file, text);
   expect(await run('import', file, '--rejects', file)).toEqual(failure(2, '--rejects names the file'));

@@ -9,7 +9,8 @@ test('`requite dev` has a playground in which two phones match, by keyboard alon
   const adminToken = 'the-token-of-the-tests';
   const dev = world.spawn(['dev'], { REQUITE_ADMIN_PORT: '0', REQUITE_ADMIN_TOKEN: adminToken });
   const printed = (pattern: RegExp) => vi.waitUntil(() => pattern.exec(dev.output.stderr)?.[1], { timeout: 60_000 });
-  const [origin, apiUrl] = [await printed(/Playground +(\S+)\/playground/), await printed(/curl (\S+)\/api/)];
+  const origin = await printed(/Playground +(\S+)\/playground/);
+  const apiUrl = await printed(/curl (\S+)\/api/);
   const { page, mishaps } = await newPage(context, origin);
   const [ana, ben] = ['Ana', 'Ben'].map((name) => {
     const phone = page.getByRole('region', { name: `${name}'s phone` });

@@ -1,6 +1,6 @@
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { beginEdition } from '../../projections/core/editions.ts';
 import { feed } from '../../projections/feed/feed.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
@@ -24,7 +24,8 @@ test('the dashboard asks for the token, shows what goes on, and says which store
   );
   const { page, mishaps } = await newPage(context, engine.adminUrl);
   const panel = (name: string) => page.getByRole('region', { name });
-  const [geoshards, story] = [panel('Geoshards'), panel('Why did')];
+  const geoshards = panel('Geoshards');
+  const story = panel('Why did');
 
   await page.goto('/');
   await tabTo(page.getByLabel('Admin token'));
@@ -83,7 +84,8 @@ test('the dashboard asks for the token, shows what goes on, and says which store
   // A rate soon falls back to 0, so matches keep coming until the page has shown one.
   let couple = 0;
   const afterAnotherMatch = async () => {
-    const [one, other] = [`a${++couple}`, `b${couple}`];
+    const one = `a${++couple}`;
+    const other = `b${couple}`;
     await world.publish(like(one, other), like(other, one));
     return (await page.locator('#tiles strong').allInnerTexts()).slice(0, 3).map((text) => Number.parseFloat(text) > 0);
   };

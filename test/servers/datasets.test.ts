@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { beforeEach, expect, test } from 'vitest';
-import { readCheckpoints } from '../../stores/checkpoints.ts';
+import { readCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import { everyRun, files, importFile, mutualPairs, needsFiles } from '../support/datasets.ts';
 import { randomFrom } from '../support/histories.ts';
 import { patiently } from '../support/interleaving.ts';

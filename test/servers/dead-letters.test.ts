@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { DeadLetters } from '../../streams/runner/dead-letters.ts';
+import { DeadLetters } from '../../streams/consumer/dead-letters.ts';
 import { like } from '../support/events.ts';
 import { operator, patiently, textRecord, topicOf } from '../support/kafka.ts';
 import { kafkaApi, startKafkaProxy } from '../support/kafka-proxy.ts';

@@ -3,15 +3,15 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { Redis } from 'ioredis';
 import { expect, inject, onTestFinished, test } from 'vitest';
-import { examine } from '../../cli/doctor/examine.ts';
-import type { Finding } from '../../cli/doctor/finding.ts';
-import { examinePostgres } from '../../cli/doctor/postgres.ts';
-import { examineRedis } from '../../cli/doctor/redis.ts';
-import { examineTokens } from '../../cli/doctor/tokens.ts';
-import { stackControl, useStack } from '../../cli/stack/index.ts';
-import { Database } from '../../stores/postgres.ts';
+import { examine } from '../../engine/doctor/examine.ts';
+import type { Finding } from '../../engine/doctor/finding.ts';
+import { examinePostgres } from '../../engine/doctor/postgres.ts';
+import { examineRedis } from '../../engine/doctor/redis.ts';
+import { examineTokens } from '../../engine/doctor/tokens.ts';
+import { topicResource } from '../../stores/kafka/kafkajs.ts';
+import { Database } from '../../stores/postgres/database.ts';
 import { resolveSettings, settingsFromEnv } from '../../stores/settings.ts';
-import { topicResource } from '../../streams/kafka/kafkajs.ts';
+import { stackControl, useStack } from '../../tools/local-stack/index.ts';
 import { like } from '../support/events.ts';
 import { operator, patiently, topicOf } from '../support/kafka.ts';
 import { forgetfulRegistry } from '../support/mishaps.ts';
@@ -69,7 +69,8 @@ test('servers that are down are all named, and no password is', async () => {
 test('it finds what is wrong with topics, the registry, the schema and the fence', async () => {
   const world = await newWorld(oneShard);
   await world.publish(like('ana', 'ben'));
-  const [admin, registry] = [await operator(world), await forgetfulRegistry(world)];
+  const admin = await operator(world);
+  const registry = await forgetfulRegistry(world);
   const configs = {
     'swipe-events': { 'retention.ms': '604800000', 'message.timestamp.type': 'CreateTime' },
     'block-events': { 'cleanup.policy': 'compact', 'message.timestamp.type': 'LogAppendTime' },
@@ -121,7 +122,8 @@ test('it finds what is wrong with PostgreSQL, a replica and the nodes of a Redis
   onTestFinished(stack.release);
   const own = settingsFromEnv(stack.env);
   const shared = settingsFromEnv(inject('servers'));
-  const [primary, replica] = [new Database(own.databaseUrl, own), new Database(own.replicaUrl, own)];
+  const primary = new Database(own.databaseUrl, own);
+  const replica = new Database(own.replicaUrl, own);
   onTestFinished(async () => void (await Promise.all([primary.close(), replica.close()])));
   const faults = async (changes = {}) =>
     (await examinePostgres({ ...own, ...changes }))

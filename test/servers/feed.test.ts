@@ -4,11 +4,11 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { signToken } from '../../api/auth.ts';
 import { feed } from '../../projections/feed/feed.ts';
-import { activeUsersByCell } from '../../projections/feed/geoshards/loads.ts';
 import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
-import { createReader } from '../../projections/reader.ts';
 import { seen } from '../../projections/seen/seen.ts';
 import { signals } from '../../projections/signals/signals.ts';
+import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
+import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { seededRandom } from '../../stores/random.ts';
 import { block, erase, like, pass, rewind } from '../support/events.ts';
@@ -66,11 +66,15 @@ test('draining a feed gives exactly what brute force gives, anywhere on Earth an
   });
   const askers = people.slice(0, 48);
   const others = people.slice(askers.length);
-  const [idle, erased] = [others.filter(() => random() < 0.05), others.slice(-10)];
-  const [events, hidden, likes] = [[] as object[], new Set<string>(), new Set<string>()];
+  const idle = others.filter(() => random() < 0.05);
+  const erased = others.slice(-10);
+  const events: object[] = [];
+  const hidden = new Set<string>();
+  const likes = new Set<string>();
   for (const asker of askers) {
     for (const other of others.filter((one) => !idle.includes(one) && suits(asker, one) && random() < 0.4)) {
-      const [me, them] = [asker.user_id, other.user_id];
+      const me = asker.user_id;
+      const them = other.user_id;
       const [hides, liked, ...story] = pick([
         [true, false, pass(me, them)],
         [true, false, like(me, them)],
@@ -231,7 +235,8 @@ test('over HTTP: pages, pings that show nothing, limited moves, and an audit log
 test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloom filters may hide", async () => {
   const world = await feedWorld();
   const people = crowd('u', 1_500, lisbon);
-  const [swiped, left] = [people.slice(0, 900), people.slice(900)];
+  const swiped = people.slice(0, 900);
+  const left = people.slice(900);
   const longAgo = (one, index: number) => ({
     ...(index % 3 ? pass : like)('ana', one.user_id),
     occurred_at: daysAgo(40),
@@ -240,8 +245,9 @@ test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloo
   await (await world.start({ roles })).caughtUp();
   const model = await world.catalog.live(seen);
   await model.sweep([], Date.now());
-  expect(await model.ledger.entriesOf('ana')).toEqual([]);
-  const [shown, expected] = [idsOf(await world.drain('ana')), namesOf(left)];
+  expect(await model.hashes.entriesOf('ana')).toEqual([]);
+  const shown = idsOf(await world.drain('ana'));
+  const expected = namesOf(left);
   expect(shown.filter((id) => !expected.includes(id))).toEqual([]);
   expect(shown.length).toBeGreaterThanOrEqual(expected.length - 1);
 });

@@ -10,7 +10,7 @@ import { profiles } from '../../projections/profiles/profiles.ts';
 import { signals } from '../../projections/signals/signals.ts';
 import { parseProfile } from '../../schemas/profile.ts';
 import { seededRandom } from '../../stores/random.ts';
-import { noEvents } from '../../streams/codec/decode.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, type Person, person, sydney } from '../support/feed-world.ts';
 
 type World = Awaited<ReturnType<typeof feedWorld>>;
@@ -70,7 +70,8 @@ test('a traveller ends in exactly one place, whatever the order and overlap of t
   expect(await pooled(world)).toEqual(['ana', 'syd', ...namesOf(travellers)]);
 
   // A writer that stalls between its two steps, while a newer one does both.
-  const [away, back] = [world.changes(person('t0', sydney)), world.changes(person('t0', lisbon))];
+  const away = world.changes(person('t0', sydney));
+  const back = world.changes(person('t0', lisbon));
   const { storage } = world.model;
   const write = storage.write.bind(storage);
   storage.write = async (...args) => {
@@ -123,7 +124,8 @@ test('stale and missing entries are never shown, and are refed by reads and by t
 
 test('a geoshard that loses its people is flagged, answers 503 in place of exhausted, and is refed', async () => {
   const world = await stillWorld();
-  const [women, men] = [crowd('w', 30, lisbon), crowd('m', 30, lisbon).map((one) => ({ ...one, gender: 'man' }))];
+  const women = crowd('w', 30, lisbon);
+  const men = crowd('m', 30, lisbon).map((one) => ({ ...one, gender: 'man' }));
   const far = crowd('s', 30, sydney);
   await world.write(world.changes(person('ana', lisbon, { gender: 'other' }), ...women, ...men, ...far));
   expect(await world.drain('ana')).toHaveLength(60);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { createReader } from '../../projections/reader.ts';
+import { createReader } from '../../reads/reader.ts';
 import { limits } from '../../stores/limits.ts';
 import { like, pass } from '../support/events.ts';
 import { handMatcher, patiently } from '../support/interleaving.ts';
@@ -11,7 +11,9 @@ test('far behind, matching goes first; passes and signals wait and lose nothing,
   const pairs = Array.from({ length: 2_000 }, (_, index) => [`a${index}`, `b${index}`]);
   // A fifth of the likes go to one person, on the partition that everyone shares.
   const likes = pairs.flatMap(([a, b], index) => [like(a, b), like(b, a), ...(index % 2 ? [like(a, 'star')] : [])]);
-  const passes = Array.from({ length: limits.lagGivesWay }, (_, index) => pass(`p${index % 1_000}`, `q${index}`));
+  const passes = Array.from({ length: limits.lagPausesLowPriority }, (_, index) =>
+    pass(`p${index % 1_000}`, `q${index}`),
+  );
   await world.publish(...likes);
   for (let at = 0; at < passes.length; at += 20_000) await world.publish(...passes.slice(at, at + 20_000));
 

@@ -5,7 +5,8 @@ import { everyRole, newApiWorld, profileOf, startHttp } from '../support/http.ts
 
 test('notifications reach any instance, hide a block as an unmatch, and wait for a client that is away', async () => {
   const world = await newApiWorld();
-  const [here, there] = [await startHttp(world, everyRole), await startHttp(world)];
+  const here = await startHttp(world, everyRole);
+  const there = await startHttp(world);
   await here.as('ana').putProfile('Ana');
   const [ana, ben, cho, dev] = await Promise.all(['ana', 'ben', 'cho', 'dev'].map((user) => there.as(user).listen()));
   const match = async (one, other) => {

@@ -1,6 +1,6 @@
 // No worker runs here, so every read also shows that a user's own writes need none.
 import { expect, test } from 'vitest';
-import { createReader } from '../../projections/reader.ts';
+import { createReader } from '../../reads/reader.ts';
 import { call, newApiWorld, profileOf, startHttp } from '../support/http.ts';
 import { flushRedis } from '../support/stored.ts';
 
@@ -120,7 +120,8 @@ test('matches, incoming likes and blocks', async () => {
 test('profiles, identical 404s and problem documents', async () => {
   const world = await newApiWorld({ REQUITE_SCHEMA_REGISTRY_URL: '' });
   const { as, url } = await startHttp(world);
-  const [ana, ben] = [as('ana'), as('ben')];
+  const ana = as('ana');
+  const ben = as('ben');
   expect((await ana.get('/users/me')).status).toBe(404);
   const born = (years) => `${new Date().getUTCFullYear() - years}-01-01`;
   const location = { lat: 38.7212345, lng: -9.1412345 };

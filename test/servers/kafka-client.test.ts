@@ -1,9 +1,9 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { useStack } from '../../cli/stack/index.ts';
-import { LogReader } from '../../streams/kafka/log-reader.ts';
-import { Membership } from '../../streams/kafka/membership.ts';
-import { Sender } from '../../streams/kafka/sender.ts';
-import { Transactor } from '../../streams/kafka/transactor.ts';
+import { LogReader } from '../../stores/kafka/log-reader.ts';
+import { Membership } from '../../stores/kafka/membership.ts';
+import { Sender } from '../../stores/kafka/sender.ts';
+import { Transactor } from '../../stores/kafka/transactor.ts';
+import { useStack } from '../../tools/local-stack/index.ts';
 import { mendAbortOrder } from '../support/abort-order.ts';
 import { like } from '../support/events.ts';
 import { operator, patiently, plainKafka, recordingLog, textRecord, topicOf } from '../support/kafka.ts';
@@ -119,7 +119,7 @@ test("an aborted transaction with another inside it is not read, though kafkajs'
   };
   expect(await consumed('plain')).toEqual(['outer', 'committed']);
   mendAbortOrder();
-  expect(await consumed('mended')).toEqual(['committed']);
+  expect(await consumed('repaired')).toEqual(['committed']);
 });
 
 test('transactions can follow each other, and may be larger than the largest batch of a broker', async () => {

@@ -5,7 +5,8 @@ import { handMatcher } from '../support/interleaving.ts';
 import { announced } from '../support/match-log.ts';
 import { newWorld } from '../support/world.ts';
 
-const [anaLikes, benLikes] = [like('ana', 'ben', 1), like('ben', 'ana', 2)];
+const anaLikes = like('ana', 'ben', 1);
+const benLikes = like('ben', 'ana', 2);
 
 async function relayed(world) {
   await (await world.start({ roles: ['relay'] })).caughtUp();
@@ -29,8 +30,10 @@ test('a matcher that crashes after the append finds the match when the batch com
 
 test('two settlers of a pair that has no row yet announce its match once', async () => {
   const world = await newWorld();
-  const [one, other] = [handMatcher(world), handMatcher(world)];
-  const [first, second] = [await one.append(anaLikes), await other.append(benLikes)];
+  const one = handMatcher(world);
+  const other = handMatcher(world);
+  const first = await one.append(anaLikes);
+  const second = await other.append(benLikes);
   const pause = one.pauseBeforeCommit();
   const settling = one.checkAndSettle(first);
   await pause.reached;
@@ -43,7 +46,8 @@ test('two settlers of a pair that has no row yet announce its match once', async
 
 test('an erase ends a match that was being settled when it came', async () => {
   const world = await newWorld();
-  const [one, other] = [handMatcher(world), handMatcher(world)];
+  const one = handMatcher(world);
+  const other = handMatcher(world);
   const likes = await one.append(anaLikes, benLikes);
   const pause = one.pauseBeforeCommit();
   const settling = one.checkAndSettle(likes);
@@ -57,7 +61,8 @@ test('an erase ends a match that was being settled when it came', async () => {
 
 test('a settling makes no match for someone who was being erased when it came', async () => {
   const world = await newWorld();
-  const [one, other] = [handMatcher(world), handMatcher(world)];
+  const one = handMatcher(world);
+  const other = handMatcher(world);
   const likes = await one.append(anaLikes, benLikes);
   const pause = other.pauseBeforeCommit();
   const erasing = other.handle(erase('ben', 3));

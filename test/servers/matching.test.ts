@@ -77,7 +77,8 @@ test('block, unblock, block in one record batch, with no ids or times, stay thre
 
 test('ids with quotes, backslashes and SQL words are only text, and a swipe with a wrong key counts', async () => {
   const { world, play } = await running();
-  const [one, other] = ['"\'\\N{,}', 'NULL;requite.pairs--'];
+  const one = '"\'\\N{,}';
+  const other = 'NULL;requite.pairs--';
   await world.publishRaw('swipe-events', {
     key: Buffer.from('nobody'),
     value: Buffer.from(JSON.stringify(like(one, other))),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { checkSchema, migrate } from '../../stores/migrate.ts';
+import { checkSchema, migrate } from '../../stores/postgres/migrate.ts';
 import { handMatcher } from '../support/interleaving.ts';
 import { newWorld } from '../support/world.ts';
 

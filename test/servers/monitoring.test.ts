@@ -4,14 +4,14 @@ import { expect, test, vi } from 'vitest';
 import { parse } from 'yaml';
 import { Figures } from '../../api/admin/monitoring/figures.ts';
 import { addMonitoring } from '../../api/admin/monitoring/index.ts';
-import { redact } from '../../cli/redact.ts';
+import { redact } from '../../engine/redact.ts';
+import { readStatus } from '../../engine/status.ts';
 import { countRepairs } from '../../reconciler/worker.ts';
 import { linkName } from '../../regions/positions.ts';
 import { messageOf } from '../../schemas/errors.ts';
+import { allTopics } from '../../schemas/topics.ts';
 import { limits } from '../../stores/limits.ts';
-import { Pulse } from '../../streams/runner/worker.ts';
-import { readStatus } from '../../streams/status.ts';
-import { allTopics } from '../../streams/topics.ts';
+import { WorkerHealth } from '../../streams/consumer/worker.ts';
 import { messagesFitting } from '../support/asyncapi.ts';
 import { block, erase, like, pass } from '../support/events.ts';
 import { call, clientOf, newApiWorld, profileOf } from '../support/http.ts';
@@ -90,18 +90,20 @@ test('the figures count records, not offsets, and the records fit the AsyncAPI d
 
 test('a worker that stops getting on fails liveness, and one that is starting only readiness', async () => {
   const { context, atEnd } = await newWorld();
-  const [app, pulse, link] = [fastify(), new Pulse('matcher'), new Pulse(linkName('us'))];
+  const app = fastify();
+  const health = new WorkerHealth('matcher');
+  const link = new WorkerHealth(linkName('us'));
   link.failures = 1; // Another region's outage counts for neither.
   const figures = new Figures(context);
   app.addHook('onClose', async () => figures.close());
-  addMonitoring(app, { context, figures, pulses: [pulse, link], status: () => readStatus(context, []) });
+  addMonitoring(app, { context, figures, workerHealth: [health, link], status: () => readStatus(context, []) });
   atEnd(() => app.close());
   const codes = async () => [(await app.inject('/healthz')).statusCode, (await app.inject('/readyz')).statusCode];
   expect(await codes()).toEqual([200, 503]);
-  pulse.beat('active');
+  health.beat('active');
   await expect.poll(codes, slowly).toEqual([200, 200]);
   const longAgo = vi.spyOn(performance, 'now').mockReturnValue(performance.now() - limits.stalledMs - 1);
-  pulse.beat('active');
+  health.beat('active');
   longAgo.mockRestore();
   expect(await codes()).toEqual([503, 503]);
 });
@@ -130,7 +132,8 @@ test('a service serves what the alerts and the manual name, rides out outages, a
     Promise.all(['healthz', 'readyz'].map(async (path) => (await fetch(`${adminUrl}/${path}`)).status));
   await expect.poll(health, slowly).toEqual([200, 200]);
 
-  const [ana, ben] = [clientOf(world, url, 'MARK-ana'), clientOf(world, url, 'MARK-ben')];
+  const ana = clientOf(world, url, 'MARK-ana');
+  const ben = clientOf(world, url, 'MARK-ben');
   const answers = [
     await ana.putProfile('MARK', { bio: 'MARK' }),
     await ana.like('MARK-ben'),

@@ -1,14 +1,14 @@
 import { fileURLToPath } from 'node:url';
 import { expect, test, vi } from 'vitest';
-import { javaBinary, kafkaClasspath } from '../../cli/stack/index.ts';
 import { avroSchemas } from '../../schemas/index.ts';
-import { decompress } from '../../streams/kafka/compression.ts';
+import { decompress } from '../../stores/kafka/compression.ts';
+import { javaBinary, kafkaClasspath } from '../../tools/local-stack/index.ts';
 import { like } from '../support/events.ts';
 import { topicOf } from '../support/kafka.ts';
 import { needs, python, run } from '../support/tools.ts';
 import { newWorld } from '../support/world.ts';
 
-vi.mock('../../streams/kafka/compression.ts', { spy: true });
+vi.mock('../../stores/kafka/compression.ts', { spy: true });
 
 const clientFile = (name) => fileURLToPath(new URL(`../support/clients/${name}`, import.meta.url));
 

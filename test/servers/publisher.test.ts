@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
+import { allTopics } from '../../schemas/topics.ts';
 import { decodeRecords } from '../../streams/codec/decode.ts';
-import { ensureTopics } from '../../streams/ensure-topics.ts';
-import { createPublisher } from '../../streams/publisher.ts';
-import { allTopics } from '../../streams/topics.ts';
+import { createPublisher } from '../../streams/publisher/publisher.ts';
+import { ensureTopics } from '../../streams/topics/ensure-topics.ts';
 import { block, erase, like, startMs } from '../support/events.ts';
 import { operator, patiently, recordingLog, topicOf } from '../support/kafka.ts';
 import { startKafkaProxy } from '../support/kafka-proxy.ts';

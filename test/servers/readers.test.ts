@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { createReader } from '../../projections/reader.ts';
 import { seen } from '../../projections/seen/seen.ts';
 import { sweep } from '../../projections/sweeper.ts';
+import { createReader } from '../../reads/reader.ts';
 import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
 import { block, like, pass, rewind, startMs, unblock, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
@@ -64,7 +64,7 @@ test.for([1, 2])('the readers answer as the naive model does, on shuffled and re
 test('old and surplus swipes move to the Bloom filters, and the bounds of who liked me hold', async () => {
   const { world, reader, play } = await start();
   const catalog = catalogOf(world.context);
-  const exactly = async (user) => (await (await catalog.live(seen)).ledger.entriesOf(user)).map(([other]) => other);
+  const exactly = async (user) => (await (await catalog.live(seen)).hashes.entriesOf(user)).map(([other]) => other);
   const many = Array.from({ length: 6_500 }, (_, n) => `u${n}`);
   const old = ['rewound', 'liked', 'passed', 'kept'];
   await play([
@@ -104,7 +104,8 @@ test('a subscription starts now, at the start or behind a cursor, and ends with 
   const open = async (from?: string) => (await reader.subscribe({ from }))[Symbol.asyncIterator]();
   await world.publish(like('ana', 'ben', 1), like('ben', 'ana', 2));
   await engine.caughtUp();
-  const [fromNow, fromStart] = [await open(), await open('start')];
+  const fromNow = await open();
+  const fromStart = await open('start');
   await world.publish(unmatch('ana', 'ben', 3));
   const { value: first } = await fromStart.next();
   expect(first).toMatchObject({ type: 'match_created', user_a: 'ana', user_b: 'ben' });

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { allProjections } from '../../projections/all.ts';
 import { likes } from '../../projections/likes/likes.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { createReader } from '../../projections/reader.ts';
 import { sweep } from '../../projections/sweeper.ts';
+import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
 import { block, like, pass, startMs } from '../support/events.ts';
@@ -80,7 +80,8 @@ test.skipIf(!process.env.REQUITE_DATASETS)(`and so does ${file}`, { timeout: 900
 test('the old edition serves, own writes included, until the switch; an interrupted rebuild goes on', async () => {
   const world = await newApiWorld();
   const api = await startHttp(world, everyRole);
-  const [ana, catalog] = [api.as('ana'), catalogOf(world.context)];
+  const ana = api.as('ana');
+  const catalog = catalogOf(world.context);
   await world.publish(like('ana', 'ben'), like('ben', 'ana'), like('cho', 'ana'));
   await api.caughtUp();
   const stream = await ana.listen();
@@ -129,7 +130,8 @@ test('age moves swipes into the filters and drops old likes; no match changes, a
   const engine = await world.start({ roles: [...workers] });
   await world.publish(like('ana', 'ben'), like('ben', 'ana'), pass('ana', 'cho'), like('dev', 'ana'));
   await engine.caughtUp();
-  const [reader, catalog] = [readerOf(world), catalogOf(world.context)];
+  const reader = readerOf(world);
+  const catalog = catalogOf(world.context);
   await sweep(catalog, [], Date.now() + 91 * dayMs);
   expect(await placesHolding(world, /ledger:|likers:/)).toEqual([]);
   expect(await reader.seen('ana', ['ben', 'cho', 'dev'])).toEqual(['ben', 'cho']);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { moveCheckpoints } from '../../stores/checkpoints.ts';
-import { namespaced } from '../../streams/topics.ts';
+import { namespaced } from '../../stores/kafka/names.ts';
+import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import { block, like, pass, timeAt } from '../support/events.ts';
 import { patiently } from '../support/interleaving.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
@@ -35,7 +35,7 @@ test('the worker restores events that PostgreSQL lost, also when the other like 
     .toEqual(['ana ben 1 match_created', 'cho dev 1 match_created', 'cho dev 2 match_ended blocked']);
 });
 
-test('the command keeps to its range, changes nothing in a dry run, and mends every kind of difference', async () => {
+test('the command keeps to its range, changes nothing in a dry run, and repairs every kind of difference', async () => {
   const world = await newWorld({ REQUITE_PARTITIONS: '1' });
   await world.publish(like('ana', 'ben', 1), like('ben', 'ana', 2));
   const [{ timestampMs }] = await world.publishRaw('swipe-events', JSON.stringify(pass('cho', 'ana')));
@@ -55,7 +55,7 @@ test('the command keeps to its range, changes nothing in a dry run, and mends ev
   const { db, redis } = world.context;
   await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = 'ana'; delete from requite.inbox_v1_0;
     delete from requite.matches_v1_0`);
-  await redis.removeAll(`${redis.prefix}seen_*ledger:cho`);
+  await redis.removeAll(`${redis.prefix}seen_*hashes:cho`);
   expect((await reconcile(world)).found).toEqual([
     'inbox not_projected',
     'inbox not_projected',

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { advancePhase, readPhase } from '../../streams/phase.ts';
+import { advancePhase, readPhase } from '../../streams/matcher/phase.ts';
 import { block, like, rewind, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
 import { handMatcher, patiently } from '../support/interleaving.ts';
@@ -101,7 +101,8 @@ test('a database rolled back under a running engine is noticed and caught up', a
   const rollBack = await snapshot(world);
   const engine = await world.start();
   await play(world, engine, ...middle);
-  const [before, generation] = [await announced(world), () => world.db.query('select generation from requite.engine')];
+  const before = await announced(world);
+  const generation = () => world.db.query('select generation from requite.engine');
   const original = await generation();
   await expect.poll(rollBack, patiently).toEqual([]);
   await expect.poll(generation, patiently).not.toEqual(original);

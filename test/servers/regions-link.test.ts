@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
-import { useStack } from '../../cli/stack/index.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { useStack } from '../../tools/local-stack/index.ts';
 import { block, like, pass, unblock } from '../support/events.ts';
 import { startKafkaProxy } from '../support/kafka-proxy.ts';
 import { announced } from '../support/match-log.ts';
@@ -19,11 +19,13 @@ test('two regions on separate servers end with the same cross-region matches aft
     REQUITE_SHARD_URLS: '',
     REQUITE_SHARD_REPLICA_URLS: '',
   };
-  const [eu, us] = [await newRegion('eu'), await newRegion('us', ownServers)];
+  const eu = await newRegion('eu');
+  const us = await newRegion('us', ownServers);
   const links = await Promise.all([eu, us].map(({ settings }) => startKafkaProxy(settings.kafkaBrokers[0])));
   const entries = [eu, us].map((region, at) => region.entry({ brokers: [links[at].address] }));
   let [euEngine, usEngine] = await Promise.all([eu.run(entries), us.run(entries)]);
-  const [e, u] = [numbered('e', 8), numbered('u', 8)];
+  const e = numbered('e', 8);
+  const u = numbered('u', 8);
   await Promise.all([eu.signUp(...e, 'local-a', 'local-b', 'local-c'), us.signUp(...u, 'local-x', 'local-y')]);
   const crossing = async (region: TestRegion) => (await region.matches()).filter(({ user_a }) => user_a[0] === 'e');
   const linkOf = async (engine: typeof euEngine) =>

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Sender } from '../../streams/kafka/sender.ts';
+import { Sender } from '../../stores/kafka/sender.ts';
 import { like } from '../support/events.ts';
 import { profileOf } from '../support/http.ts';
 import { operator, topicOf } from '../support/kafka.ts';
@@ -18,7 +18,9 @@ async function shownToNewcomer(region: TestRegion, user: string) {
 }
 
 test('requests go home, travellers are seen where they are, and a home moves with its history', async () => {
-  const [eu, us, asia] = [await newRegion('eu'), await newRegion('us'), await newRegion('asia')];
+  const eu = await newRegion('eu');
+  const us = await newRegion('us');
+  const asia = await newRegion('asia');
   const entries = [eu, us, asia].map((region) => region.entry());
   const [euEngine, usEngine, asiaEngine] = await Promise.all([eu, us, asia].map((region) => region.run(entries)));
   await Promise.all([eu.signUp('ana', 'ben', 'cat', 'dan', 'fay'), us.signUp('rex', 'sam', 'tom'), asia.signUp('yui')]);
@@ -131,7 +133,8 @@ test('requests go home, travellers are seen where they are, and a home moves wit
     us.context.shards.primaries.map((_, at) => at),
     (db) => db.query(`drop schema "${us.db.schema}" cascade`),
   );
-  const [admin, topic] = [await operator(us), `mirror.${topicOf(eu, 'region-events')}`];
+  const admin = await operator(us);
+  const topic = `mirror.${topicOf(eu, 'region-events')}`;
   await admin.createTopics({ topics: [{ topic, numPartitions: 3 }] });
   us.atEnd(() => admin.deleteTopics({ topics: [topic] }));
   const mirror = new Sender({ ...eu.settings, namespace: `mirror.${eu.settings.namespace}` }, ['region-events']);

@@ -1,5 +1,5 @@
 import { afterEach, expect, test, vi } from 'vitest';
-import { Transactor } from '../../streams/kafka/transactor.ts';
+import { Transactor } from '../../stores/kafka/transactor.ts';
 import { Outbox } from '../../streams/relay/outbox.ts';
 import { relay } from '../../streams/relay/relay.ts';
 import { like } from '../support/events.ts';
@@ -17,9 +17,9 @@ const generation = (world) => world.db.query('select generation from requite.eng
 /** A relay outside the consumer group, so that nothing restarts it, and two can run at once. Gives what ended it. */
 function loneRelay(world): Promise<Error | undefined> {
   const stop = new AbortController();
-  const shift = { partitions: ['match-events:0'], signal: stop.signal, progress() {} };
+  const assignment = { partitions: ['match-events:0'], signal: stop.signal, progress() {} };
   const ended = relay(world.context)
-    .work(shift)
+    .work(assignment)
     .catch((error) => error);
   world.atEnd(() => {
     stop.abort();
@@ -47,7 +47,8 @@ const beforeDelete = (fault) => before(Outbox.prototype, 'markSent', (batch) => 
 
 test('an outbox row that commits after one with a higher id is still sent', async () => {
   const world = await newWorld();
-  const [slow, quick] = [handMatcher(world), handMatcher(world)];
+  const slow = handMatcher(world);
+  const quick = handMatcher(world);
   loneRelay(world);
   await quick.handle(...likes('abe'));
   await drained(world);
@@ -69,7 +70,8 @@ test.for([
   ['between send and delete', beforeDelete],
 ])('after a crash %s, the next relay leaves each event on the topic once', async ([, inject]) => {
   const world = await newWorld();
-  const [matcher, original] = [handMatcher(world), await generation(world)];
+  const matcher = handMatcher(world);
+  const original = await generation(world);
   await matcher.handle(...likes('ben'));
   inject(crash);
   expect(await loneRelay(world)).toMatchObject({ message: 'crash' });
@@ -85,7 +87,8 @@ test.for([
   ['before its delete', beforeDelete],
 ])('a relay that froze %s and wakes after its successor adds nothing', async ([, inject]) => {
   const world = await newWorld();
-  const [matcher, pause] = [handMatcher(world), newPause()];
+  const matcher = handMatcher(world);
+  const pause = newPause();
   await matcher.handle(...likes('ben'));
   inject(pause.wait);
   const zombie = loneRelay(world);

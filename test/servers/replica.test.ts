@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { type Stack, useStack } from '../../cli/stack/index.ts';
+import { type Stack, useStack } from '../../tools/local-stack/index.ts';
 import { like, unmatch } from '../support/events.ts';
 import { handMatcher, patiently } from '../support/interleaving.ts';
 import { announced, expectEachOnce } from '../support/match-log.ts';
@@ -54,8 +54,10 @@ test('likes that cross while the replica is paused match only with the fence', a
     ['fenced', true],
     ['unfenced', false],
   ] as const) {
-    const [one, two] = [handMatcher(world, { fence }), handMatcher(world, { fence })];
-    const [first, second] = [await one.append(like('ana', other, 1)), await two.append(like(other, 'ana', 1))];
+    const one = handMatcher(world, { fence });
+    const two = handMatcher(world, { fence });
+    const first = await one.append(like('ana', other, 1));
+    const second = await two.append(like(other, 'ana', 1));
     await Promise.all([one.checkAndSettle(first), two.checkAndSettle(second)]);
   }
   expect(await world.matches()).toMatchObject([{ user_b: 'fenced' }]);

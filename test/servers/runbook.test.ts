@@ -1,8 +1,8 @@
 // Stages each failure of the runbook, looks for its symptom, and runs the commands as the page gives them.
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { createReader } from '../../projections/reader.ts';
-import { namespaced } from '../../streams/topics.ts';
+import { createReader } from '../../reads/reader.ts';
+import { namespaced } from '../../stores/kafka/names.ts';
 import { like } from '../support/events.ts';
 import { patiently } from '../support/interleaving.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
@@ -75,7 +75,7 @@ test('lost and damaged stores come back', async () => {
   await expectWhole();
 });
 
-test('a missing match is mended, and a refused record goes back once its schema is known', async () => {
+test('a missing match is repaired, and a refused record goes back once its schema is known', async () => {
   const world = await newWorld({ REQUITE_PARTITIONS: '1' });
   await world.publish(like('ana', 'ben'), like('ben', 'ana'));
   await loseMatches(world);

@@ -3,17 +3,17 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { importLimits } from '../../cli/import/limits.ts';
-import { type Stack, useStack } from '../../cli/stack/index.ts';
+import { Context } from '../../engine/connections.ts';
 import { addShard } from '../../reconciler/shards/add-shard.ts';
-import { pairOf } from '../../schemas/pair-event.ts';
+import { pairOf } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
 import { silentLog } from '../../stores/log.ts';
-import { moveSteps } from '../../stores/shards/map.ts';
-import { storeMap } from '../../stores/shards/set-up.ts';
-import { Context } from '../../streams/context.ts';
+import { moveSteps } from '../../stores/postgres/shards/map.ts';
+import { storeMap } from '../../stores/postgres/shards/set-up.ts';
 import { Appender } from '../../streams/matcher/appender.ts';
 import { bucketOfPair, bucketOfUser } from '../../streams/matcher/event-keys.ts';
+import { importLimits } from '../../tools/import/limits.ts';
+import { type Stack, useStack } from '../../tools/local-stack/index.ts';
 import { everyRun, files, importFile, linesOf, mutualPairs, needsFiles } from '../support/datasets.ts';
 import { like, rewind, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
@@ -53,7 +53,8 @@ async function twoAndASpare(servers = three) {
 async function peopleOn(world, first: number, second: number, ofPair: number, tag = '') {
   const map = await world.context.shards.reload();
   for (let index = 0; ; index++) {
-    const [a, b] = [`ana${tag}${index}`, `ben${tag}${index}`];
+    const a = `ana${tag}${index}`;
+    const b = `ben${tag}${index}`;
     const places = [bucketOfUser(a), bucketOfUser(b), bucketOfPair(pairOf(a, b))].map((one) => map.ownerOf(one));
     if (String(places) === String([first, second, ofPair])) return [a, b];
   }
@@ -79,7 +80,8 @@ const history = redelivered(generateHistory(5, { circles: 90 }), 1);
 
 test('three shards give the matches of the model, also after each of them is wiped', async () => {
   const world = await newWorld(three);
-  const [engine, parts] = [await world.start(), inBatches(history, 4)];
+  const engine = await world.start();
+  const parts = inBatches(history, 4);
   await play(world, engine, ...parts[0]);
   await expectPlaced(world, 3);
   for (const [shard, db] of world.context.shards.primaries.entries()) {
@@ -105,8 +107,10 @@ test('likes that cross between shards while their replicas are paused match only
   }
   for (const fence of [true, false]) {
     const [a, b] = await peopleOn(world, 1, 2, 0, `-${fence}-`);
-    const [one, two] = [handMatcher(world, { fence }), handMatcher(world, { fence })];
-    const [first, second] = [await one.append(like(a, b, 1)), await two.append(like(b, a, 1))];
+    const one = handMatcher(world, { fence });
+    const two = handMatcher(world, { fence });
+    const first = await one.append(like(a, b, 1));
+    const second = await two.append(like(b, a, 1));
     await Promise.all([one.checkAndSettle(first), two.checkAndSettle(second)]);
   }
   expect(await world.matches()).toMatchObject([{ user_a: expect.stringContaining('true') }]);

@@ -1,13 +1,14 @@
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
-import { loadSignals, noteServed } from '../../projections/feed/ranking/index.ts';
-import type { UserSignals } from '../../projections/feed/ranking/ranker.ts';
-import { askerFactor } from '../../projections/feed/ranking/reciprocal.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { dayMs } from '../../projections/limits.ts';
 import { signals } from '../../projections/signals/signals.ts';
+import type { UserSignals } from '../../projections/signals/user-signals.ts';
+import { loadSignals, noteServed } from '../../reads/ranking/index.ts';
+import { askerFactor } from '../../reads/ranking/reciprocal.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { seededRandom } from '../../stores/random.ts';
-import { type LoggedEvent, noEvents } from '../../streams/codec/decode.ts';
+import type { LoggedEvent } from '../../streams/codec/logged-events.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
 import { startMs } from '../support/events.ts';
 import { SignalsModel } from '../support/signals-model.ts';
 import { newWorld } from '../support/world.ts';
@@ -60,13 +61,15 @@ test('a swipe counts once, moves only the swipee, and fades', async () => {
 test('the scripts agree with a plain model over weeks of swipes', async () => {
   const { model, log, add, apply } = await setUp();
   await model.storage.markReady({});
-  const [random, plain] = [seededRandom(1), new SignalsModel()];
+  const random = seededRandom(1);
+  const plain = new SignalsModel();
   const users = ['a', 'b', '{7}:c', 'd%d', '5', 'f'];
   let nowMs = startMs;
   for (const days of [0, 0.2, 1, 0.1, 12, 40, 0.6, 0.5]) {
     nowMs += days * dayMs;
     const swipes = Array.from({ length: 600 }, () => {
-      const [from, step] = [Math.floor(random() * 6), 1 + Math.floor(random() * 5)];
+      const from = Math.floor(random() * 6);
+      const step = 1 + Math.floor(random() * 5);
       const to = (from + step) % 6;
       return { swiper: users[from]!, swipee: users[to]!, liked: random() < (from + to) / 12 };
     });

@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { largestCities } from '../../cli/simulate/cities.ts';
-import { withThrowAwayNamespace } from '../../cli/simulate/namespace.ts';
+import { Context } from '../../engine/connections.ts';
+import { Client } from '../../stores/kafka/kafkajs.ts';
 import { silentLog } from '../../stores/log.ts';
-import { Context } from '../../streams/context.ts';
-import { Client } from '../../streams/kafka/kafkajs.ts';
+import { largestCities } from '../../tools/simulator/cities.ts';
+import { withThrowAwayNamespace } from '../../tools/simulator/namespace.ts';
 import { newWorld } from '../support/world.ts';
 
 test('the simulator makes matches on the real engine, and none in the configured namespace', async () => {

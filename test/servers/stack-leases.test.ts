@@ -6,8 +6,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { stackControl, stackStatus, stopStack, useStack } from '../../cli/stack/index.ts';
-import { isAlive, type ProcessId, processIdOf } from '../../cli/stack/process-id.ts';
+import { stackControl, stackStatus, stopStack, useStack } from '../../tools/local-stack/index.ts';
+import { isAlive, type ProcessId, processIdOf } from '../../tools/local-stack/process-id.ts';
 
 const patiently = { timeout: 60_000 };
 const built = (path: string): string => new URL(`../../dist/cli/${path}`, import.meta.url).href;

@@ -7,7 +7,7 @@ import { Cluster, Redis } from 'ioredis';
 import { Kafka, logLevel } from 'kafkajs';
 import pg from 'pg';
 import { afterEach, beforeEach, expect, onTestFinished, test } from 'vitest';
-import { stackControl, stackStatus, stopStack, useStack } from '../../cli/stack/index.ts';
+import { stackControl, stackStatus, stopStack, useStack } from '../../tools/local-stack/index.ts';
 
 type Env = Record<string, string>;
 const patiently = { timeout: 60_000 };

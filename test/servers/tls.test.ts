@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
-import { freePort, redisBinary } from '../../cli/stack/index.ts';
-import { Database } from '../../stores/postgres.ts';
-import { Redis } from '../../stores/redis.ts';
+import { Database } from '../../stores/postgres/database.ts';
+import { Redis } from '../../stores/redis/redis.ts';
 import { resolveSettings } from '../../stores/settings.ts';
-import { createPublisher } from '../../streams/publisher.ts';
+import { createPublisher } from '../../streams/publisher/publisher.ts';
+import { freePort, redisBinary } from '../../tools/local-stack/index.ts';
 import { like } from '../support/events.ts';
 import { patiently } from '../support/kafka.ts';
 import { login, newCertificate, secureKafka, securePostgres } from '../support/secure-servers.ts';

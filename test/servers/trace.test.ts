@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { createPublisher } from '../../streams/publisher.ts';
+import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { like } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 

@@ -1,9 +1,9 @@
 // People, and the feed that they should get, worked out by brute force with another S2 library.
 import { createRequire } from 'node:module';
 import { expect } from 'vitest';
-import { catalogOf } from '../../cli/roles.ts';
+import { catalogOf } from '../../engine/roles.ts';
 import { transientKey } from '../../projections/core/transient.ts';
-import { readFeed } from '../../projections/feed/read-feed.ts';
+import { readFeed } from '../../reads/feed/read-feed.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { newWorld } from './world.ts';
 
@@ -40,7 +40,9 @@ export function centre(place: Place): Place {
 }
 
 export function km(one: Place, other: Place) {
-  const [from, to, radians] = [centre(one), centre(other), Math.PI / 180];
+  const from = centre(one);
+  const to = centre(other);
+  const radians = Math.PI / 180;
   const haversine = (degrees: number) => Math.sin((degrees * radians) / 2) ** 2;
   const along = Math.cos(from.lat * radians) * Math.cos(to.lat * radians) * haversine(to.lng - from.lng);
   return 2 * 6371.0088 * Math.asin(Math.sqrt(haversine(to.lat - from.lat) + along));

@@ -1,9 +1,9 @@
 // Runs the matcher's steps by hand and stops them midway, so that a race goes the same way every time.
 import { expect } from 'vitest';
+import { Context } from '../../engine/connections.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { silentLog } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { Context } from '../../streams/context.ts';
 import { Fence } from '../../streams/matcher/fence.ts';
 import { append, checkAndSettle } from '../../streams/matcher/match-batch.ts';
 import type { World } from './world.ts';
@@ -49,7 +49,8 @@ export function handMatcher(world: World, overrides: Partial<Settings> = {}) {
     /** Keeps the next transaction on the primary open, with all its work done. */
     pauseBeforeCommit() {
       const { db } = context;
-      const [pause, transaction] = [newPause(), db.transaction.bind(db)];
+      const pause = newPause();
+      const transaction = db.transaction.bind(db);
       let pid: number;
       db.transaction = (work) =>
         transaction(async (sql) => {

@@ -1,5 +1,5 @@
+import { type Admin, Client } from '../../stores/kafka/kafkajs.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { type Admin, Client } from '../../streams/kafka/kafkajs.ts';
 
 /** For what an operator does to topics. */
 export async function withKafkaAdmin<T>({ settings }: { settings: Settings }, work: (admin: Admin) => Promise<T>) {

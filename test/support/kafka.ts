@@ -1,5 +1,6 @@
-import { Client } from '../../streams/kafka/kafkajs.ts';
-import { namespaced, type Topic } from '../../streams/topics.ts';
+import type { Topic } from '../../schemas/topics.ts';
+import { Client } from '../../stores/kafka/kafkajs.ts';
+import { namespaced } from '../../stores/kafka/names.ts';
 import type { World } from './world.ts';
 
 /** For `expect.poll`, on a machine that may be loaded. */

@@ -35,7 +35,8 @@ export async function expectMatches(world: World, expected: object[]) {
 
 /** Checks that just these pairs ("a b") have matched, with one event each. A failure names a few, not thousands. */
 export async function expectEachOnce(world: World, pairs: string[]) {
-  const [table, events] = [await world.matches(), await world.matchEvents()];
+  const table = await world.matches();
+  const events = await world.matchEvents();
   const lines = (matches: typeof table) => matches.map((one) => `${pairOf(one)} ${one.match_id} ${one.matched_at}`);
   const notIn = (these: string[], those: Set<string>) => these.filter((one) => !those.has(one)).slice(0, 5);
   expect({

@@ -1,4 +1,4 @@
-// Damage for the recovery tools to mend.
+// Damage for the recovery tools to repair.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';

@@ -3,12 +3,14 @@ import { once } from 'node:events';
 import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { freePort } from '../../cli/stack/index.ts';
+import { freePort } from '../../tools/local-stack/index.ts';
 import { pgbouncer, temporaryFolder } from './tools.ts';
 
 /** Puts PgBouncer, in transaction mode, in front of every PostgreSQL server of these settings. */
 export async function behindPgBouncer(env: Record<string, string>) {
-  const [dir, port, databases] = [temporaryFolder(), await freePort([]), []];
+  const dir = temporaryFolder();
+  const port = await freePort([]);
+  const databases = [];
   const through = (url: string) => {
     const name = `db${databases.length}`;
     databases.push(`${name} = host=127.0.0.1 port=${new URL(url).port} dbname=requite user=requite`);

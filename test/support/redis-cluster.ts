@@ -1,6 +1,6 @@
 // What an operator does to the Redis Cluster of a local stack that the test owns.
 import { Redis } from 'ioredis';
-import { stackStatus } from '../../cli/stack/index.ts';
+import { stackStatus } from '../../tools/local-stack/index.ts';
 import { until } from '../faults/until.ts';
 
 export function clusterAdmin(dir: string) {

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { freePort } from '../../cli/stack/index.ts';
+import { freePort } from '../../tools/local-stack/index.ts';
 import { clientOf, newApiWorld } from './http.ts';
 import { patiently, topicOf } from './kafka.ts';
 
@@ -31,7 +31,8 @@ export type TestRegion = Awaited<ReturnType<typeof newRegion>>;
 
 /** Its regions file is written by `run`. */
 export async function newRegion(name: keyof typeof areas, variables: Record<string, string> = {}) {
-  const [file, port] = [join(tempFolder(), 'regions.json'), await freePort([])];
+  const file = join(tempFolder(), 'regions.json');
+  const port = await freePort([]);
   writeFileSync(file, '');
   const world = await newApiWorld({
     REQUITE_REGION: name,

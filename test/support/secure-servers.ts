@@ -5,7 +5,7 @@ import { chownSync, copyFileSync, readFileSync, statSync, writeFileSync } from '
 import { join } from 'node:path';
 import pg from 'pg';
 import { onTestFinished } from 'vitest';
-import { freePort, javaBinary, kafkaClasspath, stackControl, useStack } from '../../cli/stack/index.ts';
+import { freePort, javaBinary, kafkaClasspath, stackControl, useStack } from '../../tools/local-stack/index.ts';
 import { run, temporaryFolder } from './tools.ts';
 
 export const login = { username: 'app', password: 'right-password' };
@@ -13,7 +13,8 @@ export const login = { username: 'app', password: 'right-password' };
 /** A self-signed certificate for 127.0.0.1 and localhost, which is its own CA. */
 export async function newCertificate(name: string) {
   const dir = temporaryFolder();
-  const [cert, key] = [join(dir, 'cert.pem'), join(dir, 'key.pem')];
+  const cert = join(dir, 'cert.pem');
+  const key = join(dir, 'key.pem');
   const request = 'openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2'.split(' ');
   const names = ['-subj', `/CN=${name}`, '-addext', 'subjectAltName=IP:127.0.0.1,DNS:localhost'];
   await run([...request, ...names, '-keyout', key, '-out', cert]);

@@ -1,4 +1,4 @@
-import type { Shape } from '../../cli/stack/index.ts';
+import type { Shape } from '../../tools/local-stack/index.ts';
 
 export const shapes = {
   cluster: { redisNodes: 3, redisReplicas: 1 },

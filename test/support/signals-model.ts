@@ -30,7 +30,9 @@ export class SignalsModel {
   record(swipes: { swiper: string; swipee: string; liked: boolean }[], atMs: number) {
     const before = swipes.map(({ swiper }) => ({ ...this.#tally(swiper) }));
     swipes.forEach(({ swiper, swipee, liked }, index) => {
-      const [from, to, won] = [this.#tally(swiper), this.#tally(swipee), Number(liked)];
+      const from = this.#tally(swiper);
+      const to = this.#tally(swipee);
+      const won = Number(liked);
       this.active(swiper, atMs);
       from.likesMade = from.likesMade * keptOf(from.swipesMade) + won;
       from.swipesMade = Math.min(countedSwipes, from.swipesMade + 1);

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { TestProject } from 'vitest/node';
-import { freePort, type Shape, type Stack, useStack } from '../../cli/stack/index.ts';
+import { freePort, type Shape, type Stack, useStack } from '../../tools/local-stack/index.ts';
 import { parseExportLines } from './export-lines.ts';
 import { shapeFromEnv } from './shapes.ts';
 

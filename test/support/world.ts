@@ -1,18 +1,18 @@
 // A namespace of a test's own on the shared servers. All that is opened through it ends with the test.
 import { randomBytes } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
-import { type EngineOptions, startEngine } from '../../cli/engine.ts';
+import { Context } from '../../engine/connections.ts';
+import { type EngineOptions, startEngine } from '../../engine/engine.ts';
+import { removeNamespace } from '../../engine/remove-namespace.ts';
+import type { Topic } from '../../schemas/topics.ts';
+import { readRange } from '../../stores/kafka/log-reader.ts';
+import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
+import { Sender } from '../../stores/kafka/sender.ts';
 import { silentLog } from '../../stores/log.ts';
 import { type Settings, settingsFromEnv } from '../../stores/settings.ts';
 import { decodeRecords } from '../../streams/codec/decode.ts';
-import { Context } from '../../streams/context.ts';
-import { readRange } from '../../streams/kafka/log-reader.ts';
-import type { OutgoingRecord } from '../../streams/kafka/partition-queue.ts';
-import { Sender } from '../../streams/kafka/sender.ts';
 import { standingMatches } from '../../streams/matcher/standing-matches.ts';
-import { createPublisher, type Publisher } from '../../streams/publisher.ts';
-import { removeNamespace } from '../../streams/remove-namespace.ts';
-import type { Topic } from '../../streams/topics.ts';
+import { createPublisher, type Publisher } from '../../streams/publisher/publisher.ts';
 import { spawnRequite } from './processes.ts';
 
 export type World = Awaited<ReturnType<typeof newWorld>>;
@@ -42,7 +42,8 @@ export async function newWorld(variables: Record<string, string> = {}) {
 
   async function records(topic: Topic) {
     const all = [];
-    const [starts, ends] = [await context.admin.starts([topic]), await context.admin.ends([topic])];
+    const starts = await context.admin.starts([topic]);
+    const ends = await context.admin.ends([topic]);
     for await (const chunk of readRange(settings, starts, ends)) all.push(chunk.records);
     return all.flat();
   }

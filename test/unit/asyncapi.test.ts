@@ -8,7 +8,7 @@ import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseProfile } from '../../schemas/profile.ts';
-import { allTopics } from '../../streams/topics.ts';
+import { allTopics } from '../../schemas/topics.ts';
 import { asyncApi, messagesFitting } from '../support/asyncapi.ts';
 
 const { messages } = asyncApi.components;

@@ -43,7 +43,8 @@ test('a token needs the secret, an expiry, a valid user and an allowed algorithm
 });
 
 test('a token that was accepted still expires on time', async () => {
-  const [check, token] = [checker({ jwtSecret }), await sign({ exp: inSeconds(30) })];
+  const check = checker({ jwtSecret });
+  const token = await sign({ exp: inSeconds(30) });
   expect(await check(token)).toBe('ana');
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 31_000 });
   onTestFinished(() => void vi.useRealTimers());
@@ -68,7 +69,8 @@ test('keys come from a JWKS, and one that is down gives 503, not 401', async () 
   onTestFinished(() => void server.close().closeAllConnections());
   const at = (path, more = {}) => checker({ jwksUrl: `http://127.0.0.1:${server.address().port}${path}`, ...more });
 
-  const [check, good] = [at('/keys'), sign({}, 'ES256', keys.privateKey)];
+  const check = at('/keys');
+  const good = sign({}, 'ES256', keys.privateKey);
   expect(await check(good)).toBe('ana');
   expect(await check(sign({}, 'ES256', keys.privateKey, 'unknown'))).toBe(401);
   expect(await check(sign({}, 'ES256', (await generateKeyPair('ES256')).privateKey))).toBe(401);

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { versions } from '../../cli/stack/downloads.ts';
 import { settingNames, settingsFromEnv, variableOf } from '../../stores/settings.ts';
+import { versions } from '../../tools/local-stack/downloads.ts';
 
 interface Service {
   image?: string;

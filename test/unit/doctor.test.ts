@@ -1,8 +1,8 @@
 // The judgements that would take several brokers, an old Redis or a wrong clock to stage.
 import { expect, test } from 'vitest';
-import { checkClock } from '../../cli/doctor/finding.ts';
-import { checkInfo } from '../../cli/doctor/redis.ts';
-import { checkReplication } from '../../cli/doctor/topic-checks.ts';
+import { checkClock } from '../../engine/doctor/finding.ts';
+import { checkInfo } from '../../engine/doctor/redis.ts';
+import { checkReplication } from '../../engine/doctor/topic-checks.ts';
 
 test.each([
   [1, 1, 1, 1, 'ok'],

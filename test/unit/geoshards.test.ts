@@ -25,12 +25,15 @@ test("a cell's centre is where s2js has it, on every face", () => {
 test('cells agree with another S2 library, and a covering holds every point of its circle', () => {
   const random = seededRandom(3);
   for (let round = 0; round < 150; round++) {
-    const [lat, lng, radiusKm] = [random() * 176 - 88, random() * 360 - 180, 1 + random() * 159];
+    const lat = random() * 176 - 88;
+    const lng = random() * 360 - 180;
+    const radiusKm = 1 + random() * 159;
     const cell = userCellAt({ lat, lng });
     expect(String(idOfCell(parentOf(cell), 8))).toBe(S2.keyToId(S2.latLngToKey(lat, lng, 8)));
     const cells = new Set(covering(cell, radiusKm));
     const missed = Array.from({ length: 60 }, () => {
-      const [bearing, degrees] = [random() * 2 * Math.PI, (radiusKm * (0.9 + random() / 10)) / 111.2];
+      const bearing = random() * 2 * Math.PI;
+      const degrees = (radiusKm * (0.9 + random() / 10)) / 111.2;
       const east = (degrees * Math.sin(bearing)) / Math.cos((lat * Math.PI) / 180);
       return { lat: lat + degrees * Math.cos(bearing), lng: ((lng + east + 540) % 360) - 180 };
     }).filter((point) => km({ lat, lng }, point) <= radiusKm && !cells.has(parentOf(userCellAt(point))));

@@ -6,9 +6,9 @@ import { Command } from 'commander';
 import fc from 'fast-check';
 import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
-import { importLimits } from '../../cli/import/limits.ts';
-import { addReadOptions } from '../../cli/import/options.ts';
-import { type Batch, type ReadOptions, readSwipes } from '../../cli/import/read-swipes.ts';
+import { addReadOptions } from '../../cli/import-options.ts';
+import { importLimits } from '../../tools/import/limits.ts';
+import { type Batch, type ReadOptions, readSwipes } from '../../tools/import/read-swipes.ts';
 
 type File = string | Buffer | AsyncIterable<Buffer>;
 
@@ -63,7 +63,7 @@ describe('a file gives the same swipes', () => {
     ['in UTF-16LE with no mark', iconv.encode(accented, 'utf-16le')],
     ['in UTF-16BE with no mark', iconv.encode(accented, 'utf-16be')],
     ['in Windows-1252', iconv.encode(accented, 'windows-1252')],
-    ['in Shift JIS', iconv.encode(accented.replace('Zoë', '表ソ'), 'shift_jis')],
+    ['in Assignment JIS', iconv.encode(accented.replace('Zoë', '表ソ'), 'shift_jis')],
     ['gzipped', gzipSync(csv)],
     ['gzipped in two parts', Buffer.concat([gzipSync(header), gzipSync(rows)])],
     ['with semicolons', csv.replaceAll(',', ';')],

@@ -1,15 +1,16 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { matchId } from '../../schemas/ids.ts';
-import { pairOf } from '../../schemas/pair-event.ts';
-import { type Announced, announcementsFor } from '../../streams/announcements.ts';
-import { pairState } from '../../streams/pair-rule.ts';
+import { pairOf } from '../../schemas/pair.ts';
+import { pairState } from '../../schemas/pair-rule.ts';
+import { type Announced, announcementsFor } from '../../streams/matcher/announcements.ts';
 import { block, erase, like, pass, rewind, startMs, superLike, timeAt, unblock, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
 import { parsed } from '../support/interleaving.ts';
 import { matchesBetween } from '../support/naive-model.ts';
 
-const [ana, ben] = ['ana', 'ben'];
+const ana = 'ana';
+const ben = 'ben';
 const pair = pairOf(ana, ben);
 const stateOf = (events, of = pair) => pairState(of, events.map(parsed));
 const seconds = (ms: number) => (ms - startMs) / 1000;
@@ -66,7 +67,8 @@ describe('the rules, with the events a second apart from second 1', () => {
 });
 
 describe('announcements', () => {
-  const [first, second] = [matchId(pair, 1), matchId(pair, 2)];
+  const first = matchId(pair, 1);
+  const second = matchId(pair, 2);
   const at = (second: number) => startMs + second * 1000;
   const told = { version: 1, match: { id: first, atMs: at(20) } };
   const likes = [like(ana, ben, 10), like(ben, ana, 20)];

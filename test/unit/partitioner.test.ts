@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { partitionOf } from '../../streams/kafka/partitioner.ts';
+import { partitionOf } from '../../stores/kafka/partitioner.ts';
 
 const murmur2 = createRequire(import.meta.url)('kafkajs/src/producer/partitioners/default/murmur2');
 

@@ -2,17 +2,18 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { largestCities } from '../../cli/simulate/cities.ts';
-import { gini, play } from '../../cli/simulate/play.ts';
-import { populate } from '../../cli/simulate/population.ts';
-import { classicRanker, classicScore } from '../../projections/feed/ranking/classic.ts';
-import { loadRanker } from '../../projections/feed/ranking/index.ts';
-import type { Candidate, Ranker, UserSignals } from '../../projections/feed/ranking/ranker.ts';
-import { askerFactor, reciprocalRanker } from '../../projections/feed/ranking/reciprocal.ts';
 import { dayMs } from '../../projections/limits.ts';
+import type { UserSignals } from '../../projections/signals/user-signals.ts';
+import { classicRanker, classicScore } from '../../reads/ranking/classic.ts';
+import { loadRanker } from '../../reads/ranking/index.ts';
+import type { Candidate, Ranker } from '../../reads/ranking/ranker.ts';
+import { askerFactor, reciprocalRanker } from '../../reads/ranking/reciprocal.ts';
 import { seededRandom } from '../../stores/random.ts';
 import { resolveSettings } from '../../stores/settings.ts';
-import { memoryVenue } from '../support/memory-venue.ts';
+import { largestCities } from '../../tools/simulator/cities.ts';
+import { gini, play } from '../../tools/simulator/play.ts';
+import { populate } from '../../tools/simulator/population.ts';
+import { memoryBackend } from '../support/memory-backend.ts';
 
 const nowMs = Date.UTC(2026, 0, 1);
 const plain = { dailyImpressions: undefined, newcomerBoost: 1, rarelyShownBoost: 1 };
@@ -152,9 +153,10 @@ test('the Gini is 0 for equals, and near 1 when one has everything', () => {
 
 test('in memory, the default ranker gives a quarter more matches than classic, with no higher Gini', async () => {
   const population = populate(1, 1000, largestCities(2));
-  const outcomeOf = (ranker: Ranker) => play(population, memoryVenue(population, ranker));
+  const outcomeOf = (ranker: Ranker) => play(population, memoryBackend(population, ranker));
   const defaults = resolveSettings({});
-  const [classic, winner] = [await outcomeOf(classicRanker(defaults)), await outcomeOf(await loadRanker(defaults))];
+  const classic = await outcomeOf(classicRanker(defaults));
+  const winner = await outcomeOf(await loadRanker(defaults));
   expect(winner.matches / classic.matches).toBeGreaterThan(1.25);
   expect(winner.gini).toBeLessThanOrEqual(classic.gini);
 }, 60_000);

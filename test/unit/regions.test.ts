@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { allRoles, listedOf, workersOf } from '../../cli/roles.ts';
+import { Context } from '../../engine/connections.ts';
+import { allRoles, listedOf, workersOf } from '../../engine/roles.ts';
 import { parseRegionMap } from '../../regions/regions-file.ts';
 import { routesOf } from '../../regions/routing.ts';
 import { parseProfile } from '../../schemas/profile.ts';
+import { topicsOf } from '../../schemas/topics.ts';
 import { silentLog } from '../../stores/log.ts';
 import { resolveSettings } from '../../stores/settings.ts';
-import { Context } from '../../streams/context.ts';
-import { topicsOf } from '../../streams/topics.ts';
 
 const secret = 's'.repeat(32);
 const region = (name: string, west: number, east: number, more = {}) => ({
@@ -16,7 +16,8 @@ const region = (name: string, west: number, east: number, more = {}) => ({
   outbound: { brokers: [`${name}.example.com:9092`] },
   ...more,
 });
-const [eu, pacific] = [region('eu', -25, 45), region('pacific', 150, -150)];
+const eu = region('eu', -25, 45);
+const pacific = region('pacific', 150, -150);
 const mapOf = (file: object) => parseRegionMap(JSON.stringify({ secret, regions: [eu, pacific], ...file }), 'eu');
 const withOutbound = (outbound: object) => ({ regions: [{ ...eu, outbound: { ...eu.outbound, ...outbound } }] });
 

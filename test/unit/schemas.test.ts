@@ -11,7 +11,8 @@ import { eventIdSource, idFromPosition, matchEventId, matchId } from '../../sche
 import { decodeJson } from '../../schemas/json.ts';
 import { readSnappedLocation } from '../../schemas/location.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
-import { pairOf, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
+import { pairOf } from '../../schemas/pair.ts';
+import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { ageOn, parseProfile } from '../../schemas/profile.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import { like } from '../support/events.ts';
@@ -134,7 +135,8 @@ describe('swipes', () => {
   });
 
   test('a swipe comes back the same from JSON and from Avro', () => {
-    const [encode, type] = [avroEncoder('swipe', 7), readerType(avroSchemas.swipe)];
+    const encode = avroEncoder('swipe', 7);
+    const type = readerType(avroSchemas.swipe);
     const swipes = fc.record({
       type: fc.constantFrom(...swipeTypes),
       swiper_id: fc.stringMatching(/^a[!-~]{0,63}$/),
@@ -235,7 +237,8 @@ describe('garbage throws nothing but BAD_EVENT', () => {
       ),
     );
     const type = readerType(avroSchemas[kind]);
-    const [asJson, asAvro] = [encodeJson(valid), avroEncoder(kind, 7)(valid)];
+    const asJson = encodeJson(valid);
+    const asAvro = avroEncoder(kind, 7)(valid);
     holds(
       fc.property(fc.nat(), fc.nat(8), fc.uint8Array(), (at, cut, noise) => {
         const spoil = (bytes) =>

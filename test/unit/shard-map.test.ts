@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { bucketCount, ShardMap } from '../../stores/shards/map.ts';
+import { bucketCount, ShardMap } from '../../stores/postgres/shards/map.ts';
 import { bucketOfDirection, bucketOfUser, directionKey, directionKeysIn } from '../../streams/matcher/event-keys.ts';
 
 const buckets = [...Array(bucketCount).keys()];
@@ -25,7 +25,8 @@ test('shards that are added one by one stay even, and whatever is read is writte
 
 test("a user's events lie in their bucket's range of keys", () => {
   for (let user = 0; user < 5_000; user++) {
-    const [key, bucket] = [directionKey(`u${user}`, `v${user}`), bucketOfUser(`u${user}`)];
+    const key = directionKey(`u${user}`, `v${user}`);
+    const bucket = bucketOfUser(`u${user}`);
     const [first, last] = directionKeysIn(bucket);
     expect([bucketOfDirection(key), key >= first && key <= last]).toEqual([bucket, true]);
   }

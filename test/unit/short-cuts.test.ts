@@ -5,14 +5,16 @@ import { avroSchemas } from '../../schemas/avro-schemas.ts';
 import { avroEncoder, encodeJson } from '../../schemas/encoder.ts';
 import { decodeJson } from '../../schemas/json.ts';
 import { parseSwipe } from '../../schemas/pair-event.ts';
+import { Cursor } from '../../stores/kafka/cursor.ts';
+import { EncodedRecords } from '../../stores/kafka/encoded-records.ts';
+import { LogRecord } from '../../stores/kafka/log-record.ts';
 import { readOwnSwipe } from '../../streams/codec/own-swipe.ts';
 import { readPlainSwipe } from '../../streams/codec/plain-swipe.ts';
-import { Cursor } from '../../streams/kafka/cursor.ts';
-import { EncodedRecords } from '../../streams/kafka/encoded-records.ts';
-import { LogRecord } from '../../streams/kafka/log-record.ts';
 
-const [schemaId, storedAtMs] = [7, Date.UTC(2026, 0, 1)];
-const [encode, type] = [avroEncoder('swipe', schemaId), readerType(avroSchemas.swipe)];
+const schemaId = 7;
+const storedAtMs = Date.UTC(2026, 0, 1);
+const encode = avroEncoder('swipe', schemaId);
+const type = readerType(avroSchemas.swipe);
 
 function recordOf(value: Buffer) {
   const cursor = new Cursor(new EncodedRecords([{ key: null, value }]).bytes);

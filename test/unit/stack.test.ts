@@ -5,15 +5,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from 'vitest';
-import { type CacheEntry, cached } from '../../cli/stack/cache.ts';
-import { addClaim, withLock } from '../../cli/stack/claims.ts';
-import { envOf, exportLines } from '../../cli/stack/env.ts';
-import { buildFolder } from '../../cli/stack/files.ts';
-import { createFolder, leaseFolder, withStackLock } from '../../cli/stack/folder.ts';
-import { kafkaClasspath, postgresBinDir, stopStack, useStack } from '../../cli/stack/index.ts';
-import { endLease } from '../../cli/stack/lease.ts';
-import { makePlan, savePlan } from '../../cli/stack/plan.ts';
-import { isAlive, processIdOf } from '../../cli/stack/process-id.ts';
+import { type CacheEntry, cached } from '../../tools/local-stack/cache.ts';
+import { addClaim, withLock } from '../../tools/local-stack/claims.ts';
+import { envOf, exportLines } from '../../tools/local-stack/env.ts';
+import { buildFolder } from '../../tools/local-stack/files.ts';
+import { createFolder, leaseFolder, withStackLock } from '../../tools/local-stack/folder.ts';
+import { kafkaClasspath, postgresBinDir, stopStack, useStack } from '../../tools/local-stack/index.ts';
+import { endLease } from '../../tools/local-stack/lease.ts';
+import { makePlan, savePlan } from '../../tools/local-stack/plan.ts';
+import { isAlive, processIdOf } from '../../tools/local-stack/process-id.ts';
 import { parseExportLines } from '../support/export-lines.ts';
 
 let dir: string;
@@ -110,7 +110,8 @@ test('a lease that ends while its folder is deleted stops its servers, and does 
 test('without its lock folder, a stack still keeps its servers for the last lease', async () => {
   createFolder(dir);
   const server = processIdOf(bystander().pid!)!;
-  const [first, last] = [addClaim(leaseFolder(dir)), addClaim(leaseFolder(dir))];
+  const first = addClaim(leaseFolder(dir));
+  const last = addClaim(leaseFolder(dir));
   rmSync(join(dir, 'lock'), { recursive: true, force: true });
   await endLease(dir, first, [{ id: server, stopSignal: 'SIGTERM' }]);
   expect(isAlive(server)).toBe(true);

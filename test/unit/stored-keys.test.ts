@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { bucketOf } from '../../projections/core/buckets.ts';
 import { hashOf } from '../../stores/hash.ts';
-import { crc32c } from '../../streams/kafka/crc32c.ts';
+import { crc32c } from '../../stores/kafka/crc32c.ts';
 import { directionKey, directionKeysOf, fingerprintOf } from '../../streams/matcher/event-keys.ts';
 
 const like = { type: 'like', actor: 'ana', target: 'ben', id: 'e1', atMs: 1 };

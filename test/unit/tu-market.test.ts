@@ -1,7 +1,7 @@
 // The synthetic market of Su, Bayoumi and Joachims (2022), through the ranker's own TU functions.
 import { expect, test } from 'vitest';
-import { byScore } from '../../projections/feed/ranking/order.ts';
-import { nextFactor, pairWeight, tuScore } from '../../projections/feed/ranking/tu.ts';
+import { byScore } from '../../reads/ranking/order.ts';
+import { nextFactor, pairWeight, tuScore } from '../../reads/ranking/tu.ts';
 import { seededRandom } from '../../stores/random.ts';
 
 const [senders, receivers] = [150, 100].map((length) => Array.from({ length }, (_, index) => index)) as [
@@ -14,7 +14,8 @@ function market(seed: number) {
   const random = seededRandom(seed);
   const tastes = (own: number[], targets: number[]) =>
     own.map(() => targets.map((target) => 0.5 * (1 - target / (targets.length - 1)) + 0.5 * random()));
-  const [sent, received] = [tastes(senders, receivers), tastes(receivers, senders)];
+  const sent = tastes(senders, receivers);
+  const received = tastes(receivers, senders);
   return { p: (s: number, r: number) => sent[s]![r]!, q: (s: number, r: number) => received[r]![s]! };
 }
 

@@ -3,7 +3,7 @@ import { byId, type Child, emptyNote, errorNote, fill, html } from '../shared/do
 import { messageOf, requestJson } from '../shared/requests.ts';
 import { time } from './format.ts';
 
-const deeds: Record<string, string> = {
+const actions: Record<string, string> = {
   like: 'liked',
   super_like: 'super liked',
   rewind: 'rewound a swipe on',
@@ -46,7 +46,7 @@ export function startExplain(): void {
 
 function drawStory({ user_a, user_b, timeline, verdict, match_id, settled }: PairStory): Child[] {
   const steps = timeline.map(({ at, actor, type, effect }) => {
-    const deed = type === 'erase' ? 'was erased' : `${deeds[type] ?? type} ${actor === user_a ? user_b : user_a}`;
+    const deed = type === 'erase' ? 'was erased' : `${actions[type] ?? type} ${actor === user_a ? user_b : user_a}`;
     return html(
       'li',
       { class: effect.startsWith('no effect') ? 'idle' : effect.endsWith('the match') ? 'turning' : '' },

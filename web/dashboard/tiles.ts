@@ -7,7 +7,8 @@ const unknown = '–';
 let past: { atMs: number; rates: Rates }[] = [];
 
 export function showTiles({ figures, status }: Live): void {
-  const [rates, nowMs] = ['value' in figures ? figures.value : undefined, Date.now()];
+  const rates = 'value' in figures ? figures.value : undefined;
+  const nowMs = Date.now();
   past = [...past.filter(({ atMs }) => atMs > nowMs - chartMs), ...(rates ? [{ atMs: nowMs, rates }] : [])];
   const figure = (name: Exclude<keyof Rates, 'timeToMatchMs'>): string => (rates ? count(rates[name]) : unknown);
   const waits = rates?.timeToMatchMs;
@@ -46,7 +47,8 @@ function tile(title: string, value: string, below: Child): HTMLElement {
 
 function chart(name: 'swipesPerSecond' | 'matchesPerSecond'): Child {
   if (past.length < 2) return undefined;
-  const [fromMs, toMs] = [past[0]!.atMs, past.at(-1)!.atMs];
+  const fromMs = past[0]!.atMs;
+  const toMs = past.at(-1)!.atMs;
   const most = Math.max(1, ...past.map(({ rates }) => rates[name]));
   const points = past
     .map(({ atMs, rates }) => `${(100 * (atMs - fromMs)) / (toMs - fromMs || 1)},${29 - (26 * rates[name]) / most}`)

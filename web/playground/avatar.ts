@@ -21,7 +21,9 @@ export function avatar(name: string): SVGSVGElement {
   // Names that start with different letters differ most, which keeps a cast from A to J apart.
   const seed = Math.abs((name.toUpperCase().codePointAt(0) ?? 0) - 65);
   const pick = <T>(choices: T[]): T => choices[seed % choices.length]!;
-  const [skin, hair, { back, front }] = [pick(skins), pick(hairColours), pick(hairstyles)];
+  const skin = pick(skins);
+  const hair = pick(hairColours);
+  const { back, front } = pick(hairstyles);
   const line = { fill: 'none', stroke: '#33202a', 'stroke-width': 1.2, 'stroke-linecap': 'round' };
   const both = (draw: (x: number) => SVGElement): SVGElement[] => [draw(42), draw(58)];
   return svg(

@@ -72,7 +72,8 @@ export class Deck {
   }
 
   #swipe(swipe: Swipe): void {
-    const [person, card] = [this.#people[0], this.#cards.lastElementChild as HTMLElement];
+    const person = this.#people[0];
+    const card = this.#cards.lastElementChild as HTMLElement;
     if (!person) return;
     this.remove(person.id);
     card.className = `card leaving ${swipe}`;

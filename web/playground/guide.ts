@@ -1,6 +1,6 @@
 import type { Cast, Player } from '../../api/admin/shapes.ts';
 import { byId } from '../shared/dom.ts';
-import type { Deed } from './phone.ts';
+import type { OwnAction } from './phone.ts';
 
 /** Says what to try next, by what the two players have done to each other. */
 export class Guide {
@@ -16,7 +16,7 @@ export class Guide {
     link.hidden = false;
   }
 
-  note(deed: Deed, actor: Player, target: Player): void {
+  note(deed: OwnAction, actor: Player, target: Player): void {
     if (deed === 'like' || deed === 'super') this.#likers.add(actor.id);
     if (deed === 'rewind') this.#likers.delete(actor.id);
     if (deed === 'block') this.#blockers.add(actor.id);
@@ -30,7 +30,7 @@ export class Guide {
     hint(this.#hintAfter(deed, actor.name, target.name));
   }
 
-  #hintAfter(deed: Deed, actor: string, target: string): string {
+  #hintAfter(deed: OwnAction, actor: string, target: string): string {
     if (this.#unmatched) return 'An unmatch is final: these two never match again. Start afresh for another go.';
     if (this.#blockers.size > 0) return 'While a block stands, neither sees the other. Lift it under Matches.';
     if (this.#matched) return 'The match reached both phones live. Now see who else is under Likes, or try a block.';

@@ -3,7 +3,7 @@ import { byId, errorNote, fill } from '../shared/dom.ts';
 import { messageOf, Refusal, requestJson, sleep } from '../shared/requests.ts';
 import { showSite } from '../shared/site.ts';
 import { Guide, hint } from './guide.ts';
-import { type Deed, Phone } from './phone.ts';
+import { type OwnAction, Phone } from './phone.ts';
 
 let round = new AbortController();
 
@@ -39,8 +39,9 @@ async function play(cast: Cast, stop: AbortSignal): Promise<void> {
   fill(byId('phones'), ...phones.map(({ screen }) => screen.element));
   const guide = new Guide(cast);
 
-  function onDeed(index: number, deed: Deed, otherId: string): void {
-    const [own, other] = [phones[index]!, phones[1 - index]!];
+  function onDeed(index: number, deed: OwnAction, otherId: string): void {
+    const own = phones[index]!;
+    const other = phones[1 - index]!;
     own.refresh();
     if (otherId !== other.player.id) return;
     guide.note(deed, own.player, other.player);

@@ -6,7 +6,7 @@ import { Deck, type Swipe } from './deck.ts';
 import { personRow, section } from './rows.ts';
 import { Screen } from './screen.ts';
 
-export type Deed = Swipe | 'rewind' | 'block' | 'unblock' | 'unmatch' | 'match';
+export type OwnAction = Swipe | 'rewind' | 'block' | 'unblock' | 'unmatch' | 'match';
 
 /** A small dating app, signed in as one person. */
 export class Phone {
@@ -14,12 +14,12 @@ export class Phone {
   readonly screen: Screen;
   readonly #client: Client;
   readonly #deck: Deck;
-  readonly #onDeed: (deed: Deed, otherId: string) => void;
+  readonly #onDeed: (deed: OwnAction, otherId: string) => void;
   /** The feed serves a card once, so the app keeps it for a rewind. */
   readonly #known = new Map<string, Person>();
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(player: Player, stop: AbortSignal, onDeed: (deed: Deed, otherId: string) => void) {
+  constructor(player: Player, stop: AbortSignal, onDeed: (deed: OwnAction, otherId: string) => void) {
     this.player = player;
     this.#onDeed = onDeed;
     this.#client = new Client(player, stop);

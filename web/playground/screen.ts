@@ -48,7 +48,8 @@ export class Screen {
 
   /** `data` tells whether anything has changed, since drawing again takes the focus off a row's buttons. */
   showList(name: Tab, count: number, data: unknown, children: Child[]): void {
-    const [tab, shown] = [this.#tabs[name], JSON.stringify(data)];
+    const tab = this.#tabs[name];
+    const shown = JSON.stringify(data);
     if (tab.shown === shown) return;
     tab.shown = shown;
     if (tab.page.contains(document.activeElement)) tab.button.focus();

@@ -1,5 +1,5 @@
+import type { Context } from '../../../engine/connections.ts';
 import { readDeadLetters } from '../../../reconciler/dead-letters.ts';
-import type { Context } from '../../../streams/context.ts';
 import type { Letter } from '../shapes.ts';
 
 /** Reads only the topic's end, since a broken producer can fill it with millions. The bytes are left to `requite dlq`. */

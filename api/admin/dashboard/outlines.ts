@@ -30,7 +30,8 @@ function polygonOf(id: bigint): LngLat[] {
   const steps = 2 ** Math.max(0, straightLevel - s2.cellid.level(id));
   const side = Math.sign(s2.cellid.point(id).vector.y); // Tells -180 from 180.
   return [0, 1, 2, 3].flatMap((corner) => {
-    const [from, to] = [cell.vertex(corner).vector, cell.vertex((corner + 1) % 4).vector];
+    const from = cell.vertex(corner).vector;
+    const to = cell.vertex((corner + 1) % 4).vector;
     return Array.from({ length: steps }, (_, step): LngLat => {
       const { x, y, z } = from.mul(steps - step).add(to.mul(step));
       return [rounded(side * Math.abs(Math.atan2(y, x)) * degrees), rounded(Math.atan2(z, Math.hypot(x, y)) * degrees)];

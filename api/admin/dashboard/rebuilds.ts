@@ -1,7 +1,7 @@
 import { allProjections } from '../../../projections/all.ts';
 import type { Catalog } from '../../../projections/core/catalog.ts';
+import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
 import { lagOf } from '../../../stores/offsets.ts';
-import type { KafkaAdmin } from '../../../streams/kafka/admin.ts';
 import type { Rebuild } from '../shapes.ts';
 
 /** By the new editions' checkpoints, so it finds a rebuild wherever it runs, and one that was interrupted. */

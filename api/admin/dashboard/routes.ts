@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify';
+import type { Context } from '../../../engine/connections.ts';
 import { blocks } from '../../../projections/blocks/blocks.ts';
 import { type Catalog, editionOf } from '../../../projections/core/catalog.ts';
 import { closeCatalog, openCatalog } from '../../../projections/core/open-catalog.ts';
 import { feed } from '../../../projections/feed/feed.ts';
+import { explain } from '../../../reads/explain.ts';
 import { readUserId } from '../../../schemas/fields.ts';
-import { pairOf } from '../../../schemas/pair-event.ts';
-import type { Context } from '../../../streams/context.ts';
-import { explain } from '../../../streams/explain.ts';
+import { pairOf } from '../../../schemas/pair.ts';
 import { Problem } from '../../problems.ts';
 import { adminLimits } from '../limits.ts';
 import type { GeoshardLoads, GeoshardOutlines, Health, Lists, Live, LngLat, PairStory, Rates } from '../shapes.ts';
@@ -60,7 +60,8 @@ export function addDashboard(app: FastifyInstance, sources: DashboardSources): v
   });
 
   app.get<{ Querystring: Record<string, unknown> }>('/data/explain', ({ query }): Promise<PairStory> => {
-    const [one, other] = [readUserId(query.a, 'The first user'), readUserId(query.b, 'The second user')];
+    const one = readUserId(query.a, 'The first user');
+    const other = readUserId(query.b, 'The second user');
     if (one === other) throw new Problem(400, 'bad_request', 'Name two different users.');
     return explain(catalog.stores.shards, pairOf(one, other));
   });

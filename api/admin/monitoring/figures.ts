@@ -1,6 +1,6 @@
+import type { Context } from '../../../engine/connections.ts';
 import { RequiteError } from '../../../schemas/errors.ts';
-import type { Sql } from '../../../stores/postgres.ts';
-import type { Context } from '../../../streams/context.ts';
+import type { Sql } from '../../../stores/postgres/database.ts';
 import { DeadLetterCount, type MatchFigures, RecentMatches, swipesPerSecond } from './log-figures.ts';
 import { oneAtATime } from './one-at-a-time.ts';
 
@@ -23,7 +23,8 @@ export class Figures {
 
   constructor(context: Context) {
     const { signal } = this.#closing;
-    const [matches, deadLetters] = [new RecentMatches(context), new DeadLetterCount(context.admin)];
+    const matches = new RecentMatches(context);
+    const deadLetters = new DeadLetterCount(context.admin);
     this.read = oneAtATime(async () => {
       signal.throwIfAborted();
       return {

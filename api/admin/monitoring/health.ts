@@ -1,8 +1,9 @@
 // Answers hold names and states only: an error's text may name a server, and probes come without a token.
+
+import type { Context } from '../../../engine/connections.ts';
 import { linkName } from '../../../regions/positions.ts';
 import { withDeadline } from '../../../stores/timing.ts';
-import type { Context } from '../../../streams/context.ts';
-import type { Pulse, WorkerState } from '../../../streams/runner/worker.ts';
+import type { WorkerHealth, WorkerState } from '../../../streams/consumer/worker.ts';
 import { monitoringLimits } from './limits.ts';
 import { oneAtATime } from './one-at-a-time.ts';
 
@@ -16,15 +17,15 @@ export interface Health {
 }
 
 /** A worker that is failing is waiting out an outage, which a restart would not end. One that has stalled is stuck. */
-export function liveness(pulses: Pulse[]): Health {
-  return { ok: pulses.every(({ state }) => state !== 'stalled'), workers: statesOf(pulses) };
+export function liveness(workerHealth: WorkerHealth[]): Health {
+  return { ok: workerHealth.every(({ state }) => state !== 'stalled'), workers: statesOf(workerHealth) };
 }
 
 /** A link fails while another region is down, which must not take this one out of service too. */
-export function readiness(pulses: Pulse[], stores: StoresUp): Health {
-  const own = pulses.filter(({ name }) => !name.startsWith(linkName('')));
+export function readiness(workerHealth: WorkerHealth[], stores: StoresUp): Health {
+  const own = workerHealth.filter(({ name }) => !name.startsWith(linkName('')));
   const working = own.every(({ state }) => state === 'active' || state === 'standby');
-  return { ok: working && Object.values(stores).every(Boolean), workers: statesOf(pulses), stores };
+  return { ok: working && Object.values(stores).every(Boolean), workers: statesOf(workerHealth), stores };
 }
 
 /** Replicas and the schema registry are left out: the work goes on without them, or a worker says that it can't. */
@@ -45,6 +46,6 @@ export function storeProbe({ admin, shards, redis, settings }: Context): () => P
   return async () => Object.fromEntries(await Promise.all(probes.map((probe) => probe())));
 }
 
-function statesOf(pulses: Pulse[]): Health['workers'] {
-  return Object.fromEntries(pulses.map(({ name, state }) => [name, state]));
+function statesOf(workerHealth: WorkerHealth[]): Health['workers'] {
+  return Object.fromEntries(workerHealth.map(({ name, state }) => [name, state]));
 }

@@ -1,10 +1,10 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { Registry } from 'prom-client';
+import type { Context } from '../../../engine/connections.ts';
+import type { Status } from '../../../engine/status.ts';
 import { messageOf } from '../../../schemas/errors.ts';
 import { withDeadline } from '../../../stores/timing.ts';
-import type { Context } from '../../../streams/context.ts';
-import type { Pulse } from '../../../streams/runner/worker.ts';
-import type { Status } from '../../../streams/status.ts';
+import type { WorkerHealth } from '../../../streams/consumer/worker.ts';
 import type { Figures } from './figures.ts';
 import { type Health, liveness, readiness, storeProbe } from './health.ts';
 import { monitoringLimits } from './limits.ts';
@@ -15,16 +15,17 @@ import { RequestMetrics } from './request-metrics.ts';
 export interface MonitoringSources {
   context: Context;
   /** This process's workers. */
-  pulses: Pulse[];
+  workerHealth: WorkerHealth[];
   status(): Promise<Status>;
   figures: Figures;
 }
 
 /** Adds /metrics, /healthz and /readyz. All three answer while a store is down. */
 export function addMonitoring(app: FastifyInstance, sources: MonitoringSources): void {
-  const { context, pulses, figures } = sources;
+  const { context, workerHealth, figures } = sources;
   const requests = new RequestMetrics(context.settings.port, app.server);
-  const [probeStores, readStatus] = [storeProbe(context), oneAtATime(() => sources.status())];
+  const probeStores = storeProbe(context);
+  const readStatus = oneAtATime(() => sources.status());
   const hasReplica = (shard: number): boolean => context.shards.replicas[shard] !== undefined;
   const ifInTime = <T>(reading: Promise<T>): Promise<T | undefined> =>
     withDeadline(reading, monitoringLimits.scrapeTimeoutMs, 'A store').catch((error) => {
@@ -32,15 +33,15 @@ export function addMonitoring(app: FastifyInstance, sources: MonitoringSources):
       return undefined;
     });
 
-  app.get('/healthz', (_, reply) => sendHealth(reply, liveness(pulses)));
-  app.get('/readyz', async (_, reply) => sendHealth(reply, readiness(pulses, await probeStores())));
+  app.get('/healthz', (_, reply) => sendHealth(reply, liveness(workerHealth)));
+  app.get('/readyz', async (_, reply) => sendHealth(reply, readiness(workerHealth, await probeStores())));
   app.get('/metrics', async (_, reply) => {
     const [stores, status, values] = await Promise.all([
       probeStores(),
       ifInTime(readStatus()),
       ifInTime(figures.read()),
     ]);
-    const scraped = metricsOf({ pulses, stores, status, figures: values, hasReplica });
+    const scraped = metricsOf({ workerHealth, stores, status, figures: values, hasReplica });
     const registry = Registry.merge([scraped, requests.registry]);
     return reply.type(registry.contentType).send(await registry.metrics());
   });

@@ -1,11 +1,12 @@
 // Counts taken from the log itself, so they hold for all of a namespace's processes together.
+
+import type { Context } from '../../../engine/connections.ts';
+import type { Topic } from '../../../schemas/topics.ts';
+import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
+import { type Chunk, readRange } from '../../../stores/kafka/log-reader.ts';
 import { hasReached, lagOf, type Offsets } from '../../../stores/offsets.ts';
 import type { Settings } from '../../../stores/settings.ts';
 import { decodeRecords } from '../../../streams/codec/decode.ts';
-import type { Context } from '../../../streams/context.ts';
-import type { KafkaAdmin } from '../../../streams/kafka/admin.ts';
-import { type Chunk, readRange } from '../../../streams/kafka/log-reader.ts';
-import type { Topic } from '../../../streams/topics.ts';
 import { monitoringLimits as limits } from './limits.ts';
 
 export interface MatchFigures {
@@ -90,7 +91,8 @@ export class DeadLetterCount {
   }
 
   async read(signal: AbortSignal): Promise<number> {
-    const [starts, ends] = [await this.#admin.starts(['dead-letters']), await this.#admin.ends(['dead-letters'])];
+    const starts = await this.#admin.starts(['dead-letters']);
+    const ends = await this.#admin.ends(['dead-letters']);
     const wasCut = !hasReached(this.#starts, starts) || !hasReached(ends, this.#position);
     if (wasCut) [this.#starts, this.#position, this.#count] = [starts, starts, 0];
     for await (const { records, to } of committed(this.#admin.settings, this.#position, ends, signal)) {

@@ -1,13 +1,13 @@
 // One scrape's metrics. The registry is made anew each time, so what could not be read is absent and never stale.
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { Pulse, WorkerState } from '../../../streams/runner/worker.ts';
-import type { ShardStatus, Status } from '../../../streams/status.ts';
-import { splitPartitionName } from '../../../streams/topics.ts';
+import type { ShardStatus, Status } from '../../../engine/status.ts';
+import { splitPartitionName } from '../../../stores/kafka/names.ts';
+import type { WorkerHealth, WorkerState } from '../../../streams/consumer/worker.ts';
 import type { FigureValues } from './figures.ts';
 import type { StoresUp } from './health.ts';
 
 export interface Readings {
-  pulses: Pulse[];
+  workerHealth: WorkerHealth[];
   stores: StoresUp;
   status: Status | undefined;
   figures: FigureValues | undefined;
@@ -19,9 +19,9 @@ type Sample = [labels: Record<string, string | number>, value: number];
 const workerStates: WorkerState[] = ['starting', 'active', 'standby', 'failing', 'stalled'];
 const phases: Status['phase'][] = ['unverified', 'replaying', 'live'];
 
-export function metricsOf({ pulses, stores, status, figures, hasReplica }: Readings): Registry {
+export function metricsOf({ workerHealth, stores, status, figures, hasReplica }: Readings): Registry {
   const registry = new Registry();
-  addProcess(registry, pulses, stores);
+  addProcess(registry, workerHealth, stores);
   add(registry, 'requite_source_up', 'Whether the status and the figures could be read for this scrape.', [
     [{ source: 'status' }, Number(status !== undefined)],
     [{ source: 'figures' }, Number(figures !== undefined)],
@@ -37,16 +37,16 @@ export function metricsOf({ pulses, stores, status, figures, hasReplica }: Readi
 }
 
 /** prom-client's default metrics are not used: they keep a timer running that can't be stopped. */
-function addProcess(to: Registry, pulses: Pulse[], stores: StoresUp): void {
+function addProcess(to: Registry, workerHealth: WorkerHealth[], stores: StoresUp): void {
   const { user, system } = process.cpuUsage();
   add(to, 'process_cpu_seconds_total', 'CPU time used.', (user + system) / 1e6);
   add(to, 'process_resident_memory_bytes', 'Memory in use.', process.memoryUsage.rss());
   add(to, 'process_start_time_seconds', 'When the process started.', Math.round(performance.timeOrigin / 1000));
   const up = Object.entries(stores).map(([store, answers]): Sample => [{ store }, Number(answers)]);
   add(to, 'requite_store_up', 'Whether a store answers this process.', up);
-  const states = pulses.flatMap(({ name, state }) => oneOf('state', workerStates, state, { worker: name }));
+  const states = workerHealth.flatMap(({ name, state }) => oneOf('state', workerStates, state, { worker: name }));
   add(to, 'requite_local_worker_state', "1 for the state of this process's copy of a worker.", states);
-  const records = pulses.map(({ name, records }): Sample => [{ worker: name }, records]);
+  const records = workerHealth.map(({ name, records }): Sample => [{ worker: name }, records]);
   add(to, 'requite_local_worker_records_total', "Records that this process's copy has dealt with.", records);
 }
 
@@ -84,7 +84,7 @@ function addReplicas(to: Registry, shards: ShardStatus[]): void {
 function addFigures(to: Registry, figures: FigureValues): void {
   add(to, 'requite_swipes_per_second', 'Records added to swipe-events.', figures.swipesPerSecond);
   add(to, 'requite_matches_per_second', 'Matches announced on match-events.', figures.matchesPerSecond);
-  add(to, 'requite_repairs_total', 'Differences that the reconciler has mended.', figures.repairsTotal);
+  add(to, 'requite_repairs_total', 'Differences that the reconciler has repaired.', figures.repairsTotal);
   add(to, 'requite_dead_letters', 'Records in dead-letters, redriven or not.', figures.deadLetters);
   const times = Object.entries(figures.timeToMatchMs ?? {}).map(
     ([name, ms]): Sample => [{ percentile: name }, ms / 1000],

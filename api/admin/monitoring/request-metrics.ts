@@ -11,7 +11,8 @@ interface Arrival {
 }
 
 // Node announces every request, and Fastify those that reach a route's handler.
-const [arrivals, handlings] = ['http.server.request.start', 'tracing:fastify.request.handler:start'];
+const arrivals = 'http.server.request.start';
+const handlings = 'tracing:fastify.request.handler:start';
 const streamRoute = '/api/v1/events';
 const clientLeft = 499;
 

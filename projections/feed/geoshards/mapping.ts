@@ -58,7 +58,8 @@ export class Geoshards {
   }
 
   tagOf(poolCell: number): string {
-    let [low, high] = [0, this.tags.length - 1];
+    let low = 0;
+    let high = this.tags.length - 1;
     while (low < high) {
       const middle = (low + high + 1) >> 1;
       if (this.#firstCells[middle]! <= poolCell) low = middle;

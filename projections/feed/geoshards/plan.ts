@@ -25,7 +25,8 @@ export function planGeoshards(loads: ReadonlyMap<number, number>, options: PlanO
 
   // The count never rises with the maximum, so those in range lie between two bounds.
   const leastMaximumFor = (count: number): number => {
-    let [low, high] = [1, total + 1];
+    let low = 1;
+    let high = total + 1;
     while (low < high) {
       const middle = Math.floor((low + high) / 2);
       if (fill(cells, middle).length <= count) high = middle;
@@ -33,7 +34,8 @@ export function planGeoshards(loads: ReadonlyMap<number, number>, options: PlanO
     }
     return low;
   };
-  const [lowest, beyond] = [leastMaximumFor(maxShards), leastMaximumFor(minShards - 1)];
+  const lowest = leastMaximumFor(maxShards);
+  const beyond = leastMaximumFor(minShards - 1);
   const step = Math.max(1, Math.ceil((beyond - lowest) / feedLimits.maximaTried));
   let best = fill(cells, lowest);
   for (let maximum = lowest + step; maximum < beyond; maximum += step) {

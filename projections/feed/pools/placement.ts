@@ -1,7 +1,7 @@
 import type { UserId } from '../../../schemas/user-id.ts';
-import type { Move } from '../../../stores/checkpoints.ts';
 import { hashOf } from '../../../stores/hash.ts';
-import type { Redis } from '../../../stores/redis.ts';
+import type { OffsetRange } from '../../../stores/offsets.ts';
+import type { Redis } from '../../../stores/redis/redis.ts';
 import { type Buckets, bucketOf } from '../../core/buckets.ts';
 import { Lines } from '../../core/script-input.ts';
 import type { StoredProfile } from '../../profiles/profiles.ts';
@@ -43,8 +43,10 @@ export class Placement {
     return isPooled(entry) ? this.#geoshards.tagOf(parentOf(entry.cell)) : undefined;
   }
 
-  async write(rows: readonly StoredProfile[], move?: Move): Promise<void> {
-    const [homes, places, today] = [new Lines(), new Lines(), dateOf(Date.now())];
+  async write(rows: readonly StoredProfile[], range?: OffsetRange): Promise<void> {
+    const homes = new Lines();
+    const places = new Lines();
+    const today = dateOf(Date.now());
     for (const { user_id, version, profile } of rows) {
       const entry = entryOf(profile, today);
       const line = `${user_id} ${version}${entry?.band ?? 0} ${this.tagOf(entry) ?? none} ${entry?.text ?? none}`;
@@ -57,11 +59,12 @@ export class Placement {
       if (own) places.add(own, `put ${user} ${version} ${hashOf(user!)} ${poolOf(entry!)} ${text}`);
       for (const tag of tags!.split(',')) if (tag !== own && tag !== none) places.add(tag, `out ${user} ${version}`);
     }
-    await this.#buckets.write(scripts.place, places, move);
+    await this.#buckets.write(scripts.place, places, range);
   }
 
   async homesOf(users: readonly UserId[], anyState = false): Promise<Map<UserId, Home>> {
-    const [lines, homes] = [new Lines(), new Map<UserId, Home>()];
+    const lines = new Lines();
+    const homes = new Map<UserId, Home>();
     if (users.length === 0) return homes;
     for (const user of users) lines.add(bucketOf(user), user);
     const replies = await this.#buckets.read<string>(scripts.homeRead, lines, { anyState });
@@ -102,7 +105,8 @@ export class Placement {
       true,
     );
     for (const entry of entries.filter(isPooled)) {
-      const [tag, home] = [this.tagOf(entry)!, homes.get(entry.id)];
+      const tag = this.tagOf(entry)!;
+      const home = homes.get(entry.id);
       if (home && this.tagOf(home.entry) !== tag) lines.add(tag, `out ${entry.id} ${home.version}`);
       lines.add(tag, `cut ${entry.id} ${poolOf(entry)} ${entry.text}`);
     }

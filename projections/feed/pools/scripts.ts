@@ -1,4 +1,4 @@
-import type { Script } from '../../../stores/redis.ts';
+import type { Script } from '../../../stores/redis/redis.ts';
 import { readScript, writeScript } from '../../core/buckets.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);

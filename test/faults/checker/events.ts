@@ -1,14 +1,14 @@
 import type { ModelEvent } from '../../support/naive-model.ts';
-import { type Ack, type Deed, kafkaIdPrefix } from '../history.ts';
+import { type Ack, kafkaIdPrefix, type OwnAction } from '../history.ts';
 import type { Logged } from './log.ts';
 
-export interface Event extends Deed, Pick<Logged, 'partition' | 'offset' | 'loggedAtMs'> {
+export interface Event extends OwnAction, Pick<Logged, 'partition' | 'offset' | 'loggedAtMs'> {
   id: string;
   atMs: number;
 }
 
 export const pairOf = (one: string, other: string) => [one, other].sort().join(' ');
-export const isLike = ({ type }: Deed) => type === 'like' || type === 'super_like';
+export const isLike = ({ type }: OwnAction) => type === 'like' || type === 'super_like';
 export const on = (log: Logged[], name: string) => log.filter(({ topic }) => topic.endsWith(`.${name}`));
 
 /** The swipes and blocks in the order in which they count, each once. */

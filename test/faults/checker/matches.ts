@@ -11,7 +11,8 @@ export function* checkAnnouncements(records: Logged[], standing: ModelMatch[], b
   const announced = groupBy(records, ({ value }) => `${value.user_a} ${value.user_b}`);
   const expected = new Map(standing.map((match) => [pairOf(match.user_a, match.user_b), match]));
   for (const pair of new Set([...announced.keys(), ...expected.keys()])) {
-    let [version, match] = [0, undefined];
+    let version = 0;
+    let match;
     for (const { value } of announced.get(pair) ?? []) {
       const { type, match_id } = value;
       if (value.version <= version) yield `G2: doubled: ${pair} has version ${value.version} after ${version}`;

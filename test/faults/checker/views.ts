@@ -8,7 +8,7 @@ export function* checkView(view: FinalView, standing: ModelMatch[], byPair: Map<
   const histories = [...byPair].filter(([pair]) => pair.split(' ').includes(user)).map(([, events]) => events);
   const own = histories.flat().filter(({ actor }) => actor === user);
 
-  const stored = new Set(view.deeds.map(({ type, user_id, at }) => `${type} ${user_id} ${Date.parse(at)}`));
+  const stored = new Set(view.actions.map(({ type, user_id, at }) => `${type} ${user_id} ${Date.parse(at)}`));
   for (const event of own) {
     if (!stored.has(`${event.type} ${event.target} ${event.atMs}`)) yield `G1: in no store: ${JSON.stringify(event)}`;
   }

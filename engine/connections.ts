@@ -1,0 +1,62 @@
+import { KafkaAdmin } from '../stores/kafka/admin.ts';
+import { limits } from '../stores/limits.ts';
+import type { Log } from '../stores/log.ts';
+import type { Database } from '../stores/postgres/database.ts';
+import { ensureShards } from '../stores/postgres/shards/set-up.ts';
+import { Shards } from '../stores/postgres/shards/shards.ts';
+import { Redis } from '../stores/redis/redis.ts';
+import { openRegistry } from '../stores/registry/registry.ts';
+import type { Settings } from '../stores/settings.ts';
+import { Wakeups } from '../stores/wakeup.ts';
+import { SchemaCache } from '../streams/codec/schema-cache.ts';
+import { trustIfNew } from '../streams/matcher/phase.ts';
+import { ensureTopics } from '../streams/topics/ensure-topics.ts';
+import { pinTopics } from '../streams/topics/pin-topics.ts';
+
+/** The connections that the workers of one process share. Making it connects to nothing. */
+export class Context {
+  readonly settings: Settings;
+  readonly log: Log;
+  readonly shards: Shards;
+  /** Shard 0, which holds all that is not sharded. */
+  readonly db: Database;
+  readonly redis: Redis;
+  readonly admin: KafkaAdmin;
+  readonly schemas: SchemaCache;
+  /** Wakes this process's relays. */
+  readonly outboxWakeups = new Wakeups();
+  #hasTopics = false;
+  #preparing: Promise<void> | undefined;
+
+  constructor(settings: Settings, log: Log) {
+    this.settings = settings;
+    this.log = log;
+    this.shards = new Shards(settings);
+    this.db = this.shards.primary(0);
+    this.redis = new Redis(settings, limits.redisTimeoutMs);
+    this.admin = new KafkaAdmin(settings);
+    this.schemas = new SchemaCache(openRegistry(settings));
+  }
+
+  /** Sets up whatever is missing. Workers call it after every failure too, since the database may have been wiped. */
+  prepare(): Promise<void> {
+    this.#preparing ??= this.#prepare().finally(() => {
+      this.#preparing = undefined;
+    });
+    return this.#preparing;
+  }
+
+  async close(): Promise<void> {
+    this.admin.close();
+    await Promise.all([this.shards.close(), this.redis.close()]);
+  }
+
+  async #prepare(): Promise<void> {
+    if (!this.#hasTopics) await ensureTopics(this.admin, this.log);
+    this.#hasTopics = true;
+    const { serving } = await ensureShards(this.shards);
+    await pinTopics(this.db, this.admin, this.log);
+    await this.schemas.pin(this.db);
+    await this.shards.each(serving, (db) => trustIfNew(db, this.admin));
+  }
+}

@@ -1,0 +1,44 @@
+import { createPublicKey, type JsonWebKey } from 'node:crypto';
+import type { Settings } from '../../stores/settings.ts';
+import { countOf } from '../format.ts';
+import { about, addressOf, type Finding, fault, ok, unreachable, type Verdict, warning } from './finding.ts';
+import { doctorLimits } from './limits.ts';
+
+export async function examineTokens({ jwksUrl, jwtSecret }: Settings): Promise<Finding[]> {
+  if (jwksUrl)
+    return about('JWKS', await checkKeys(jwksUrl).catch((error) => [unreachable(error, 'REQUITE_JWKS_URL')]));
+  if (!jwtSecret) return about('Tokens', [ok('secret', 'None is set, so `requite run` leaves the API out.')]);
+  const fix = `Set REQUITE_JWT_SECRET to at least ${doctorLimits.jwtSecretBytes} random bytes.`;
+  const isShort = Buffer.byteLength(jwtSecret) < doctorLimits.jwtSecretBytes;
+  return about('Tokens', [
+    isShort ? warning('secret', 'It is short enough to guess.', fix) : ok('secret', 'It is set.'),
+  ]);
+}
+
+async function checkKeys(url: string): Promise<Verdict[]> {
+  // The API follows no redirect either.
+  const response = await fetch(url, { redirect: 'manual', signal: AbortSignal.timeout(doctorLimits.answerMs) });
+  if (response.status !== 200) throw new Error(`It answers with status ${response.status}`);
+  const { keys } = ((await response.json().catch(() => null)) ?? {}) as { keys?: unknown };
+  const usable = Array.isArray(keys) ? keys.filter(isPublicKey) : [];
+  const verdicts = [
+    ok('connection', `It answers at ${addressOf(url)}.`),
+    usable.length > 0
+      ? ok('keys', `It holds ${countOf(usable.length, 'public key')}.`)
+      : fault('keys', 'It holds no public key for signatures.', "Set REQUITE_JWKS_URL to your issuer's jwks_uri."),
+  ];
+  const { protocol, hostname } = new URL(url);
+  if (protocol === 'http:' && !/^(localhost|\[::1\]|127(\.\d+){3})$/.test(hostname)) {
+    verdicts.push(warning('transport', 'Whoever can change its answers can sign in as anyone.', 'Use an https URL.'));
+  }
+  return verdicts;
+}
+
+function isPublicKey(key: JsonWebKey): boolean {
+  try {
+    createPublicKey({ key, format: 'jwk' });
+    return key.d === undefined && key.use !== 'enc';
+  } catch {
+    return false;
+  }
+}

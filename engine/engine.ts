@@ -1,0 +1,127 @@
+import { setMaxListeners } from 'node:events';
+import type { AdminServer, AdminSources } from '../api/admin/server.ts';
+import type { ApiServer } from '../api/server.ts';
+import { limits } from '../stores/limits.ts';
+import { type Log, silentLog } from '../stores/log.ts';
+import { required, resolveSettings, type Settings } from '../stores/settings.ts';
+import { whenAborted, withDeadline } from '../stores/timing.ts';
+import { caughtUp } from '../streams/caught-up.ts';
+import { sendHeartbeats } from '../streams/consumer/heartbeat.ts';
+import { supervise, WorkerHealth } from '../streams/consumer/worker.ts';
+import { Context } from './connections.ts';
+import { allRoles, listedOf, parseRoles, type Role, trackedOf, workersOf } from './roles.ts';
+import { readStatus, type Status } from './status.ts';
+
+const devAdminPort = 3001;
+
+export interface EngineOptions {
+  /** All of them by default, but for the API if there is no way to check tokens. */
+  roles?: Role[];
+  log?: Log;
+}
+
+export interface Engine {
+  /** Where the API listens, if it is among the roles. */
+  url: string | undefined;
+  /** Where the dashboard, the metrics and the health checks are, if `adminPort` is set. */
+  adminUrl: string | undefined;
+  /** Resolves after `stop()`. Rejects if a worker meets a fault that only an operator can repair; outages are waited out. */
+  done: Promise<void>;
+  /** Waits until this engine's roles have dealt with all that is in the log now. */
+  caughtUp(): Promise<void>;
+  status(): Promise<Status>;
+  /** Finishes the batches under way, leaves the groups and closes every connection. */
+  stop(): Promise<void>;
+}
+
+/** Sets up the namespace if it is new, and starts the workers. It fails if the servers can't be reached. */
+export async function startEngine(settings: Partial<Settings>, options: EngineOptions = {}): Promise<Engine> {
+  return start(resolveSettings(settings), options, false);
+}
+
+/** For a command that ends by itself. It leaves the admin port to the service, which may run with the same settings. */
+export function startOneOffEngine(settings: Settings, options: EngineOptions): Promise<Engine> {
+  return start({ ...settings, adminPort: undefined }, options, false);
+}
+
+/** The playground signs tokens and makes up people, so only `requite dev` has it. */
+export function startDevEngine(settings: Settings, options: EngineOptions): Promise<Engine> {
+  return start({ ...settings, adminPort: settings.adminPort ?? devAdminPort }, options, true);
+}
+
+async function start(settings: Settings, options: EngineOptions, playground: boolean): Promise<Engine> {
+  const context = new Context(settings, options.log ?? silentLog);
+  const roles = options.roles?.length ? parseRoles(options.roles) : defaultRoles(context);
+  let api: ApiServer | undefined;
+  const abandon = async (error: unknown): Promise<never> => {
+    await api?.close();
+    await context.close();
+    throw error;
+  };
+  api = await setUp(context, roles).catch(abandon);
+
+  const workers = await (async () => workersOf(context, roles))().catch(abandon);
+  const workerHealth = workers.map(({ name }) => new WorkerHealth(name));
+  const status = (): Promise<Status> => readStatus(context, listedOf(context, roles));
+  const playgroundApi = playground ? api?.url : undefined;
+  const admin = await openAdminPort({ context, workerHealth, status, playgroundApi }).catch(abandon);
+
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  const tasks = [
+    ...workers.map((worker, index) => supervise(context, worker, workerHealth[index]!, stopping.signal)),
+    sendHeartbeats(context.db, workerHealth, stopping.signal),
+    ...[admin, api].map((server) => whenAborted(stopping.signal).then(() => server?.close())),
+  ];
+  const done = finish(context, tasks, stopping);
+  done.catch(() => {}); // It is the caller's choice whether to listen.
+
+  return {
+    url: api?.url,
+    adminUrl: admin?.url,
+    done,
+    caughtUp: () => caughtUp(context, trackedOf(context, roles), stopping.signal),
+    status,
+    async stop() {
+      stopping.abort(new Error('The engine was stopped.'));
+      await done.catch(() => {});
+    },
+  };
+}
+
+function defaultRoles({ settings, log }: Context): Role[] {
+  if (settings.jwtSecret || settings.jwksUrl) return [...allRoles];
+  log.warn({}, 'The API is not started, since neither REQUITE_JWT_SECRET nor REQUITE_JWKS_URL is set.');
+  return allRoles.filter((role) => role !== 'api');
+}
+
+async function setUp(context: Context, roles: Role[]): Promise<ApiServer | undefined> {
+  if (roles.includes('projections') || roles.includes('api')) required(context.settings, 'redisUrl');
+  await context.prepare();
+  // Loaded late: a process that only runs workers is spared the HTTP server's memory.
+  return roles.includes('api') ? (await import('../api/server.ts')).startApi(context) : undefined;
+}
+
+async function openAdminPort(sources: Omit<AdminSources, 'wholeStatus'>): Promise<AdminServer | undefined> {
+  const { context } = sources;
+  if (context.settings.adminPort === undefined) return undefined;
+  const possibleRoles = allRoles.filter((role) => role !== 'projections' || context.settings.redisUrl);
+  const listed = listedOf(context, possibleRoles);
+  const { startAdmin } = await import('../api/admin/server.ts');
+  return startAdmin({ ...sources, wholeStatus: () => readStatus(context, listed) });
+}
+
+/** The first fault stops all the workers. */
+async function finish(context: Context, tasks: Promise<void>[], stopping: AbortController): Promise<void> {
+  try {
+    await Promise.race([whenAborted(stopping.signal), ...tasks]);
+  } catch (fault) {
+    stopping.abort(fault);
+    throw fault;
+  } finally {
+    const drained = Promise.allSettled(tasks).then(() => context.close());
+    await withDeadline(drained, limits.drainTimeoutMs, 'A server').catch((error) => {
+      context.log.warn({ reason: error.message }, 'Stopped with a batch unfinished. It will be done again.');
+    });
+  }
+}

@@ -1,0 +1,137 @@
+import { limits } from '../stores/limits.ts';
+import { lagOf, type Offsets } from '../stores/offsets.ts';
+import type { Sql } from '../stores/postgres/database.ts';
+import type { ShardMap } from '../stores/postgres/shards/map.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
+import type { WorkerPosition } from '../streams/consumer/position.ts';
+import type { WorkerState } from '../streams/consumer/worker.ts';
+import { type Phase, phaseOf, worstPhase } from '../streams/matcher/phase.ts';
+import type { Context } from './connections.ts';
+
+export interface WorkerStatus {
+  name: string;
+  state: WorkerState | 'stopped';
+  copies: number;
+  /** Offsets not yet processed. For the relay, events in the outbox. */
+  lag: number;
+  lagByPartition: Offsets;
+  perSecond: number;
+  error?: string;
+}
+
+export interface ShardStatus {
+  number: number;
+  phase: Phase;
+  /** Null with no replica, or one that does not answer. */
+  replicaLagBytes: number | null;
+}
+
+export interface Status {
+  /** That of the shard which is furthest from live. */
+  phase: Phase;
+  workers: WorkerStatus[];
+  shards: ShardStatus[];
+  /** The largest among the shards. */
+  replicaLagBytes: number | null;
+  warnings: string[];
+}
+
+interface Heartbeat {
+  name: string;
+  state: WorkerState;
+  per_second: number;
+  error: string | null;
+}
+
+/** A worker is in the worst state of its copies. */
+const worstFirst: WorkerState[] = ['stalled', 'failing', 'active', 'starting', 'standby'];
+
+export async function readStatus(context: Context, workers: (WorkerPosition | 'relay')[]): Promise<Status> {
+  const heartbeats = await context.db.query<Heartbeat>(
+    `select name, state, per_second, error from requite.workers where seen_at > now() - $1 * interval '1 ms'`,
+    [limits.workerGoneMs],
+  );
+  const statuses: WorkerStatus[] = [];
+  for (const worker of workers) {
+    const name = worker === 'relay' ? worker : worker.name;
+    const copies = heartbeats.filter((heartbeat) => heartbeat.name === name);
+    statuses.push({
+      name,
+      state: worstFirst.find((state) => copies.some((copy) => copy.state === state)) ?? 'stopped',
+      copies: copies.length,
+      ...(worker === 'relay' ? await outboxLag(context) : await consumerLag(context, worker)),
+      perSecond: Math.round(copies.reduce((sum, copy) => sum + copy.per_second, 0)),
+      error: copies.find((copy) => copy.error)?.error ?? undefined,
+    });
+  }
+  const map = await context.shards.map();
+  const shards = await context.shards.each(map.members, async (db, number) => ({
+    number,
+    phase: await phaseOf(db),
+    replicaLagBytes: await replicaLag(db, context.shards.replicas[number]),
+  }));
+  const lags = shards.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
+  const status = {
+    phase: worstPhase(map.serving.map((number) => shards[number]!.phase)),
+    workers: statuses,
+    shards,
+    replicaLagBytes: lags.length > 0 ? Math.max(...lags) : null,
+  };
+  return { ...status, warnings: [...storeWarnings(status, context.shards, map), ...workerWarnings(statuses)] };
+}
+
+type Lag = Pick<WorkerStatus, 'lag' | 'lagByPartition'>;
+
+async function consumerLag({ admin }: Context, { topics, checkpoints }: WorkerPosition): Promise<Lag> {
+  const position = await checkpoints();
+  const ends = await admin.ends(topics);
+  const byPartition = Object.entries(ends).map(([name, end]) => [name, lagOf(position, { [name]: end })]);
+  return { lag: lagOf(position, ends), lagByPartition: Object.fromEntries(byPartition) };
+}
+
+async function outboxLag({ shards }: Context): Promise<Lag> {
+  const counts = await shards.each((await shards.map()).serving, (db) =>
+    db.query<{ count: number }>('select count(*) from requite.outbox'),
+  );
+  return { lag: counts.flat().reduce((sum, { count }) => sum + count, 0), lagByPartition: {} };
+}
+
+async function replicaLag(db: Sql, replica: Sql | undefined): Promise<number | null> {
+  const [primary] = await db.query<{ lsn: string }>('select pg_current_wal_flush_lsn()::text as lsn');
+  const rows = await replica
+    ?.query<{ bytes: number | null }>('select ($1::pg_lsn - pg_last_wal_replay_lsn())::bigint as bytes', [primary!.lsn])
+    .catch(() => undefined);
+  const bytes = rows?.[0]?.bytes;
+  return bytes == null ? null : Math.max(0, bytes);
+}
+
+function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }: Shards, map: ShardMap): string[] {
+  const warnings: string[] = [];
+  if (phase === 'unverified') warnings.push('Matching waits until the relay has compared the database with the log.');
+  if (phase === 'replaying') warnings.push('Matching waits until the matcher has replayed the log.');
+  for (const { number, replicaLagBytes } of shards) {
+    if (!replicas[number] || replicaLagBytes !== null) continue;
+    const replica = shards.length > 1 ? `The replica of shard ${number}` : 'The replica';
+    warnings.push(`${replica} does not answer, so the primary does its work.`);
+  }
+  if (map.step) {
+    warnings.push(
+      `Shard ${shards.length - 1} is being added (${map.step}). If that has stopped, run \`requite shards add\`.`,
+    );
+  }
+  return warnings;
+}
+
+function workerWarnings(workers: WorkerStatus[]): string[] {
+  const warnings: string[] = [];
+  for (const { name, state, lag, error } of workers) {
+    if (error) warnings.push(`${name}: ${error}`);
+    if (name === 'reconciler') continue; // It rests between rounds.
+    const goesFirst =
+      lag > limits.lagPausesLowPriority && /^(matcher|blocks) (starting|active)$/.test(`${name} ${state}`);
+    const waiting = goesFirst ? ' Passes and ranking signals wait for it.' : '';
+    if (lag > limits.lagNeedsWorkers) warnings.push(`${name} is ${lag} behind. Start more workers.${waiting}`);
+    else if (lag > limits.lagWarning) warnings.push(`${name} is ${lag} behind.`);
+  }
+  return warnings;
+}

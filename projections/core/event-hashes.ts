@@ -1,0 +1,130 @@
+import type { PairEvent } from '../../schemas/pair-event.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import { inChunks } from '../../stores/chunks.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
+import { Buckets, bucketOf, readScript, writeScript } from './buckets.ts';
+import { Lines, PackedRows } from './script-input.ts';
+
+const scripts = {
+  write: writeScript(new URL('./event-hashes-write.lua', import.meta.url)),
+  read: readScript(new URL('./event-hashes-read.lua', import.meta.url)),
+  remove: writeScript(new URL('./event-hashes-remove.lua', import.meta.url)),
+};
+
+/** Defines `entriesWith`, for a script that reads one user's hash. */
+export const entriesWithLua = new URL('./event-hashes-with.lua', import.meta.url);
+
+// An entry is a letter for the type, the time in base 36, a colon and the id. A capital means that the other did it.
+const letters: Record<string, string> = {
+  like: 'l',
+  super_like: 's',
+  pass: 'p',
+  rewind: 'r',
+  block: 'b',
+  unblock: 'u',
+};
+const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEvent['type']]));
+
+const entryHead = ({ type, atMs }: PairEvent, byOther: boolean): string =>
+  `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}:`;
+
+// Slow for a number this large, and the records of a Kafka batch share their time.
+let lastTime = { ms: 0, text: '0' };
+
+function base36(ms: number): string {
+  if (ms !== lastTime.ms) lastTime = { ms, text: ms.toString(36) };
+  return lastTime.text;
+}
+
+export function eventsIn(entries: string | null | undefined, user: UserId, other: UserId): PairEvent[] {
+  return (entries ? entries.split('\t') : []).map((entry) => {
+    const letter = entry[0]!.toLowerCase();
+    const colon = entry.indexOf(':');
+    const [actor, target] = letter === entry[0] ? [user, other] : [other, user];
+    return {
+      type: types[letter]!,
+      actor,
+      target,
+      atMs: Number.parseInt(entry.slice(1, colon), 36),
+      id: entry.slice(colon + 1),
+    };
+  });
+}
+
+export function isBlockOrUnblock({ type }: PairEvent): boolean {
+  return type === 'block' || type === 'unblock';
+}
+
+/**
+ * For each user, a hash of their events with each other person. It only grows, and is added up when read, which is what
+ * makes it the same in any order. A swipe is kept by its swiper; a block or unblock by both people.
+ */
+export class EventHashes {
+  readonly buckets: Buckets;
+  readonly #redis: Redis;
+
+  constructor(redis: Redis, id: string) {
+    this.buckets = new Buckets(redis, id);
+    this.#redis = redis;
+  }
+
+  keyOf(user: UserId): string {
+    return this.buckets.key(bucketOf(user), `ledger:${user}`);
+  }
+
+  /** Returns the sizes of a sample of the hashes written to. */
+  async add(events: PairEvent[], range?: OffsetRange): Promise<Map<UserId, number>> {
+    const rows = new PackedRows();
+    for (const event of events) {
+      const { actor, target, id } = event;
+      rows.row(bucketOf(actor)).text(actor).text(target).text(entryHead(event, false), id);
+      if (isBlockOrUnblock(event)) rows.row(bucketOf(target)).text(target).text(actor).text(entryHead(event, true), id);
+    }
+    const sizes = (await this.buckets.write(scripts.write, rows, range)).map((line) => line.split(' '));
+    return new Map(sizes.map(([user, size]) => [user as UserId, Number(size)]));
+  }
+
+  /** The events of each pair, as its first person keeps them. It answers from a hash that is being filled too. */
+  async between(pairs: (readonly [UserId, UserId])[]): Promise<PairEvent[][]> {
+    const lines = new Lines();
+    const places = pairs.map(
+      ([user, other]) => lines.add(bucketOf(user), `${user} ${other}`).get(bucketOf(user))!.length - 1,
+    );
+    const replies = await this.buckets.read<string>(scripts.read, lines, { anyState: true });
+    const byTag = new Map([...lines.keys()].map((tag, index) => [tag, replies[index]!.split('\n')]));
+    return pairs.map(([user, other], index) => eventsIn(byTag.get(bucketOf(user))![places[index]!], user, other));
+  }
+
+  /** The events that a hash which should hold them does not. */
+  async absent(events: PairEvent[]): Promise<PairEvent[]> {
+    const places = events.flatMap((event) => [
+      { event, pair: [event.actor, event.target] as const },
+      ...(isBlockOrUnblock(event) ? [{ event, pair: [event.target, event.actor] as const }] : []),
+    ]);
+    const found = await this.between(places.map(({ pair }) => pair));
+    const holds = (stored: PairEvent[], { type, actor, id, atMs }: PairEvent): boolean =>
+      stored.some((one) => one.type === type && one.actor === actor && one.id === id && one.atMs <= atMs);
+    return [...new Set(places.filter(({ event }, index) => !holds(found[index]!, event)).map(({ event }) => event))];
+  }
+
+  /** A user's whole hash, unparsed. */
+  async entriesOf(user: UserId): Promise<[other: UserId, entries: string][]> {
+    // Not ioredis's `hgetall`, whose object would lose a user named __proto__.
+    const flat = (await this.#redis.use((client) => client.call('HGETALL', this.keyOf(user)))) as string[];
+    return flat.flatMap((other, at) => (at % 2 === 0 ? [[other as UserId, flat[at + 1]!] as [UserId, string]] : []));
+  }
+
+  async *users(): AsyncGenerator<UserId[]> {
+    for await (const page of this.buckets.scan('ledger:')) yield page.map(({ rest }) => rest as UserId);
+  }
+
+  /** Takes the others out of these users' hashes. */
+  async remove(users: UserId[], others: UserId[]): Promise<void> {
+    for (const some of inChunks(others, 200)) {
+      const lines = new Lines();
+      for (const user of users) lines.add(bucketOf(user), `${user} ${some.join(' ')}`);
+      await this.buckets.write(scripts.remove, lines);
+    }
+  }
+}

@@ -1,0 +1,51 @@
+import type { Catalog } from '../projections/core/catalog.ts';
+import { profiles } from '../projections/profiles/profiles.ts';
+import type { Profile } from '../schemas/events.ts';
+import { ageOn } from '../schemas/profile.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import { gathered, onePer } from '../stores/gather.ts';
+import { limits } from '../stores/limits.ts';
+import { showable } from './visibility.ts';
+
+/** What others see of a user. Without a profile it holds only the id. */
+export interface Card {
+  id: string;
+  name?: string;
+  age?: number;
+  gender?: string;
+  bio?: string;
+  photos?: string[];
+}
+
+export function cardOf(id: UserId, profile: Profile | undefined): Card {
+  if (!profile) return { id };
+  const { name, birth_date, gender, bio, photos } = profile;
+  return { id, name, age: ageOn(birth_date, Date.now()), gender, bio, photos };
+}
+
+const loaderOf = onePer((catalog: Catalog) =>
+  gathered(async (lists: (readonly UserId[])[]): Promise<Map<UserId, Profile>[]> => {
+    const rows = await (await catalog.live(profiles)).load(([] as UserId[]).concat(...lists));
+    const all = new Map(rows.map(({ user_id, profile }) => [user_id, profile]));
+    return lists.map((users) => {
+      const found = new Map<UserId, Profile>();
+      for (const user of users) if (all.get(user)) found.set(user, all.get(user)!);
+      return found;
+    });
+  }, limits.callsGathered),
+);
+
+export async function loadProfiles(catalog: Catalog, users: readonly UserId[]): Promise<Map<UserId, Profile>> {
+  return users.length > 0 ? loaderOf(catalog)(users) : new Map();
+}
+
+/** Null alike for someone blocked, erased, unknown, or incognito and not liking the viewer. */
+export async function cardFor(catalog: Catalog, viewer: UserId, user: UserId): Promise<Card | null> {
+  const [found, allowed] = await Promise.all([loadProfiles(catalog, [user]), showable(catalog, viewer, [user])]);
+  const profile = found.get(user);
+  const state = allowed.get(user);
+  if (!state) return null;
+  // For someone with no profile, a mere like must not change the answer, or it would tell who likes the viewer.
+  if (!profile) return state.match ? { id: user } : null;
+  return profile.visibility !== 'incognito' || state.likes.has(user) || viewer === user ? cardOf(user, profile) : null;
+}

@@ -1,0 +1,69 @@
+import type { Pair } from '../schemas/pair.ts';
+import type { PairEvent } from '../schemas/pair-event.ts';
+import { inOrder, type PairState, pairState } from '../schemas/pair-rule.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { readHistories } from '../streams/matcher/histories.ts';
+
+export interface Explanation {
+  user_a: string;
+  user_b: string;
+  timeline: { at: string; actor: string; type: PairEvent['type']; event_id: string; effect: string }[];
+  verdict: string;
+  match_id: string | null;
+  /** Whether the matches table says the same as the history. */
+  settled: boolean;
+}
+
+const newestShown = 200; // Each step is worked out from the start.
+
+/** Why two people have matched, or have not: their stored events, each with what it did. */
+export async function explain(shards: Shards, pair: Pair): Promise<Explanation> {
+  const { events: stored, announced } = (await readHistories(shards, [pair]))[0]!;
+  const events = inOrder(stored);
+  const stateAfter = (count: number): PairState => pairState(pair, events.slice(0, count));
+  const skipped = Math.max(0, events.length - newestShown);
+  const timeline = events.slice(skipped).map((event, index) => ({
+    at: new Date(event.atMs).toISOString(),
+    actor: event.actor,
+    type: event.type,
+    event_id: event.id,
+    effect: effectOf(event, stateAfter(skipped + index), stateAfter(skipped + index + 1)),
+  }));
+  const state = stateAfter(events.length);
+  return {
+    user_a: pair.a,
+    user_b: pair.b,
+    timeline,
+    verdict: verdictOf(pair, state),
+    match_id: state.match?.id ?? null,
+    settled: state.match?.id === announced.match?.id && state.match?.atMs === announced.match?.atMs,
+  };
+}
+
+function effectOf({ type, actor }: PairEvent, before: PairState, after: PairState): string {
+  if (before.erasedAtMs !== undefined) return 'no effect: one of them was erased';
+  if (after.match && !before.match) return 'makes the match';
+  if (before.match && !after.match) return 'ends the match';
+  if (type === 'erase') return 'retires the id for good';
+  if (type === 'block' && before.blocks.has(actor)) return 'no effect: a repeat';
+  if (type === 'block') return before.likes.size > 0 ? 'voids their likes' : 'the block stands';
+  if (type === 'unblock') return before.blocks.has(actor) ? 'lifts their own block' : 'no effect: no such block';
+  if (type === 'unmatch') return 'no effect: no match stands';
+  if (before.match) return 'no effect: they have matched';
+  if (type === 'rewind') return before.likes.has(actor) ? 'takes the like back' : 'no effect: no like stands';
+  if (before.unmatched) return 'no effect: they have unmatched';
+  if (before.blocks.size > 0) return 'no effect: a block stands';
+  const earlier = before.likes.get(actor);
+  if (!earlier) return 'the like stands';
+  return type === 'super_like' && !earlier.super ? 'makes the like a super like' : 'no effect: a repeat';
+}
+
+function verdictOf({ a, b }: Pair, { match, erasedAtMs, unmatched, blocks, likes }: PairState): string {
+  if (match) return `They matched at ${new Date(match.atMs).toISOString()}.`;
+  if (erasedAtMs !== undefined) return 'No match: one of them was erased.';
+  if (unmatched) return 'No match: they unmatched, which is final.';
+  if (blocks.size > 0) return `No match: a block by ${[...blocks.keys()].join(' and by ')} stands.`;
+  const [liker] = likes.keys();
+  if (liker) return `No match: ${liker} likes ${liker === a ? b : a}, who has no like standing in return.`;
+  return 'No match: neither has a like standing.';
+}

@@ -1,0 +1,136 @@
+import type { Catalog } from '../../projections/core/catalog.ts';
+import { type Entry, isIncognito } from '../../projections/feed/entry.ts';
+import { type Feed, feed } from '../../projections/feed/feed.ts';
+import { likes } from '../../projections/likes/likes.ts';
+import { projectionLimits } from '../../projections/limits.ts';
+import { hasCode, RequiteError } from '../../schemas/errors.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import { loadRanker, noteServed } from '../ranking/index.ts';
+import type { Ranker, RankingRequest } from '../ranking/ranker.ts';
+import { audit } from './audit-log.ts';
+import { type FeedCard, lastCheck } from './last-check.ts';
+import { RingScan } from './ring-scan.ts';
+import { type FeedRequest, type Found, Search } from './search.ts';
+import { FeedSession } from './session.ts';
+
+export interface FeedPage {
+  profiles: FeedCard[];
+  /** Nobody is left after these. A short or empty page without it means: ask again. */
+  exhausted: boolean;
+}
+
+export interface FeedOptions {
+  /** 20 by default. More than 50 gives 50. */
+  limit?: number;
+  /** By default, the one that the settings name. */
+  ranker?: Ranker;
+  random?: () => number;
+}
+
+export class NoLocation extends RequiteError {
+  constructor() {
+    super('BAD_ARGUMENT', 'A feed needs a profile with a location.');
+  }
+}
+
+export async function readFeed(catalog: Catalog, user: UserId, options: FeedOptions = {}): Promise<FeedPage> {
+  const { limit = projectionLimits.pageSize, random = Math.random } = options;
+  const ranker = options.ranker ?? (await loadRanker(catalog.stores.settings));
+  if (!Number.isInteger(limit) || limit < 1)
+    throw new RequiteError('BAD_ARGUMENT', 'limit must be a whole number from 1.');
+  const read = async (model: Feed): Promise<FeedPage | undefined> =>
+    serve(await begin(catalog, model, user, random), Math.min(limit, projectionLimits.maxPageSize), ranker);
+
+  const model = await catalog.live(feed);
+  const page = await read(model).catch(async (error) => {
+    if (!hasCode(error, 'UNAVAILABLE')) throw error;
+    catalog.refresh(); // The edition may have been dropped after a switch.
+    if ((await catalog.live(feed)) === model) throw error;
+  });
+  // An asker who keeps changing is told to ask again.
+  return page ?? (await read(await catalog.live(feed))) ?? { profiles: [], exhausted: false };
+}
+
+async function begin(catalog: Catalog, model: Feed, user: UserId, random: () => number): Promise<FeedRequest> {
+  const nowMs = Date.now();
+  const [asker, session, likers] = await Promise.all([
+    askerOf(model, user),
+    FeedSession.read(catalog.stores, user, nowMs),
+    catalog.live(likes).then((all) => all.likersOf(user, nowMs)),
+  ]);
+  // Once a session, askers see to it that others can find them.
+  if (!session.position && (await model.placement.absent([asker])).length > 0) await model.refeed([user]);
+  return { catalog, model, asker, session, likers: new Set(likers), nowMs, random };
+}
+
+async function askerOf(model: Feed, user: UserId): Promise<Entry> {
+  const stored = async (): Promise<Entry | undefined> => (await model.placement.homesOf([user])).get(user)?.entry;
+  const entry = (await stored()) ?? (await model.refeed([user]).then(stored));
+  if (!entry) throw new NoLocation();
+  return entry;
+}
+
+/** Undefined if the asker's entry proved stale, which has been repaired. */
+async function serve(feedRequest: FeedRequest, limit: number, ranker: Ranker): Promise<FeedPage | undefined> {
+  const { catalog, model, asker, session, nowMs, random } = feedRequest;
+  const { feedPoolCap, feedAuditFile } = catalog.stores.settings;
+  const pools = model.poolsFor(asker);
+  const scan = await RingScan.resume(pools, asker, session.position, feedPoolCap, random);
+  const search = new Search(feedRequest, scan);
+  const cards: FeedCard[] = [];
+  const all: Found[] = [];
+  const requestFor = (found: Found[], places: number): RankingRequest => ({
+    asker: { id: asker.id, signals: search.askerSignals! },
+    candidates: found.filter(isRankable).map(({ candidate }) => candidate),
+    population: Math.max(scan.population, found.length),
+    limit: places,
+    nowMs,
+    random,
+  });
+
+  let queue: Found[] = [];
+  while (cards.length < limit && (queue.length > 0 || !scan.isOver)) {
+    const places = limit - cards.length;
+    if (queue.length === 0) {
+      const found = await search.next(places);
+      for (const one of found) all.push(one);
+      queue = ranked(found, requestFor(found, places), ranker);
+    }
+    // After a refusal a few spares are checked too, and more after many, to save round trips.
+    const spares = all.length > queue.length ? Math.max(2, (all.length - queue.length) >> 2) : 0;
+    const batch = queue.splice(0, places + spares);
+    const checked = await lastCheck(feedRequest, batch);
+    if (checked.askerChanged) return undefined;
+    cards.push(...checked.cards);
+  }
+
+  const { position, exhausted } = scan.end(queue.length > 0 || cards.length > limit, nowMs);
+  const inDoubt = exhausted && (await model.watch.check(pools.tags)).some(({ flagged }) => flagged);
+  if (inDoubt && cards.length === 0) {
+    throw new RequiteError('UNAVAILABLE', 'A geoshard has lost many of its people, and is being refed.');
+  }
+  const profiles = await session.step(position, cards.slice(0, limit));
+  const ids = new Set(profiles.map(({ id }) => id));
+  const served = all.map(({ candidate }) => candidate).filter(({ id }) => ids.has(id));
+  await Promise.all([
+    served.length > 0 && noteServed(catalog, requestFor(all, limit), served),
+    feedAuditFile && audit(feedAuditFile, asker, profiles.length, nowMs),
+  ]);
+  return { profiles, exhausted: exhausted && !inDoubt };
+}
+
+/** Someone incognito who is not among the recent likers can only be shown for an old like, so they wait until last. */
+function isRankable({ entry, candidate }: Found): boolean {
+  return candidate.likesAsker || !isIncognito(entry);
+}
+
+/** A ranker only orders: whatever it repeats or makes up is ignored, and those that it leaves out go last. */
+function ranked(found: Found[], request: RankingRequest, ranker: Ranker): Found[] {
+  const left = new Map(found.map((one) => [one.candidate.id, one]));
+  const order: Found[] = [];
+  for (const { id } of request.candidates.length > 0 ? ranker(request) : []) {
+    const one = left.get(id);
+    if (one && left.delete(id)) order.push(one);
+  }
+  return [...order, ...left.values()];
+}

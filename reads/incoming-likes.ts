@@ -1,0 +1,76 @@
+import type { Catalog } from '../projections/core/catalog.ts';
+import { likes, likesShownSinceMs } from '../projections/likes/likes.ts';
+import { dayMs } from '../projections/limits.ts';
+import { seen } from '../projections/seen/seen.ts';
+import { pairOf } from '../schemas/pair.ts';
+import { isLike } from '../schemas/pair-event.ts';
+import { inOrder, type Like } from '../schemas/pair-rule.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import { readHistories } from '../streams/matcher/histories.ts';
+import { type Card, cardOf, loadProfiles } from './cards.ts';
+import { cursorOf, newestFirst, type PageOptions, pageOf, partsOf } from './paging.ts';
+import { showable } from './visibility.ts';
+
+export interface LikePage {
+  count: number;
+  likes: { user: Card; super: boolean; when: 'today' | 'this week' | 'earlier' }[];
+  next_cursor: string | null;
+}
+
+export interface WaitingLike extends Like {
+  liker: UserId;
+}
+
+/** The standing likes of the user that still wait for an answer. */
+export async function waitingLikes(catalog: Catalog, user: UserId, nowMs: number = Date.now()): Promise<WaitingLike[]> {
+  const likers = await (await catalog.live(likes)).likersOf(user, nowMs);
+  const answered = await (await catalog.live(seen)).among(user, likers);
+  const allowed = await showable(
+    catalog,
+    user,
+    likers.filter((liker) => !answered.has(liker)),
+  );
+  return [...allowed].flatMap(([liker, state]) => {
+    const like = state.likes.get(liker);
+    return like && !state.match && like.atMs >= likesShownSinceMs(nowMs) ? [{ liker, ...like }] : [];
+  });
+}
+
+/** Super likes first, and then the newest. */
+export async function listLikes(catalog: Catalog, user: UserId, options: PageOptions): Promise<LikePage> {
+  const nowMs = Date.now();
+  const waiting = await waitingLikes(catalog, user, nowMs);
+  const cursor = options.cursor === undefined ? undefined : await exactCursor(catalog, user, options.cursor, waiting);
+  const { page, next_cursor: more } = pageOf(waiting, sortKey, { ...options, cursor });
+  const profiles = await loadProfiles(
+    catalog,
+    page.map(({ liker }) => liker),
+  );
+  return {
+    count: waiting.length,
+    likes: page.map((like) => ({
+      user: cardOf(like.liker, profiles.get(like.liker)),
+      super: like.super,
+      when: nowMs - like.atMs < dayMs ? 'today' : nowMs - like.atMs < 7 * dayMs ? 'this week' : 'earlier',
+    })),
+    next_cursor: more && coarseCursor(page.at(-1)!),
+  };
+}
+
+const sortKey = (like: WaitingLike): string => `${like.super ? 0 : 1}${newestFirst(like.atMs)} ${like.liker}`;
+const dayOf = ({ atMs }: { atMs: number }): number => Math.floor(atMs / dayMs);
+
+/** Anyone can decode a cursor, so it holds the day of a like and not its time. */
+const coarseCursor = (like: WaitingLike): string => cursorOf(like.super ? 0 : 1, dayOf(like), like.liker);
+
+/** Finds the time again, even if the like is no longer listed. Failing that, the day's likes come once more. */
+async function exactCursor(catalog: Catalog, user: UserId, cursor: string, waiting: WaitingLike[]): Promise<string> {
+  const [rank, day, liker] = partsOf(cursor, /^([01]) (\d{1,6}) ([!-~]{1,64})$/) as [string, string, UserId];
+  const [history] = await readHistories(catalog.stores.shards, [pairOf(user, liker)]);
+  const known = [
+    ...waiting.filter((like) => like.liker === liker),
+    ...inOrder(history!.events).filter(({ type, actor }) => isLike(type) && actor === liker),
+  ];
+  const atMs = known.find((like) => dayOf(like) === Number(day))?.atMs ?? (Number(day) + 1) * dayMs;
+  return cursorOf(sortKey({ liker, atMs, super: rank === '0' }));
+}

@@ -1,0 +1,59 @@
+import type { Catalog } from '../projections/core/catalog.ts';
+import { type MatchRow, matches } from '../projections/matches/matches.ts';
+import { parseIsoTime } from '../schemas/fields.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import { type Card, cardOf, loadProfiles } from './cards.ts';
+import { cursorOf, type PageOptions, pageSizeOf, partsOf } from './paging.ts';
+import { showable } from './visibility.ts';
+
+export interface MatchPage {
+  matches: { match_id: string; matched_at: string; user: Card }[];
+  next_cursor: string | null;
+}
+
+const lowestId = '00000000-0000-0000-0000-000000000000';
+
+/** Newest first. The cursor may also be an ISO time, which gives the matches before it. */
+export async function listMatches(catalog: Catalog, user: UserId, options: PageOptions): Promise<MatchPage> {
+  const size = pageSizeOf(options);
+  const model = await catalog.live(matches);
+  const standing: MatchRow[] = [];
+  // A match that has just ended may still be in the projection, so a page can take several reads to fill.
+  for (let from = startOf(options.cursor), more = true; more && standing.length <= size; ) {
+    const rows = await model.before(user, from.atMs, from.id, size + 1);
+    const allowed = await showable(
+      catalog,
+      user,
+      rows.map(({ other }) => other),
+    );
+    standing.push(...rows.filter(({ other, id }) => allowed.get(other)?.match?.id === id));
+    more = rows.length > size;
+    from = rows.at(-1) ?? from;
+  }
+  const page = standing.slice(0, size);
+  const profiles = await loadProfiles(
+    catalog,
+    page.map(({ other }) => other),
+  );
+  return {
+    matches: page.map(({ id, atMs, other }) => ({
+      match_id: id,
+      matched_at: new Date(atMs).toISOString(),
+      user: cardOf(other, profiles.get(other)),
+    })),
+    next_cursor: standing.length > size ? cursorOf(page.at(-1)!.atMs, page.at(-1)!.id) : null,
+  };
+}
+
+function startOf(cursor: string | undefined): { atMs: number; id: string } {
+  if (cursor === undefined) return { atMs: Number.MAX_SAFE_INTEGER, id: lowestId };
+  // A + that was not escaped in a query string arrives as a space.
+  const timeMs = parseIsoTime(
+    String(cursor)
+      .replace(/ (\d\d:?\d\d)$/, '+$1')
+      .replace(/^[\d-]{10}$/, '$&T00:00Z'),
+  );
+  if (!Number.isNaN(timeMs)) return { atMs: timeMs, id: lowestId };
+  const [atMs, id] = partsOf(cursor, /^(-?\d{1,15}) ([0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12})$/);
+  return { atMs: Number(atMs), id: id! };
+}

@@ -1,0 +1,25 @@
+import type { UserSignals } from '../../projections/signals/user-signals.ts';
+
+export interface Candidate {
+  id: string;
+  /** Between the centres of the two cells. */
+  distanceKm: number;
+  /** Their like of the asker waits for an answer. The order of the cards must not give this away. */
+  likesAsker: boolean;
+  signals: UserSignals;
+}
+
+export interface RankingRequest {
+  asker: { id: string; signals: UserSignals };
+  /** A random sample of those whom the asker may see, with the waiting likers added. */
+  candidates: readonly Candidate[];
+  /** An estimate of how many the sample was drawn from. */
+  population: number;
+  /** How many cards will be served. */
+  limit: number;
+  nowMs: number;
+  random(): number;
+}
+
+/** Returns the candidates in the order in which to show them. Any that it leaves out go last. */
+export type Ranker = (request: RankingRequest) => Candidate[];

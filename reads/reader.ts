@@ -1,0 +1,121 @@
+// The entry point `requite/reader`.
+
+import type { Flagged } from '../projections/blocks/audit.ts';
+import { blocks } from '../projections/blocks/blocks.ts';
+import { closeCatalog, openCatalog } from '../projections/core/open-catalog.ts';
+import { projectionLimits } from '../projections/limits.ts';
+import { seen } from '../projections/seen/seen.ts';
+import { RequiteError } from '../schemas/errors.ts';
+import { isUserId, type UserId, userIdProblem } from '../schemas/user-id.ts';
+import { required, resolveSettings, type Settings } from '../stores/settings.ts';
+import { type BlockPage, listBlocks } from './block-list.ts';
+import { type Card, cardFor } from './cards.ts';
+import type { FeedCard } from './feed/last-check.ts';
+import { type FeedPage, readFeed } from './feed/read-feed.ts';
+import { type LikePage, listLikes } from './incoming-likes.ts';
+import { listMatches, type MatchPage } from './match-list.ts';
+import { type OwnProfile, ownProfile } from './own-data.ts';
+import type { PageOptions } from './paging.ts';
+import type { Ranker } from './ranking/ranker.ts';
+import type { SubscribeOptions, Subscription } from './subscription.ts';
+import { showable } from './visibility.ts';
+
+export type { UserSignals } from '../projections/signals/user-signals.ts';
+export { RequiteError } from '../schemas/errors.ts';
+export { type Settings, settingsFromEnv } from '../stores/settings.ts';
+export type { Candidate, Ranker, RankingRequest } from './ranking/ranker.ts';
+export type {
+  BlockPage,
+  Card,
+  FeedCard,
+  FeedPage,
+  Flagged,
+  LikePage,
+  MatchPage,
+  OwnProfile,
+  PageOptions,
+  SubscribeOptions,
+  Subscription,
+};
+
+/** Every read rejects with `UNAVAILABLE` when a store is down or catching up. None guesses. */
+export interface Reader {
+  /** The user's next cards, which then count as served. It rejects with `BAD_ARGUMENT` if they have no location. */
+  feed(userId: string, options?: { limit?: number }): Promise<FeedPage>;
+  matches(userId: string, options?: PageOptions): Promise<MatchPage>;
+  /** Who liked the user. It is for the caller to decide whether the user may know more than the count. */
+  likes(userId: string, options?: PageOptions): Promise<LikePage>;
+  blocks(userId: string, options?: PageOptions): Promise<BlockPage>;
+  /** Those of `otherIds` who may be shown to the user: neither has blocked the other, and neither is erased. */
+  showable(userId: string, otherIds: string[]): Promise<string[]>;
+  /** Those of `otherIds` whom the user has swiped on. */
+  seen(userId: string, otherIds: string[]): Promise<string[]>;
+  /** What a viewer may see of a user, or null. */
+  card(viewerId: string, userId: string): Promise<Card | null>;
+  /** The whole profile, for its owner alone. */
+  profile(userId: string): Promise<OwnProfile | null>;
+  /** The 1,000 people last blocked by more than 3 others within 24 hours. */
+  reviewList(): Promise<Flagged[]>;
+  /** Match events from Kafka, each once and in order per pair. It ends with its signal, or with `close()`. */
+  subscribe(options?: SubscribeOptions): Promise<Subscription>;
+  close(): Promise<void>;
+}
+
+export interface ReaderOptions {
+  /** Orders the feed, in place of the ranker that the settings name. */
+  ranker?: Ranker;
+}
+
+/** Needs only `databaseUrl` and `redisUrl`. It connects when first asked. */
+export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions = {}): Reader {
+  if (ranker !== undefined && typeof ranker !== 'function')
+    throw new RequiteError('BAD_ARGUMENT', 'A ranker is a function.');
+  const settings = resolveSettings(given);
+  required(settings, 'redisUrl');
+  const catalog = openCatalog(settings);
+  const subscriptions = new Set<AbortController>();
+  let closing: Promise<void> | undefined;
+
+  function user(id: string): UserId {
+    if (closing) throw new RequiteError('CLOSED', 'The reader was closed.');
+    if (isUserId(id)) return id;
+    throw new RequiteError(
+      'BAD_ARGUMENT',
+      `A user id ${typeof id === 'string' ? userIdProblem(id) : 'is not a string'}.`,
+    );
+  }
+
+  function users(ids: string[]): UserId[] {
+    if (Array.isArray(ids) && ids.length <= projectionLimits.idsPerRead) return ids.map(user);
+    throw new RequiteError('BAD_ARGUMENT', `Give a list of at most ${projectionLimits.idsPerRead} ids.`);
+  }
+
+  return {
+    feed: async (id, { limit } = {}) => readFeed(catalog, user(id), { limit, ranker }),
+    matches: async (id, options = {}) => listMatches(catalog, user(id), options),
+    likes: async (id, options = {}) => listLikes(catalog, user(id), options),
+    blocks: async (id, options = {}) => listBlocks(catalog, user(id), options),
+    showable: async (id, others) => [...(await showable(catalog, user(id), users(others))).keys()],
+    async seen(id, others) {
+      const swiper = user(id);
+      const swipees = users(others);
+      return [...(await (await catalog.live(seen)).among(swiper, swipees))];
+    },
+    card: async (viewer, id) => cardFor(catalog, user(viewer), user(id)),
+    profile: async (id) => ownProfile(catalog, user(id)),
+    reviewList: async () => (await catalog.live(blocks)).audit.flagged(Date.now(), 1_000),
+    async subscribe({ from = 'now', signal } = {}) {
+      const ending = new AbortController();
+      subscriptions.add(ending);
+      signal?.addEventListener('abort', () => subscriptions.delete(ending) && ending.abort());
+      if (closing || signal?.aborted) ending.abort();
+      // Loaded late, so that a service which only reads never loads a Kafka client.
+      return (await import('./subscription.ts')).subscribe(settings, from, ending.signal);
+    },
+    close() {
+      for (const ending of subscriptions) ending.abort();
+      closing ??= closeCatalog(catalog);
+      return closing;
+    },
+  };
+}

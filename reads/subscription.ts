@@ -1,0 +1,32 @@
+import type { MatchEvent } from '../schemas/events.ts';
+import { KafkaAdmin } from '../stores/kafka/admin.ts';
+import { partitionName } from '../stores/kafka/names.ts';
+import { openRegistry } from '../stores/registry/registry.ts';
+import type { Settings } from '../stores/settings.ts';
+import { SchemaCache } from '../streams/codec/schema-cache.ts';
+import { followMatches } from '../streams/consumer/follow-matches.ts';
+import { positionOf, positionText } from './position-text.ts';
+
+export interface SubscribeOptions {
+  /** `now` (the default), `start`, or the `cursor` of the last event that was dealt with. */
+  from?: string;
+  signal?: AbortSignal;
+}
+
+export type Subscription = AsyncIterable<MatchEvent & { cursor: string }>;
+
+/** Resolves once the starting point is fixed, so whatever is published afterwards is seen. */
+export async function subscribe(settings: Settings, from: string, signal: AbortSignal): Promise<Subscription> {
+  const given = from === 'now' || from === 'start' ? {} : positionOf(from);
+  const admin = new KafkaAdmin(settings);
+  const asked = from === 'now' ? admin.ends(['match-events']) : admin.starts(['match-events']);
+  const bounds = await asked.finally(() => admin.close());
+  const position = Object.fromEntries(Object.entries(bounds).map(([name, offset]) => [name, given[name] ?? offset]));
+  return (async function* () {
+    const events = followMatches(settings, new SchemaCache(openRegistry(settings)), { ...position }, signal);
+    for await (const { partition, offset, ...event } of events) {
+      position[partitionName('match-events', partition)] = offset + 1;
+      yield { ...event, cursor: positionText(position) };
+    }
+  })();
+}

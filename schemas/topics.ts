@@ -1,0 +1,24 @@
+import type { EventKind } from './events.ts';
+
+/** A topic's name without the namespace. A dead letter names another region's outbound topic `region-events.NAME`. */
+export type Topic = `${EventKind}-events` | 'dead-letters' | 'region-events' | `region-events.${string}`;
+
+export const allTopics: readonly Topic[] = [
+  'swipe-events',
+  'block-events',
+  'profile-events',
+  'match-events',
+  'dead-letters',
+];
+
+export const compactedTopic: Topic = 'profile-events';
+
+/** All that leaves a region. It exists only where a region is set. */
+export const outboundTopic: Topic = 'region-events';
+
+/** Such a topic is compacted, so that a replaced or erased profile leaves it. */
+export const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic || topic === outboundTopic;
+
+export function topicsOf({ region }: { region?: string }): readonly Topic[] {
+  return region ? [...allTopics, outboundTopic] : allTopics;
+}

@@ -1,0 +1,149 @@
+import type { Topic } from '../../schemas/topics.ts';
+import type { Offsets } from '../offsets.ts';
+import type { Settings } from '../settings.ts';
+import { backoffMs, sleep } from '../timing.ts';
+import { Connection } from './connection.ts';
+import { type Admin, type Cluster, kafkaErrorType, topicResource } from './kafkajs.ts';
+import { namespaced, partitionName, withoutNamespace } from './names.ts';
+import { readTopicIds } from './topic-ids.ts';
+
+/** Names a number that Kafka keeps for us, as a group's committed offset. */
+export interface Position {
+  group: string;
+  topic: Topic;
+  partition: number;
+}
+
+export interface TopicPlan {
+  topic: Topic;
+  partitions: number;
+  replicationFactor: number;
+  config: Record<string, string>;
+}
+
+const earliest = -2;
+const latest = -1;
+
+// What a broker says for a moment while a topic is being made, a leader moves or a coordinator loads.
+const settling = /LEADER|COORDINATOR|LOAD_IN_PROGRESS|UNKNOWN_TOPIC_OR_PARTITION|OFFSET_NOT_AVAILABLE/;
+
+/** Questions about topics and offsets. */
+export class KafkaAdmin {
+  readonly settings: Settings;
+  readonly #admin: Connection<Admin>;
+  readonly #cluster: Connection<Cluster>;
+
+  constructor(settings: Settings) {
+    this.settings = settings;
+    this.#admin = new Connection(settings, async (client) => {
+      const admin = client.kafka.admin();
+      await admin.connect();
+      return admin;
+    });
+    this.#cluster = new Connection(settings, (client) => client.cluster([]));
+  }
+
+  topicNames(): Promise<string[]> {
+    return this.#admin.use((admin) => admin.listTopics());
+  }
+
+  brokerCount(): Promise<number> {
+    return this.#admin.use(async (admin) => (await admin.describeCluster()).brokers.length);
+  }
+
+  /** A topic that exists already is left as it is. */
+  async createTopics(plans: TopicPlan[]): Promise<void> {
+    const topics = plans.map(({ topic, partitions, replicationFactor, config }) => ({
+      topic: namespaced(this.settings, topic),
+      numPartitions: partitions,
+      replicationFactor,
+      configEntries: Object.entries(config).map(([name, value]) => ({ name, value })),
+    }));
+    await this.#admin.use((admin) => admin.createTopics({ topics, waitForLeaders: false }));
+    await this.ends(plans.map(({ topic }) => topic)); // Returns once every partition has a leader that answers.
+  }
+
+  async topicConfigs(topics: readonly Topic[]): Promise<Map<Topic, Record<string, string>>> {
+    const resources = topics.map((topic) => ({ type: topicResource, name: namespaced(this.settings, topic) }));
+    const reply = await this.#patiently(this.#admin, (admin) =>
+      admin.describeConfigs({ resources, includeSynonyms: false }),
+    );
+    return new Map(
+      reply.resources.map(({ resourceName, configEntries }) => [
+        withoutNamespace(this.settings, resourceName),
+        Object.fromEntries(configEntries.map((entry) => [entry.configName, entry.configValue])),
+      ]),
+    );
+  }
+
+  /** A topic that is deleted and made again gets a new id. Brokers before 2.8 give none. */
+  topicIds(topics: readonly Topic[]): Promise<Record<string, string>> {
+    return this.#patiently(this.#cluster, async (cluster) => {
+      await cluster.refreshMetadataIfNecessary();
+      const broker = await cluster.findBroker({ nodeId: String(cluster.getNodeIds()[0]) });
+      const ids = await readTopicIds(
+        broker,
+        topics.map((topic) => namespaced(this.settings, topic)),
+      );
+      return Object.fromEntries(ids.map(([name, id]) => [withoutNamespace(this.settings, name), id]));
+    });
+  }
+
+  starts(topics: readonly Topic[]): Promise<Offsets> {
+    return this.offsetsAt(topics, earliest);
+  }
+
+  /** Lies behind everything acknowledged, open transactions included. */
+  ends(topics: readonly Topic[]): Promise<Offsets> {
+    return this.offsetsAt(topics, latest);
+  }
+
+  /** The first offset stored at or after a time; -1 where there is none. */
+  offsetsAt(topics: readonly Topic[], timestampMs: number): Promise<Offsets> {
+    const names = topics.map((topic) => namespaced(this.settings, topic));
+    return this.#patiently(this.#cluster, async (cluster) => {
+      await cluster.addMultipleTargetTopics(names);
+      await cluster.refreshMetadata();
+      const asked = names.map((topic) => ({
+        topic,
+        fromTimestamp: timestampMs,
+        partitions: cluster.findTopicPartitionMetadata(topic).map(({ partitionId }) => ({ partition: partitionId })),
+      }));
+      const found = await cluster.fetchTopicsOffset(asked as never);
+      return Object.fromEntries(
+        found.flatMap(({ topic, partitions }) =>
+          partitions.map(({ partition, offset }) => [
+            partitionName(withoutNamespace(this.settings, topic), partition),
+            Number(offset),
+          ]),
+        ),
+      );
+    });
+  }
+
+  async committed({ group, topic, partition }: Position): Promise<number | undefined> {
+    const groupId = namespaced(this.settings, `requite.${group}`);
+    const [reply] = await this.#patiently(this.#admin, (admin) =>
+      admin.fetchOffsets({ groupId, topics: [namespaced(this.settings, topic)] }),
+    );
+    const offset = Number(reply?.partitions.find((one) => one.partition === partition)?.offset ?? -1);
+    return offset < 0 ? undefined : offset;
+  }
+
+  close(): void {
+    this.#admin.close();
+    this.#cluster.close();
+  }
+
+  /** Any failure gets a second try, since it may only be an old connection's. */
+  async #patiently<T, R>(connection: Connection<T>, work: (opened: T) => Promise<R>): Promise<R> {
+    for (let failures = 1; ; failures++) {
+      try {
+        return await connection.use(work);
+      } catch (error) {
+        if (failures > (settling.test(kafkaErrorType(error) ?? '') ? 7 : 1)) throw error;
+        await sleep(backoffMs(failures));
+      }
+    }
+  }
+}

@@ -1,0 +1,47 @@
+import type { OutgoingRecord } from './outgoing-record.ts';
+import { Writer } from './writer.ts';
+
+/** The records of one batch. Each is encoded as it comes, so that a long queue holds a few buffers and not millions. */
+export class EncodedRecords {
+  readonly #out = new Writer(256);
+  count = 0;
+
+  constructor(records: readonly OutgoingRecord[] = []) {
+    for (const record of records) this.add(record);
+  }
+
+  add(record: OutgoingRecord): void {
+    writeRecord(this.#out, record, this.count++);
+  }
+
+  get bytes(): Buffer {
+    return this.#out.bytes.subarray(0, this.#out.at);
+  }
+}
+
+const noParts: Buffer[] = [];
+
+function writeRecord(out: Writer, { key, value, headers }: OutgoingRecord, index: number): void {
+  const parts = headers ? headerParts(headers) : noParts;
+  let size = 2 + varintSize(index) + fieldSize(key) + fieldSize(value) + varintSize(parts.length / 2);
+  for (const part of parts) size += fieldSize(part);
+  out.reserve(5 + size);
+  out.varint(size);
+  out.bytes[out.at++] = 0; // Unused attributes.
+  out.varint(0); // The time, from the batch's.
+  out.varint(index);
+  out.field(key);
+  out.field(value);
+  out.varint(parts.length / 2);
+  for (const part of parts) out.field(part);
+}
+
+const varintSize = (value: number): number => 1 + Math.floor((32 - Math.clz32(value)) / 7);
+const fieldSize = (bytes: Buffer | null): number => (bytes ? varintSize(bytes.length) + bytes.length : 1);
+
+/** Name, value, name, value… */
+function headerParts(headers: NonNullable<OutgoingRecord['headers']>): Buffer[] {
+  return Object.entries(headers).flatMap(([name, values]) =>
+    [values].flat().flatMap((value) => [Buffer.from(name), Buffer.from(value)]),
+  );
+}

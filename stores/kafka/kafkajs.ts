@@ -1,0 +1,201 @@
+// The only file that imports kafkajs. It is unmaintained and pinned, so the internals used here can't change under us.
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import net from 'node:net';
+import tls from 'node:tls';
+import type { Broker, Cluster, KafkaConfig, SASLOptions } from 'kafkajs';
+import kafkajs from 'kafkajs';
+import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import { limits } from '../limits.ts';
+import { required, type Settings } from '../settings.ts';
+import { encodeProduce, type ProduceOptions } from './produce-request.ts';
+import { securityAdvice } from './security-advice.ts';
+
+export type { Admin, Broker, Cluster, Consumer } from 'kafkajs';
+export const gzip = kafkajs.CompressionTypes.GZIP;
+export const topicResource = kafkajs.ConfigResourceTypes.TOPIC;
+
+const require = createRequire(import.meta.url);
+const fetchRequest: (options: object) => object = require('kafkajs/src/protocol/requests/fetch/v11/request');
+const createEosManager: (options: object) => Transactions = require('kafkajs/src/producer/eosManager');
+const produceResponse: object = require('kafkajs/src/protocol/requests/produce/v7/response');
+const Encoder: new () => { writeBuffer(bytes: Buffer): object } = require('kafkajs/src/protocol/encoder');
+export const errorOfCode: (code: number) => Error = require('kafkajs/src/protocol/error').createErrorFromCode;
+
+// After its first reply, a connection re-arms a timer with a negative delay for ever, about 700 times a second.
+const requestQueue = require('kafkajs/src/network/requestQueue').prototype;
+const scheduleCheck: () => void = requestQueue.scheduleCheckPendingRequests;
+requestQueue.scheduleCheckPendingRequests = function (this: { pending: unknown[] }): void {
+  if (this.pending.length > 0) scheduleCheck.call(this);
+};
+
+// Each connection also looks for timed-out requests ten times a second. Once a second will do.
+requestQueue.scheduleRequestTimeoutCheck = function (this: RequestQueue): void {
+  if (!this.enforceRequestTimeout) return;
+  this.destroy();
+  const check = (): void => {
+    for (const request of this.inflight.values()) {
+      if (Date.now() - request.sentAt > request.requestTimeout) request.timeoutRequest();
+    }
+    if (!this.isConnected()) this.destroy();
+  };
+  this.requestTimeoutIntervalId = setInterval(check, Math.min(this.requestTimeout / 4, 1_000));
+};
+
+interface RequestQueue {
+  enforceRequestTimeout: boolean;
+  requestTimeout: number;
+  requestTimeoutIntervalId: NodeJS.Timeout;
+  inflight: Map<number, { sentAt: number; requestTimeout: number; timeoutRequest(): void }>;
+  isConnected(): boolean;
+  destroy(): void;
+}
+
+/** kafkajs's keeper of one producer's id, sequence numbers and transaction. */
+export interface Transactions {
+  initProducerId(): Promise<void>;
+  getTransactionalId(): string;
+  getProducerId(): number;
+  getProducerEpoch(): number;
+  getSequence(topic: string, partition: number): number;
+  updateSequence(topic: string, partition: number, increment: number): void;
+  beginTransaction(): void;
+  addPartitionsToTransaction(topics: { topic: string; partitions: { partition: number }[] }[]): Promise<void>;
+  sendOffsets: kafkajs.Transaction['sendOffsets'];
+  commit(): Promise<void>;
+}
+
+/** A kafkajs client whose sockets we hold, so that it can be ended at once and for good. */
+export class Client {
+  readonly kafka: kafkajs.Kafka;
+  readonly #sockets = new Set<net.Socket>();
+  #destroyed = false;
+
+  constructor(settings: Settings) {
+    this.kafka = new kafkajs.Kafka({
+      clientId: 'requite',
+      brokers: required(settings, 'kafkaBrokers'),
+      ...securityOf(settings),
+      connectionTimeout: limits.connectTimeoutMs,
+      requestTimeout: limits.kafkaRequestTimeoutMs,
+      // The callers retry, with a new client. kafkajs's own retries multiply, layer by layer.
+      retry: { initialRetryTime: 20, maxRetryTime: 200, retries: 2 },
+      logLevel: kafkajs.logLevel.NOTHING,
+      socketFactory: ({ host, port, ssl, onConnect }) => this.#connect(host, port, ssl, onConnect),
+    });
+  }
+
+  /** The layer below kafkajs's producer and consumer: metadata, and a connection to each broker. */
+  async cluster(topics: string[]): Promise<Cluster> {
+    const key = Object.getOwnPropertySymbols(this.kafka).find((one) => one.description?.endsWith('createCluster'))!;
+    const create = (this.kafka as unknown as Record<symbol, (options: object) => Cluster>)[key]!;
+    const cluster = create({ metadataMaxAge: 10_000, allowAutoTopicCreation: false, isolationLevel: 0 });
+    await cluster.connect();
+    await cluster.addMultipleTargetTopics(topics);
+    return cluster;
+  }
+
+  transactions(cluster: Cluster, transactionalId: string): Transactions {
+    const logger = this.kafka.logger();
+    const transactionTimeout = limits.transactionTimeoutMs;
+    return createEosManager({ logger, cluster, transactional: true, transactionalId, transactionTimeout });
+  }
+
+  /** Fails all that is in flight. kafkajs's own `disconnect` would wait for it, and let a retry connect again. */
+  destroy(): void {
+    this.#destroyed = true;
+    for (const socket of this.#sockets) socket.destroy(new Error('the client was closed'));
+  }
+
+  #connect(host: string, port: number, ssl: tls.ConnectionOptions | null, onConnect: () => void): net.Socket {
+    if (this.#destroyed) throw new Error('the client was closed');
+    const socket = ssl
+      ? tls.connect({ host, port, ...(net.isIP(host) ? {} : { servername: host }), ...ssl }, onConnect)
+      : net.connect({ host, port }, onConnect);
+    this.#sockets.add(socket);
+    return socket
+      .setNoDelay(true)
+      .setKeepAlive(true, 60_000)
+      .once('close', () => this.#sockets.delete(socket));
+  }
+}
+
+function securityOf(settings: Settings): Pick<KafkaConfig, 'ssl' | 'sasl'> {
+  const [ca, cert, key] = [settings.kafkaTlsCaFile, settings.kafkaTlsCertFile, settings.kafkaTlsKeyFile].map((path) =>
+    path === undefined ? undefined : readFileSync(path),
+  );
+  const { kafkaSaslMechanism: mechanism, kafkaSaslUsername: username, kafkaSaslPassword: password } = settings;
+  return {
+    ssl: settings.kafkaTls || ca || cert ? { ca, cert, key } : undefined,
+    sasl: mechanism && ({ mechanism, username, password } as SASLOptions),
+  };
+}
+
+export interface FetchTopic {
+  topic: string;
+  partitions: { partition: number; fetchOffset: number; maxBytes: number }[];
+}
+
+/** Sends a `read_committed` Fetch, version 11, and returns the reply undecoded. */
+export function rawFetch(broker: Broker, topics: FetchTopic[], maxBytes: number, maxWaitTime: number): Promise<Buffer> {
+  return send(broker, {
+    request: fetchRequest({ replicaId: -1, isolationLevel: 1, minBytes: 1, maxBytes, maxWaitTime, topics }),
+    response: {
+      decode: (reply: Buffer) => ({ reply, clientSideThrottleTime: reply.readInt32BE(0) }),
+      parse: ({ reply }: { reply: Buffer }) => reply,
+    },
+  });
+}
+
+export interface ProduceReply {
+  topics: { topicName: string; partitions: { partition: number; baseOffset: string; logAppendTime: string }[] }[];
+}
+
+/** Sends an uncompressed Produce, version 7, that our own encoder has written. */
+export function produce(broker: Broker, options: ProduceOptions): Promise<ProduceReply> {
+  const encode = async (): Promise<object> => new Encoder().writeBuffer(encodeProduce(options));
+  return send(broker, { request: { apiKey: 0, apiVersion: 7, apiName: 'Produce', encode }, response: produceResponse });
+}
+
+/** Sends a request that kafkajs does not know, and returns the reply undecoded. Undefined if the broker is too old. */
+export async function rawRequest(
+  broker: Broker,
+  apiKey: number,
+  apiVersion: number,
+  body: Buffer,
+): Promise<Buffer | undefined> {
+  const { versions } = broker as unknown as { versions: Record<number, { maxVersion: number } | undefined> };
+  if ((versions[apiKey]?.maxVersion ?? -1) < apiVersion) return undefined;
+  return send(broker, {
+    request: { apiKey, apiVersion, apiName: `API ${apiKey}`, encode: async () => new Encoder().writeBuffer(body) },
+    response: { decode: (reply: Buffer) => ({ reply }), parse: ({ reply }: { reply: Buffer }) => reply },
+  });
+}
+
+function send<T>(broker: Broker, call: { request: object; response: object }): Promise<T> {
+  return (broker as unknown as { connectionPool: { send(call: object): Promise<T> } }).connectionPool.send(call);
+}
+
+/** Where and when a batch was stored. It counts only if the reply names its partition. */
+export function storedIn(reply: ProduceReply, topic: string, partition: number): { offset: number; atMs: number } {
+  const stored = reply.topics
+    .find(({ topicName }) => topicName === topic)
+    ?.partitions.find((one) => one.partition === partition);
+  if (!stored) throw new Error(`the broker's reply does not name ${topic}:${partition}`);
+  return { offset: Number(stored.baseOffset), atMs: Number(stored.logAppendTime) };
+}
+
+/** The protocol error's name, from wherever kafkajs has wrapped it. */
+export function kafkaErrorType(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  const { type, cause, errors } = error as Error & { type?: string; errors?: unknown[] };
+  return type ?? kafkaErrorType(cause ?? errors?.[0]);
+}
+
+export function kafkaUnavailable(cause: unknown, settings?: Settings): RequiteError {
+  if (cause instanceof RequiteError) return cause;
+  const inner = (cause as { errors?: unknown[] }).errors?.[0] ?? cause;
+  const message = messageOf(inner).trim();
+  const advice = settings && securityAdvice(message, settings);
+  return new RequiteError('UNAVAILABLE', `Kafka is unavailable: ${message}${advice ? `. ${advice}` : ''}`, { cause });
+}

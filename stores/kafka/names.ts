@@ -1,0 +1,20 @@
+import type { Topic } from '../../schemas/topics.ts';
+import type { Settings } from '../settings.ts';
+
+/** The name that a topic, group or transactional id has on the brokers. */
+export function namespaced({ namespace }: Settings, name: string): string {
+  return namespace ? `${namespace}.${name}` : name;
+}
+
+export function withoutNamespace({ namespace }: Settings, topic: string): Topic {
+  return (namespace ? topic.slice(namespace.length + 1) : topic) as Topic;
+}
+
+export function partitionName(topic: Topic, partition: number): string {
+  return `${topic}:${partition}`;
+}
+
+export function splitPartitionName(name: string): { topic: Topic; partition: number } {
+  const [topic, partition] = name.split(':');
+  return { topic: topic as Topic, partition: Number(partition) };
+}

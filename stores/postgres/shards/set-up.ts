@@ -1,0 +1,46 @@
+import { hasCode } from '../../../schemas/errors.ts';
+import { type Sql, sqlStateOf } from '../database.ts';
+import { ensureSchema } from '../migrate.ts';
+import { ShardMap } from './map.ts';
+import { type Shards, storedMap } from './shards.ts';
+
+/** Gives each member its schema and a map, if it is new or was wiped. A new namespace takes all the shards named. */
+export async function ensureShards(shards: Shards): Promise<ShardMap> {
+  await ensureSchema(shards.primary(0));
+  const map = await shards
+    .reload()
+    .catch((error) => (hasCode(error, 'UNAVAILABLE') ? firstMap(shards) : Promise.reject(error)));
+  await shards.each(map.members, async (db, shard) => {
+    if (shard > 0) await ensureSchema(db);
+    await offerMap(db, shard, map);
+  });
+  return shards.reload();
+}
+
+/** Only if every shard answers, since one that is down may hold the map. Of racing starters, the first wins. */
+async function firstMap(shards: Shards): Promise<ShardMap> {
+  const isMissing = (error: unknown): boolean => /^(3D000|3F000|42P01)$/.test(sqlStateOf(error) ?? '');
+  const found = await shards.each([...shards.primaries.keys()], (db, shard) =>
+    storedMap(db, shard).catch((error) => (isMissing(error) ? undefined : Promise.reject(error))),
+  );
+  const known = found.find(Boolean);
+  await offerMap(shards.primary(0), 0, known ? new ShardMap(known) : ShardMap.even(found.length, Date.now()));
+  return shards.reload();
+}
+
+async function offerMap(sql: Sql, shard: number, map: ShardMap): Promise<void> {
+  await sql.query('insert into requite.shard_map values ($1, $2, $3) on conflict do nothing', rowOf(shard, map));
+}
+
+/** Replaces a shard's copy of the map, if that is older. */
+export async function storeMap(sql: Sql, shard: number, map: ShardMap): Promise<void> {
+  await sql.query(
+    `insert into requite.shard_map as stored values ($1, $2, $3) on conflict (only_row) do update
+       set version = excluded.version, map = excluded.map where stored.version < excluded.version`,
+    rowOf(shard, map),
+  );
+}
+
+function rowOf(shard: number, { version, stored }: ShardMap): unknown[] {
+  return [shard, version, stored];
+}

@@ -1,0 +1,162 @@
+import { createHash } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import type { Redis as Client, RedisOptions } from 'ioredis';
+import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import { limits } from '../limits.ts';
+import { required, type Settings } from '../settings.ts';
+import { type Layout, RedisCluster } from './cluster.ts';
+import { corked, newClient, opened } from './connection.ts';
+
+export type Argument = string | number | Buffer;
+
+interface Connection {
+  client: Client;
+  cluster?: RedisCluster;
+}
+
+export class Script {
+  readonly source: string;
+  readonly sha: string;
+
+  /** The files are joined in the order given. */
+  constructor(...files: URL[]) {
+    this.source = files.map((file) => readFileSync(file, 'utf8')).join('\n');
+    this.sha = createHash('sha1').update(this.source).digest('hex');
+  }
+}
+
+/**
+ * One Redis server or a cluster, whichever the URL leads to. A command that may have run is never sent again: it fails,
+ * and the caller starts over. One that timed out may still run, so every write must be safe to repeat.
+ */
+export class Redis {
+  /** Starts every key of the namespace. */
+  readonly prefix: string;
+  readonly #settings: Settings;
+  readonly #timeoutMs: number;
+  #connection: Promise<Connection> | undefined;
+  #closed = false;
+
+  constructor(settings: Settings, timeoutMs: number) {
+    this.prefix = settings.namespace ? `${settings.namespace}:requite:` : 'requite:';
+    this.#settings = settings;
+    this.#timeoutMs = timeoutMs;
+  }
+
+  use<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    return this.#connected(({ client }) => work(client));
+  }
+
+  /**
+   * `key` picks the node. All the keys that the script touches must share its hash tag, unless there is no cluster.
+   * While their slot is being migrated some are on each node, and a script would miss them or stop half-way. So on a
+   * cluster the call also names a key that never exists, for which both nodes refuse it until the slot is whole again.
+   */
+  run<T>(script: Script, key: string, values: Argument[], reply: 'text' | 'bytes' = 'text'): Promise<T> {
+    return this.#connected(({ client, cluster }) => {
+      const call = (reply === 'text' ? client.call : client.callBuffer).bind(client) as Client['call'];
+      const keys = cluster ? [2, key, `${key}\n`] : [1, key];
+      return call('evalsha', [script.sha, ...keys, ...values]).catch((error) => {
+        if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
+        return call('eval', [script.source, ...keys, ...values]);
+      }) as Promise<T>;
+    });
+  }
+
+  isCluster(): Promise<boolean> {
+    return this.#connected(async ({ cluster }) => cluster !== undefined);
+  }
+
+  /** The keys that match a glob, in pages, on every node. A key may come twice, but none is left out. */
+  async *scan(pattern: string): AsyncGenerator<string[]> {
+    const layout = (): Promise<Layout> =>
+      this.#connected(async ({ client, cluster }) => cluster?.layout() ?? { primaries: [client], version: '' });
+    // Keys may have moved to a node that was done already, so a changed layout is gone through again.
+    for (let now = await layout(), done: string | undefined; now.version !== done; now = await layout()) {
+      for (const node of now.primaries) {
+        let cursor = '0';
+        do {
+          const [next, keys] = await this.use(() => node.scan(cursor, 'MATCH', pattern, 'COUNT', 2_000));
+          cursor = next;
+          if (keys.length > 0) yield keys;
+        } while (cursor !== '0');
+      }
+      done = now.version;
+    }
+  }
+
+  async remove(keys: string[]): Promise<void> {
+    if (keys.length === 0) return;
+    await this.#connected<unknown>(({ client, cluster }) =>
+      cluster ? Promise.all(keys.map((key) => client.unlink(key))) : client.unlink(keys),
+    );
+  }
+
+  async removeAll(pattern: string): Promise<void> {
+    for await (const keys of this.scan(pattern)) await this.remove(keys);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    const connection = await this.#connection?.catch(() => undefined);
+    if (connection?.cluster) await connection.cluster.close();
+    else connection?.client.disconnect();
+  }
+
+  #connected<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const url = required(this.#settings, 'redisUrl');
+    if (this.#closed) return Promise.reject(new RequiteError('CLOSED', 'The connection to Redis was closed.'));
+    this.#connection ??= this.#connect(url);
+    return this.#connection
+      .then((connection) => {
+        corked(connection.client);
+        return work(connection);
+      })
+      .catch((cause) => {
+        throw new RequiteError('UNAVAILABLE', `Redis is unavailable: ${messageOf(cause)}`, { cause });
+      });
+  }
+
+  #connect(url: string): Promise<Connection> {
+    const forget = (): void => {
+      if (this.#connection === connecting) this.#connection = undefined;
+    };
+    const connecting = connect(url, this.#optionsFor(url), forget);
+    connecting.catch(forget);
+    return connecting;
+  }
+
+  #optionsFor(url: string): RedisOptions {
+    const caFile = this.#settings.redisTlsCaFile;
+    return {
+      lazyConnect: true,
+      enableOfflineQueue: false,
+      autoResendUnfulfilledCommands: false,
+      maxRetriesPerRequest: 0,
+      retryStrategy: () => null,
+      connectTimeout: Math.min(this.#timeoutMs, limits.connectTimeoutMs),
+      commandTimeout: this.#timeoutMs,
+      socketTimeout: this.#timeoutMs * 2, // A connection that has gone silent is replaced.
+      tls: url.startsWith('rediss:') ? { ca: caFile && readFileSync(caFile) } : undefined,
+    };
+  }
+}
+
+async function connect(url: string, options: RedisOptions, onEnd: () => void): Promise<Connection> {
+  const single = await newClient(url, options);
+  const { host, port, username, password } = single.options;
+  // Only a cluster has further addresses, and its first may be the node that is down.
+  const others = new URL(url).searchParams.getAll('addr');
+  if (others.length === 0) {
+    await opened(single);
+    const info = await single.info('cluster').catch((error) => {
+      if (error.name === 'ReplyError') return ''; // An account may lack the right to ask.
+      single.disconnect();
+      throw error;
+    });
+    if (!info.includes('cluster_enabled:1')) return { client: single.once('end', onEnd) };
+    single.disconnect();
+  }
+  const cluster = new RedisCluster([`${host}:${port}`, ...others], { ...options, username, password });
+  return { client: await cluster.client(), cluster };
+}

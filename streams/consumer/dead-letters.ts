@@ -1,0 +1,110 @@
+import type { Context } from '../../engine/connections.ts';
+import { outboundTopic, type Topic } from '../../schemas/topics.ts';
+import type { Position } from '../../stores/kafka/admin.ts';
+import { readRange } from '../../stores/kafka/log-reader.ts';
+import type { LogRecord } from '../../stores/kafka/log-record.ts';
+import { namespaced, partitionName, splitPartitionName } from '../../stores/kafka/names.ts';
+import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
+import { Transactor } from '../../stores/kafka/transactor.ts';
+import type { BadRecord } from '../codec/logged-events.ts';
+import { originHeader, originOf, originText } from '../codec/origin.ts';
+
+export const deadLetterHeaders = {
+  topic: 'requite.source.topic',
+  partition: 'requite.source.partition',
+  offset: 'requite.source.offset',
+  reason: 'requite.reason',
+} as const;
+
+/**
+ * Writes bad records to dead-letters, once each. Per source partition, Kafka keeps the offset up to which that is done,
+ * and moves it in the same transaction. No replay rewinds it.
+ */
+export class DeadLetters {
+  readonly #context: Context;
+  readonly #topics: readonly Topic[];
+  readonly #transactors = new Map<string, Transactor>();
+
+  constructor(context: Context, topics: readonly Topic[]) {
+    this.#context = context;
+    this.#topics = topics;
+  }
+
+  async write(bad: BadRecord[]): Promise<void> {
+    const owned = bad.filter(({ record }) => this.#topics.includes(record.topic));
+    const writes = [...new Set(owned.map(sourceOf))].map((source) => this.#writeFrom(source, owned));
+    await Promise.allSettled(writes); // None may still be opening a transactor when a failure closes them all.
+    await Promise.all(writes);
+  }
+
+  close(): void {
+    for (const transactor of this.#transactors.values()) transactor.close();
+  }
+
+  async #writeFrom(source: string, owned: BadRecord[]): Promise<void> {
+    const transactor = await this.#transactorFor(source);
+    const done = transactor.committed ?? (await this.#doneAccordingToTopic(source));
+    const fresh = owned.filter((one) => sourceOf(one) === source && one.record.offset >= done);
+    if (fresh.length === 0) return;
+    await transactor.commit(
+      fresh.map((one) => this.#letterFor(one)),
+      fresh.at(-1)!.record.offset + 1,
+    );
+    const details = { source, count: fresh.length, reason: fresh[0]!.reason };
+    this.#context.log.warn(details, 'Bad records went to dead-letters.');
+  }
+
+  async #transactorFor(source: string): Promise<Transactor> {
+    const { topic, partition } = splitPartitionName(source);
+    // Kafka keeps positions only in partitions that it has, and another region's are not among them.
+    const position: Position = topic.startsWith(`${outboundTopic}.`)
+      ? { group: `dead-letters.${topic}.${partition}`, topic: 'dead-letters', partition: 0 }
+      : { group: 'dead-letters', topic, partition };
+    const transactor =
+      this.#transactors.get(source) ?? (await Transactor.open(this.#context.admin, position, 'dead-letters'));
+    this.#transactors.set(source, transactor);
+    return transactor;
+  }
+
+  /** Kafka forgets a position that has not moved for 7 days. The dead letters themselves then tell it. */
+  async #doneAccordingToTopic(source: string): Promise<number> {
+    const { admin, settings } = this.#context;
+    const starts = await admin.starts(['dead-letters']);
+    const ends = await admin.ends(['dead-letters']);
+    const text = (letter: LogRecord, name: keyof typeof deadLetterHeaders): string =>
+      String(letter.header(deadLetterHeaders[name]));
+    let done = 0;
+    for await (const { records } of readRange(settings, starts, ends)) {
+      for (const letter of records) {
+        if (`${text(letter, 'topic')}:${text(letter, 'partition')}` !== namespaced(settings, source)) continue;
+        done = Math.max(done, Number(text(letter, 'offset')) + 1 || 0);
+      }
+    }
+    return done;
+  }
+
+  #letterFor({ record, reason }: BadRecord): OutgoingRecord {
+    return {
+      key: record.key,
+      value: record.value,
+      headers: {
+        ...headersOf(record),
+        [deadLetterHeaders.topic]: namespaced(this.#context.settings, record.topic),
+        [deadLetterHeaders.partition]: String(record.partition),
+        [deadLetterHeaders.offset]: String(record.offset),
+        [deadLetterHeaders.reason]: reason,
+        [originHeader]: originText(originOf(record)),
+      },
+    };
+  }
+}
+
+function sourceOf({ record }: BadRecord): string {
+  return partitionName(record.topic, record.partition);
+}
+
+export function headersOf(record: LogRecord): Record<string, (Buffer | string)[]> {
+  const headers: Record<string, (Buffer | string)[]> = Object.create(null);
+  for (const [name, value] of record.headers) headers[name] = [...(headers[name] ?? []), value ?? ''];
+  return headers;
+}

@@ -1,0 +1,133 @@
+import { randomUUID } from 'node:crypto';
+import type { Context } from '../../engine/connections.ts';
+import { hasCode, messageOf } from '../../schemas/errors.ts';
+import type { Topic } from '../../schemas/topics.ts';
+import { Membership } from '../../stores/kafka/membership.ts';
+import { limits } from '../../stores/limits.ts';
+import { backoffMs, sleep } from '../../stores/timing.ts';
+
+/** A turn at some partitions. It ends with a stop or a rebalance. */
+export interface Assignment {
+  partitions: string[];
+  signal: AbortSignal;
+  /** Call it after each step that went well, even an empty one. */
+  progress(records: number): void;
+}
+
+export interface Worker {
+  name: string;
+  /** The running copies of a worker share out these topics' partitions. */
+  topics: readonly Topic[];
+  /** Works until the assignment ends. After an error it is called again, and must go on from what is stored. */
+  work(assignment: Assignment): Promise<void>;
+}
+
+export type WorkerState = 'starting' | 'active' | 'standby' | 'failing' | 'stalled';
+
+/** How one running copy of a worker is doing. */
+export class WorkerHealth {
+  readonly id = randomUUID();
+  readonly name: string;
+  records = 0;
+  failures = 0;
+  /** How many its settings name. */
+  shards: number | undefined;
+  error: string | undefined;
+  #state: WorkerState = 'starting';
+  #progressAtMs = performance.now();
+
+  constructor(name: string) {
+    this.name = name;
+  }
+
+  /** Judged by progress: a worker that neither fails nor gets on has stalled. */
+  get state(): WorkerState {
+    if (this.failures > 0) return 'failing';
+    return this.#state !== 'standby' && performance.now() - this.#progressAtMs > limits.stalledMs
+      ? 'stalled'
+      : this.#state;
+  }
+
+  beat(state: WorkerState, records = 0): void {
+    this.#state = state;
+    this.records += records;
+    this.failures = 0;
+    this.error = undefined;
+    this.#progressAtMs = performance.now();
+  }
+}
+
+/** Keeps a worker running until `stop` fires. It rejects only with a fault that trying again can't repair. */
+export async function supervise(
+  context: Context,
+  worker: Worker,
+  health: WorkerHealth,
+  stop: AbortSignal,
+): Promise<void> {
+  const membership = new Membership(context.settings, worker.name, worker.topics);
+  health.shards = context.shards.primaries.length;
+  const progress = (records: number): void => {
+    if (health.failures > 1) context.log.info({ worker: worker.name }, 'Working again.');
+    health.beat('active', records);
+  };
+  try {
+    while (!stop.aborted) {
+      try {
+        await context.prepare();
+        const { partitions, ended } = await membership.assignment();
+        const assignment = eitherSignal(stop, ended);
+        try {
+          if (partitions.length > 0) await worker.work({ partitions, signal: assignment.signal, progress });
+          if (!assignment.signal.aborted) health.beat('standby');
+          while (!assignment.signal.aborted) await sleep(limits.stalledMs, assignment.signal);
+        } finally {
+          assignment.release();
+        }
+      } catch (error) {
+        if (hasCode(error, 'LOG_GAP', 'SCHEMA_AHEAD', 'SCHEMA_BEHIND', 'BAD_SETTING')) throw error;
+        if (stop.aborted) return;
+        reportFailure(context, health, error);
+        await sleep(backoffMs(health.failures), stop);
+      }
+    }
+  } finally {
+    await membership.leave();
+  }
+}
+
+/** Runs one task for each item, all in the same assignment. The first failure ends them all. */
+export async function together<T>(
+  assignment: Assignment,
+  items: T[],
+  task: (item: T, assignment: Assignment) => Promise<void>,
+): Promise<void> {
+  const failure = new AbortController();
+  const { signal, release } = eitherSignal(assignment.signal, failure.signal);
+  const fail = (error: unknown): void => failure.abort(error);
+  await Promise.all(items.map((item) => task(item, { ...assignment, signal }).catch(fail))).finally(release);
+  failure.signal.throwIfAborted();
+}
+
+function reportFailure({ log }: Context, health: WorkerHealth, error: unknown): void {
+  const message = messageOf(error);
+  const details = { worker: health.name, failures: ++health.failures };
+  if (!hasCode(error, 'UNAVAILABLE')) log.error({ ...details, stack: (error as Error).stack }, message);
+  // A new broker says this for a moment to every group.
+  else if (/coordinator/i.test(message) && health.failures < 5) log.debug(details, message);
+  else if (message !== health.error || health.failures % 20 === 0) log.warn(details, message);
+  health.error = message;
+}
+
+/** `AbortSignal.any` came with Node 20.3, and leaks on a signal that outlives many others. */
+function eitherSignal(...signals: AbortSignal[]): { signal: AbortSignal; release(): void } {
+  const either = new AbortController();
+  const abort = (): void => either.abort();
+  for (const signal of signals) signal.addEventListener('abort', abort);
+  if (signals.some((signal) => signal.aborted)) abort();
+  return {
+    signal: either.signal,
+    release: () => {
+      for (const signal of signals) signal.removeEventListener('abort', abort);
+    },
+  };
+}

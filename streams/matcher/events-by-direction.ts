@@ -1,0 +1,40 @@
+import type { PairEvent } from '../../schemas/pair-event.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import type { Offsets } from '../../stores/offsets.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import { bucketOfDirection } from './event-keys.ts';
+import { typeOfCode } from './pair-events.ts';
+
+export interface DirectionEvents {
+  /** Rarely with some of another pair, whose direction has the same key. */
+  events: PairEvent[];
+  /** Whether every shard that was asked is live. */
+  trusted: boolean;
+}
+
+type Row = Omit<PairEvent, 'type'> & { type: string };
+
+/** The events under some direction keys, and the erasures of some users. A shard below `lowWatermark` is not trusted. */
+export async function readEventsByDirection(
+  shards: Shards,
+  map: ShardMap,
+  keys: readonly number[],
+  users: readonly UserId[],
+  lowWatermark?: Offsets,
+): Promise<DirectionEvents> {
+  const groups = map.byOwner(keys, bucketOfDirection);
+  const answers = await shards.each([...groups.keys()], (db, shard) =>
+    db.query<Row>(prepared('select * from requite.dealings($1, $2, $3, $4)'), [
+      map.version,
+      bigintArray(groups.get(shard)!),
+      users.join('\n'),
+      lowWatermark,
+    ]),
+  );
+  const rows = answers.flat().filter(({ type }) => type !== '.');
+  for (const row of rows) row.type = typeOfCode[row.type]!;
+  return { events: rows as PairEvent[], trusted: answers.every((some) => some.some(({ type }) => type === '.')) };
+}

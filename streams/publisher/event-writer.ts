@@ -1,0 +1,108 @@
+import { avroEncoder, type Encoder, encodeJson } from '../../schemas/encoder.ts';
+import { type Profile, swipeTypes } from '../../schemas/events.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
+import { traceHeader } from '../../schemas/trace.ts';
+import { KafkaAdmin } from '../../stores/kafka/admin.ts';
+import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
+import type { Delivery } from '../../stores/kafka/partition-queue.ts';
+import { Sender } from '../../stores/kafka/sender.ts';
+import type { Log } from '../../stores/log.ts';
+import { openRegistry } from '../../stores/registry/registry.ts';
+import type { Settings } from '../../stores/settings.ts';
+import type { SchemaCache } from '../codec/schema-cache.ts';
+import { ensureTopics } from '../topics/ensure-topics.ts';
+
+const inputKinds = ['swipe', 'block', 'profile'] as const;
+export type Encoders = Record<(typeof inputKinds)[number], Encoder>;
+
+/** A checked event. Without a time or id it gets the defaults, which derive from where Kafka stores it. */
+export type OutgoingEvent = Omit<PairEvent, 'atMs' | 'id'> & Partial<Pick<PairEvent, 'atMs' | 'id'>>;
+
+/** For writers that have no database. They never register the match schema, so a wiped registry can't pass for whole. */
+async function registeredEncoders(settings: Settings): Promise<Encoders> {
+  const registry = openRegistry(settings);
+  const encoders = { swipe: encodeJson, block: encodeJson, profile: encodeJson };
+  if (registry) for (const kind of inputKinds) encoders[kind] = avroEncoder(kind, await registry.register(kind));
+  return encoders;
+}
+
+export function inputEncoders(schemas: SchemaCache): Encoders {
+  return {
+    swipe: schemas.encoderFor('swipe'),
+    block: schemas.encoderFor('block'),
+    profile: schemas.encoderFor('profile'),
+  };
+}
+
+/** Puts checked events on their topics, under their keys. */
+export class EventWriter {
+  readonly #sender: Sender;
+  readonly #encoders: Encoders;
+
+  private constructor(sender: Sender, encoders: Encoders) {
+    this.#sender = sender;
+    this.#encoders = encoders;
+  }
+
+  static async open(settings: Settings, encoders: Encoders, deliveryTimeoutMs?: number): Promise<EventWriter> {
+    const sender = new Sender(settings, ['swipe-events', 'block-events', 'profile-events'], deliveryTimeoutMs);
+    await sender.connect();
+    return new EventWriter(sender, encoders);
+  }
+
+  write(event: OutgoingEvent): Promise<Delivery> {
+    return this.#sender.send(topicOf(event), this.#recordOf(event));
+  }
+
+  /** The events of a batch share the promise. It throws at once if too much is waiting. */
+  enqueue(event: OutgoingEvent): Promise<unknown> {
+    return this.#sender.enqueue(topicOf(event), this.#recordOf(event)).stored;
+  }
+
+  /** Null removes the profile. */
+  writeProfile(userId: string, profile: Profile | null, atMs?: number): Promise<Delivery> {
+    const value = profile && this.#encoders.profile({ type: 'profile', ...profile, occurred_at: atMs });
+    return this.#sender.send('profile-events', { key: Buffer.from(userId, 'latin1'), value });
+  }
+
+  close(): Promise<void> {
+    return this.#sender.close();
+  }
+
+  #recordOf(event: OutgoingEvent): OutgoingRecord {
+    const { type, actor, target, reason, id, atMs, trace } = event;
+    const headers = trace ? { [traceHeader]: trace } : undefined;
+    const key = Buffer.from(target, 'latin1');
+    if (topicOf(event) === 'swipe-events') {
+      return {
+        key,
+        headers,
+        value: this.#encoders.swipe({ type, swiper_id: actor, swipee_id: target, event_id: id, occurred_at: atMs }),
+      };
+    }
+    const actorId = type === 'erase' ? undefined : actor;
+    return {
+      key,
+      headers,
+      value: this.#encoders.block({
+        type,
+        actor_id: actorId,
+        target_id: target,
+        reason,
+        event_id: id,
+        occurred_at: atMs,
+      }),
+    };
+  }
+}
+
+function topicOf({ type }: OutgoingEvent): 'swipe-events' | 'block-events' {
+  return (swipeTypes as readonly string[]).includes(type) ? 'swipe-events' : 'block-events';
+}
+
+/** Sets up the topics and schemas if nobody has yet. */
+export async function openWriter(settings: Settings, log: Log): Promise<EventWriter> {
+  const admin = new KafkaAdmin(settings);
+  await ensureTopics(admin, log).finally(() => admin.close());
+  return EventWriter.open(settings, await registeredEncoders(settings));
+}

@@ -1,0 +1,33 @@
+import { randomBytes } from 'node:crypto';
+import { Context } from '../../engine/connections.ts';
+import { removeNamespace } from '../../engine/remove-namespace.ts';
+import { messageOf } from '../../schemas/errors.ts';
+import type { Log } from '../../stores/log.ts';
+import type { Settings } from '../../stores/settings.ts';
+
+/** Works in a namespace of its own, never the configured one, and removes it afterwards. */
+export async function withThrowAwayNamespace<T>(
+  given: Settings,
+  log: Log,
+  work: (context: Context) => Promise<T>,
+): Promise<T> {
+  const settings: Settings = {
+    ...given,
+    namespace: `simulate${randomBytes(6).toString('hex')}`,
+    partitions: 2,
+    // Either would keep a trace of the simulation.
+    schemaRegistryUrl: undefined,
+    feedAuditFile: undefined,
+    region: undefined,
+    regionsFile: undefined,
+  };
+  const context = new Context(settings, log);
+  try {
+    return await work(context);
+  } finally {
+    await removeNamespace(context).catch((error) =>
+      log.warn({ reason: messageOf(error) }, `Parts of the namespace ${settings.namespace} may be left.`),
+    );
+    await context.close();
+  }
+}

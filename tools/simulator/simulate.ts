@@ -1,0 +1,39 @@
+import { startOneOffEngine } from '../../engine/engine.ts';
+import { catalogOf } from '../../engine/roles.ts';
+import type { Log } from '../../stores/log.ts';
+import type { Settings } from '../../stores/settings.ts';
+import { whenAborted } from '../../stores/timing.ts';
+import { createPublisher } from '../../streams/publisher/publisher.ts';
+import { engineBackend } from './engine-backend.ts';
+import { withThrowAwayNamespace } from './namespace.ts';
+import { type Outcome, play } from './play.ts';
+import type { Population } from './population.ts';
+
+export interface Watcher {
+  log: Log;
+  signal: AbortSignal;
+  onRound(done: number): void;
+}
+
+/** Plays a day against a new engine, with the ranker that the settings name. */
+export function simulate(given: Settings, population: Population, { log, signal, onRound }: Watcher): Promise<Outcome> {
+  // The day passes in seconds, so which cards came back would otherwise depend on the machine's speed.
+  return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 24 * 60 }, log, async (context) => {
+    const engine = await startOneOffEngine(context.settings, { roles: ['matcher', 'relay', 'projections'], log });
+    const caughtUp = async (): Promise<void> => {
+      await Promise.race([engine.caughtUp(), engine.done, whenAborted(signal)]);
+      signal.throwIfAborted();
+    };
+    try {
+      const publisher = await createPublisher(context.settings, log);
+      try {
+        const backend = await engineBackend(population.people, catalogOf(context), publisher, caughtUp);
+        return await play(population, backend, onRound);
+      } finally {
+        await publisher.close();
+      }
+    } finally {
+      await engine.stop();
+    }
+  });
+}
