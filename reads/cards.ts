@@ -1,26 +1,24 @@
 import type { Catalog } from '../projections/core/catalog.ts';
 import { profiles } from '../projections/profiles/profiles.ts';
+import { ageOn } from '../schemas/age.ts';
 import type { Profile } from '../schemas/events.ts';
-import { ageOn } from '../schemas/profile.ts';
+import { cardFieldsOf } from '../schemas/profile.ts';
+import type { CardFields } from '../schemas/profile-fields.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { gathered, onePer } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
 import { showable } from './visibility.ts';
 
 /** What others see of a user. Without a profile it holds only the id. */
-export interface Card {
+export interface Card extends Partial<CardFields> {
   id: string;
-  name?: string;
   age?: number;
   gender?: string;
-  bio?: string;
-  photos?: string[];
 }
 
 export function cardOf(id: UserId, profile: Profile | undefined): Card {
   if (!profile) return { id };
-  const { name, birth_date, gender, bio, photos } = profile;
-  return { id, name, age: ageOn(birth_date, Date.now()), gender, bio, photos };
+  return { id, ...cardFieldsOf(profile), age: ageOn(profile.birth_date, Date.now()), gender: profile.gender };
 }
 
 const loaderOf = onePer((catalog: Catalog) =>

@@ -1,5 +1,5 @@
 import type { Pair } from '../schemas/pair.ts';
-import type { PairEvent } from '../schemas/pair-event.ts';
+import type { PairEvent, PairEventType } from '../schemas/pair-event.ts';
 import { inOrder, type PairState, pairState } from '../schemas/pair-rule.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
@@ -7,7 +7,7 @@ import { readHistories } from '../streams/matcher/histories.ts';
 export interface Explanation {
   user_a: string;
   user_b: string;
-  timeline: { at: string; actor: string; type: PairEvent['type']; event_id: string; effect: string }[];
+  timeline: { at: string; actor: string; type: PairEventType; event_id: string; effect: string }[];
   verdict: string;
   match_id: string | null;
   /** Whether the matches table says the same as the history. */

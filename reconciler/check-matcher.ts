@@ -2,9 +2,8 @@
 
 import type { Context } from '../engine/connections.ts';
 import { describeEvent } from '../projections/core/describe.ts';
-import type { Pair } from '../schemas/pair.ts';
-import { pairKey } from '../schemas/pair.ts';
-import { isLike, type PairEvent } from '../schemas/pair-event.ts';
+import { type Pair, pairKey, pairOfMatch } from '../schemas/pair.ts';
+import { isLike, type PairEvent, pairOfEvent } from '../schemas/pair-event.ts';
 import { pairState } from '../schemas/pair-rule.ts';
 import { inChunks } from '../stores/chunks.ts';
 import { limits } from '../stores/limits.ts';
@@ -13,9 +12,9 @@ import { type Announcement, announcementsFor } from '../streams/matcher/announce
 import type { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { bucketOfPair } from '../streams/matcher/event-keys.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
-import { append, checkAndSettle, onPrimaries, pairOfEvent } from '../streams/matcher/match-batch.ts';
+import { append, checkAndSettle, onPrimaries } from '../streams/matcher/match-batch.ts';
 import { absentEvents, answeredLikes } from '../streams/matcher/pair-events.ts';
-import { pairOfMatch, storeAnnounced } from '../streams/relay/recovery.ts';
+import { storeAnnounced } from '../streams/relay/recovery.ts';
 import type { Difference, Plan } from './plan.ts';
 
 const kinds = { match_created: 'missing_match', match_ended: 'wrong_match', match_corrected: 'wrong_time' } as const;

@@ -1,9 +1,10 @@
 // The regions that know of one of our users, and what each has been told.
+
 import { profiles } from '../projections/profiles/profiles.ts';
 import type { Profile } from '../schemas/events.ts';
 import { idFromTime } from '../schemas/ids.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
-import { parseProfile } from '../schemas/profile.ts';
+import { cardFieldsOf, parseProfile } from '../schemas/profile.ts';
 import { readResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { Sql } from '../stores/postgres/database.ts';
@@ -81,8 +82,8 @@ async function lockHolders(sql: Sql, users: UserId[]): Promise<void> {
 function cardOf(profile: Profile, person: Person, { region, card }: Holder): Profile | null {
   if (person.visiting === region) return { ...profile, ...readResidence({ ...person }) };
   if (!card) return null;
-  const { user_id, name, birth_date, gender, bio, photos, visibility } = profile;
-  const shown = { user_id, name, birth_date, gender, bio, photos, visibility, home_region: person.home_region };
+  const { user_id, birth_date, gender, visibility } = profile;
+  const shown = { user_id, ...cardFieldsOf(profile), birth_date, gender, visibility, home_region: person.home_region };
   return parseProfile(shown, Number(person.version.slice(0, 14)));
 }
 

@@ -1,10 +1,12 @@
 // What stands on a region's outbound topic. It is always JSON, since regions need not share a schema registry.
+
+import { blockTypes, swipeTypes } from '../schemas/avro-types.ts';
 import { encodeJson, type WireFields } from '../schemas/encoder.ts';
 import { hasCode } from '../schemas/errors.ts';
-import { blockTypes, type Profile, swipeTypes } from '../schemas/events.ts';
+import type { Profile } from '../schemas/events.ts';
 import { asFields, badEvent, type Fields, readChoice, readUserId } from '../schemas/fields.ts';
 import { decodeJson } from '../schemas/json.ts';
-import { type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
+import { isSwipeType, type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
 import { parseProfile } from '../schemas/profile.ts';
 import { readRegionName } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
@@ -26,7 +28,7 @@ export type Message = { to: string } & (
   | { kind: 'move'; user: UserId; version: string; profile: Profile; holders: Holder[]; blocks: PairEvent[] }
 );
 
-export const isSwipe = ({ type }: PairEvent): boolean => (swipeTypes as readonly string[]).includes(type);
+export const isSwipe = ({ type }: PairEvent): boolean => isSwipeType(type);
 
 /** An event's fields on an input topic. Its id and time are spelled out, since their defaults depend on the log. */
 export function fieldsOf(event: PairEvent): WireFields {
@@ -84,7 +86,7 @@ function parseMessage(to: string, fields: Fields, record: LogRecord): Message {
   const type = readChoice(fields.type, 'type', [...swipeTypes, ...blockTypes, 'ask', 'card', 'move'] as const);
   if (type !== 'ask' && type !== 'card' && type !== 'move') {
     if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');
-    const event = ((swipeTypes as readonly string[]).includes(type) ? parseSwipe : parseBlock)(fields, record);
+    const event = (isSwipeType(type) ? parseSwipe : parseBlock)(fields, record);
     if (type === 'erase') return { to, kind: 'erase', event };
     const [one, other] = Array.isArray(fields.homes) ? fields.homes : [];
     return { to, kind: 'event', event, homes: [readRegionName(one, 'homes[0]'), readRegionName(other, 'homes[1]')] };

@@ -16,7 +16,6 @@ import { type Encoders, inputEncoders } from '../streams/publisher/event-writer.
 import { regionLimits } from './limits.ts';
 import { fieldsOf, isSwipe, type Message, recordOf } from './messages.ts';
 import type { RegionMap } from './region-map.ts';
-import { openTables } from './tables.ts';
 
 /** On an input topic, names the region that a record came from. It keeps the record from going back there. */
 export const sourceHeader = 'requite.region';
@@ -56,7 +55,7 @@ export class Post {
   }
 
   async open(): Promise<void> {
-    await Promise.all([openTables(this.db), this.#sender.connect()]);
+    await this.#sender.connect();
   }
 
   close(): Promise<void> {

@@ -1,12 +1,33 @@
-import { readFileSync } from 'node:fs';
-import type { EventKind } from './events.ts';
+// A schema is never changed once it is released. Its next version is a new file, `avro/<kind>.v<number>.avsc`.
+import { readdirSync, readFileSync } from 'node:fs';
+import { type EventKind, eventKinds } from './events.ts';
 
-const load = (name: string): string => readFileSync(new URL(`./avro/${name}.avsc`, import.meta.url), 'utf8');
+export interface AvroSchema {
+  kind: EventKind;
+  /** Counts a kind's schemas from 1. The registry has numbers of its own. */
+  version: number;
+  text: string;
+}
 
-/** The text of the Avro schema that Requite writes each kind of event with. */
-export const avroSchemas: Readonly<Record<EventKind, string>> = {
-  swipe: load('swipe.v1'),
-  block: load('block.v1'),
-  profile: load('profile.v1'),
-  match: load('match.v1'),
-};
+const folder = new URL('./avro/', import.meta.url);
+const files = readdirSync(folder);
+
+/** Every version of every kind, each kind's oldest first. */
+export const ownSchemas: readonly AvroSchema[] = eventKinds.flatMap((kind) =>
+  files
+    .filter((file) => file.startsWith(`${kind}.v`))
+    .map((_, index) => ({
+      kind,
+      version: index + 1,
+      text: readFileSync(new URL(`${kind}.v${index + 1}.avsc`, folder), 'utf8'),
+    })),
+);
+
+export function versionsOf(kind: EventKind): AvroSchema[] {
+  return ownSchemas.filter((schema) => schema.kind === kind);
+}
+
+/** The text of the Avro schema that Requite writes each kind of event with: the newest. */
+export const avroSchemas = Object.fromEntries(ownSchemas.map(({ kind, text }) => [kind, text])) as Readonly<
+  Record<EventKind, string>
+>;

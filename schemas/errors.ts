@@ -6,8 +6,8 @@ export type ErrorCode =
   | 'CLOSED' // The client was used after `close()`.
   | 'LOG_GAP' // A topic no longer holds records that a worker still needs.
   | 'MISSING_PREREQUISITE'
-  | 'SCHEMA_AHEAD'
-  | 'SCHEMA_BEHIND'
+  | 'SCHEMA_AHEAD' // This build is too old for the stored data.
+  | 'SCHEMA_BEHIND' // The database needs `requite migrate`.
   | 'STACK_FAILED'
   | 'UNAVAILABLE'; // A server is down, slow or catching up. Trying again later can help.
 
@@ -30,4 +30,17 @@ export function messageOf(error: unknown): string {
   // A refused connection to a name with several addresses is an AggregateError with no message of its own.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
   return error instanceof Error ? error.message : String(error);
+}
+
+/** A later release has stored it. To pass over it could show someone whom it hides. */
+export function unknownEventType(store: string): never {
+  throw new RequiteError(
+    'SCHEMA_AHEAD',
+    `${store} holds a type of event that this build does not know. Upgrade Requite.`,
+  );
+}
+
+/** For the end of a `switch`: it compiles only while every case is handled. */
+export function unhandled(value: never): never {
+  throw new Error(`Unhandled case: ${value}`);
 }

@@ -1,13 +1,10 @@
 // The events as they stand on the topics, and as programs outside Requite see them.
 
-export const swipeTypes = ['like', 'super_like', 'pass', 'rewind'] as const;
-export const blockTypes = ['block', 'unblock', 'unmatch', 'erase'] as const;
-export const matchEventTypes = ['match_created', 'match_ended', 'match_corrected'] as const;
-export const endReasons = ['unmatched', 'blocked', 'erased', 'retracted'] as const;
-export const visibilities = ['visible', 'paused', 'incognito'] as const;
+import type { blockTypes, endReasons, matchEventTypes, swipeTypes, visibilities } from './avro-types.ts';
 
 export type SwipeType = (typeof swipeTypes)[number];
 export type BlockType = (typeof blockTypes)[number];
+export type MatchEventType = (typeof matchEventTypes)[number];
 export type EndReason = (typeof endReasons)[number];
 export type Visibility = (typeof visibilities)[number];
 
@@ -25,7 +22,7 @@ export interface SwipeEvent extends Stamped {
 }
 
 export interface BlockEvent extends Stamped {
-  type: 'block' | 'unblock' | 'unmatch';
+  type: Exclude<BlockType, 'erase'>;
   actor_id: string;
   target_id: string;
   reason?: string;
@@ -79,7 +76,7 @@ export interface ProfileEvent extends Stamped, Partial<Profile> {
 export type InputEvent = SwipeEvent | BlockEvent | EraseEvent | ProfileEvent;
 
 export interface MatchEvent {
-  type: (typeof matchEventTypes)[number];
+  type: MatchEventType;
   match_id: string;
   user_a: string;
   user_b: string;

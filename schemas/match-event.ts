@@ -1,4 +1,5 @@
-import { endReasons, type MatchEvent, matchEventTypes } from './events.ts';
+import { endReasons, matchEventTypes } from './avro-types.ts';
+import type { MatchEvent } from './events.ts';
 import { badEvent, type Fields, readChoice, readEventId, readInteger, readTime, readUserId } from './fields.ts';
 
 export const matchIdPattern = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

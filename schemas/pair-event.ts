@@ -1,14 +1,16 @@
-import { type BlockType, blockTypes, type SwipeType, swipeTypes } from './events.ts';
+import { blockTypes, swipeTypes } from './avro-types.ts';
+import type { BlockType, SwipeType } from './events.ts';
 import { badEvent, type Fields, readChoice, readEventId, readText, readTime, readUserId } from './fields.ts';
-import type { Origin } from './ids.ts';
-import { idFromPosition, idFromTime } from './ids.ts';
+import { idFromPosition, idFromTime, type Origin } from './ids.ts';
 import { eventLimits } from './limits.ts';
-import { pairKey, pairOf } from './pair.ts';
+import { type Pair, pairKey, pairOf } from './pair.ts';
 import type { UserId } from './user-id.ts';
+
+export type PairEventType = SwipeType | BlockType;
 
 /** A swipe or block event, checked and with its defaults filled in. An erasure's actor is its target. */
 export interface PairEvent {
-  type: SwipeType | BlockType;
+  type: PairEventType;
   actor: UserId;
   target: UserId;
   atMs: number;
@@ -28,8 +30,19 @@ export function groupByPair(events: readonly PairEvent[]): Map<string, PairEvent
   return groups;
 }
 
-export function isLike(type: PairEvent['type']): boolean {
-  return type === 'like' || type === 'super_like';
+export function isSwipeType(type: PairEventType): type is SwipeType {
+  return (swipeTypes as readonly string[]).includes(type);
+}
+
+const likeTypes = { like: true, super_like: true, pass: false, rewind: false } satisfies Record<SwipeType, boolean>;
+
+/** Whether two events of this type, one by each person, can make a match. */
+export function isLike(type: PairEventType): boolean {
+  return likeTypes[type as SwipeType] === true;
+}
+
+export function pairOfEvent({ actor, target }: PairEvent): Pair {
+  return pairOf(actor, target);
 }
 
 export function parseSwipe(fields: Fields, origin: Origin): PairEvent {
@@ -61,7 +74,7 @@ function swipeTypeOf({ type, liked }: Fields): SwipeType {
   return named;
 }
 
-function stamped(type: PairEvent['type'], actor: UserId, target: UserId, fields: Fields, origin: Origin): PairEvent {
+function stamped(type: PairEventType, actor: UserId, target: UserId, fields: Fields, origin: Origin): PairEvent {
   const givenMs = readTime(fields.occurred_at, origin.timestampMs);
   const id = readEventId(fields.event_id) ?? (givenMs === undefined ? idFromPosition(origin) : idFromTime(givenMs));
   return { type, actor, target, atMs: givenMs ?? origin.timestampMs, id };

@@ -1,7 +1,8 @@
+import { unhandled } from './errors.ts';
 import type { EndReason } from './events.ts';
 import { matchId } from './ids.ts';
 import type { Pair } from './pair.ts';
-import type { PairEvent } from './pair-event.ts';
+import type { PairEvent, PairEventType } from './pair-event.ts';
 import type { UserId } from './user-id.ts';
 
 export interface Match {
@@ -32,7 +33,16 @@ export interface PairState {
 }
 
 // Only for events with the same time and id. What undoes an event comes after it.
-const typeOrder = ['like', 'super_like', 'pass', 'rewind', 'unmatch', 'block', 'unblock', 'erase'];
+const tieOrder = {
+  like: 0,
+  super_like: 1,
+  pass: 2,
+  rewind: 3,
+  unmatch: 4,
+  block: 5,
+  unblock: 6,
+  erase: 7,
+} satisfies Record<PairEventType, number>;
 
 const compareText = (one: string, other: string): number => (one < other ? -1 : one > other ? 1 : 0);
 
@@ -44,7 +54,7 @@ export function inOrder(events: readonly PairEvent[]): PairEvent[] {
       (one, other) =>
         one.atMs - other.atMs ||
         compareText(one.id, other.id) ||
-        typeOrder.indexOf(one.type) - typeOrder.indexOf(other.type) ||
+        tieOrder[one.type] - tieOrder[other.type] ||
         compareText(one.actor, other.actor),
     )
     .filter(({ actor, type, id }) => seen.size < seen.add(`${actor} ${type} ${id}`).size);
@@ -90,6 +100,9 @@ function apply(state: PairState, pair: Pair, { type, actor, atMs }: PairEvent): 
       return;
     case 'pass':
       return;
+    default: {
+      unhandled(type);
+    }
   }
 }
 

@@ -14,3 +14,7 @@ export function pairOf(one: UserId, other: UserId): Pair {
 export function pairKey({ a, b }: Pair): string {
   return `${a} ${b}`;
 }
+
+export function pairOfMatch({ user_a, user_b }: { user_a: string; user_b: string }): Pair {
+  return { a: user_a, b: user_b } as Pair;
+}

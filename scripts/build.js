@@ -9,6 +9,8 @@ import { layers } from './layers.js';
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const typescript = dirname(createRequire(import.meta.url).resolve('typescript/package.json'));
 
+await import('./avro-types.js');
+
 const out = process.argv[2] ?? 'dist';
 rmSync(out, { recursive: true, force: true });
 // The pages have types of their own, the browser's, and are checked here.

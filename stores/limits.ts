@@ -9,6 +9,8 @@ export const limits = {
   replicaTimeoutMs: 5_000, // The primary can answer instead.
   redisTimeoutMs: 10_000,
   maintenanceTimeoutMs: 3_600_000, // Migrations and sweeps may read a whole table.
+  migrationLockWaitMs: 250, // The longest that requests queue behind a migration that waits for a table.
+  migrationTries: 30, // About a minute in all.
   idleInTransactionMs: 15_000, // A frozen worker gives up its locks after this long.
   registryTimeoutMs: 5_000,
   registerTries: 5,

@@ -3,7 +3,6 @@ import { profiles } from '../../projections/profiles/profiles.ts';
 import { noteHearsay, readPeople } from '../../regions/people.ts';
 import type { RegionMap } from '../../regions/region-map.ts';
 import { loadRegionMap } from '../../regions/regions-file.ts';
-import { openTables } from '../../regions/tables.ts';
 import type { Profile, Residence } from '../../schemas/events.ts';
 import { noResidence, readResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -66,6 +65,6 @@ export class Regions {
 export async function openRegions(catalog: Catalog, log: Log): Promise<Regions | undefined> {
   const map = loadRegionMap(catalog.stores.settings);
   if (!map) return undefined;
-  await openTables(catalog.stores.db);
+
   return new Regions(map, catalog, log);
 }

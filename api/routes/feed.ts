@@ -7,17 +7,15 @@ import { visitedFeed } from '../regions/visited-feed.ts';
 import type { App, Services } from '../services.ts';
 import { ping } from '../writes/profile.ts';
 import { location } from './profile-shapes.ts';
-import { limit, noContent, userId } from './shapes.ts';
+import { cardFieldShapes, limit, noContent, userId } from './shapes.ts';
 
 const page = Type.Object(
   {
     profiles: Type.Array(
       Type.Object({
         id: userId,
-        name: Type.String(),
+        ...cardFieldShapes,
         age: Type.Integer(),
-        bio: Type.String(),
-        photos: Type.Array(Type.String()),
         distance_km: Type.Integer({ minimum: feedLimits.leastDistanceKm }),
       }),
     ),

@@ -1,51 +1,21 @@
 import { Type } from '@sinclair/typebox';
-import { visibilities } from '../../schemas/events.ts';
-import { eventLimits as limits } from '../../schemas/limits.ts';
-import { nullable, oneOf, time, userId } from './shapes.ts';
+import type { Location, Profile } from '../../schemas/events.ts';
+import { locationSchema, type ProfileFieldName, profileFieldList } from '../../schemas/profile-fields.ts';
+import { nullable, optional, shapesOf, time, userId } from './shapes.ts';
 
-const gender = Type.String({
-  minLength: 1,
-  maxLength: limits.genderChars,
-  description: 'Any label.',
-  examples: ['woman'],
+export const location = Type.Unsafe<Location>(locationSchema);
+
+const wholeProfile = shapesOf<Pick<Profile, ProfileFieldName>>(profileFieldList);
+
+export const givenProfile = Type.Object({
+  ...shapesOf(profileFieldList.filter((field) => !('default' in field))),
+  ...optional(shapesOf<Record<string, unknown>>(profileFieldList.filter((field) => 'default' in field))),
 });
-const age = Type.Integer({ minimum: limits.minAge, maximum: limits.maxAge });
-
-export const location = Type.Object(
-  { lat: Type.Number({ minimum: -90, maximum: 90 }), lng: Type.Number({ minimum: -180, maximum: 180 }) },
-  { description: 'It is moved to the centre of its S2 level-13 cell.' },
-);
-
-const needed = Type.Object({
-  name: Type.String({ minLength: 1, maxLength: limits.nameChars, examples: ['Ana'] }),
-  birth_date: Type.String({
-    format: 'date',
-    description: `At least ${limits.minAge} years ago.`,
-    examples: ['1995-04-12'],
-  }),
-  gender,
-});
-
-const optional = Type.Object({
-  bio: Type.String({ maxLength: limits.bioChars }),
-  photos: Type.Array(Type.String({ maxLength: limits.photoUrlChars, pattern: '^[Hh][Tt][Tt][Pp][Ss]?://' }), {
-    maxItems: limits.photos,
-  }),
-  seeking: Type.Array(gender, { maxItems: limits.gendersSought, description: 'Empty means anyone.' }),
-  age_min: age,
-  age_max: age,
-  radius_km: Type.Number({ minimum: 1, maximum: limits.maxRadiusKm }),
-  location: nullable(location),
-  visibility: oneOf(visibilities),
-});
-
-export const givenProfile = Type.Object({ ...needed.properties, ...Type.Partial(optional).properties });
 
 export const ownProfileShape = Type.Object(
   {
     user_id: userId,
-    ...needed.properties,
-    ...optional.properties,
+    ...wholeProfile,
     home_region: Type.Optional(
       Type.String({ description: "Set from my first location. It belongs in my token's `region`." }),
     ),

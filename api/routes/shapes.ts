@@ -1,6 +1,7 @@
 // The parts that the routes' schemas share.
-import { type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
+import { type TOptional, type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
 import { projectionLimits } from '../../projections/limits.ts';
+import { type CardFields, cardFieldList } from '../../schemas/profile-fields.ts';
 import { userIdPattern } from '../../schemas/user-id.ts';
 import { apiLimits } from '../limits.ts';
 
@@ -16,15 +17,22 @@ export const nullable = <T extends TSchema>(schema: T): TUnsafe<T['static'] | nu
 export const oneOf = <const T extends string>(choices: readonly T[]): TUnsafe<T> =>
   Type.Unsafe<T>({ type: 'string', enum: choices });
 
+type Shapes<Values> = { [Name in keyof Values]: TUnsafe<Values[Name]> };
+
+export function shapesOf<Values = object>(fields: readonly { name: string; schema: object }[]): Shapes<Values> {
+  return Object.fromEntries(fields.map(({ name, schema }) => [name, Type.Unsafe(schema)])) as Shapes<Values>;
+}
+
+export function optional<Given extends Record<string, TSchema>>(
+  shapes: Given,
+): { [Name in keyof Given]: TOptional<Given[Name]> } {
+  return Object.fromEntries(Object.entries(shapes).map(([name, shape]) => [name, Type.Optional(shape)])) as never;
+}
+
+export const cardFieldShapes = shapesOf<CardFields>(cardFieldList);
+
 export const card = Type.Object(
-  {
-    id: userId,
-    name: Type.Optional(Type.String()),
-    age: Type.Optional(Type.Integer()),
-    gender: Type.Optional(Type.String()),
-    bio: Type.Optional(Type.String()),
-    photos: Type.Optional(Type.Array(Type.String())),
-  },
+  { id: userId, ...optional({ ...cardFieldShapes, age: Type.Integer(), gender: Type.String() }) },
   { description: 'For someone with no profile, only the id.' },
 );
 

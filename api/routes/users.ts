@@ -1,7 +1,8 @@
 import { Type } from '@sinclair/typebox';
 import { cardFor } from '../../reads/cards.ts';
 import { exportUser, ownProfile } from '../../reads/own-data.ts';
-import { ageOn, parseProfile } from '../../schemas/profile.ts';
+import { ageOn } from '../../schemas/age.ts';
+import { parseProfile } from '../../schemas/profile.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import { isUserId } from '../../schemas/user-id.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';

@@ -3,16 +3,15 @@ import type { Catalog } from '../../projections/core/catalog.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
 import { matches } from '../../projections/matches/matches.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { type Profile, swipeTypes } from '../../schemas/events.ts';
+import type { Profile } from '../../schemas/events.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { pairKey, pairOf } from '../../schemas/pair.ts';
-import type { PairEvent } from '../../schemas/pair-event.ts';
+import { isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Wakeups } from '../../stores/wakeup.ts';
-import type { Events, LoggedEvent, ProfileChange } from '../../streams/codec/logged-events.ts';
-import { noEvents } from '../../streams/codec/logged-events.ts';
+import { type Events, type LoggedEvent, noEvents, type ProfileChange } from '../../streams/codec/logged-events.ts';
 import { append, checkAndSettle, onPrimaries } from '../../streams/matcher/match-batch.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
 import type { EventWriter } from '../../streams/publisher/event-writer.ts';
@@ -94,7 +93,7 @@ export class Recorder {
     const events = noEvents();
     for (const item of items) {
       if ('profile' in item) events.profiles.push(item);
-      else events[(swipeTypes as readonly string[]).includes(item.type) ? 'swipes' : 'blocks'].push(item);
+      else events[isSwipeType(item.type) ? 'swipes' : 'blocks'].push(item);
     }
     const [applied] = await Promise.all([this.#match(events.swipes.concat(events.blocks)), this.#project(events)]);
     return applied;

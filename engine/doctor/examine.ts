@@ -1,17 +1,18 @@
 import { Database } from '../../stores/postgres/database.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { type PinnedSchema, readPinnedSchemas } from '../../streams/codec/own-schemas.ts';
 import type { Finding } from './finding.ts';
 import { examineKafka } from './kafka.ts';
 import { doctorLimits } from './limits.ts';
 import { examinePostgres } from './postgres.ts';
 import { examineRedis } from './redis.ts';
 import { examineRegions } from './regions.ts';
-import { examineRegistry, type SchemaIds } from './registry.ts';
+import { examineRegistry } from './registry.ts';
 import { examineTokens } from './tokens.ts';
 
 interface Pinned {
   topicIds: Record<string, string>;
-  schemaIds: SchemaIds | null;
+  schemas: PinnedSchema[];
 }
 
 /** Checks every server, whatever is wrong with the others. It only reads. */
@@ -19,7 +20,7 @@ export async function examine(settings: Settings): Promise<Finding[]> {
   const pinned = readPinned(settings);
   const findings = await Promise.all([
     pinned.then(({ topicIds }) => examineKafka(settings, topicIds)),
-    pinned.then(({ schemaIds }) => examineRegistry(settings, schemaIds)),
+    pinned.then(({ schemas }) => examineRegistry(settings, schemas)),
     examinePostgres(settings),
     examineRedis(settings),
     examineTokens(settings),
@@ -30,10 +31,12 @@ export async function examine(settings: Settings): Promise<Finding[]> {
 
 /** A database that can't tell is reported by its own checks. */
 async function readPinned(settings: Settings): Promise<Pinned> {
-  const db = settings.databaseUrl ? new Database(settings.databaseUrl, settings, doctorLimits.answerMs) : undefined;
-  const rows = await db
-    ?.query<Pinned>('select topic_ids as "topicIds", schema_ids as "schemaIds" from requite.engine')
-    .catch(() => []);
-  await db?.close();
-  return rows?.[0] ?? { topicIds: {}, schemaIds: null };
+  if (!settings.databaseUrl) return { topicIds: {}, schemas: [] };
+  const db = new Database(settings.databaseUrl, settings, doctorLimits.answerMs);
+  const [engines, schemas] = await Promise.all([
+    db.query<Pick<Pinned, 'topicIds'>>('select topic_ids as "topicIds" from requite.engine').catch(() => []),
+    readPinnedSchemas(db).catch(() => []),
+  ]);
+  await db.close();
+  return { topicIds: engines[0]?.topicIds ?? {}, schemas };
 }

@@ -71,7 +71,7 @@ async function examineShard(
     return [
       ...checkRole(server, primary, seen),
       ...(await checkSettings(db)),
-      await checkVersion(db, primary.shard),
+      await checkSchemaVersion(db, primary.shard),
       ...(await checkShardMap(db, primary.shard, settings)),
     ];
   });
@@ -140,10 +140,10 @@ async function checkSettings(db: Database): Promise<Verdict[]> {
   });
 }
 
-async function checkVersion(db: Database, shard: number): Promise<Verdict> {
+async function checkSchemaVersion(db: Database, shard: number): Promise<Verdict> {
   try {
     await checkSchema(db);
-    return ok('schema', `${db.schema} has the version of this build.`);
+    return ok('schema', `${db.schema} has a version that this build works on.`);
   } catch (error) {
     if (!hasCode(error, 'SCHEMA_BEHIND', 'SCHEMA_AHEAD')) throw error;
     const [detail, fix] = sentencesOf(error);

@@ -1,23 +1,23 @@
-import { type EventKind, eventKinds } from '../../schemas/events.ts';
 import { Registry } from '../../stores/registry/registry.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { lostSchemas, type PinnedSchema } from '../../streams/codec/own-schemas.ts';
 import { about, addressOf, type Finding, fault, ok, unreachable, type Verdict } from './finding.ts';
 import { doctorLimits } from './limits.ts';
-
-export type SchemaIds = Record<EventKind, number>;
 
 const variable = 'REQUITE_SCHEMA_REGISTRY_URL';
 
 /** `pinned` are the ids of Requite's schemas as PostgreSQL remembers them. */
-export async function examineRegistry(settings: Settings, pinned: SchemaIds | null): Promise<Finding[]> {
+export async function examineRegistry(settings: Settings, pinned: PinnedSchema[]): Promise<Finding[]> {
   const url = settings.schemaRegistryUrl;
   if (!url) {
     const needed = fault('connection', 'None is set, but this namespace holds Avro records.', `Set ${variable}.`);
-    return about('Schema registry', [pinned ? needed : ok('connection', 'None is set, so Requite writes JSON.')]);
+    return about('Schema registry', [
+      pinned.length > 0 ? needed : ok('connection', 'None is set, so Requite writes JSON.'),
+    ]);
   }
   try {
     await listSubjects(url);
-    const schemas = pinned ? [await checkSchemas(new Registry(url, settings), pinned)] : [];
+    const schemas = pinned.length > 0 ? [await checkSchemas(new Registry(url, settings), pinned)] : [];
     return about('Schema registry', [ok('connection', `It answers at ${addressOf(url)}.`), ...schemas]);
   } catch (error) {
     return about('Schema registry', [unreachable(error, variable)]);
@@ -36,9 +36,8 @@ async function listSubjects(url: string): Promise<void> {
   if (!Array.isArray(await response.json().catch(() => null))) throw new Error('It is not a schema registry');
 }
 
-async function checkSchemas(registry: Registry, pinned: SchemaIds): Promise<Verdict> {
-  const lost: EventKind[] = [];
-  for (const kind of eventKinds) if ((await registry.lookUp(kind)) !== pinned[kind]) lost.push(kind);
+async function checkSchemas(registry: Registry, pinned: PinnedSchema[]): Promise<Verdict> {
+  const lost = await lostSchemas(registry, pinned);
   if (lost.length === 0) return ok('schemas', "It has Requite's schemas, under their first ids.");
   const detail = `It has lost these schemas, or given them other ids: ${lost.join(', ')}.`;
   return fault('schemas', detail, `Restore its data, or check ${variable}.`);

@@ -1,4 +1,4 @@
-import type { PairEvent } from '../../schemas/pair-event.ts';
+import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
@@ -24,7 +24,7 @@ const letters: Record<string, string> = {
   block: 'b',
   unblock: 'u',
 };
-const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEvent['type']]));
+const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEventType]));
 
 const entryHead = ({ type, atMs }: PairEvent, byOther: boolean): string =>
   `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}:`;

@@ -10,8 +10,9 @@ import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { copyProgressName, matcherCheckpoints } from '../../streams/matcher/checkpoints.ts';
 import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
-import { appendEvents, typeOfCode } from '../../streams/matcher/pair-events.ts';
+import { appendEvents } from '../../streams/matcher/pair-events.ts';
 import { behindGate, phaseOf } from '../../streams/matcher/phase.ts';
+import { typeOfCode } from '../../streams/matcher/type-codes.ts';
 import { loadAnnounced } from '../../streams/relay/recovery.ts';
 
 export async function startEmpty(sql: Sql): Promise<void> {
@@ -88,7 +89,7 @@ async function copyBucket(source: Sql, target: Sql, map: ShardMap, bucket: numbe
        where (direction, fingerprint) > ($1, $2) and direction <= $3 order by 1, 2 limit ${limits.copyRows}`,
       [...after, last],
     );
-    for (const row of rows) row.type = typeOfCode[row.type]!;
+    for (const row of rows) row.type = typeOfCode(row.type);
     if (rows.length > 0) await appendEvents(target, map, rows);
     if (rows.length < limits.copyRows) return;
     after = [rows.at(-1)!.direction, rows.at(-1)!.fingerprint];

@@ -23,6 +23,9 @@ types.setTypeParser(pg.types.builtins.INT8, Number);
 // Connection, login, rollback, resources, wrong state, shutdown, system; a standby; a wiped database, schema or table.
 const passingStates = /^(08|28|40|53|55|57|58|25006|25P03|3D000|3F000|42P01)/;
 
+/** Raised by `requite.accepts_build`. */
+const buildTooOld = 'RQ002';
+
 export function sqlStateOf(error: unknown): string | undefined {
   const cause = error instanceof RequiteError ? error.cause : error;
   return cause instanceof pg.DatabaseError ? cause.code : undefined;
@@ -118,6 +121,7 @@ export class Database implements Sql {
 
 function rethrow(error: unknown): never {
   const state = sqlStateOf(error);
+  if (state === buildTooOld) throw new RequiteError('SCHEMA_AHEAD', messageOf(error), { cause: error });
   throw state === undefined || passingStates.test(state) ? unavailable(error) : error;
 }
 

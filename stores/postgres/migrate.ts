@@ -1,79 +1,111 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import pg from 'pg';
 import { RequiteError } from '../../schemas/errors.ts';
 import { limits } from '../limits.ts';
 import { resolveSettings } from '../settings.ts';
+import { backoffMs, sleep, until } from '../timing.ts';
 import { Database, type Sql, sqlStateOf } from './database.ts';
+import { runningBuilds, seenLately } from './processes.ts';
+import { checkVersion, migrations, readStoredVersion, schemaVersion } from './schema-version.ts';
 
-const folder = new URL('../../schemas/sql/', import.meta.url);
 const migrationLock = -2; // Pairs lock from 0 up, and the settling gate is -1.
-
-/** The files are numbered from 001, and only ever added to. */
-function migrationFiles(): string[] {
-  return readdirSync(folder).sort();
-}
+const firstWithProcesses = 4;
 
 export interface Migrated {
   from: number;
   to: number;
 }
 
-/** Brings the schema up to date in one transaction. Of several racing starters, one does the work. */
+/**
+ * Brings the schema up to date in one transaction, while processes go on working. It refuses to take away what one that
+ * is running needs. Of several racing starters, one does the work.
+ */
 export async function migrate(db: Database): Promise<Migrated> {
   await createDatabaseIfMissing(db);
-  const files = migrationFiles();
-  return db.transaction(async (sql) => {
-    await sql.query(`select pg_advisory_xact_lock(${db.lockSpace}, ${migrationLock})`, [], limits.maintenanceTimeoutMs);
-    const from = await versionOf(sql, db.schema);
-    if (from > files.length) throw mismatch(from, files.length);
-    if (from === 0) {
-      // CREATE SCHEMA IF NOT EXISTS needs the right to create one even when it exists.
-      const found = await sql.query('select from pg_namespace where nspname = $1', [db.schema]);
-      if (found.length === 0) await sql.query(`create schema "${db.schema}"`);
-      await sql.query(`create table if not exists requite.migrations (
-        version integer primary key, applied_at timestamptz not null default now())`);
+  await waitForOlderBuilds(db);
+  for (let failures = 1; ; failures++) {
+    try {
+      return await db.transaction((sql) => applyMigrations(db, sql));
+    } catch (error) {
+      const lostLock = ['55P03', '40P01'].includes(sqlStateOf(error) ?? '');
+      if (!lostLock || failures === limits.migrationTries) throw error;
+      await sleep(backoffMs(failures));
     }
-    for (const [index, file] of files.slice(from).entries()) {
-      await sql.query(readFileSync(new URL(file, folder), 'utf8'), undefined, limits.maintenanceTimeoutMs);
-      await sql.query('insert into requite.migrations (version) values ($1)', [from + index + 1]);
-    }
-    return { from, to: files.length };
-  });
+  }
 }
 
 /** Sets up a new namespace. An existing one is only checked: when to upgrade it is the operator's choice. */
 export async function ensureSchema(db: Database): Promise<void> {
   await createDatabaseIfMissing(db);
-  const found = await versionOf(db, db.schema);
-  const needed = migrationFiles().length;
-  if (found === 0) await migrate(db);
-  else if (found !== needed) throw mismatch(found, needed);
+  const stored = await readStoredVersion(db, db.schema);
+  if (stored.version === 0) await migrate(db);
+  else checkVersion(stored);
 }
 
-/** Throws unless the namespace is set up, for this build. */
+/** Throws unless the namespace is set up, and this build can work on it. */
 export async function checkSchema(db: Database): Promise<void> {
-  const found = await versionOf(db, db.schema).catch((error) =>
-    sqlStateOf(error) === '3D000' ? 0 : Promise.reject(error),
+  const stored = await readStoredVersion(db, db.schema).catch((error) =>
+    sqlStateOf(error) === '3D000' ? { version: 0 } : Promise.reject(error),
   );
-  const needed = migrationFiles().length;
-  if (found === needed) return;
-  if (found > 0) throw mismatch(found, needed);
+  if (stored.version > 0) return checkVersion(stored);
   const advice = 'Run `requite run` or `requite import --wait` first, or check REQUITE_NAMESPACE.';
   throw new RequiteError('SCHEMA_BEHIND', `The database has no schema ${db.schema} yet. ${advice}`);
 }
 
-async function versionOf(sql: Sql, schema: string): Promise<number> {
-  const tables = await sql.query(`select from pg_tables where schemaname = $1 and tablename = 'migrations'`, [schema]);
-  if (tables.length === 0) return 0;
-  const [row] = await sql.query<{ version: number | null }>('select max(version) as version from requite.migrations');
-  return row!.version ?? 0;
+async function applyMigrations(db: Database, sql: Sql): Promise<Migrated> {
+  await sql.query(`select pg_advisory_xact_lock(${db.lockSpace}, ${migrationLock})`, [], limits.maintenanceTimeoutMs);
+  const stored = await readStoredVersion(sql, db.schema);
+  if (stored.version >= schemaVersion) {
+    checkVersion(stored);
+    return { from: stored.version, to: stored.version };
+  }
+  if (stored.version === 0) await createSchema(sql, db.schema);
+  // While a migration waits for a table, every other query of that table waits behind it.
+  await sql.query(`set local lock_timeout = ${limits.migrationLockWaitMs}`);
+  for (const migration of migrations.slice(stored.version)) {
+    await sql.query(migration.sql, undefined, limits.maintenanceTimeoutMs);
+    await sql.query('insert into requite.migrations (version) values ($1)', [migration.version]);
+  }
+  await sql.query('update requite.migrations set oldest_build = $1 where version = $2', [
+    oldestBuildAfter(),
+    schemaVersion,
+  ]);
+  return { from: stored.version, to: schemaVersion };
 }
 
-function mismatch(found: number, needed: number): RequiteError {
-  const state = `The database is at version ${found} and this build needs ${needed}.`;
-  return found < needed
-    ? new RequiteError('SCHEMA_BEHIND', `${state} Run \`requite migrate\`.`)
-    : new RequiteError('SCHEMA_AHEAD', `${state} Upgrade Requite.`);
+function oldestBuildAfter(): number {
+  return Math.max(...migrations.map(({ oldestBuild }) => oldestBuild));
+}
+
+async function createSchema(sql: Sql, schema: string): Promise<void> {
+  // CREATE SCHEMA IF NOT EXISTS needs the right to create one even when it exists.
+  const found = await sql.query('select from pg_namespace where nspname = $1', [schema]);
+  if (found.length === 0) await sql.query(`create schema "${schema}"`);
+  await sql.query(`create table if not exists requite.migrations (
+    version integer primary key, applied_at timestamptz not null default now())`);
+}
+
+/** A process that was killed counts as running until its heartbeat runs out, so that is waited for. */
+async function waitForOlderBuilds(db: Database): Promise<void> {
+  const { version } = await readStoredVersion(db, db.schema);
+  if (version === 0 || version >= schemaVersion) return;
+  const giveUpAtMs = performance.now() + limits.workerGoneMs;
+  await until(async () => {
+    const isLastTry = performance.now() > giveUpAtMs;
+    if (!(await isOlderBuildRunning(db, version))) return true;
+    if (!isLastTry) return false;
+    const state = `A process with a schema version below ${oldestBuildAfter()} is running, and the migration would break it.`;
+    throw new RequiteError(
+      'UNAVAILABLE',
+      `${state} Stop or upgrade every such process, and run \`requite migrate\` again.`,
+    );
+  });
+}
+
+async function isOlderBuildRunning(sql: Sql, storedVersion: number): Promise<boolean> {
+  if (storedVersion < firstWithProcesses) {
+    return (await sql.query(`select from requite.workers where ${seenLately}`)).length > 0;
+  }
+  return (await runningBuilds(sql)).some((build) => build.schemaVersion < oldestBuildAfter());
 }
 
 async function createDatabaseIfMissing(db: Database): Promise<void> {

@@ -1,9 +1,8 @@
 import type { SchemaRegistry } from '@kafkajs/confluent-schema-registry';
 import { type AvroType, readerType, readerTypeHook } from '../../schemas/avro-reader.ts';
-import { avroSchemas } from '../../schemas/avro-schemas.ts';
 import { hasCode, messageOf, RequiteError } from '../../schemas/errors.ts';
-import type { EventKind } from '../../schemas/events.ts';
 import { badEvent } from '../../schemas/fields.ts';
+import type { Topic } from '../../schemas/topics.ts';
 import { namespaced } from '../kafka/names.ts';
 import { limits } from '../limits.ts';
 import type { Settings } from '../settings.ts';
@@ -28,13 +27,13 @@ export class Registry {
     if (username) this.#auth = { username: decodeURIComponent(username), password: decodeURIComponent(password) };
   }
 
-  /** The id of Requite's own schema of a kind, if it is registered. */
-  lookUp(kind: EventKind): Promise<number | undefined> {
+  /** The id of a schema, if it is registered for a topic's values. */
+  lookUp(topic: Topic, schema: string): Promise<number | undefined> {
     return this.#ask(async (client) => {
       try {
         const { api } = client as unknown as { api: SubjectApi };
-        const body = { schema: avroSchemas[kind] };
-        return (await api.Subject.registered({ subject: this.#subjectOf(kind), body })).data().id;
+
+        return (await api.Subject.registered({ subject: this.#subjectOf(topic), body: { schema } })).data().id;
       } catch (error) {
         if (statusOf(error) === 404) return undefined;
         throw error;
@@ -42,23 +41,23 @@ export class Registry {
     });
   }
 
-  async register(kind: EventKind): Promise<number> {
+  async register(topic: Topic, schema: string): Promise<number> {
     // The client's own `register` refuses any subject whose compatibility rule is not the one it is told, or resets it.
     const create = async (client: SchemaRegistry): Promise<number> => {
       const { api } = client as unknown as { api: SubjectApi };
-      const body = { schema: avroSchemas[kind] };
-      return (await api.Subject.register({ subject: this.#subjectOf(kind), body })).data().id;
+
+      return (await api.Subject.register({ subject: this.#subjectOf(topic), body: { schema } })).data().id;
     };
     for (let failures = 0; ; ) {
-      const known = await this.lookUp(kind);
+      const known = await this.lookUp(topic, schema);
       if (known !== undefined) return known;
       try {
         const id = await this.#ask(create);
         // Racing starters can each be given an id of their own. A look-up gives them all the same one.
-        return (await this.lookUp(kind)) ?? id;
+        return (await this.lookUp(topic, schema)) ?? id;
       } catch (error) {
         // Registrations that race, even for different subjects, can fail on a lock in the registry's database.
-        if (++failures === limits.registerTries) throw error;
+        if (++failures === limits.registerTries) throw this.#refusal(topic, error as Error);
         await sleep(backoffMs(failures + 1));
       }
     }
@@ -81,6 +80,13 @@ export class Registry {
     });
   }
 
+  #refusal(topic: Topic, error: Error): Error {
+    if (statusOf(error.cause ?? {}) !== 409) return error;
+    const reason = `The schema registry refuses Requite's schema for ${this.#subjectOf(topic)} as incompatible.`;
+    const advice = "Check the subject's compatibility rule, and the schemas that others have registered under it.";
+    return new RequiteError('BAD_SETTING', `${reason} ${advice}`, { cause: error });
+  }
+
   async #typeByGuid(guid: string): Promise<AvroType> {
     const basic = this.#auth && Buffer.from(`${this.#auth.username}:${this.#auth.password}`).toString('base64');
     const response = await fetch(`${this.#host}/schemas/guids/${guid}`, {
@@ -96,8 +102,8 @@ export class Registry {
     }
   }
 
-  #subjectOf(kind: EventKind): string {
-    return `${namespaced(this.#settings, `${kind}-events`)}-value`;
+  #subjectOf(topic: Topic): string {
+    return `${namespaced(this.#settings, topic)}-value`;
   }
 
   async #ask<T>(work: (client: SchemaRegistry) => Promise<T>): Promise<T> {

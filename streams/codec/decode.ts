@@ -1,7 +1,8 @@
 import { decodeAvro } from '../../schemas/avro-reader.ts';
+import { visibilities } from '../../schemas/avro-types.ts';
 import { frameBytes } from '../../schemas/encoder.ts';
-import { hasCode, type RequiteError } from '../../schemas/errors.ts';
-import { type Visibility, visibilities } from '../../schemas/events.ts';
+import { hasCode } from '../../schemas/errors.ts';
+import type { Visibility } from '../../schemas/events.ts';
 import { badEvent, type Fields, readTime, readUserId } from '../../schemas/fields.ts';
 import { decodeJson } from '../../schemas/json.ts';
 import { eventLimits } from '../../schemas/limits.ts';
@@ -11,14 +12,13 @@ import { parseProfile } from '../../schemas/profile.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import type { SchemaRef } from '../../stores/registry/registry.ts';
-import type { BadRecord, Events, LoggedEvent, ProfileChange } from './logged-events.ts';
-import { noEvents } from './logged-events.ts';
+import { type BadRecord, type Events, type LoggedEvent, noEvents, type ProfileChange } from './logged-events.ts';
 import { originOf } from './origin.ts';
 import { readOwnSwipe } from './own-swipe.ts';
 import { readPlainSwipe } from './plain-swipe.ts';
 import type { SchemaCache } from './schema-cache.ts';
 
-type Schemas = Pick<SchemaCache, 'known' | 'fetch' | 'verify' | 'ownSwipeId'>;
+type Schemas = Pick<SchemaCache, 'known' | 'fetch' | 'verify' | 'swipeLayouts'>;
 
 /** Sorts records into events and bad records. It throws, and judges nothing, while the schema registry is in doubt. */
 export async function decodeRecords(
@@ -28,46 +28,58 @@ export async function decodeRecords(
 ): Promise<Events & { bad: BadRecord[] }> {
   const events = noEvents();
   const bad: BadRecord[] = [];
-  const refused = new Map<SchemaRef, RequiteError>(); // For this batch only: the id may yet be registered.
-  const { ownSwipeId } = schemas;
-  let doubtsAvro = false;
-  let verified = false;
+  const fetchSchema = schemaFetcher(schemas);
+  const { swipeLayouts } = schemas;
   for (const record of records) {
-    const swipe = record.topic === 'swipe-events' ? byShortCut(record, ownSwipeId, withPasses) : undefined;
+    const swipe = byFastPath(record, swipeLayouts, withPasses);
     if (swipe) events.swipes.push(swipe);
     if (swipe !== undefined) continue;
     const ref = schemaRefOf(record);
     try {
-      if (ref !== undefined && !schemas.known(ref)) {
-        // Before as well as after, or a registry that was restored in between would have its 404 believed.
-        if (!verified) await schemas.verify();
-        verified = true;
-        await fetchOnce(schemas, ref, refused);
-      }
+      if (isUnknown(ref, schemas)) await fetchSchema(ref);
       addEvent(events, record, ref, schemas);
     } catch (error) {
-      if (!hasCode(error, 'BAD_EVENT')) throw error;
-      bad.push({ record, reason: error.message });
-      doubtsAvro ||= ref !== undefined;
+      bad.push(asBadRecord(record, error));
     }
   }
-  if (doubtsAvro) await schemas.verify();
+  if (bad.some(({ record }) => schemaRefOf(record) !== undefined)) await schemas.verify();
   return { ...events, bad };
 }
 
-function byShortCut(record: LogRecord, ownId: number | undefined, withPasses: boolean): LoggedEvent | null | undefined {
-  return ownId && record.bytes[record.valueAt] === 0
-    ? readOwnSwipe(record, ownId, withPasses)
+/** Rethrows any error but the refusal of an event. */
+export function asBadRecord(record: LogRecord, error: unknown): BadRecord {
+  if (!hasCode(error, 'BAD_EVENT')) throw error;
+  return { record, reason: error.message };
+}
+
+function byFastPath(
+  record: LogRecord,
+  layouts: Schemas['swipeLayouts'],
+  withPasses: boolean,
+): LoggedEvent | null | undefined {
+  if (record.topic !== 'swipe-events') return undefined;
+  return record.bytes[record.valueAt] === 0
+    ? readOwnSwipe(record, layouts, withPasses)
     : readPlainSwipe(record, withPasses);
 }
 
-async function fetchOnce(schemas: Schemas, ref: SchemaRef, refused: Map<SchemaRef, RequiteError>): Promise<void> {
-  if (refused.has(ref)) throw refused.get(ref);
-  if (typeof ref === 'number' && ref <= 0) throw badEvent(`unknown schema id ${ref}: ids start at 1`);
-  await schemas.fetch(ref).catch((error) => {
-    refused.set(ref, error);
-    throw error;
-  });
+function isUnknown(ref: SchemaRef | undefined, schemas: Schemas): ref is SchemaRef {
+  return ref !== undefined && !schemas.known(ref);
+}
+
+/** Asks for each schema once. It is for one batch only, since an id that is refused may yet be registered. */
+function schemaFetcher(schemas: Schemas): (ref: SchemaRef) => Promise<void> {
+  const asked = new Map<SchemaRef, Promise<void>>();
+  async function fetch(ref: SchemaRef): Promise<void> {
+    // Before as well as after, or a registry that was restored in between would have its 404 believed.
+    if (asked.size === 0) await schemas.verify();
+    if (typeof ref === 'number' && ref <= 0) throw badEvent(`unknown schema id ${ref}: ids start at 1`);
+    await schemas.fetch(ref);
+  }
+  return (ref) => {
+    if (!asked.has(ref)) asked.set(ref, fetch(ref));
+    return asked.get(ref)!;
+  };
 }
 
 function schemaRefOf(record: LogRecord): SchemaRef | undefined {

@@ -1,7 +1,10 @@
-// A short cut for the commonest record: a well-formed swipe in Requite's own Avro schema. It checks the bytes where they
+// A fast path for the commonest record: a well-formed swipe in Requite's own Avro schema. It checks the bytes where they
 // lie, which takes a third of the time of avsc and the field checks. Whatever it doubts, it leaves to them.
+import { isDeepStrictEqual } from 'node:util';
+import { versionsOf } from '../../schemas/avro-schemas.ts';
+import { swipeTypes } from '../../schemas/avro-types.ts';
 import { frameBytes } from '../../schemas/encoder.ts';
-import { swipeTypes } from '../../schemas/events.ts';
+import type { SwipeType } from '../../schemas/events.ts';
 import { idFromPosition, idFromTime } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -9,13 +12,44 @@ import { Cursor } from '../../stores/kafka/cursor.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import type { LoggedEvent } from './logged-events.ts';
 
+/** How one version of the swipe schema differs from the first. */
+export interface SwipeLayout {
+  /** By the enum's index. */
+  types: (SwipeType | undefined)[];
+  /** The fields that follow `occurred_at`. The fast path takes a record only if each is null, which is one zero byte. */
+  laterFields: number;
+}
+
+/** Undefined unless the schema is the first with symbols added, and optional fields at its end. */
+export function swipeLayoutOf(schemaText: string): SwipeLayout | undefined {
+  const fieldsIn = (text: string): { name: string; type: unknown }[] => JSON.parse(text).fields;
+  const [typeField, ...fields] = fieldsIn(schemaText);
+  const firstFields = fieldsIn(versionsOf('swipe')[0]!.text).slice(1);
+  const later = fields.slice(firstFields.length);
+  const startsAsFirst = firstFields.every(
+    ({ name, type }, at) => name === fields[at]?.name && isDeepStrictEqual(type, fields[at].type),
+  );
+  const endsOptional = later.every(({ type }) => Array.isArray(type) && type[0] === 'null');
+  const { symbols } = typeField!.type as { symbols?: string[] };
+  if (typeField!.name !== 'type' || !symbols || !startsAsFirst || !endsOptional) return undefined;
+  return { types: symbols.map((symbol) => swipeTypes.find((type) => type === symbol)), laterFields: later.length };
+}
+
 /** Returns null for a valid pass that is not wanted, and undefined for a record that needs the long way. */
-export function readOwnSwipe(record: LogRecord, schemaId: number, withPasses: boolean): LoggedEvent | null | undefined {
-  const { bytes, valueAt, valueEnd: end, partition, offset } = record;
+// biome-ignore lint/complexity/noExcessiveCognitiveComplexity: runs for every swipe, and its steps share offsets that helpers would have to allocate to return
+export function readOwnSwipe(
+  record: LogRecord,
+  layouts: ReadonlyMap<number, SwipeLayout>,
+  withPasses: boolean,
+): LoggedEvent | null | undefined {
+  const { bytes, valueAt, valueEnd, partition, offset } = record;
   const start = valueAt + frameBytes;
-  if (record.hasHeaders || end <= start || bytes[valueAt] !== 0 || bytes.readInt32BE(valueAt + 1) !== schemaId)
-    return undefined;
-  const type = swipeTypes[bytes[start]! / 2 - 1]; // The enum's first symbol is "unknown".
+  if (record.hasHeaders || valueEnd <= start || bytes[valueAt] !== 0) return undefined;
+  const layout = layouts.get(bytes.readInt32BE(valueAt + 1));
+  if (!layout) return undefined;
+  const end = valueEnd - layout.laterFields;
+  for (let at = end; at < valueEnd; at++) if (bytes[at] !== 0) return undefined;
+  const type = layout.types[bytes[start]! / 2];
   const swiperEnd = endOfId(bytes, start + 1, end);
   const swipeeEnd = endOfId(bytes, swiperEnd, end);
   const hasId = bytes[swipeeEnd] === 2;

@@ -1,4 +1,4 @@
-// A short cut for a swipe in JSON as most writers put it: no spaces or escapes, and its fields in the usual order. One
+// A fast path for a swipe in JSON as most writers put it: no spaces or escapes, and its fields in the usual order. One
 // match does the work of JSON.parse and the field checks. Whatever does not match is left to them.
 import type { SwipeType } from '../../schemas/events.ts';
 import { idFromPosition } from '../../schemas/ids.ts';

@@ -1,56 +1,50 @@
 import { type AvroType, readerType } from '../../schemas/avro-reader.ts';
-import { avroSchemas } from '../../schemas/avro-schemas.ts';
+import { ownSchemas, versionsOf } from '../../schemas/avro-schemas.ts';
 import { avroEncoder, type Encoder, encodeJson } from '../../schemas/encoder.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { type EventKind, eventKinds } from '../../schemas/events.ts';
+import type { EventKind } from '../../schemas/events.ts';
 import { badEvent } from '../../schemas/fields.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import type { Registry, SchemaRef } from '../../stores/registry/registry.ts';
-
-type SchemaIds = Record<EventKind, number>;
+import { lostSchemas, type PinnedSchema, pinnedIdOf, readPinnedSchemas, registerSchema } from './own-schemas.ts';
+import { type SwipeLayout, swipeLayoutOf } from './own-swipe.ts';
 
 /**
- * The schemas that a worker knows. The ids of Requite's own are pinned in PostgreSQL: a registry that gives other ids
- * has lost its data, and nothing that it says is believed.
+ * The schemas that a worker knows. The ids of Requite's own are pinned in PostgreSQL, each with its version: a registry
+ * that gives other ids has lost its data, and nothing that it says is believed.
  */
 export class SchemaCache {
+  /** By schema id, for those of Requite's own swipe schemas that the fast path can read. */
+  readonly swipeLayouts = new Map<number, SwipeLayout>();
   readonly #registry: Registry | undefined;
   readonly #types = new Map<SchemaRef, AvroType>();
-  #pinned: SchemaIds | undefined;
+  #pinned: PinnedSchema[] = [];
 
   constructor(registry: Registry | undefined) {
     this.#registry = registry;
   }
 
+  /** Registers and pins the versions that are new. With all of them pinned, it needs no answer from the registry. */
   async pin(sql: Sql): Promise<void> {
-    const [stored] = await sql.query<{ ids: SchemaIds | null }>('select schema_ids as ids from requite.engine');
-    let { ids } = stored!;
+    const stored = await readPinnedSchemas(sql);
     if (!this.#registry) {
-      if (!ids) return;
+      if (stored.length === 0) return;
       const reason = 'This namespace holds Avro records, which need REQUITE_SCHEMA_REGISTRY_URL. It is not set.';
       throw new RequiteError('BAD_SETTING', reason);
     }
-    if (!ids) {
-      const found: Partial<SchemaIds> = { ...this.#pinned };
-      for (const kind of eventKinds) found[kind] ??= await this.#registry.register(kind);
-      const [kept] = await sql.query<{ ids: SchemaIds }>(
-        'update requite.engine set schema_ids = coalesce(schema_ids, $1) returning schema_ids as ids',
-        [found],
-      );
-      ids = kept!.ids;
-    }
-    this.#pinned = ids;
-    for (const kind of eventKinds) {
-      if (!this.#types.has(ids[kind])) this.#types.set(ids[kind], readerType(avroSchemas[kind]));
+    const isComplete = ownSchemas.every((schema) => pinnedIdOf(stored, schema) !== undefined);
+    this.#pinned = isComplete ? stored : await this.#pinNew(sql, this.#registry, stored);
+    for (const schema of ownSchemas) {
+      const id = pinnedIdOf(this.#pinned, schema)!;
+      if (!this.#types.has(id)) this.#types.set(id, readerType(schema.text));
+      const layout = schema.kind === 'swipe' && swipeLayoutOf(schema.text);
+      if (layout) this.swipeLayouts.set(id, layout);
     }
   }
 
   encoderFor(kind: EventKind): Encoder {
-    return this.#pinned ? avroEncoder(kind, this.#pinned[kind]) : encodeJson;
-  }
-
-  get ownSwipeId(): number | undefined {
-    return this.#pinned?.swipe;
+    const id = pinnedIdOf(this.#pinned, versionsOf(kind).at(-1)!);
+    return id === undefined ? encodeJson : avroEncoder(kind, id);
   }
 
   known(ref: SchemaRef): AvroType | undefined {
@@ -66,15 +60,30 @@ export class SchemaCache {
 
   /** Throws unless the registry answers and still has Requite's schemas. Call it before giving up on an Avro record. */
   async verify(): Promise<void> {
-    if (!this.#registry) return;
-    for (const kind of eventKinds) {
-      const id = await this.#registry.lookUp(kind);
-      if (id !== undefined && id === (this.#pinned?.[kind] ?? id)) continue;
-      throw new RequiteError(
-        'UNAVAILABLE',
-        `The schema registry has lost Requite's ${kind} schema, or given it another id. ` +
-          'Restore its data, or check REQUITE_SCHEMA_REGISTRY_URL.',
-      );
-    }
+    if (this.#registry) await checkRegistry(this.#registry, this.#pinned);
   }
+
+  async #pinNew(sql: Sql, registry: Registry, stored: PinnedSchema[]): Promise<PinnedSchema[]> {
+    // After a wipe of the database, this process still knows the ids.
+    const known = [...stored, ...this.#pinned];
+    const unregistered = ownSchemas.filter((schema) => pinnedIdOf(known, schema) === undefined);
+    // A registry that has lost its data would give a new version an id that old records already carry.
+    if (known.length > 0 && unregistered.length > 0) await checkRegistry(registry, known);
+    for (const schema of unregistered) {
+      known.push({ kind: schema.kind, version: schema.version, id: await registerSchema(registry, schema) });
+    }
+    await sql.query(
+      `insert into requite.avro_schemas select * from json_populate_recordset(null::requite.avro_schemas, $1)
+       order by kind, version on conflict do nothing`,
+      [JSON.stringify(known)],
+    );
+    return readPinnedSchemas(sql);
+  }
+}
+
+async function checkRegistry(registry: Registry, pinned: PinnedSchema[]): Promise<void> {
+  const [kind] = await lostSchemas(registry, pinned);
+  if (!kind) return;
+  const state = `The schema registry has lost Requite's ${kind} schema, or given it another id.`;
+  throw new RequiteError('UNAVAILABLE', `${state} Restore its data, or check REQUITE_SCHEMA_REGISTRY_URL.`);
 }

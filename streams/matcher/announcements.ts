@@ -1,4 +1,4 @@
-import type { EndReason, MatchEvent } from '../../schemas/events.ts';
+import type { EndReason, MatchEventType } from '../../schemas/events.ts';
 import type { Match, PairState } from '../../schemas/pair-rule.ts';
 
 /** What the world has last been told of a pair. */
@@ -8,7 +8,7 @@ export interface Announced {
 }
 
 export interface Announcement {
-  type: MatchEvent['type'];
+  type: MatchEventType;
   version: number;
   matchId: string;
   atMs: number;

@@ -3,10 +3,11 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { Offsets } from '../../stores/offsets.ts';
 import { bigintArray } from '../../stores/postgres/binary.ts';
 import { prepared } from '../../stores/postgres/prepared.ts';
+import { schemaVersion } from '../../stores/postgres/schema-version.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfDirection } from './event-keys.ts';
-import { typeOfCode } from './pair-events.ts';
+import { typeOfCode } from './type-codes.ts';
 
 export interface DirectionEvents {
   /** Rarely with some of another pair, whose direction has the same key. */
@@ -27,7 +28,8 @@ export async function readEventsByDirection(
 ): Promise<DirectionEvents> {
   const groups = map.byOwner(keys, bucketOfDirection);
   const answers = await shards.each([...groups.keys()], (db, shard) =>
-    db.query<Row>(prepared('select * from requite.dealings($1, $2, $3, $4)'), [
+    db.query<Row>(prepared('select * from requite.events_by_direction($1, $2, $3, $4, $5)'), [
+      schemaVersion,
       map.version,
       bigintArray(groups.get(shard)!),
       users.join('\n'),
@@ -35,6 +37,6 @@ export async function readEventsByDirection(
     ]),
   );
   const rows = answers.flat().filter(({ type }) => type !== '.');
-  for (const row of rows) row.type = typeOfCode[row.type]!;
+  for (const row of rows) row.type = typeOfCode(row.type);
   return { events: rows as PairEvent[], trusted: answers.every((some) => some.some(({ type }) => type === '.')) };
 }

@@ -1,5 +1,4 @@
-import type { Pair } from '../../schemas/pair.ts';
-import { pairKey } from '../../schemas/pair.ts';
+import { type Pair, pairKey } from '../../schemas/pair.ts';
 import { groupByPair, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Offsets } from '../../stores/offsets.ts';
@@ -12,7 +11,7 @@ import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Announced } from './announcements.ts';
 import { bucketOfDirection, bucketOfPair, directionKey } from './event-keys.ts';
 import { readEventsByDirection } from './events-by-direction.ts';
-import { typeOfCode } from './pair-events.ts';
+import { typeOfCode } from './type-codes.ts';
 
 export interface History {
   pair: Pair;
@@ -82,7 +81,7 @@ export async function historiesIn(
 
 function historyOf(pair: Pair, row: HistoryRow): History {
   const events = (row.events?.split('\n') ?? []).map((line): PairEvent => {
-    const type = typeOfCode[line[0]!]!;
+    const type = typeOfCode(line[0]!);
     const timeEnd = line.indexOf(' ');
     const traceEnd = line.indexOf(' ', timeEnd + 1);
     const [actor, other]: [UserId, UserId] = line[1] === 'a' ? [pair.a, pair.b] : [pair.b, pair.a];

@@ -1,7 +1,6 @@
 import type { Context } from '../../engine/connections.ts';
-import type { Pair } from '../../schemas/pair.ts';
-import { pairKey, pairOf } from '../../schemas/pair.ts';
-import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
+import { type Pair, pairKey } from '../../schemas/pair.ts';
+import { isLike, type PairEvent, pairOfEvent } from '../../schemas/pair-event.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
@@ -77,8 +76,4 @@ export async function checkAndSettle(
 /** The primaries need no fence. */
 export function onPrimaries(shards: Shards): Pick<Fence, 'read'> {
   return { read: <T>(shard: number, work: (sql: Sql) => Promise<T>) => work(shards.primary(shard)) };
-}
-
-export function pairOfEvent({ actor, target }: PairEvent): Pair {
-  return pairOf(actor, target);
 }

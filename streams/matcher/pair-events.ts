@@ -10,20 +10,7 @@ import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
 import type { Fence } from './fence.ts';
-
-const typeCodes: Partial<Record<PairEvent['type'], string>> = {
-  like: 'l',
-  super_like: 's',
-  rewind: 'r',
-  block: 'b',
-  unblock: 'u',
-  unmatch: 'm',
-};
-
-export const typeOfCode: Record<string, PairEvent['type']> = Object.fromEntries([
-  ...Object.entries(typeCodes).map(([type, code]) => [code, type]),
-  ['e', 'erase'],
-]);
+import { codeOfType, typeOfCode } from './type-codes.ts';
 
 /** The database that took a write. */
 export interface Receipt {
@@ -57,7 +44,7 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
      ${selectReceipt(map, '(select count(*) from appended)')}`),
     [
       ...keyColumns(events),
-      column(events, (event) => typeCodes[event.type]!),
+      column(events, (event) => codeOfType(event.type)),
       column(events, (event) => event.actor),
       column(events, (event) => event.target),
       column(events, (event) => event.id),
@@ -86,7 +73,7 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
   for (const { event, direction, fingerprint } of keyed) {
     const { atMs, type, actor, target, id, trace } = event;
     rows.row(8).bigint(direction).bigint(fingerprint).bigint(atMs);
-    rows.ascii(typeCodes[type]!).ascii(actor).ascii(target).ascii(id).ascii(trace);
+    rows.ascii(codeOfType(type)).ascii(actor).ascii(target).ascii(id).ascii(trace);
   }
   // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
   const statement = `set transaction isolation level read committed;
@@ -122,7 +109,7 @@ export async function eventsBy(shards: Shards, actor: UserId): Promise<PairEvent
       [actor, ...directionKeysOf(actor)],
     ),
   );
-  return rows.map((row) => ({ ...row, type: typeOfCode[row.type]! }));
+  return rows.map((row) => ({ ...row, type: typeOfCode(row.type) }));
 }
 
 /** The events that are not stored, or are stored with a later time. */

@@ -1,6 +1,6 @@
 import { avroEncoder, type Encoder, encodeJson } from '../../schemas/encoder.ts';
-import { type Profile, swipeTypes } from '../../schemas/events.ts';
-import type { PairEvent } from '../../schemas/pair-event.ts';
+import type { Profile } from '../../schemas/events.ts';
+import { isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
 import { traceHeader } from '../../schemas/trace.ts';
 import { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
@@ -9,6 +9,7 @@ import { Sender } from '../../stores/kafka/sender.ts';
 import type { Log } from '../../stores/log.ts';
 import { openRegistry } from '../../stores/registry/registry.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { registerVersions } from '../codec/own-schemas.ts';
 import type { SchemaCache } from '../codec/schema-cache.ts';
 import { ensureTopics } from '../topics/ensure-topics.ts';
 
@@ -22,7 +23,8 @@ export type OutgoingEvent = Omit<PairEvent, 'atMs' | 'id'> & Partial<Pick<PairEv
 async function registeredEncoders(settings: Settings): Promise<Encoders> {
   const registry = openRegistry(settings);
   const encoders = { swipe: encodeJson, block: encodeJson, profile: encodeJson };
-  if (registry) for (const kind of inputKinds) encoders[kind] = avroEncoder(kind, await registry.register(kind));
+  if (registry)
+    for (const kind of inputKinds) encoders[kind] = avroEncoder(kind, await registerVersions(registry, kind));
   return encoders;
 }
 
@@ -97,7 +99,7 @@ export class EventWriter {
 }
 
 function topicOf({ type }: OutgoingEvent): 'swipe-events' | 'block-events' {
-  return (swipeTypes as readonly string[]).includes(type) ? 'swipe-events' : 'block-events';
+  return isSwipeType(type) ? 'swipe-events' : 'block-events';
 }
 
 /** Sets up the topics and schemas if nobody has yet. */

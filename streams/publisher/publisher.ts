@@ -1,7 +1,8 @@
 // The entry point `requite/publisher`.
 
+import { blockTypes, swipeTypes } from '../../schemas/avro-types.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { blockTypes, type InputEvent, swipeTypes } from '../../schemas/events.ts';
+import type { InputEvent } from '../../schemas/events.ts';
 import { asFields, readChoice, readTime, readUserId } from '../../schemas/fields.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';

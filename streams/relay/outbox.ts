@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { RequiteError } from '../../schemas/errors.ts';
-import type { EndReason, MatchEvent } from '../../schemas/events.ts';
+import type { EndReason, MatchEventType } from '../../schemas/events.ts';
 import type { Pair } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
@@ -10,7 +10,7 @@ import type { Phase } from '../matcher/phase.ts';
 
 export interface OutboxRow extends Pair {
   version: number;
-  type: MatchEvent['type'];
+  type: MatchEventType;
   match_id: string;
   reason: EndReason | null;
   at_ms: number;

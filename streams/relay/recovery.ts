@@ -1,7 +1,7 @@
 // After a restore, a promotion or a wipe, match-events knows more than the database. Each step can be repeated.
 
 import type { Context } from '../../engine/connections.ts';
-import type { Pair } from '../../schemas/pair.ts';
+import { type Pair, pairOfMatch } from '../../schemas/pair.ts';
 import { readRange } from '../../stores/kafka/log-reader.ts';
 import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
@@ -94,10 +94,6 @@ export async function loadAnnounced(
     from = to;
     recovery?.assignment.progress(0);
   }
-}
-
-export function pairOfMatch({ user_a, user_b }: { user_a: string; user_b: string }): Pair {
-  return { a: user_a, b: user_b } as Pair;
 }
 
 export async function storeAnnounced(sql: Sql, events: readonly LoggedMatchEvent[]): Promise<void> {

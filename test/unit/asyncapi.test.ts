@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
 import { avroSchemas } from '../../schemas/avro-schemas.ts';
-import { blockTypes, endReasons, matchEventTypes, swipeTypes, visibilities } from '../../schemas/events.ts';
+import { blockTypes, endReasons, matchEventTypes, swipeTypes, visibilities } from '../../schemas/avro-types.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';

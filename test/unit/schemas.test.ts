@@ -1,11 +1,12 @@
 import avro from 'avsc';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { ageOn } from '../../schemas/age.ts';
 import { decodeAvro, readerType } from '../../schemas/avro-reader.ts';
 import { avroSchemas } from '../../schemas/avro-schemas.ts';
+import { swipeTypes } from '../../schemas/avro-types.ts';
 import { avroEncoder, encodeJson, frameBytes } from '../../schemas/encoder.ts';
 import { hasCode } from '../../schemas/errors.ts';
-import { swipeTypes } from '../../schemas/events.ts';
 import { readTime } from '../../schemas/fields.ts';
 import { eventIdSource, idFromPosition, matchEventId, matchId } from '../../schemas/ids.ts';
 import { decodeJson } from '../../schemas/json.ts';
@@ -13,7 +14,7 @@ import { readSnappedLocation } from '../../schemas/location.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
-import { ageOn, parseProfile } from '../../schemas/profile.ts';
+import { parseProfile } from '../../schemas/profile.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import { like } from '../support/events.ts';
 
