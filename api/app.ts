@@ -53,7 +53,7 @@ export async function buildApp(services: Services): Promise<App> {
   return app;
 }
 
-function guard(app: App, authenticator: Authenticator, { settings, catalog }: Services): void {
+function guard(app: App, authenticator: Authenticator, { settings, stores }: Services): void {
   const rate = { what: 'requests', most: settings.requestsPerMinute, windowMs: 60_000 };
   const admission = new Admission();
   app.decorateRequest('caller');
@@ -62,9 +62,9 @@ function guard(app: App, authenticator: Authenticator, { settings, catalog }: Se
     await admission.turn();
     request.caller = await authenticator.callerOf(request.headers.authorization);
     const { user } = request.caller;
-    await countAgainst(catalog.stores.redis, user, rate);
+    await countAgainst(stores.redis, user, rate);
     if (request.method === 'GET' || request.method === 'HEAD' || request.routeOptions.config.openToErased) return;
-    if ((await catalog.erased.among(() => [user], apiLimits.erasureCheckMs)).has(user)) {
+    if ((await stores.erased.among(() => [user], apiLimits.erasureCheckMs)).has(user)) {
       throw new Problem(410, 'erased', 'This user was erased.');
     }
   });

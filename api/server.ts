@@ -1,9 +1,11 @@
-import type { Context } from '../engine/connections.ts';
-import { allProjections } from '../projections/all.ts';
-import { openModel } from '../projections/core/consumer.ts';
-import { closeCatalog, openCatalog } from '../projections/core/open-catalog.ts';
+import { markReadyIfCaughtUp } from '../projections/core/consumer.ts';
+import { closeReadSide, openReadSide } from '../projections/read-side.ts';
 import { loadRanker } from '../reads/ranking/index.ts';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
+import type { Settings } from '../stores/settings.ts';
+import type { Wakeups } from '../stores/wakeup.ts';
+import type { EventLog } from '../streams/event-log.ts';
+import { pairStore } from '../streams/matcher/pair-store.ts';
 import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { buildApp } from './app.ts';
 import { NoticeHub } from './live/notice-hub.ts';
@@ -17,27 +19,33 @@ export interface ApiServer {
   close(): Promise<void>;
 }
 
-export async function startApi({ settings, log, admin, schemas, outboxWakeups }: Context): Promise<ApiServer> {
+/** It opens connections of its own to PostgreSQL and Redis, which give up sooner than a worker's. */
+export async function startApi(
+  settings: Settings,
+  { admin, schemas, log }: EventLog,
+  outboxWakeups: Wakeups,
+): Promise<ApiServer> {
   if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < 32) {
     log.warn({}, 'REQUITE_JWT_SECRET is short enough to guess. Use at least 32 random bytes.');
   }
   await loadRanker(settings); // A wrong setting fails the start, not the first feed.
-  const catalog = openCatalog(settings);
-  const notices = new NoticeHub(catalog);
-  const closers: (() => unknown)[] = [() => closeCatalog(catalog)];
+  const stores = openReadSide(settings);
+  const notices = new NoticeHub(stores.inbox);
+  const closers: (() => unknown)[] = [() => closeReadSide(stores)];
   const close = async (): Promise<void> => {
     notices.close();
     for (const closer of closers) await closer();
   };
   try {
     // In a new namespace this lets the API serve before any worker has run.
-    for (const projection of allProjections) await openModel(await catalog.live(projection), projection, admin);
+    for (const editions of stores.projections)
+      await markReadyIfCaughtUp(await editions.open(), editions.projection, admin);
     const writer = await EventWriter.open(settings, inputEncoders(schemas), settings.readTimeoutMs);
     closers.unshift(() => writer.close());
-    const recorder = new Recorder(writer, catalog, outboxWakeups);
-    const attempts = new Attempts(catalog.stores.redis, settings);
-    const regions = await openRegions(catalog, log);
-    const app = await buildApp({ settings, log, catalog, recorder, attempts, notices, regions });
+    const recorder = new Recorder(writer, pairStore(stores.shards, outboxWakeups), stores);
+    const attempts = new Attempts(stores.redis, settings);
+    const regions = openRegions(stores, log);
+    const app = await buildApp({ settings, log, stores, recorder, attempts, notices, regions });
     closers.unshift(() => app.close());
     const url = await app.listen({ host: settings.host, port: settings.port, backlog: 4_096 }).catch((cause) => {
       throw new RequiteError(

@@ -6,7 +6,7 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from 'fastify';
-import type { Catalog } from '../projections/core/catalog.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import type { Log } from '../stores/log.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { Caller } from './auth.ts';
@@ -19,7 +19,7 @@ import type { Recorder } from './writes/recorder.ts';
 export interface Services {
   settings: Settings;
   log: Log;
-  catalog: Catalog;
+  stores: ReadSide;
   recorder: Recorder;
   attempts: Attempts;
   notices: NoticeHub;

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { note } from '../cli/output.ts';
 import { usesLocalStack } from '../cli/servers.ts';
-import { Context } from '../engine/connections.ts';
+import { Connections } from '../engine/connections.ts';
 import { removeNamespace } from '../engine/remove-namespace.ts';
 import { silentLog } from '../stores/log.ts';
 import { settingsFromEnv } from '../stores/settings.ts';
@@ -48,32 +48,35 @@ export async function withServers<T>(work: (env: Env) => Promise<T>): Promise<T>
 }
 
 /** A new namespace, dropped afterwards. */
-export async function withNamespace<T>(servers: Env, work: (context: Context, env: Env) => Promise<T>): Promise<T> {
+export async function withNamespace<T>(
+  servers: Env,
+  work: (connections: Connections, env: Env) => Promise<T>,
+): Promise<T> {
   const env = { ...servers, REQUITE_NAMESPACE: `bench${randomBytes(4).toString('hex')}`, REQUITE_LOG_LEVEL: 'warn' };
-  const context = new Context(settingsFromEnv(env), silentLog);
+  const connections = new Connections(settingsFromEnv(env), silentLog);
   try {
-    await context.prepare();
-    return await work(context, env);
+    await connections.prepare();
+    return await work(connections, env);
   } finally {
-    await wipe(context);
-    await context.close();
+    await wipe(connections);
+    await connections.close();
   }
 }
 
 /** Removes the namespace but for the topics kept, and has PostgreSQL finish its writing. */
-export async function wipe(context: Context, keepsTopic?: (topic: string) => boolean): Promise<void> {
-  await removeNamespace(context, keepsTopic);
-  for (const db of context.shards.primaries) await db.query('checkpoint');
+export async function wipe(connections: Connections, keepsTopic?: (topic: string) => boolean): Promise<void> {
+  await removeNamespace(connections, keepsTopic);
+  for (const db of connections.shards.primaries) await db.query('checkpoint');
 }
 
 /** Leaves only the swipes, for the next run on the same input. */
-export async function keepOnlySwipes(context: Context): Promise<void> {
-  await wipe(context, (topic) => topic.endsWith('.swipe-events'));
-  const fresh = new Context(context.settings, silentLog);
+export async function keepOnlySwipes(connections: Connections): Promise<void> {
+  await wipe(connections, (topic) => topic.endsWith('.swipe-events'));
+  const fresh = new Connections(connections.settings, silentLog);
   await sleep(500); // A deleted topic is listed for a moment longer.
   await fresh.prepare().finally(() => fresh.close());
 }
 
-export async function redisBytes({ redis }: Context): Promise<number> {
+export async function redisBytes({ redis }: Connections): Promise<number> {
   return Number(/^used_memory:(.*)/m.exec(await redis.use((client) => client.info('memory')))![1]);
 }

@@ -1,6 +1,6 @@
 // Publishes the workload, and watches the matches that come of it.
 
-import type { Context } from '../engine/connections.ts';
+import type { Connections } from '../engine/connections.ts';
 import type { Settings } from '../stores/settings.ts';
 import { sleep } from '../stores/timing.ts';
 import { followMatches } from '../streams/consumer/follow-matches.ts';
@@ -31,15 +31,15 @@ export async function fillBacklog(settings: Settings, next: () => Swipe, swipes:
 /** A `read_committed` consumer of match-events, which notes when it first sees each match. */
 export class MatchWatcher {
   readonly seen: { pair: string; atMs: number }[] = [];
-  readonly #context: Context;
+  readonly #connections: Connections;
   readonly #stop = new AbortController();
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(connections: Connections) {
+    this.#connections = connections;
   }
 
   async start(): Promise<this> {
-    const { settings, schemas, admin } = this.#context;
+    const { settings, schemas, admin } = this.#connections;
     const events = followMatches(settings, schemas, await admin.starts(['match-events']), this.#stop.signal);
     void (async () => {
       for await (const { type, user_a, user_b } of events) {
@@ -71,7 +71,7 @@ export class MatchWatcher {
   }
 }
 
-export async function checkTable({ shards }: Context, pairs: Set<string>): Promise<void> {
+export async function checkTable({ shards }: Connections, pairs: Set<string>): Promise<void> {
   const stored: string[] = [];
   for await (const page of standingMatches(shards))
     stored.push(...page.map(({ user_a, user_b }) => `${user_a} ${user_b}`));
@@ -88,13 +88,13 @@ export interface Played {
 
 /** Publishes at a fixed rate. Matches made during the warm-up are checked, but not timed. */
 export async function play(
-  context: Context,
+  connections: Connections,
   next: () => Swipe,
   pace: { perSecond: number; seconds: number; warmUpSeconds: number; tickMs: number },
   isTimed: (pair: string) => boolean = () => true,
 ): Promise<Played> {
-  const publisher = await createPublisher(context.settings);
-  const watcher = await new MatchWatcher(context).start();
+  const publisher = await createPublisher(connections.settings);
+  const watcher = await new MatchWatcher(connections).start();
   const plain = new PlainCount();
   const total = pace.perSecond * (pace.warmUpSeconds + pace.seconds);
   const directions = new Float64Array(total).fill(-1);

@@ -1,6 +1,6 @@
 // Finds the servers that a command works on: those that are set, or else the local stack.
 import { resolve } from 'node:path';
-import { Context } from '../engine/connections.ts';
+import { Connections } from '../engine/connections.ts';
 import { checkSchema } from '../stores/postgres/migrate.ts';
 import { Shards } from '../stores/postgres/shards/shards.ts';
 import { type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
@@ -42,13 +42,13 @@ export function withShards<T>(work: (shards: Shards) => Promise<T>): Promise<T> 
   );
 }
 
-export function withContext<T>(work: (context: Context) => Promise<T>): Promise<T> {
+export function withConnections<T>(work: (connections: Connections) => Promise<T>): Promise<T> {
   return withSettings(async (settings) => {
-    const context = new Context(settings, terminalLog(settings));
+    const connections = new Connections(settings, terminalLog(settings));
     try {
-      return await work(context);
+      return await work(connections);
     } finally {
-      await context.close();
+      await connections.close();
     }
   });
 }

@@ -1,7 +1,7 @@
 import { count } from '../engine/format.ts';
-import type { Status } from '../engine/status.ts';
 import { messageOf } from '../schemas/errors.ts';
 import { sleep } from '../stores/timing.ts';
+import type { Status } from '../streams/status.ts';
 import { Progress } from './progress.ts';
 
 /** Shows the lag shrinking while `work` goes on. */

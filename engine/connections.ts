@@ -1,3 +1,4 @@
+import { type ReadSide, readSideOn } from '../projections/read-side.ts';
 import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
@@ -9,12 +10,13 @@ import { openRegistry } from '../stores/registry/registry.ts';
 import type { Settings } from '../stores/settings.ts';
 import { Wakeups } from '../stores/wakeup.ts';
 import { SchemaCache } from '../streams/codec/schema-cache.ts';
+import { EventLog } from '../streams/event-log.ts';
 import { trustIfNew } from '../streams/matcher/phase.ts';
 import { ensureTopics } from '../streams/topics/ensure-topics.ts';
 import { pinTopics } from '../streams/topics/pin-topics.ts';
 
-/** The connections that the workers of one process share. Making it connects to nothing. */
-export class Context {
+/** The connections that one process shares. They are wired to the lower layers from here. Making it connects to nothing. */
+export class Connections {
   readonly settings: Settings;
   readonly log: Log;
   readonly shards: Shards;
@@ -23,6 +25,8 @@ export class Context {
   readonly redis: Redis;
   readonly admin: KafkaAdmin;
   readonly schemas: SchemaCache;
+  readonly eventLog: EventLog;
+  readonly readSide: ReadSide;
   /** Wakes this process's relays. */
   readonly outboxWakeups = new Wakeups();
   #hasTopics = false;
@@ -36,6 +40,8 @@ export class Context {
     this.redis = new Redis(settings, limits.redisTimeoutMs);
     this.admin = new KafkaAdmin(settings);
     this.schemas = new SchemaCache(openRegistry(settings));
+    this.eventLog = new EventLog(this.admin, this.schemas, log);
+    this.readSide = readSideOn(settings, this.shards, this.redis);
   }
 
   /** Sets up whatever is missing. Workers call it after every failure too, since the database may have been wiped. */

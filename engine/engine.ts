@@ -1,18 +1,29 @@
 import { setMaxListeners } from 'node:events';
 import type { AdminServer, AdminSources } from '../api/admin/server.ts';
 import type { ApiServer } from '../api/server.ts';
+import { allProjections } from '../projections/all.ts';
+import { knownVersions } from '../projections/core/editions.ts';
 import { limits } from '../stores/limits.ts';
 import { type Log, silentLog } from '../stores/log.ts';
+import type { Build } from '../stores/postgres/processes.ts';
+import { schemaVersion } from '../stores/postgres/schema-version.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
 import { whenAborted, withDeadline } from '../stores/timing.ts';
 import { caughtUp } from '../streams/caught-up.ts';
 import { sendHeartbeats } from '../streams/consumer/heartbeat.ts';
 import { supervise, WorkerHealth } from '../streams/consumer/worker.ts';
-import { Context } from './connections.ts';
-import { allRoles, listedOf, parseRoles, type Role, trackedOf, workersOf } from './roles.ts';
-import { readStatus, type Status } from './status.ts';
+import type { Status } from '../streams/status.ts';
+import { Connections } from './connections.ts';
+import { allRoles, listedOf, parseRoles, type Role, trackedOf } from './roles.ts';
+import { readStatus } from './status.ts';
+import { workersOf } from './workers.ts';
 
 const devAdminPort = 3001;
+
+const thisBuild: Build = {
+  schemaVersion,
+  projections: Object.fromEntries(allProjections.map((projection) => [projection.name, knownVersions(projection)])),
+};
 
 export interface EngineOptions {
   /** All of them by default, but for the API if there is no way to check tokens. */
@@ -50,37 +61,39 @@ export function startDevEngine(settings: Settings, options: EngineOptions): Prom
 }
 
 async function start(settings: Settings, options: EngineOptions, playground: boolean): Promise<Engine> {
-  const context = new Context(settings, options.log ?? silentLog);
-  const roles = options.roles?.length ? parseRoles(options.roles) : defaultRoles(context);
+  const log = options.log ?? silentLog;
+  const connections = new Connections(settings, log);
+  const roles = options.roles?.length ? parseRoles(options.roles) : defaultRoles(settings, log);
   let api: ApiServer | undefined;
   const abandon = async (error: unknown): Promise<never> => {
     await api?.close();
-    await context.close();
+    await connections.close();
     throw error;
   };
-  api = await setUp(context, roles).catch(abandon);
+  api = await setUp(connections, roles).catch(abandon);
 
-  const workers = await (async () => workersOf(context, roles))().catch(abandon);
-  const workerHealth = workers.map(({ name }) => new WorkerHealth(name));
-  const status = (): Promise<Status> => readStatus(context, listedOf(context, roles));
+  const workers = await (async () => workersOf(connections, roles))().catch(abandon);
+  const workerHealth = workers.map(({ name }) => new WorkerHealth(name, connections.shards.primaries.length));
+  const status = (): Promise<Status> => readStatus(connections, listedOf(connections, roles));
   const playgroundApi = playground ? api?.url : undefined;
-  const admin = await openAdminPort({ context, workerHealth, status, playgroundApi }).catch(abandon);
+  const admin = await openAdminPort(connections, { workerHealth, status, playgroundApi }).catch(abandon);
 
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
+  const supervision = { settings, log, prepare: () => connections.prepare() };
   const tasks = [
-    ...workers.map((worker, index) => supervise(context, worker, workerHealth[index]!, stopping.signal)),
-    sendHeartbeats(context.db, workerHealth, stopping.signal),
+    ...workers.map((worker, index) => supervise(worker, workerHealth[index]!, supervision, stopping.signal)),
+    sendHeartbeats(connections.db, thisBuild, workerHealth, stopping.signal),
     ...[admin, api].map((server) => whenAborted(stopping.signal).then(() => server?.close())),
   ];
-  const done = finish(context, tasks, stopping);
+  const done = finish(connections, tasks, stopping);
   done.catch(() => {}); // It is the caller's choice whether to listen.
 
   return {
     url: api?.url,
     adminUrl: admin?.url,
     done,
-    caughtUp: () => caughtUp(context, trackedOf(context, roles), stopping.signal),
+    caughtUp: () => caughtUp(connections.admin, connections.shards, trackedOf(connections, roles), stopping.signal),
     status,
     async stop() {
       stopping.abort(new Error('The engine was stopped.'));
@@ -89,39 +102,51 @@ async function start(settings: Settings, options: EngineOptions, playground: boo
   };
 }
 
-function defaultRoles({ settings, log }: Context): Role[] {
+function defaultRoles(settings: Settings, log: Log): Role[] {
   if (settings.jwtSecret || settings.jwksUrl) return [...allRoles];
   log.warn({}, 'The API is not started, since neither REQUITE_JWT_SECRET nor REQUITE_JWKS_URL is set.');
   return allRoles.filter((role) => role !== 'api');
 }
 
-async function setUp(context: Context, roles: Role[]): Promise<ApiServer | undefined> {
-  if (roles.includes('projections') || roles.includes('api')) required(context.settings, 'redisUrl');
-  await context.prepare();
+async function setUp(connections: Connections, roles: Role[]): Promise<ApiServer | undefined> {
+  if (roles.includes('projections') || roles.includes('api')) required(connections.settings, 'redisUrl');
+  await connections.prepare();
+  if (!roles.includes('api')) return undefined;
   // Loaded late: a process that only runs workers is spared the HTTP server's memory.
-  return roles.includes('api') ? (await import('../api/server.ts')).startApi(context) : undefined;
+  const { startApi } = await import('../api/server.ts');
+  return startApi(connections.settings, connections.eventLog, connections.outboxWakeups);
 }
 
-async function openAdminPort(sources: Omit<AdminSources, 'wholeStatus'>): Promise<AdminServer | undefined> {
-  const { context } = sources;
-  if (context.settings.adminPort === undefined) return undefined;
-  const possibleRoles = allRoles.filter((role) => role !== 'projections' || context.settings.redisUrl);
-  const listed = listedOf(context, possibleRoles);
+async function openAdminPort(
+  connections: Connections,
+  sources: Pick<AdminSources, 'workerHealth' | 'status' | 'playgroundApi'>,
+): Promise<AdminServer | undefined> {
+  const { settings, eventLog, shards, redis } = connections;
+  if (settings.adminPort === undefined) return undefined;
+  const possibleRoles = allRoles.filter((role) => role !== 'projections' || settings.redisUrl);
+  const listed = listedOf(connections, possibleRoles);
   const { startAdmin } = await import('../api/admin/server.ts');
-  return startAdmin({ ...sources, wholeStatus: () => readStatus(context, listed) });
+  return startAdmin({
+    ...sources,
+    settings,
+    eventLog,
+    shards,
+    redis,
+    wholeStatus: () => readStatus(connections, listed),
+  });
 }
 
 /** The first fault stops all the workers. */
-async function finish(context: Context, tasks: Promise<void>[], stopping: AbortController): Promise<void> {
+async function finish(connections: Connections, tasks: Promise<void>[], stopping: AbortController): Promise<void> {
   try {
     await Promise.race([whenAborted(stopping.signal), ...tasks]);
   } catch (fault) {
     stopping.abort(fault);
     throw fault;
   } finally {
-    const drained = Promise.allSettled(tasks).then(() => context.close());
+    const drained = Promise.allSettled(tasks).then(() => connections.close());
     await withDeadline(drained, limits.drainTimeoutMs, 'A server').catch((error) => {
-      context.log.warn({ reason: error.message }, 'Stopped with a batch unfinished. It will be done again.');
+      connections.log.warn({ reason: error.message }, 'Stopped with a batch unfinished. It will be done again.');
     });
   }
 }

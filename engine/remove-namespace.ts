@@ -1,11 +1,11 @@
 import { Client } from '../stores/kafka/kafkajs.ts';
 import { namespaced } from '../stores/kafka/names.ts';
 import { allEnded } from '../stores/postgres/shards/shards.ts';
-import type { Context } from './connections.ts';
+import type { Connections } from './connections.ts';
 
 /** Deletes a throw-away namespace's data for good. Kafka itself drops the groups, once their topics are gone. */
 export async function removeNamespace(
-  { settings, shards, redis }: Context,
+  { settings, shards, redis }: Pick<Connections, 'settings' | 'shards' | 'redis'>,
   keepsTopic: (name: string) => boolean = () => false,
 ): Promise<void> {
   if (!settings.namespace) throw new Error('Only a named namespace can be removed.');

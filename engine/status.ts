@@ -1,40 +1,16 @@
+import type { Editions } from '../projections/core/editions.ts';
+import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { limits } from '../stores/limits.ts';
-import { lagOf, type Offsets } from '../stores/offsets.ts';
+import { lagOf } from '../stores/offsets.ts';
 import type { Sql } from '../stores/postgres/database.ts';
+import { seenLately } from '../stores/postgres/processes.ts';
 import type { ShardMap } from '../stores/postgres/shards/map.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import type { WorkerState } from '../streams/consumer/worker.ts';
-import { type Phase, phaseOf, worstPhase } from '../streams/matcher/phase.ts';
-import type { Context } from './connections.ts';
-
-export interface WorkerStatus {
-  name: string;
-  state: WorkerState | 'stopped';
-  copies: number;
-  /** Offsets not yet processed. For the relay, events in the outbox. */
-  lag: number;
-  lagByPartition: Offsets;
-  perSecond: number;
-  error?: string;
-}
-
-export interface ShardStatus {
-  number: number;
-  phase: Phase;
-  /** Null with no replica, or one that does not answer. */
-  replicaLagBytes: number | null;
-}
-
-export interface Status {
-  /** That of the shard which is furthest from live. */
-  phase: Phase;
-  workers: WorkerStatus[];
-  shards: ShardStatus[];
-  /** The largest among the shards. */
-  replicaLagBytes: number | null;
-  warnings: string[];
-}
+import { phaseOf, worstPhase } from '../streams/matcher/phase.ts';
+import type { Status, WorkerStatus } from '../streams/status.ts';
+import type { Connections } from './connections.ts';
 
 interface Heartbeat {
   name: string;
@@ -46,11 +22,13 @@ interface Heartbeat {
 /** A worker is in the worst state of its copies. */
 const worstFirst: WorkerState[] = ['stalled', 'failing', 'active', 'starting', 'standby'];
 
-export async function readStatus(context: Context, workers: (WorkerPosition | 'relay')[]): Promise<Status> {
-  const heartbeats = await context.db.query<Heartbeat>(
-    `select name, state, per_second, error from requite.workers where seen_at > now() - $1 * interval '1 ms'`,
-    [limits.workerGoneMs],
-  );
+export async function readStatus(
+  { admin, shards, readSide }: Pick<Connections, 'admin' | 'shards' | 'readSide'>,
+  workers: (WorkerPosition | 'relay')[],
+): Promise<Status> {
+  const heartbeats = await shards
+    .primary(0)
+    .query<Heartbeat>(`select name, state, per_second, error from requite.workers where ${seenLately}`);
   const statuses: WorkerStatus[] = [];
   for (const worker of workers) {
     const name = worker === 'relay' ? worker : worker.name;
@@ -59,37 +37,42 @@ export async function readStatus(context: Context, workers: (WorkerPosition | 'r
       name,
       state: worstFirst.find((state) => copies.some((copy) => copy.state === state)) ?? 'stopped',
       copies: copies.length,
-      ...(worker === 'relay' ? await outboxLag(context) : await consumerLag(context, worker)),
+      ...(worker === 'relay' ? await outboxLag(shards) : await consumerLag(admin, worker)),
       perSecond: Math.round(copies.reduce((sum, copy) => sum + copy.per_second, 0)),
       error: copies.find((copy) => copy.error)?.error ?? undefined,
     });
   }
-  const map = await context.shards.map();
-  const shards = await context.shards.each(map.members, async (db, number) => ({
+  const map = await shards.map();
+  const members = await shards.each(map.members, async (db, number) => ({
     number,
     phase: await phaseOf(db),
-    replicaLagBytes: await replicaLag(db, context.shards.replicas[number]),
+    replicaLagBytes: await replicaLag(db, shards.replicas[number]),
   }));
-  const lags = shards.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
+  const lags = members.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
   const status = {
-    phase: worstPhase(map.serving.map((number) => shards[number]!.phase)),
+    phase: worstPhase(map.serving.map((number) => members[number]!.phase)),
     workers: statuses,
-    shards,
+    shards: members,
     replicaLagBytes: lags.length > 0 ? Math.max(...lags) : null,
   };
-  return { ...status, warnings: [...storeWarnings(status, context.shards, map), ...workerWarnings(statuses)] };
+  const warnings = [
+    ...storeWarnings(status, shards, map),
+    ...workerWarnings(statuses),
+    ...(await upgradeWarnings(readSide.projections)),
+  ];
+  return { ...status, warnings };
 }
 
 type Lag = Pick<WorkerStatus, 'lag' | 'lagByPartition'>;
 
-async function consumerLag({ admin }: Context, { topics, checkpoints }: WorkerPosition): Promise<Lag> {
+async function consumerLag(admin: KafkaAdmin, { topics, checkpoints }: WorkerPosition): Promise<Lag> {
   const position = await checkpoints();
   const ends = await admin.ends(topics);
   const byPartition = Object.entries(ends).map(([name, end]) => [name, lagOf(position, { [name]: end })]);
   return { lag: lagOf(position, ends), lagByPartition: Object.fromEntries(byPartition) };
 }
 
-async function outboxLag({ shards }: Context): Promise<Lag> {
+async function outboxLag(shards: Shards): Promise<Lag> {
   const counts = await shards.each((await shards.map()).serving, (db) =>
     db.query<{ count: number }>('select count(*) from requite.outbox'),
   );
@@ -132,6 +115,19 @@ function workerWarnings(workers: WorkerStatus[]): string[] {
     const waiting = goesFirst ? ' Passes and ranking signals wait for it.' : '';
     if (lag > limits.lagNeedsWorkers) warnings.push(`${name} is ${lag} behind. Start more workers.${waiting}`);
     else if (lag > limits.lagWarning) warnings.push(`${name} is ${lag} behind.`);
+  }
+  return warnings;
+}
+
+async function upgradeWarnings(projections: readonly Editions[]): Promise<string[]> {
+  const warnings: string[] = [];
+  for (const editions of projections) {
+    const { name, version } = editions.projection;
+    const live = await editions.liveRow();
+    if (live.version >= version) continue;
+    const isBuilding = (await editions.buildingRow())?.version === version;
+    const next = isBuilding ? 'is being built beside it' : 'will be built once every running process knows it';
+    warnings.push(`${name} is stored in version ${live.version}. Version ${version} ${next}.`);
   }
   return warnings;
 }

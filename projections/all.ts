@@ -8,4 +8,7 @@ import { profiles } from './profiles/profiles.ts';
 import { seen } from './seen/seen.ts';
 import { signals } from './signals/signals.ts';
 
-export const allProjections: readonly Projection[] = [blocks, matches, inbox, profiles, likes, seen, signals, feed];
+/** Every projection, under its own name. One that is listed here is run, rebuilt, reconciled and purged. */
+export const projectionsByName = { blocks, matches, inbox, profiles, likes, seen, signals, feed };
+
+export const allProjections: readonly Projection[] = Object.values(projectionsByName);

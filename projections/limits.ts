@@ -7,9 +7,10 @@ export const projectionLimits = {
   linesShared: 300, // A call this small may go together with other requests'.
   paceMs: 100,
   swipePaceMs: 300, // Nobody is notified by these, and the API writes a user's own swipes itself.
-  catalogCacheMs: 500, // How soon everyone follows a switch of editions.
+  editionsCacheMs: 500, // How soon everyone follows a switch of editions.
   sweepCheckMs: 4_000, // How soon the purge of an erased user begins.
   sweepEveryMs: 6 * 3_600_000,
+  upgradeCheckMs: 4_000, // Longer than a heartbeat, so that a process which was starting at one look is seen at the next.
 
   pageSize: 20,
   maxPageSize: 50,
@@ -23,7 +24,6 @@ export const projectionLimits = {
   bloomErrorRate: 0.0001, // Of all of a user's filters together.
   bloomSpanDays: 90, // Old filters can then be dropped whole, where cards are set to return.
 
-  profileCacheMs: 30_000, // Bounds how long a Redis restored from a snapshot can give an old profile.
   reviewBlockers: 3, // More than this many in a day puts someone on the review list.
   reviewDays: 30,
 } as const;

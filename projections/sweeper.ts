@@ -1,77 +1,104 @@
-import type { Context } from '../engine/connections.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import type { Database } from '../stores/postgres/database.ts';
+import { runningBuilds } from '../stores/postgres/processes.ts';
 import type { Redis } from '../stores/redis/redis.ts';
 import { sleep } from '../stores/timing.ts';
 import { caughtUp } from '../streams/caught-up.ts';
-import type { Assignment, Worker } from '../streams/consumer/worker.ts';
+import type { Assignment } from '../streams/consumer/worker.ts';
+import type { EventLog } from '../streams/event-log.ts';
 import { purgeUsers, unpurgedUsers } from '../streams/matcher/erasures.ts';
-import { matcher } from '../streams/matcher/matcher.ts';
+import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
-import { allProjections } from './all.ts';
-import type { Catalog } from './core/catalog.ts';
-import { projectionConsumer } from './core/consumer.ts';
+import { dropEditions } from './core/drop-editions.ts';
+import { type EditionRow, editionId } from './core/edition-table.ts';
 import { removeTransient } from './core/transient.ts';
 import { projectionLimits } from './limits.ts';
+import type { ReadSide } from './read-side.ts';
 
-/** Purges erased users from every store, and applies the limits of age. Of several copies, one works. */
-export function sweeper(context: Context, catalog: Catalog): Worker {
-  async function work({ partitions, signal, progress }: Assignment): Promise<void> {
-    if (!partitions.includes('dead-letters:0')) return;
-    const alive = setInterval(() => progress(0), projectionLimits.sweepCheckMs); // A sweep may take hours.
-    try {
-      while (!signal.aborted) {
-        const startMs = performance.now();
-        await sweepIfDue(context, catalog, signal).catch((error) =>
-          signal.aborted ? undefined : Promise.reject(error),
-        );
-        progress(0);
-        // A sweep reads everything, so it gets a tenth of the time at most.
-        await sleep(Math.max(projectionLimits.sweepCheckMs, (performance.now() - startMs) * 9), signal);
-      }
-    } finally {
-      clearInterval(alive);
+type SweptStores = Pick<ReadSide, 'shards' | 'db' | 'redis' | 'editionTable' | 'projections'>;
+
+/** For as long as it leads, purges erased users from every store, and applies the limits of age. */
+export async function runSweeper(
+  stores: SweptStores,
+  eventLog: EventLog,
+  { signal, progress }: Assignment,
+): Promise<void> {
+  const alive = setInterval(() => progress(0), projectionLimits.sweepCheckMs); // A sweep may take hours.
+  try {
+    while (!signal.aborted) {
+      const startMs = performance.now();
+      await sweepIfDue(stores, eventLog, signal).catch((error) => (signal.aborted ? undefined : Promise.reject(error)));
+      progress(0);
+      // A sweep reads everything, so it gets a tenth of the time at most.
+      await sleep(Math.max(projectionLimits.sweepCheckMs, (performance.now() - startMs) * 9), signal);
     }
+  } finally {
+    clearInterval(alive);
   }
-  // A topic with one partition, only to pick the copy that works.
-  return { name: 'sweeper', topics: ['dead-letters'], work };
 }
 
-async function sweepIfDue(context: Context, catalog: Catalog, signal: AbortSignal): Promise<void> {
-  const erased = await usersToPurge(context);
-  if (erased.length > 0) await purge(context, catalog, erased, signal);
-  const { swept_at_ms: sweptAtMs } = await readCheckpoints(context.db, 'sweeper');
+async function sweepIfDue(stores: SweptStores, eventLog: EventLog, signal: AbortSignal): Promise<void> {
+  const erased = await usersToPurge(stores);
+  if (erased.length > 0 && (await dropUnknownEditions(stores))) await purge(stores, eventLog, erased, signal);
+  const { swept_at_ms: sweptAtMs } = await readCheckpoints(stores.db, 'sweeper');
   if (Date.now() - (sweptAtMs ?? 0) < projectionLimits.sweepEveryMs) return;
   // A new database has its stores to fill first.
-  if (sweptAtMs) await sweep(catalog, [], Date.now(), signal);
-  await moveCheckpoints(context.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
+  if (sweptAtMs) await sweep(stores, [], Date.now(), signal);
+  await moveCheckpoints(stores.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
 }
 
-async function usersToPurge(context: Context): Promise<UserId[]> {
-  if ((await context.db.query('select from requite.erasures limit 1')).length === 0) return [];
-  await reopenUndonePurges(context);
-  return unpurgedUsers(context.shards);
+async function usersToPurge({ shards, db, redis }: Pick<ReadSide, 'shards' | 'db' | 'redis'>): Promise<UserId[]> {
+  if ((await db.query('select from requite.erasures limit 1')).length === 0) return [];
+  await reopenUndonePurges(db, redis);
+  return unpurgedUsers(shards);
 }
 
-async function purge(context: Context, catalog: Catalog, erased: UserId[], signal: AbortSignal): Promise<void> {
-  await removeProfilesFromLog(context, erased);
+/**
+ * Nobody can be purged from an edition that another release wrote and this build has no code for. One that no running
+ * build knows is dropped. Returns false while one is left: that build will lead once the roll is over.
+ */
+async function dropUnknownEditions({ db, redis, editionTable, projections }: SweptStores): Promise<boolean> {
+  const isKnown = (row: EditionRow): boolean =>
+    projections.some(
+      (editions) => editions.projection.name === row.projection && (row.state === 'live' || editions.knows(row)),
+    );
+  const unknown = (await editionTable.rows()).filter((row) => !isKnown(row));
+  const builds = unknown.length > 0 ? await runningBuilds(db) : [];
+  if (unknown.some((row) => builds.some((build) => build.projections[row.projection]?.includes(row.version))))
+    return false;
+  for (const row of unknown) {
+    await dropEditions(db, redis, (edition) => editionId(edition) === editionId(row));
+    await editionTable.unlist(row);
+  }
+  return true;
+}
+
+async function purge(stores: SweptStores, eventLog: EventLog, erased: UserId[], signal: AbortSignal): Promise<void> {
+  const { shards, db, redis, projections } = stores;
+  await removeProfilesFromLog(eventLog, erased);
   // A batch that began before an erasure was known could write the user back after the sweep.
-  const consumers = allProjections.map((projection) => projectionConsumer(projection, catalog, context.admin));
-  await caughtUp(context, [matcher(context), 'relay', ...consumers], signal);
-  await sweep(catalog, erased, Date.now(), signal);
-  await markPurged(context, erased);
-  await purgeUsers(context.shards, erased);
+  const positions = projections.map(({ position }) => position);
+  await caughtUp(eventLog.admin, shards, [matcherPosition(shards), 'relay', ...positions], signal);
+  await sweep(stores, erased, Date.now(), signal);
+  await markPurged(db, redis, erased);
+  await purgeUsers(shards, erased);
 }
 
-export async function sweep(catalog: Catalog, erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {
-  for (const projection of allProjections) {
-    for (const model of await catalog.all(projection)) {
+export async function sweep(
+  { projections, redis }: Pick<ReadSide, 'projections' | 'redis'>,
+  erased: UserId[],
+  nowMs: number,
+  signal?: AbortSignal,
+): Promise<void> {
+  for (const editions of projections) {
+    for (const model of await editions.all()) {
       await model.storage.open();
       if (erased.length > 0) await model.forget(erased);
       await model.sweep(erased, nowMs, signal);
     }
   }
-  if (erased.length > 0) await removeTransient(catalog.stores.redis, erased);
+  if (erased.length > 0) await removeTransient(redis, erased);
 }
 
 /** Each holds the number of the last erasure purged. One per bucket, since a cluster's nodes are restored one by one. */
@@ -79,7 +106,7 @@ function purgeMarks({ prefix }: Redis): string[] {
   return Array.from({ length: projectionLimits.buckets }, (_, bucket) => `${prefix}sweeper:{${bucket}}:purged`);
 }
 
-async function markPurged({ db, redis }: Context, users: UserId[]): Promise<void> {
+async function markPurged(db: Database, redis: Redis, users: UserId[]): Promise<void> {
   const [last] = await db.query<{ number: number }>(
     'select coalesce(max(number), 0) as number from requite.erasures where user_id = any ($1)',
     [users],
@@ -88,7 +115,7 @@ async function markPurged({ db, redis }: Context, users: UserId[]): Promise<void
 }
 
 /** A Redis restored from a snapshot holds again whoever was erased since. Its marks go back with it. */
-async function reopenUndonePurges({ db, redis }: Context): Promise<void> {
+async function reopenUndonePurges(db: Database, redis: Redis): Promise<void> {
   const marks = await redis.use((client) => Promise.all(purgeMarks(redis).map((key) => client.get(key))));
   await db.query('update requite.erasures set purged = false where purged and number > $1', [
     Math.min(...marks.map(Number)),
@@ -96,7 +123,7 @@ async function reopenUndonePurges({ db, redis }: Context): Promise<void> {
 }
 
 /** An erasure that came as a bare record has no tombstone with it, and compaction would keep the profile for ever. */
-async function removeProfilesFromLog(context: Context, users: UserId[]): Promise<void> {
-  const writer = await EventWriter.open(context.settings, inputEncoders(context.schemas));
+async function removeProfilesFromLog({ admin, schemas }: EventLog, users: UserId[]): Promise<void> {
+  const writer = await EventWriter.open(admin.settings, inputEncoders(schemas));
   await Promise.all(users.map((user) => writer.writeProfile(user, null))).finally(() => writer.close());
 }

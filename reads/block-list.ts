@@ -1,5 +1,4 @@
-import { blocks } from '../projections/blocks/blocks.ts';
-import type { Catalog } from '../projections/core/catalog.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { pairOf } from '../schemas/pair.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { inOrder, pairState } from '../schemas/pair-rule.ts';
@@ -12,12 +11,16 @@ export interface BlockPage {
 }
 
 /** The user's own standing blocks, newest first. Nobody is ever shown who has blocked them. */
-export async function listBlocks(catalog: Catalog, user: UserId, options: PageOptions): Promise<BlockPage> {
+export async function listBlocks(
+  stores: Pick<ReadSide, 'blocks' | 'erased'>,
+  user: UserId,
+  options: PageOptions,
+): Promise<BlockPage> {
   const byTarget = new Map<UserId, PairEvent[]>();
-  for (const event of await (await catalog.live(blocks)).audit.by(user)) {
+  for (const event of await (await stores.blocks.live()).audit.by(user)) {
     byTarget.set(event.target, [...(byTarget.get(event.target) ?? []), event]);
   }
-  const erased = await catalog.erased.among(() => byTarget.keys());
+  const erased = await stores.erased.among(() => byTarget.keys());
   const standing = [...byTarget].flatMap(([target, events]) => {
     const atMs = pairState(pairOf(user, target), events).blocks.get(user);
     if (atMs === undefined || erased.has(target)) return [];

@@ -1,5 +1,6 @@
-import type { Catalog } from '../projections/core/catalog.ts';
-import { profiles } from '../projections/profiles/profiles.ts';
+import type { Editions } from '../projections/core/editions.ts';
+import type { Profiles } from '../projections/profiles/profiles.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
 import type { Profile } from '../schemas/events.ts';
 import { cardFieldsOf } from '../schemas/profile.ts';
@@ -21,9 +22,9 @@ export function cardOf(id: UserId, profile: Profile | undefined): Card {
   return { id, ...cardFieldsOf(profile), age: ageOn(profile.birth_date, Date.now()), gender: profile.gender };
 }
 
-const loaderOf = onePer((catalog: Catalog) =>
+const loaderOf = onePer((profiles: Editions<Profiles>) =>
   gathered(async (lists: (readonly UserId[])[]): Promise<Map<UserId, Profile>[]> => {
-    const rows = await (await catalog.live(profiles)).load(([] as UserId[]).concat(...lists));
+    const rows = await (await profiles.live()).load(([] as UserId[]).concat(...lists));
     const all = new Map(rows.map(({ user_id, profile }) => [user_id, profile]));
     return lists.map((users) => {
       const found = new Map<UserId, Profile>();
@@ -33,13 +34,20 @@ const loaderOf = onePer((catalog: Catalog) =>
   }, limits.callsGathered),
 );
 
-export async function loadProfiles(catalog: Catalog, users: readonly UserId[]): Promise<Map<UserId, Profile>> {
-  return users.length > 0 ? loaderOf(catalog)(users) : new Map();
+export async function loadProfiles(
+  profiles: Editions<Profiles>,
+  users: readonly UserId[],
+): Promise<Map<UserId, Profile>> {
+  return users.length > 0 ? loaderOf(profiles)(users) : new Map();
 }
 
 /** Null alike for someone blocked, erased, unknown, or incognito and not liking the viewer. */
-export async function cardFor(catalog: Catalog, viewer: UserId, user: UserId): Promise<Card | null> {
-  const [found, allowed] = await Promise.all([loadProfiles(catalog, [user]), showable(catalog, viewer, [user])]);
+export async function cardFor(
+  stores: Pick<ReadSide, 'profiles' | 'blocks' | 'shards'>,
+  viewer: UserId,
+  user: UserId,
+): Promise<Card | null> {
+  const [found, allowed] = await Promise.all([loadProfiles(stores.profiles, [user]), showable(stores, viewer, [user])]);
   const profile = found.get(user);
   const state = allowed.get(user);
   if (!state) return null;

@@ -40,17 +40,33 @@ export async function explain(shards: Shards, pair: Pair): Promise<Explanation> 
   };
 }
 
-function effectOf({ type, actor }: PairEvent, before: PairState, after: PairState): string {
+function effectOf(event: PairEvent, before: PairState, after: PairState): string {
   if (before.erasedAtMs !== undefined) return 'no effect: one of them was erased';
   if (after.match && !before.match) return 'makes the match';
   if (before.match && !after.match) return 'ends the match';
-  if (type === 'erase') return 'retires the id for good';
-  if (type === 'block' && before.blocks.has(actor)) return 'no effect: a repeat';
-  if (type === 'block') return before.likes.size > 0 ? 'voids their likes' : 'the block stands';
-  if (type === 'unblock') return before.blocks.has(actor) ? 'lifts their own block' : 'no effect: no such block';
-  if (type === 'unmatch') return 'no effect: no match stands';
+  return otherEffects[event.type](event, before);
+}
+
+/** What an event does that neither makes nor ends a match. */
+const otherEffects: Record<PairEventType, (event: PairEvent, before: PairState) => string> = {
+  like: effectOfLike,
+  super_like: effectOfLike,
+  pass: () => 'no effect: passes play no part',
+  rewind({ actor }, { match, likes }) {
+    if (match) return 'no effect: they have matched';
+    return likes.has(actor) ? 'takes the like back' : 'no effect: no like stands';
+  },
+  block({ actor }, { blocks, likes }) {
+    if (blocks.has(actor)) return 'no effect: a repeat';
+    return likes.size > 0 ? 'voids their likes' : 'the block stands';
+  },
+  unblock: ({ actor }, { blocks }) => (blocks.has(actor) ? 'lifts their own block' : 'no effect: no such block'),
+  unmatch: () => 'no effect: no match stands',
+  erase: () => 'retires the id for good',
+};
+
+function effectOfLike({ type, actor }: PairEvent, before: PairState): string {
   if (before.match) return 'no effect: they have matched';
-  if (type === 'rewind') return before.likes.has(actor) ? 'takes the like back' : 'no effect: no like stands';
   if (before.unmatched) return 'no effect: they have unmatched';
   if (before.blocks.size > 0) return 'no effect: a block stands';
   const earlier = before.likes.get(actor);

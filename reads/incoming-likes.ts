@@ -1,11 +1,11 @@
-import type { Catalog } from '../projections/core/catalog.ts';
-import { likes, likesShownSinceMs } from '../projections/likes/likes.ts';
+import { likesShownSinceMs } from '../projections/likes/likes.ts';
 import { dayMs } from '../projections/limits.ts';
-import { seen } from '../projections/seen/seen.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { pairOf } from '../schemas/pair.ts';
 import { isLike } from '../schemas/pair-event.ts';
 import { inOrder, type Like } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import { type Card, cardOf, loadProfiles } from './cards.ts';
 import { cursorOf, newestFirst, type PageOptions, pageOf, partsOf } from './paging.ts';
@@ -22,11 +22,15 @@ export interface WaitingLike extends Like {
 }
 
 /** The standing likes of the user that still wait for an answer. */
-export async function waitingLikes(catalog: Catalog, user: UserId, nowMs: number = Date.now()): Promise<WaitingLike[]> {
-  const likers = await (await catalog.live(likes)).likersOf(user, nowMs);
-  const answered = await (await catalog.live(seen)).among(user, likers);
+export async function waitingLikes(
+  stores: Pick<ReadSide, 'likes' | 'seen' | 'blocks' | 'shards'>,
+  user: UserId,
+  nowMs: number = Date.now(),
+): Promise<WaitingLike[]> {
+  const likers = await (await stores.likes.live()).likersOf(user, nowMs);
+  const answered = await (await stores.seen.live()).among(user, likers);
   const allowed = await showable(
-    catalog,
+    stores,
     user,
     likers.filter((liker) => !answered.has(liker)),
   );
@@ -37,13 +41,18 @@ export async function waitingLikes(catalog: Catalog, user: UserId, nowMs: number
 }
 
 /** Super likes first, and then the newest. */
-export async function listLikes(catalog: Catalog, user: UserId, options: PageOptions): Promise<LikePage> {
+export async function listLikes(
+  stores: Pick<ReadSide, 'likes' | 'seen' | 'profiles' | 'blocks' | 'shards'>,
+  user: UserId,
+  options: PageOptions,
+): Promise<LikePage> {
   const nowMs = Date.now();
-  const waiting = await waitingLikes(catalog, user, nowMs);
-  const cursor = options.cursor === undefined ? undefined : await exactCursor(catalog, user, options.cursor, waiting);
+  const waiting = await waitingLikes(stores, user, nowMs);
+  const cursor =
+    options.cursor === undefined ? undefined : await exactCursor(stores.shards, user, options.cursor, waiting);
   const { page, next_cursor: more } = pageOf(waiting, sortKey, { ...options, cursor });
   const profiles = await loadProfiles(
-    catalog,
+    stores.profiles,
     page.map(({ liker }) => liker),
   );
   return {
@@ -64,9 +73,9 @@ const dayOf = ({ atMs }: { atMs: number }): number => Math.floor(atMs / dayMs);
 const coarseCursor = (like: WaitingLike): string => cursorOf(like.super ? 0 : 1, dayOf(like), like.liker);
 
 /** Finds the time again, even if the like is no longer listed. Failing that, the day's likes come once more. */
-async function exactCursor(catalog: Catalog, user: UserId, cursor: string, waiting: WaitingLike[]): Promise<string> {
+async function exactCursor(shards: Shards, user: UserId, cursor: string, waiting: WaitingLike[]): Promise<string> {
   const [rank, day, liker] = partsOf(cursor, /^([01]) (\d{1,6}) ([!-~]{1,64})$/) as [string, string, UserId];
-  const [history] = await readHistories(catalog.stores.shards, [pairOf(user, liker)]);
+  const [history] = await readHistories(shards, [pairOf(user, liker)]);
   const known = [
     ...waiting.filter((like) => like.liker === liker),
     ...inOrder(history!.events).filter(({ type, actor }) => isLike(type) && actor === liker),

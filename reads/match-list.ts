@@ -1,5 +1,5 @@
-import type { Catalog } from '../projections/core/catalog.ts';
-import { type MatchRow, matches } from '../projections/matches/matches.ts';
+import type { MatchRow } from '../projections/matches/matches.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { parseIsoTime } from '../schemas/fields.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { type Card, cardOf, loadProfiles } from './cards.ts';
@@ -14,15 +14,19 @@ export interface MatchPage {
 const lowestId = '00000000-0000-0000-0000-000000000000';
 
 /** Newest first. The cursor may also be an ISO time, which gives the matches before it. */
-export async function listMatches(catalog: Catalog, user: UserId, options: PageOptions): Promise<MatchPage> {
+export async function listMatches(
+  stores: Pick<ReadSide, 'matches' | 'profiles' | 'blocks' | 'shards'>,
+  user: UserId,
+  options: PageOptions,
+): Promise<MatchPage> {
   const size = pageSizeOf(options);
-  const model = await catalog.live(matches);
+  const model = await stores.matches.live();
   const standing: MatchRow[] = [];
   // A match that has just ended may still be in the projection, so a page can take several reads to fill.
   for (let from = startOf(options.cursor), more = true; more && standing.length <= size; ) {
     const rows = await model.before(user, from.atMs, from.id, size + 1);
     const allowed = await showable(
-      catalog,
+      stores,
       user,
       rows.map(({ other }) => other),
     );
@@ -32,7 +36,7 @@ export async function listMatches(catalog: Catalog, user: UserId, options: PageO
   }
   const page = standing.slice(0, size);
   const profiles = await loadProfiles(
-    catalog,
+    stores.profiles,
     page.map(({ other }) => other),
   );
   return {

@@ -1,12 +1,8 @@
-import { blocks } from '../projections/blocks/blocks.ts';
-import type { Catalog } from '../projections/core/catalog.ts';
-import { inbox } from '../projections/inbox/inbox.ts';
 import { projectionLimits } from '../projections/limits.ts';
-import { seen } from '../projections/seen/seen.ts';
-import { signals } from '../projections/signals/signals.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
 import type { Profile } from '../schemas/events.ts';
-import type { PairEvent } from '../schemas/pair-event.ts';
+import type { PairEvent, PairEventType } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { loadProfiles } from './cards.ts';
@@ -20,11 +16,14 @@ export interface OwnProfile extends Profile {
 
 const iso = (ms: number): string => new Date(ms).toISOString();
 
-export async function ownProfile(catalog: Catalog, user: UserId): Promise<OwnProfile | null> {
+export async function ownProfile(
+  stores: Pick<ReadSide, 'profiles' | 'signals' | 'erased'>,
+  user: UserId,
+): Promise<OwnProfile | null> {
   const [found, activeMs, erased] = await Promise.all([
-    loadProfiles(catalog, [user]),
-    catalog.live(signals).then((model) => model.lastActiveMs(user)),
-    catalog.erased.among(() => [user]),
+    loadProfiles(stores.profiles, [user]),
+    stores.signals.live().then((model) => model.lastActiveMs(user)),
+    stores.erased.among(() => [user]),
   ]);
   const profile = found.get(user);
   if (!profile || erased.has(user)) return null;
@@ -50,27 +49,41 @@ interface OwnAction {
   reason?: string;
 }
 
+/** Where each of the user's own events stands in the export. An erased user has nothing to export. */
+const sections: Record<PairEventType, keyof UserExport | null> = {
+  like: 'swipes',
+  super_like: 'swipes',
+  pass: 'swipes',
+  rewind: 'swipes',
+  block: 'blocks',
+  unblock: 'blocks',
+  unmatch: 'unmatches',
+  erase: null,
+};
+
 /** All that the stores hold on a user. Who liked, passed on or blocked them is other people's data, and is left out. */
-export async function exportUser(catalog: Catalog, user: UserId): Promise<UserExport> {
+export async function exportUser(stores: ReadSide, user: UserId): Promise<UserExport> {
   const [audited, stored, recent] = await Promise.all([
-    catalog.live(blocks).then(({ audit }) => audit.by(user)),
-    eventsBy(catalog.stores.shards, user),
-    catalog.live(seen).then((model) => model.eventsOf(user)),
+    stores.blocks.live().then(({ audit }) => audit.by(user)),
+    eventsBy(stores.shards, user),
+    stores.seen.live().then((model) => model.eventsOf(user)),
   ]);
   const own = [...audited, ...stored, ...recent.flat()].filter(({ actor }) => actor === user);
-  const erased = await catalog.erased.among(() => [user, ...own.map(({ target }) => target)]);
-  const actions = distinct(own.filter(({ target }) => !erased.has(target) && !erased.has(user)));
-  const notices = await (await catalog.live(inbox)).since(user, {}, 2 ** 31);
-  const activeMs = await (await catalog.live(signals)).lastActiveMs(user);
+  const erased = await stores.erased.among(() => [user, ...own.map(({ target }) => target)]);
+  const shown = own.filter(({ target }) => !erased.has(target) && !erased.has(user));
+  const actionsIn = (section: keyof UserExport): OwnAction[] =>
+    distinct(shown.filter(({ type }) => sections[type] === section));
+  const notices = await (await stores.inbox.live()).since(user, {}, 2 ** 31);
+  const activeMs = await (await stores.signals.live()).lastActiveMs(user);
   return {
     user_id: user,
-    profile: await ownProfile(catalog, user),
+    profile: await ownProfile(stores, user),
     last_active_at: activeMs ? iso(activeMs) : null,
-    swipes: actions.filter(({ type }) => !/block|unmatch/.test(type)),
-    blocks: actions.filter(({ type }) => type.endsWith('block')),
-    unmatches: actions.filter(({ type }) => type === 'unmatch'),
-    matches: await allMatches(catalog, user),
-    likes_waiting: (await waitingLikes(catalog, user)).length,
+    swipes: actionsIn('swipes'),
+    blocks: actionsIn('blocks'),
+    unmatches: actionsIn('unmatches'),
+    matches: await allMatches(stores, user),
+    likes_waiting: (await waitingLikes(stores, user)).length,
     notifications: notices.map(({ kind, at_ms, match_id }) => ({
       type: kind,
       at: iso(at_ms),
@@ -87,11 +100,14 @@ function distinct(events: PairEvent[]): OwnAction[] {
     .map(({ type, target, atMs, reason }) => ({ type, user_id: target, at: iso(atMs), reason: reason ?? undefined }));
 }
 
-async function allMatches(catalog: Catalog, user: UserId): Promise<UserExport['matches']> {
+async function allMatches(
+  stores: Pick<ReadSide, 'matches' | 'profiles' | 'blocks' | 'shards'>,
+  user: UserId,
+): Promise<UserExport['matches']> {
   const all: UserExport['matches'] = [];
   let cursor: string | undefined;
   do {
-    const page = await listMatches(catalog, user, { cursor, limit: projectionLimits.maxPageSize });
+    const page = await listMatches(stores, user, { cursor, limit: projectionLimits.maxPageSize });
     all.push(...page.matches.map(({ user, ...match }) => ({ ...match, user_id: user.id })));
     cursor = page.next_cursor ?? undefined;
   } while (cursor);

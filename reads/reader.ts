@@ -1,10 +1,8 @@
 // The entry point `requite/reader`.
 
 import type { Flagged } from '../projections/blocks/audit.ts';
-import { blocks } from '../projections/blocks/blocks.ts';
-import { closeCatalog, openCatalog } from '../projections/core/open-catalog.ts';
 import { projectionLimits } from '../projections/limits.ts';
-import { seen } from '../projections/seen/seen.ts';
+import { closeReadSide, openReadSide } from '../projections/read-side.ts';
 import { RequiteError } from '../schemas/errors.ts';
 import { isUserId, type UserId, userIdProblem } from '../schemas/user-id.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
@@ -72,7 +70,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     throw new RequiteError('BAD_ARGUMENT', 'A ranker is a function.');
   const settings = resolveSettings(given);
   required(settings, 'redisUrl');
-  const catalog = openCatalog(settings);
+  const stores = openReadSide(settings);
   const subscriptions = new Set<AbortController>();
   let closing: Promise<void> | undefined;
 
@@ -91,19 +89,19 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
   }
 
   return {
-    feed: async (id, { limit } = {}) => readFeed(catalog, user(id), { limit, ranker }),
-    matches: async (id, options = {}) => listMatches(catalog, user(id), options),
-    likes: async (id, options = {}) => listLikes(catalog, user(id), options),
-    blocks: async (id, options = {}) => listBlocks(catalog, user(id), options),
-    showable: async (id, others) => [...(await showable(catalog, user(id), users(others))).keys()],
+    feed: async (id, { limit } = {}) => readFeed(stores, user(id), { limit, ranker }),
+    matches: async (id, options = {}) => listMatches(stores, user(id), options),
+    likes: async (id, options = {}) => listLikes(stores, user(id), options),
+    blocks: async (id, options = {}) => listBlocks(stores, user(id), options),
+    showable: async (id, others) => [...(await showable(stores, user(id), users(others))).keys()],
     async seen(id, others) {
       const swiper = user(id);
       const swipees = users(others);
-      return [...(await (await catalog.live(seen)).among(swiper, swipees))];
+      return [...(await (await stores.seen.live()).among(swiper, swipees))];
     },
-    card: async (viewer, id) => cardFor(catalog, user(viewer), user(id)),
-    profile: async (id) => ownProfile(catalog, user(id)),
-    reviewList: async () => (await catalog.live(blocks)).audit.flagged(Date.now(), 1_000),
+    card: async (viewer, id) => cardFor(stores, user(viewer), user(id)),
+    profile: async (id) => ownProfile(stores, user(id)),
+    reviewList: async () => (await stores.blocks.live()).audit.flagged(Date.now(), 1_000),
     async subscribe({ from = 'now', signal } = {}) {
       const ending = new AbortController();
       subscriptions.add(ending);
@@ -114,7 +112,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     },
     close() {
       for (const ending of subscriptions) ending.abort();
-      closing ??= closeCatalog(catalog);
+      closing ??= closeReadSide(stores);
       return closing;
     },
   };

@@ -1,5 +1,4 @@
-import { blocks } from '../projections/blocks/blocks.ts';
-import type { Catalog } from '../projections/core/catalog.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { RequiteError } from '../schemas/errors.ts';
 import { pairKey, pairOf } from '../schemas/pair.ts';
 import { groupByPair, type PairEvent } from '../schemas/pair-event.ts';
@@ -46,13 +45,13 @@ export async function pairStates(shards: Shards, user: UserId, others: readonly 
  * that either Redis or PostgreSQL knows of hides them, so losing one of the two shows nobody.
  */
 export async function showable(
-  catalog: Catalog,
+  stores: Pick<ReadSide, 'blocks' | 'shards'>,
   user: UserId,
   others: readonly UserId[],
 ): Promise<Map<UserId, PairState>> {
   const [blocked, states] = await Promise.all([
-    catalog.live(blocks).then((filter) => filter.among(user, others)),
-    pairStates(catalog.stores.shards, user, others),
+    stores.blocks.live().then((filter) => filter.among(user, others)),
+    pairStates(stores.shards, user, others),
   ]);
   const all = others.map((other, index) => [other, states[index]!] as const);
   return new Map(all.filter(([other, state]) => !blocked.has(other) && !isSevered(state)));

@@ -1,13 +1,11 @@
-import type { Context } from '../engine/connections.ts';
-import type { Catalog } from '../projections/core/catalog.ts';
-import { profiles, versionOf } from '../projections/profiles/profiles.ts';
 import type { Topic } from '../schemas/topics.ts';
+import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { readRange } from '../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import { withoutNamespace } from '../stores/kafka/names.ts';
-import type { Sender } from '../stores/kafka/sender.ts';
-import { decodeRecords } from '../streams/codec/decode.ts';
-import { deadLetterHeaders, headersOf } from '../streams/consumer/dead-letters.ts';
+import type { Sql } from '../stores/postgres/database.ts';
+import type { Settings } from '../stores/settings.ts';
+import { deadLetterHeaders } from '../streams/consumer/dead-letters.ts';
 
 export interface DeadLetter {
   /** Its offset in dead-letters. On another partition than the first, `partition:offset`. */
@@ -29,13 +27,12 @@ export interface LetterFilter {
   sinceMs?: number;
   /** Reads only this many offsets at the end of each partition. */
   lastOffsets?: number;
+  skipsRedriven?: boolean;
 }
 
-export const redrivenTopics: readonly Topic[] = ['swipe-events', 'block-events', 'profile-events'];
-
 /** The dead letters that there are now, oldest first. Any that a redrive causes are not among them. */
-export async function* readDeadLetters(context: Context, filter: LetterFilter): AsyncGenerator<DeadLetter> {
-  const { admin, db, settings } = context;
+export async function* readDeadLetters(admin: KafkaAdmin, db: Sql, filter: LetterFilter): AsyncGenerator<DeadLetter> {
+  const { settings } = admin;
   const starts = await admin.starts(['dead-letters']);
   const ends = await admin.ends(['dead-letters']);
   const from = Object.entries(ends).map(([name, end]) => [
@@ -43,19 +40,20 @@ export async function* readDeadLetters(context: Context, filter: LetterFilter): 
     Math.max(starts[name] ?? 0, end - (filter.lastOffsets ?? end)),
   ]);
   for await (const { records } of readRange(settings, Object.fromEntries(from), ends)) {
-    const letters = records.map((record) => letterOf(context, record)).filter((letter) => fits(letter, filter));
+    const letters = records.map((record) => letterOf(settings, record)).filter((letter) => fits(letter, filter));
     const rows = await db.query<{ letter: string }>('select letter from requite.redriven where letter = any ($1)', [
       letters.map(markOf),
     ]);
     const redriven = new Set(rows.map(({ letter }) => letter));
-    for (const letter of letters) yield { ...letter, redriven: redriven.has(markOf(letter)) };
+    for (const letter of letters) letter.redriven = redriven.has(markOf(letter));
+    yield* letters.filter((letter) => !(filter.skipsRedriven && letter.redriven));
   }
 }
 
 /** By its source, which still names it if dead-letters is emptied and its offsets start again. */
-const markOf = ({ topic, partition, offset }: DeadLetter): string => `${topic}:${partition}:${offset}`;
+export const markOf = ({ topic, partition, offset }: DeadLetter): string => `${topic}:${partition}:${offset}`;
 
-function letterOf({ settings }: Context, record: LogRecord): DeadLetter {
+function letterOf(settings: Settings, record: LogRecord): DeadLetter {
   const header = (name: keyof typeof deadLetterHeaders): string => String(record.header(deadLetterHeaders[name]) ?? '');
   return {
     id: record.partition === 0 ? String(record.offset) : `${record.partition}:${record.offset}`,
@@ -76,25 +74,4 @@ function fits({ id, topic, reason, record }: DeadLetter, filter: LetterFilter): 
     reason.toLowerCase().includes(filter.reason?.toLowerCase() ?? '') &&
     record.timestampMs >= (filter.sinceMs ?? 0)
   );
-}
-
-/** Why a letter can't go back, if so. It is tried here first, so one that would fail again makes no second letter. */
-export async function obstacleTo(context: Context, catalog: Catalog, letter: DeadLetter): Promise<string | undefined> {
-  if (!redrivenTopics.includes(letter.topic)) return 'only Requite may write to its topic';
-  const decoded = await decodeRecords([letter.record.inTopic(letter.topic)], context.schemas);
-  const [change] = decoded.profiles;
-  if (!change) return decoded.bad[0]?.reason;
-  // Compaction keeps a key's last record, so an old profile sent again would wipe out a newer one.
-  const [stored] = await (await catalog.live(profiles)).load([change.userId]);
-  if (stored && stored.version > versionOf(change)) return 'the user has a newer profile';
-  return (await catalog.erased.among(() => [change.userId])).size > 0 ? 'the user was erased' : undefined;
-}
-
-/** The record keeps its origin header, and so its default id and time. */
-export async function redrive({ db }: Context, sender: Sender, letter: DeadLetter): Promise<void> {
-  const { key, value } = letter.record;
-  const headers = headersOf(letter.record);
-  for (const name of Object.values(deadLetterHeaders)) delete headers[name];
-  await sender.send(letter.topic, { key, value, headers });
-  await db.query('insert into requite.redriven values ($1) on conflict do nothing', [markOf(letter)]);
 }

@@ -1,14 +1,22 @@
-import type { Context } from '../engine/connections.ts';
-import type { Catalog, EditionRow } from '../projections/core/catalog.ts';
-import { beginEdition, dropUnlistedEditions, switchEditions } from '../projections/core/editions.ts';
+import { dropUnlistedEditions } from '../projections/core/drop-editions.ts';
+import type { EditionRow } from '../projections/core/edition-table.ts';
+import { type Editions, knownVersions } from '../projections/core/editions.ts';
 import type { Model, Projection } from '../projections/core/projection.ts';
 import { projectionLimits } from '../projections/limits.ts';
+import type { ReadSide } from '../projections/read-side.ts';
 import { hasCode, RequiteError } from '../schemas/errors.ts';
+import { within } from '../stores/kafka/names.ts';
+import type { Log } from '../stores/log.ts';
 import { lagOf, type Offsets } from '../stores/offsets.ts';
-import { backoffMs, sleep } from '../stores/timing.ts';
+import type { Sql } from '../stores/postgres/database.ts';
+import { type Build, runningBuilds } from '../stores/postgres/processes.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { backoffMs, sleep, until } from '../stores/timing.ts';
+import { eventsOn } from '../streams/codec/logged-events.ts';
+import type { EventLog } from '../streams/event-log.ts';
 import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
-import { append } from '../streams/matcher/match-batch.ts';
-import { eventsOn, replay, within } from './replay.ts';
+import type { ErasedUsers } from '../streams/matcher/erased-users.ts';
+import { appendBatch } from '../streams/matcher/pair-store.ts';
 
 export interface RebuildOptions {
   /** The new editions' options. By default they keep those that they have. */
@@ -20,74 +28,111 @@ export interface RebuildOptions {
   onProgress?(names: string, done: number, total: number): void;
 }
 
-interface Build {
+export type RebuildStores = Pick<ReadSide, 'settings' | 'db' | 'redis' | 'erased' | 'editionTable'>;
+
+interface NewEdition {
   projection: Projection;
   row: EditionRow;
   model: Model;
 }
 
 /** Longer than anyone keeps the list of editions, with a read under way. */
-const followMs = projectionLimits.catalogCacheMs * 2;
+const followMs = projectionLimits.editionsCacheMs * 2;
 const mostFailures = 20;
 
 /** Builds projections anew beside those that serve, catches up, switches and drops the old ones. Nobody is notified. */
 export async function rebuild(
-  context: Context,
-  catalog: Catalog,
-  projections: readonly Projection[],
+  eventLog: EventLog,
+  stores: RebuildStores,
+  projections: readonly Editions[],
   options: RebuildOptions = {},
 ): Promise<void> {
-  const builds: Build[] = [];
-  let { switchAfter } = options;
-  switchAfter?.catch(() => {}); // It is awaited in its turn.
-  for (const projection of projections) {
-    const row = await beginEdition(catalog, projection, options.options);
-    builds.push({ projection, row, model: catalog.modelOf(projection, row) });
+  options.switchAfter?.catch(() => {}); // It is awaited in its turn.
+  const running = await runningBuilds(stores.db);
+  const editions: NewEdition[] = [];
+  for (const one of projections) {
+    const row = await one.begin(await versionToBuild(one, running), options.options);
+    editions.push({ projection: one.projection, row, model: one.modelOf(row) });
   }
+  const rows = editions.map(({ row }) => row);
+  const round = (): Promise<void> =>
+    withRetries(() => catchUp(eventLog, stores.erased, editions, options), eventLog.log, options.signal);
+  if (options.switchAfter) await round().then(() => options.switchAfter);
+  await catchUpClosely(round);
+  while (await waitedForOlderBuilds(stores.db, rows, eventLog.log, options.signal)) await catchUpClosely(round);
+  if (!(await stores.editionTable.switchTo(rows))) {
+    throw new RequiteError('UNAVAILABLE', 'Another rebuild has replaced this one, or the database was rolled back.');
+  }
+  await dropReplacedEditions(stores, projections, options.signal);
+}
+
+/** Waits until nobody reads them any more. */
+export async function dropReplacedEditions(
+  { settings, db, redis }: RebuildStores,
+  projections: readonly Editions[],
+  signal?: AbortSignal,
+): Promise<void> {
+  await sleep(followMs + settings.readTimeoutMs / 4, signal);
+  if (!signal?.aborted) await dropUnlistedEditions(db, redis, projections);
+}
+
+/** Whether a process could go on if this version served. One that lacks the whole projection never reads it. */
+function canServe({ projections }: Build, projection: string, version: number): boolean {
+  return projections[projection]?.includes(version) ?? true;
+}
+
+/** The newest that all running processes know, and none older than the one that serves. */
+export async function versionToBuild(editions: Editions, running: Build[]): Promise<number> {
+  const live = await editions.liveRow();
+  const candidates = knownVersions(editions.projection).filter((version) => version >= live.version);
+  const agreed = candidates.find((version) => running.every((build) => canServe(build, live.projection, version)));
+  // With no candidate, this is an older build that takes a projection back.
+  return agreed ?? candidates.at(-1) ?? editions.projection.version;
+}
+
+/** A process that was started meanwhile may not know the new editions. Returns whether there was one. */
+async function waitedForOlderBuilds(sql: Sql, rows: EditionRow[], log: Log, signal?: AbortSignal): Promise<boolean> {
+  const allCanServe = async (): Promise<boolean> =>
+    (await runningBuilds(sql)).every((build) => rows.every((row) => canServe(build, row.projection, row.version)));
+  if (await allCanServe()) return false;
+  log.warn({ worker: 'rebuild' }, 'The switch waits until every running process knows the new versions.');
+  await until(allCanServe, signal);
+  return true;
+}
+
+/** Each round has only what came during the one before. It is time to switch once they are short, or stop getting shorter. */
+async function catchUpClosely(round: () => Promise<void>): Promise<void> {
   // From then on the API writes to both editions, so a round that starts later misses none of its writes.
   const writtenTwiceFromMs = performance.now() + followMs;
-  for (let failures = 0, lastMs = Number.POSITIVE_INFINITY; ; ) {
+  for (let lastMs = Number.POSITIVE_INFINITY; ; ) {
     const startMs = performance.now();
-    try {
-      await catchUp(context, catalog, builds, options);
-      failures = 0;
-    } catch (error) {
-      if (!hasCode(error, 'UNAVAILABLE') || ++failures > mostFailures) throw error;
-      context.log.warn({ worker: 'rebuild' }, error.message);
-      await sleep(backoffMs(failures), options.signal);
-      continue;
-    }
-    if (switchAfter) {
-      await switchAfter;
-      switchAfter = undefined;
-      continue;
-    }
-    // Each round has only what came during the one before. It is time once they are short, or stop getting shorter.
+    await round();
     const tookMs = performance.now() - startMs;
-    if (startMs >= writtenTwiceFromMs && (tookMs < followMs || tookMs >= lastMs)) break;
+    if (startMs >= writtenTwiceFromMs && (tookMs < followMs || tookMs >= lastMs)) return;
     lastMs = tookMs;
     await sleep(Math.max(0, writtenTwiceFromMs - performance.now()));
   }
-  if (
-    !(await switchEditions(
-      catalog,
-      builds.map(({ row }) => row),
-    ))
-  ) {
-    throw new RequiteError('UNAVAILABLE', 'Another rebuild has replaced this one, or the database was rolled back.');
+}
+
+async function withRetries(work: () => Promise<void>, log: Log, signal?: AbortSignal): Promise<void> {
+  for (let failures = 1; ; failures++) {
+    try {
+      return await work();
+    } catch (error) {
+      if (!hasCode(error, 'UNAVAILABLE') || failures > mostFailures) throw error;
+      log.warn({ worker: 'rebuild' }, error.message);
+      await sleep(backoffMs(failures), signal);
+    }
   }
-  catalog.refresh();
-  await sleep(followMs + context.settings.readTimeoutMs / 4);
-  await dropUnlistedEditions(catalog, projections);
 }
 
 /** The writers leave out whoever is erased, so in a new database that must be known before the matcher gets to it. */
-export async function storeErasures(context: Context): Promise<void> {
-  const from = await matcherCheckpoints(context.shards);
-  const to = await context.admin.ends(['block-events']);
-  for await (const { blocks } of replay(context, 'rebuild', { from, to })) {
-    await append(
-      context,
+export async function storeErasures(eventLog: EventLog, shards: Shards): Promise<void> {
+  const from = await matcherCheckpoints(shards);
+  const to = await eventLog.admin.ends(['block-events']);
+  for await (const { blocks } of eventLog.replay('rebuild', { from, to })) {
+    await appendBatch(
+      shards,
       blocks.filter(({ type }) => type === 'erase'),
     );
   }
@@ -95,30 +140,30 @@ export async function storeErasures(context: Context): Promise<void> {
 
 /** One reading of the log feeds them all, from wherever the one furthest behind stands. */
 async function catchUp(
-  context: Context,
-  catalog: Catalog,
-  builds: Build[],
+  eventLog: EventLog,
+  erased: ErasedUsers,
+  editions: NewEdition[],
   { signal, onProgress }: RebuildOptions,
 ): Promise<void> {
   signal?.throwIfAborted();
-  const to = await context.admin.ends([...new Set(builds.flatMap(({ projection }) => projection.topics))]);
+  const to = await eventLog.admin.ends([...new Set(editions.flatMap(({ projection }) => projection.topics))]);
   const from: Offsets = { ...to };
-  for (const { projection, model } of builds) {
+  for (const { projection, model } of editions) {
     await model.storage.open();
     const stored = await model.storage.checkpoints();
     for (const name of Object.keys(within(to, projection.topics)))
       from[name] = Math.min(from[name]!, stored[name] ?? 0);
   }
-  const names = builds.map(({ projection }) => projection.name).join(', ');
+  const names = editions.map(({ projection }) => projection.name).join(', ');
   const total = lagOf({}, to);
   // Each may be a batch ahead of the others, so that one's rows are made ready while another's are written.
-  let writes = builds.map(async () => {});
+  let writes = editions.map(async () => {});
   try {
-    for await (const batch of replay(context, 'rebuild', { from, to })) {
+    for await (const batch of eventLog.replay('rebuild', { from, to })) {
       signal?.throwIfAborted();
-      const events = await catalog.erased.without(batch);
+      const events = await erased.without(batch);
       const earlier = writes;
-      writes = builds.map(async ({ projection: { topics }, model }, index) => {
+      writes = editions.map(async ({ projection: { topics }, model }, index) => {
         await earlier[index];
         const range = { from: within(batch.from, topics), to: within(batch.to, topics) };
         if (lagOf(range.from, range.to) > 0) await model.write(eventsOn(topics, events), range);
@@ -132,7 +177,7 @@ async function catchUp(
     await Promise.allSettled(writes); // None may still be under way when a failure starts the round again.
   }
   onProgress?.(names, total, total);
-  for (const { projection, model } of builds) {
+  for (const { projection, model } of editions) {
     if (await model.storage.markReady(within(to, projection.topics))) continue;
     throw new RequiteError('UNAVAILABLE', `The new edition of ${projection.name} lost data while it was being built.`);
   }

@@ -1,4 +1,3 @@
-import type { Context } from '../engine/connections.ts';
 import { limits } from '../stores/limits.ts';
 import { hasReached } from '../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
@@ -6,25 +5,25 @@ import type { Sql } from '../stores/postgres/database.ts';
 import { sleep } from '../stores/timing.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import type { Assignment, Worker } from '../streams/consumer/worker.ts';
+import type { EventLog } from '../streams/event-log.ts';
 import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
-import { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { readPhase } from '../streams/matcher/phase.ts';
-import { checkEvents } from './check-matcher.ts';
+import { checkEvents, type MatcherTables } from './check-matcher.ts';
 import { confirmed } from './plan.ts';
-import { replay } from './replay.ts';
 
 const name = 'reconciler';
 const topics = ['swipe-events', 'block-events'] as const;
 const waitsMs = [limits.repairGraceMs, limits.busyRepairGraceMs];
 
-export function reconcilerPosition({ db }: Context): WorkerPosition {
+export function reconcilerPosition(db: Sql): WorkerPosition {
   return { name, topics, checkpoints: () => readCheckpoints(db, name) };
 }
 
 /** In rounds, goes over what the matcher has done since the last, and repairs what is wrong. */
-export function reconciler(context: Context): Worker {
-  const { db, shards, log, settings } = context;
-  const erased = new ErasedUsers(db);
+export function reconciler(eventLog: EventLog, tables: MatcherTables, everyMs: number): Worker {
+  const { log } = eventLog;
+  const { shards } = tables;
+  const db = shards.primary(0);
 
   async function round({ partitions, signal, progress }: Assignment): Promise<void> {
     if ((await readPhase(shards)) !== 'live') return;
@@ -32,8 +31,8 @@ export function reconciler(context: Context): Worker {
     const matcher = await matcherCheckpoints(shards);
     const to = Object.fromEntries(partitions.map((partition) => [partition, matcher[partition] ?? 0]));
     if (hasReached(from, to)) return;
-    for await (const batch of replay(context, name, { from, to }, false)) {
-      const { differences, repair } = await confirmed(() => checkEvents(context, erased, batch), waitsMs);
+    for await (const batch of eventLog.replay(name, { from, to }, false)) {
+      const { differences, repair } = await confirmed(() => checkEvents(tables, batch), waitsMs);
       if (differences.length > 0) {
         await repair();
         await countRepairs(db, differences.length);
@@ -51,7 +50,7 @@ export function reconciler(context: Context): Worker {
   async function work(assignment: Assignment): Promise<void> {
     for (let dueAtMs = 0; !assignment.signal.aborted; ) {
       if (performance.now() >= dueAtMs) {
-        dueAtMs = performance.now() + settings.reconcileEveryMs;
+        dueAtMs = performance.now() + everyMs;
         await round(assignment);
       }
       assignment.progress(0);

@@ -1,6 +1,5 @@
 // The regions that know of one of our users, and what each has been told.
 
-import { profiles } from '../projections/profiles/profiles.ts';
 import type { Profile } from '../schemas/events.ts';
 import { idFromTime } from '../schemas/ids.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
@@ -9,8 +8,8 @@ import { readResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { type Holder, type Message, tombstoneOf } from './messages.ts';
+import type { RegionParts, Routing } from './parts.ts';
 import { erasePeople, type Person, readPeople } from './people.ts';
-import type { Post } from './region-writer.ts';
 
 export interface Holding extends Holder {
   user_id: UserId;
@@ -41,12 +40,12 @@ const selectUntold = `select user_id, region, card, ${standing} as sent, json_st
  * Brings the holders of those who live here up to date. Whoever adds a holder or changes a person calls this after their
  * commit, so the later of the two finds the other's write.
  */
-export async function tellHolders(post: Post, users: UserId[]): Promise<void> {
-  const { db, map, catalog } = post;
+export async function tellHolders(parts: Routing, users: UserId[]): Promise<void> {
+  const { db, map } = parts;
   const untold = users.length > 0 ? await db.query<Holding>(selectUntold, [[...new Set(users)], map.here]) : [];
   if (untold.length === 0) return;
   const due = untold.map(({ user_id }) => user_id);
-  const stored = new Map((await (await catalog.live(profiles)).load(due)).map((row) => [row.user_id, row]));
+  const stored = new Map((await (await parts.profiles.live()).load(due)).map((row) => [row.user_id, row]));
   // Sent under the rows' locks: compaction keeps a key's last record, which must be the newest.
   await db.transaction(async (sql) => {
     await lockHolders(sql, due);
@@ -55,7 +54,7 @@ export async function tellHolders(post: Post, users: UserId[]): Promise<void> {
     const ready = rows.filter(
       ({ user_id, person }) => person.erased_at_ms !== undefined || stored.get(user_id)?.version === person.version,
     );
-    await post.send(
+    await parts.writer.send(
       ready.map(({ user_id: user, region: to, card, person }): Message => {
         if (person.erased_at_ms !== undefined) return { to, kind: 'erase', event: erasureOf(person) };
         const whole = stored.get(user)!.profile;
@@ -92,9 +91,13 @@ function erasureOf({ user_id, erased_at_ms: atMs }: Person): PairEvent {
 }
 
 /** Passes erasures on to every region that knows the user, and takes the user's profile off the outbound topic. */
-export async function spreadErasures(post: Post, erasures: PairEvent[], source?: string): Promise<void> {
+export async function spreadErasures(
+  parts: Pick<RegionParts, 'map' | 'db' | 'writer'>,
+  erasures: PairEvent[],
+  source?: string,
+): Promise<void> {
   if (erasures.length === 0) return;
-  const { db, map } = post;
+  const { db, map } = parts;
   const users = erasures.map(({ target }) => target);
   await erasePeople(db, erasures);
   const people = await readPeople(db, users);
@@ -110,7 +113,7 @@ export async function spreadErasures(post: Post, erasures: PairEvent[], source?:
     // Of the regions that hear of an erasure, only the home passes it on.
     const isTold = ({ user_id, region }: Holding): boolean =>
       !source || (region !== source && homeOf(user_id) === map.here);
-    await post.send(
+    await parts.writer.send(
       holders
         .filter(isTold)
         .map(({ user_id, region }) => ({ to: region, kind: 'erase', event: erasureOf(people.get(user_id)!) })),

@@ -1,37 +1,43 @@
-import { Context } from '../engine/connections.ts';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { outboundTopic, type Topic } from '../schemas/topics.ts';
-import type { KafkaAdmin } from '../stores/kafka/admin.ts';
+import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { splitPartitionName } from '../stores/kafka/names.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
 import { noEvents } from '../streams/codec/logged-events.ts';
 import { type Consumer, consumerWorker } from '../streams/consumer/consumer.ts';
 import { DeadLetters } from '../streams/consumer/dead-letters.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
+import { EventLog } from '../streams/event-log.ts';
 import { regionLimits } from './limits.ts';
 import { readMessages } from './messages.ts';
 import { linkName } from './positions.ts';
 import type { Region } from './region-map.ts';
-import type { Post } from './region-writer.ts';
-import { takeIn } from './take-in.ts';
+import { type IntakeParts, takeIn } from './take-in.ts';
 
 /**
  * Reads another region's outbound topic, or a mirrored copy of it, for one assignment. The copies of this worker form their
  * group on this region's brokers, over its own outbound partitions, so they need only the right to read elsewhere.
  */
-export async function readLink(post: Post, region: Region, assignment: Assignment): Promise<void> {
-  const { settings, log, admin } = post.context;
-  const remote = new Context({ ...settings, ...region.outbound }, log);
-  const deadLetters = new DeadLetters(post.context, [sourceTopicOf(region)]);
-  const hangUp = (): void => remote.admin.close();
+export async function readLink(
+  parts: IntakeParts,
+  { admin, schemas, log }: EventLog,
+  region: Region,
+  assignment: Assignment,
+): Promise<void> {
+  const remote = new KafkaAdmin({ ...admin.settings, ...region.outbound });
+  const deadLetters = new DeadLetters(admin, log, [sourceTopicOf(region)]);
+  const hangUp = (): void => remote.close();
   assignment.signal.addEventListener('abort', hangUp);
   try {
     const seats = Object.keys(await admin.ends([outboundTopic])).length;
     const ours = new Set(assignment.partitions.map((name) => splitPartitionName(name).partition));
-    const topic = await describeTopic(remote.admin);
+    const topic = await describeTopic(remote);
     const partitions = topic.partitions.filter((name) => ours.has(splitPartitionName(name).partition % seats));
     if (partitions.length === 0) return;
-    await consumerWorker(remote, linkConsumer(post, region, remote.admin, topic, deadLetters)).work({
+    await consumerWorker(
+      new EventLog(remote, schemas, log),
+      linkConsumer(parts, region, remote, topic, deadLetters),
+    ).work({
       ...assignment,
       partitions,
     });
@@ -41,7 +47,7 @@ export async function readLink(post: Post, region: Region, assignment: Assignmen
   } finally {
     assignment.signal.removeEventListener('abort', hangUp);
     deadLetters.close();
-    await remote.close();
+    hangUp();
   }
 }
 
@@ -58,7 +64,7 @@ async function describeTopic(admin: KafkaAdmin): Promise<RemoteTopic> {
 }
 
 function linkConsumer(
-  post: Post,
+  parts: IntakeParts,
   region: Region,
   remote: KafkaAdmin,
   topic: RemoteTopic,
@@ -72,12 +78,12 @@ function linkConsumer(
     topics: [outboundTopic],
     ownsDeadLetters: [],
     paceMs: () => regionLimits.paceMs,
-    checkpoints: () => readCheckpoints(post.db, position),
-    decode: async (records) => ({ ...noEvents(), ...readMessages(records, post.map.here) }),
+    checkpoints: () => readCheckpoints(parts.db, position),
+    decode: async (records) => ({ ...noEvents(), ...readMessages(records, parts.map.here) }),
     async handle(batch) {
       await deadLetters.write(batch.bad.map((bad) => ({ ...bad, record: bad.record.inTopic(sourceTopicOf(region)) })));
-      await takeIn(post, region.name, batch.messages);
-      await moveCheckpoints(post.db, position, batch);
+      await takeIn(parts, region.name, batch.messages);
+      await moveCheckpoints(parts.db, position, batch);
       if (performance.now() - checkedAtMs < regionLimits.topicCheckMs) return;
       checkedAtMs = performance.now();
       if (JSON.stringify(await describeTopic(remote)) !== JSON.stringify(topic))

@@ -2,7 +2,6 @@
 
 import { blockTypes, swipeTypes } from '../schemas/avro-types.ts';
 import { encodeJson, type WireFields } from '../schemas/encoder.ts';
-import { hasCode } from '../schemas/errors.ts';
 import type { Profile } from '../schemas/events.ts';
 import { asFields, badEvent, type Fields, readChoice, readUserId } from '../schemas/fields.ts';
 import { decodeJson } from '../schemas/json.ts';
@@ -12,6 +11,7 @@ import { readRegionName } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
+import { asBadRecord } from '../streams/codec/decode.ts';
 import type { BadRecord } from '../streams/codec/logged-events.ts';
 
 /** A region that knows of a user, and so must hear of their move and their erasure. With `card`, it shows them too. */
@@ -75,8 +75,7 @@ export function readMessages(records: LogRecord[], reader?: string): { messages:
       const to = readRegionName(fields.to, 'to');
       if (to === (reader ?? to)) messages.push(parseMessage(to, fields, record));
     } catch (error) {
-      if (!hasCode(error, 'BAD_EVENT')) throw error;
-      bad.push({ record, reason: error.message });
+      bad.push(asBadRecord(record, error));
     }
   }
   return { messages, bad };
@@ -84,26 +83,28 @@ export function readMessages(records: LogRecord[], reader?: string): { messages:
 
 function parseMessage(to: string, fields: Fields, record: LogRecord): Message {
   const type = readChoice(fields.type, 'type', [...swipeTypes, ...blockTypes, 'ask', 'card', 'move'] as const);
-  if (type !== 'ask' && type !== 'card' && type !== 'move') {
-    if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');
-    const event = (isSwipeType(type) ? parseSwipe : parseBlock)(fields, record);
-    if (type === 'erase') return { to, kind: 'erase', event };
-    const [one, other] = Array.isArray(fields.homes) ? fields.homes : [];
-    return { to, kind: 'event', event, homes: [readRegionName(one, 'homes[0]'), readRegionName(other, 'homes[1]')] };
-  }
+  if (type === 'ask') return { to, kind: type, user: readUserId(fields.user_id, 'user_id') };
+  if (type === 'card' || type === 'move') return parseProfileMessage(to, type, fields, record);
+  if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');
+  const event = (isSwipeType(type) ? parseSwipe : parseBlock)(fields, record);
+  if (type === 'erase') return { to, kind: 'erase', event };
+  const [one, other] = Array.isArray(fields.homes) ? fields.homes : [];
+  return { to, kind: 'event', event, homes: [readRegionName(one, 'homes[0]'), readRegionName(other, 'homes[1]')] };
+}
+
+function parseProfileMessage(to: string, kind: 'card' | 'move', fields: Fields, record: LogRecord): Message {
   const user = readUserId(fields.user_id, 'user_id');
-  if (type === 'ask') return { to, kind: type, user };
   const { version } = fields;
   if (typeof version !== 'string' || !/^\d{30}$/.test(version)) throw badEvent('version is not 30 digits');
-  if (type === 'card' && fields.profile == null) return { to, kind: type, user, version, profile: null };
+  if (kind === 'card' && fields.profile == null) return { to, kind, user, version, profile: null };
   const profile = parseProfile(asFields(fields.profile, 'profile'), Number(version.slice(0, 14)));
   if (profile.user_id !== user) throw badEvent("user_id is not the profile's");
-  if (type === 'card') return { to, kind: type, user, version, profile };
+  if (kind === 'card') return { to, kind, user, version, profile };
   if (profile.home_region !== to) throw badEvent('a move is not addressed to the new home');
   if (!Array.isArray(fields.holders) || !Array.isArray(fields.blocks))
     throw badEvent('holders or blocks is not a list');
   const blocks = fields.blocks.map((block) => parseBlock(asFields(block, 'a block'), record));
-  return { to, kind: type, user, version, profile, holders: fields.holders.map(readHolder), blocks };
+  return { to, kind, user, version, profile, holders: fields.holders.map(readHolder), blocks };
 }
 
 function readHolder(value: unknown): Holder {

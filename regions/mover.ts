@@ -1,84 +1,79 @@
-import { blocks } from '../projections/blocks/blocks.ts';
-import { projectionConsumer } from '../projections/core/consumer.ts';
-import { likes } from '../projections/likes/likes.ts';
 import { dayMs } from '../projections/limits.ts';
-import { originAt, profiles } from '../projections/profiles/profiles.ts';
-import { seen } from '../projections/seen/seen.ts';
+import { originAt } from '../projections/profiles/profiles.ts';
 import { pairOf } from '../schemas/pair.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { noResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import { limits } from '../stores/limits.ts';
+import { seenLately } from '../stores/postgres/processes.ts';
 import { sleep } from '../stores/timing.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
-import { matcher } from '../streams/matcher/matcher.ts';
+import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { blocksOf } from './hand-over.ts';
 import { regionLimits } from './limits.ts';
+import type { RegionParts, Routing } from './parts.ts';
 import { peopleIn, readPeople } from './people.ts';
 import { cardsPosition, linkName } from './positions.ts';
-import { type Post, versionSteps } from './region-writer.ts';
+import { versionSteps } from './region-writer.ts';
 import { route } from './routing.ts';
 
 /** Moves the homes of those who have stayed away for long enough, and sends every mover's history after them. */
-export async function moveHomes(post: Post, { signal, progress }: Assignment): Promise<void> {
+export async function moveHomes(
+  parts: RegionParts,
+  afterDays: number,
+  { signal, progress }: Assignment,
+): Promise<void> {
   while (!signal.aborted) {
-    const done = (await moveTravellers(post)) + (await sendHistories(post));
+    const done = (await moveTravellers(parts, afterDays)) + (await sendHistories(parts));
     progress(done);
     if (done === 0) await sleep(regionLimits.moveCheckMs, signal);
   }
 }
 
-async function moveTravellers(post: Post): Promise<number> {
-  const { db, map, catalog, context } = post;
+async function moveTravellers(parts: Routing & Pick<RegionParts, 'waitFor'>, afterDays: number): Promise<number> {
+  const { db, map } = parts;
   const now = new Date();
-  const arrivedBy = new Date(now.getTime() - context.settings.regionMoveDays * dayMs).toISOString();
+  const arrivedBy = new Date(now.getTime() - afterDays * dayMs).toISOString();
   // Until the new home has the profile, neither region serves the user. So nobody moves over a link that is down.
   const due = await db.query<{ user_id: UserId }>(
     `select user_id from unnest($1::text[], $2::text[]) as other (region, link)
      join requite.region_people on visiting = region and visiting_since <= $3 and home_region = $4
      where exists (
-       select from requite.workers where name = link and state = 'active' and seen_at > now() - $5 * interval '1 ms'
+       select from requite.workers where name = link and state = 'active' and ${seenLately}
      ) limit ${regionLimits.movesPerRound}`,
-    [
-      map.others.map(({ name }) => name),
-      map.others.map(({ name }) => linkName(name)),
-      arrivedBy,
-      map.here,
-      limits.workerGoneMs,
-    ],
+    [map.others.map(({ name }) => name), map.others.map(({ name }) => linkName(name)), arrivedBy, map.here],
   );
   if (due.length === 0) return 0;
-  await post.after(cardsPosition(context));
-  const rows = await (await catalog.live(profiles)).load(due.map(({ user_id }) => user_id));
+  await parts.waitFor(cardsPosition(parts.db));
+  const rows = await (await parts.profiles.live()).load(due.map(({ user_id }) => user_id));
   const copies = rows.flatMap(({ user_id: user, version, profile }) => {
     if (profile?.home_region !== map.here || !profile.visiting_since || profile.visiting_since > arrivedBy) return [];
     const moved = { ...profile, ...noResidence, home_region: profile.visiting, home_since: now.toISOString() };
     return [{ user, profile: moved, origin: originAt(version, versionSteps.residence) }];
   });
-  await post.writeProfiles(copies);
+  await parts.writer.writeProfiles(copies);
   return copies.length;
 }
 
-async function sendHistories(post: Post): Promise<number> {
-  const { db, catalog, context } = post;
+async function sendHistories(parts: RegionParts): Promise<number> {
+  const { db } = parts;
   const owed = await db.query<{ user_id: UserId; owes_history: string }>(
     `select user_id, owes_history from requite.region_people where owes_history is not null
      limit ${regionLimits.movesPerRound}`,
   );
   if (owed.length === 0) return 0;
   // The stores must hold every event that was taken for local before the move was noted.
-  const stores = [blocks, likes, seen].map((projection) => projectionConsumer(projection, catalog, context.admin));
-  await post.after(cardsPosition(context), matcher(context), ...stores);
+  const positions = [parts.blocks, parts.likes, parts.seen].map(({ position }) => position);
+  await parts.waitFor(cardsPosition(db), matcherPosition(parts.shards), ...positions);
   for (const { user_id: user, owes_history: move } of owed) {
-    const events = await historyOf(post, user);
+    const events = await historyOf(parts, user);
     const people = await readPeople(db, [user, ...peopleIn(events)]);
-    const homeOf = (one: UserId): string => people.get(one)?.home_region ?? post.map.here;
+    const homeOf = (one: UserId): string => people.get(one)?.home_region ?? parts.map.here;
     // The new home has its own people's events already.
-    if (homeOf(user) !== post.map.here)
+    if (homeOf(user) !== parts.map.here)
       await route(
-        post,
+        parts,
         events.filter(({ actor }) => actor === user || homeOf(actor) !== homeOf(user)),
       );
     await db.query('update requite.region_people set owes_history = null where user_id = $1 and owes_history = $2', [
@@ -90,16 +85,19 @@ async function sendHistories(post: Post): Promise<number> {
 }
 
 /** All of the user's events with anyone whom they have dealt with, who has blocked them, or who likes them lately. */
-async function historyOf({ catalog }: Post, user: UserId): Promise<PairEvent[]> {
+async function historyOf(
+  parts: Pick<RegionParts, 'shards' | 'blocks' | 'likes' | 'seen'>,
+  user: UserId,
+): Promise<PairEvent[]> {
   const [own, audited, recent, likers] = await Promise.all([
-    eventsBy(catalog.stores.shards, user),
-    blocksOf(catalog, user),
-    catalog.live(seen).then((model) => model.eventsOf(user)),
-    catalog.live(likes).then((model) => model.likersOf(user, Date.now())),
+    eventsBy(parts.shards, user),
+    blocksOf(parts.blocks, user),
+    parts.seen.live().then((model) => model.eventsOf(user)),
+    parts.likes.live().then((model) => model.likersOf(user, Date.now())),
   ]);
   const others = [...new Set([...peopleIn(own.concat(audited)), ...likers])].filter((other) => other !== user);
   const histories = await readHistories(
-    catalog.stores.shards,
+    parts.shards,
     others.map((other) => pairOf(user, other)),
   );
   const events = [

@@ -2,55 +2,61 @@ import { pairOf } from '../schemas/pair.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
 import { noEvents } from '../streams/codec/logged-events.ts';
+import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import type { Consumer } from '../streams/consumer/consumer.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import { type BySource, decodeBySource } from './by-source.ts';
 import { spreadErasures } from './holders.ts';
 import { regionLimits } from './limits.ts';
+import type { RegionParts, Routing } from './parts.ts';
 import { peopleIn, readPeople } from './people.ts';
 import { cardsPosition, pairsPosition } from './positions.ts';
-import type { Post } from './region-writer.ts';
 import { route, routesOf } from './routing.ts';
 
+type PairParts = Routing & Pick<RegionParts, 'shards' | 'waitFor'>;
+
 /** Puts the events of cross-region pairs, and erasures, on the outbound topic. */
-export function pairsConsumer(post: Post): Consumer<unknown, { bySource: BySource }> {
-  const position = pairsPosition(post.context);
+export function pairsConsumer(parts: PairParts, schemas: SchemaCache): Consumer<unknown, { bySource: BySource }> {
+  const position = pairsPosition(parts.db);
   return {
     ...position,
     ownsDeadLetters: [],
     paceMs: () => regionLimits.paceMs,
-    decode: async (records) => ({ ...noEvents(), bad: [], bySource: await decodeBySource(post, records) }),
+    decode: async (records) => ({ ...noEvents(), bad: [], bySource: await decodeBySource(schemas, records) }),
     async handle(batch) {
-      for (const [source, { swipes, blocks }] of batch.bySource) await sendOut(post, swipes.concat(blocks), source);
-      await moveCheckpoints(post.db, position.name, batch);
+      for (const [source, { swipes, blocks }] of batch.bySource) await sendOut(parts, swipes.concat(blocks), source);
+      await moveCheckpoints(parts.db, position.name, batch);
     },
   };
 }
 
-async function sendOut(post: Post, all: PairEvent[], source: string | undefined): Promise<void> {
+async function sendOut(parts: PairParts, all: PairEvent[], source: string | undefined): Promise<void> {
   const events = all.filter(({ type }) => type !== 'erase');
   const erasures = all.filter(({ type }) => type === 'erase');
-  const people = await readPeople(post.db, peopleIn(events));
-  const { messages, waiting } = routesOf(post.map.here, people, events, source);
+  const people = await readPeople(parts.db, peopleIn(events));
+  const { messages, waiting } = routesOf(parts.map.here, people, events, source);
   const byMovers = source ? events.filter(({ type, actor }) => type !== 'pass' && people.get(actor)?.has_moved) : [];
   // A pair that only seems local, since a move is not noted yet, is covered by the history that follows the move.
   if (messages.length + waiting.length + erasures.length + byMovers.length === 0) return;
   // A neighbour whose profile is still on its way must not be taken for a stranger, or for someone who lives elsewhere.
-  await post.after(cardsPosition(post.context));
-  await spreadErasures(post, erasures, source);
-  await route(post, events, source);
-  await route(post, await leftBehind(post, byMovers));
+  await parts.waitFor(cardsPosition(parts.db));
+  await spreadErasures(parts, erasures, source);
+  await route(parts, events, source);
+  await route(parts, await leftBehind(parts, byMovers));
 }
 
 /**
  * Events are indexed by their author, so a move can't find every old like of the mover. Such a like counts only once the
  * mover answers it, and follows them then.
  */
-async function leftBehind({ db, map, catalog }: Post, byMovers: PairEvent[]): Promise<PairEvent[]> {
+async function leftBehind(
+  { db, map, shards }: Pick<RegionParts, 'db' | 'map' | 'shards'>,
+  byMovers: PairEvent[],
+): Promise<PairEvent[]> {
   if (byMovers.length === 0) return [];
   const people = await readPeople(db, peopleIn(byMovers));
   const histories = await readHistories(
-    catalog.stores.shards,
+    shards,
     byMovers.map(({ actor, target }) => pairOf(actor, target)),
   );
   return histories

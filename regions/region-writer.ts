@@ -1,5 +1,3 @@
-import type { Context } from '../engine/connections.ts';
-import type { Catalog } from '../projections/core/catalog.ts';
 import type { Profile } from '../schemas/events.ts';
 import type { Origin } from '../schemas/ids.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
@@ -8,14 +6,12 @@ import type { UserId } from '../schemas/user-id.ts';
 import { inChunks } from '../stores/chunks.ts';
 import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { Sender } from '../stores/kafka/sender.ts';
-import type { Database } from '../stores/postgres/database.ts';
-import { caughtUp } from '../streams/caught-up.ts';
+import type { Settings } from '../stores/settings.ts';
 import { originHeader, originText } from '../streams/codec/origin.ts';
-import type { WorkerPosition } from '../streams/consumer/position.ts';
+import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import { type Encoders, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { regionLimits } from './limits.ts';
 import { fieldsOf, isSwipe, type Message, recordOf } from './messages.ts';
-import type { RegionMap } from './region-map.ts';
 
 /** On an input topic, names the region that a record came from. It keeps the record from going back there. */
 export const sourceHeader = 'requite.region';
@@ -34,37 +30,22 @@ export interface ProfileCopy {
   source?: string;
 }
 
-/** What a region's worker has for one assignment: the stores, and a writer to this region's topics. */
-export class Post {
-  readonly context: Context;
-  readonly catalog: Catalog;
-  readonly map: RegionMap;
-  readonly db: Database;
-  readonly #signal: AbortSignal;
+/** Writes to this region's outbound topic, and what came from elsewhere to its input topics. */
+export class RegionWriter {
   readonly #sender: Sender;
   readonly #encoders: Encoders;
 
-  constructor(context: Context, catalog: Catalog, map: RegionMap, signal: AbortSignal) {
-    this.context = context;
-    this.catalog = catalog;
-    this.map = map;
-    this.db = context.db;
-    this.#signal = signal;
-    this.#sender = new Sender(context.settings, [outboundTopic, 'swipe-events', 'block-events', 'profile-events']);
-    this.#encoders = inputEncoders(context.schemas);
+  constructor(settings: Settings, schemas: SchemaCache) {
+    this.#sender = new Sender(settings, [outboundTopic, 'swipe-events', 'block-events', 'profile-events']);
+    this.#encoders = inputEncoders(schemas);
   }
 
-  async open(): Promise<void> {
-    await this.#sender.connect();
+  connect(): Promise<void> {
+    return this.#sender.connect();
   }
 
   close(): Promise<void> {
     return this.#sender.close();
-  }
-
-  /** Waits until these workers have dealt with all that is in the log now. */
-  after(...workers: WorkerPosition[]): Promise<void> {
-    return caughtUp(this.context, workers, this.#signal);
   }
 
   send(messages: Message[], tombstones: OutgoingRecord[] = []): Promise<void> {

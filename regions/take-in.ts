@@ -1,21 +1,22 @@
 // What another region sent is written to this region's own input topics, which so stay its whole truth.
-import { blocks } from '../projections/blocks/blocks.ts';
-import { projectionConsumer } from '../projections/core/consumer.ts';
-import { originAt, profiles, versionOf } from '../projections/profiles/profiles.ts';
-import { seen } from '../projections/seen/seen.ts';
+
+import { originAt, versionOf } from '../projections/profiles/profiles.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
 import type { Message } from './messages.ts';
+import type { RegionParts, Routing } from './parts.ts';
 import { noteHearsay, peopleIn, placePeople } from './people.ts';
-import { type Post, type ProfileCopy, versionSteps } from './region-writer.ts';
+import { type ProfileCopy, versionSteps } from './region-writer.ts';
 import { holdingsOf, release } from './routing.ts';
 
 type Of<Kind> = Extract<Message, { kind: Kind }>;
 
-export async function takeIn(post: Post, source: string, messages: Message[]): Promise<void> {
+export type IntakeParts = Routing & Pick<RegionParts, 'erased' | 'blocks' | 'seen' | 'waitFor'>;
+
+export async function takeIn(parts: IntakeParts, source: string, messages: Message[]): Promise<void> {
   if (messages.length === 0) return;
-  const { db, map } = post;
+  const { db, map } = parts;
   const only = <Kind>(...kinds: (Kind & Message['kind'])[]): Of<Kind>[] =>
     messages.filter((message): message is Of<Kind> => kinds.includes(message.kind as never));
   const events = only<'event'>('event');
@@ -32,46 +33,54 @@ export async function takeIn(post: Post, source: string, messages: Message[]): P
     ...erasures.map(({ target }) => [target, source] as const),
   ];
   const named = [...cards.map(({ user }) => user), ...hearsay.map(([user]) => user)];
-  const erased = await post.catalog.erased.among(() => named);
+  const erased = await parts.erased.among(() => named);
   const gone = new Set([...erased, ...peopleIn(erasures)]);
 
   await addHolders(db, holdings);
   await takeBlocksAhead(
-    post,
+    parts,
     source,
     only<'move'>('move').flatMap((move) => (gone.has(move.user) ? [] : move.blocks)),
   );
   await takeCards(
-    post,
+    parts,
     source,
     cards.filter(({ user }) => !gone.has(user)),
   );
   await noteHearsay(db, hearsay);
   await takeEvents(
-    post,
+    parts,
     source,
     events.map(({ event }) => event).filter(({ actor, target }) => !erased.has(actor) && !erased.has(target)),
   );
-  await post.writeEvents(erasures, source);
+  await parts.writer.writeEvents(erasures, source);
   await tellHolders(
-    post,
+    parts,
     holdings.map(({ user_id }) => user_id),
   );
-  await release(post, named);
+  await release(parts, named);
 }
 
 /** A mover is served as soon as their profile is here, so their blocks must be in force before that. */
-async function takeBlocksAhead(post: Post, source: string, events: PairEvent[]): Promise<void> {
+async function takeBlocksAhead(
+  parts: Pick<RegionParts, 'writer' | 'blocks' | 'seen' | 'waitFor'>,
+  source: string,
+  events: PairEvent[],
+): Promise<void> {
   if (events.length === 0) return;
-  await takeEvents(post, source, events);
-  await post.after(projectionConsumer(blocks, post.catalog, post.context.admin));
+  await takeEvents(parts, source, events);
+  await parts.waitFor(parts.blocks.position);
 }
 
-async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[]): Promise<void> {
+async function takeCards(
+  parts: Routing & Pick<RegionParts, 'waitFor'>,
+  source: string,
+  cards: Of<'card' | 'move'>[],
+): Promise<void> {
   if (cards.length === 0) return;
-  const { db, map, catalog, context } = post;
-  await post.after(projectionConsumer(profiles, catalog, context.admin)); // It must hold the cards of the batch before.
-  const rows = await (await catalog.live(profiles)).load(cards.map(({ user }) => user));
+  const { db, map } = parts;
+  await parts.waitFor(parts.profiles.position); // It must hold the cards of the batch before.
+  const rows = await (await parts.profiles.live()).load(cards.map(({ user }) => user));
   const versions = new Map<UserId, string>(rows.map(({ user_id, version }) => [user_id, version]));
   const copies: ProfileCopy[] = [];
   for (const { kind, user, version, profile } of cards.toSorted((one, other) =>
@@ -84,7 +93,7 @@ async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[
     versions.set(user, given);
     copies.push({ user, profile, origin, source });
   }
-  await post.writeProfiles(copies);
+  await parts.writer.writeProfiles(copies);
   const bare = cards.filter(({ profile }) => !profile);
   await placePeople(
     db,
@@ -94,8 +103,12 @@ async function takeCards(post: Post, source: string, cards: Of<'card' | 'move'>[
 }
 
 /** A repeat changes no match, but it would count twice in the ranking signals and give a second notice of a block. */
-async function takeEvents(post: Post, source: string, events: PairEvent[]): Promise<void> {
+async function takeEvents(
+  parts: Pick<RegionParts, 'writer' | 'seen'>,
+  source: string,
+  events: PairEvent[],
+): Promise<void> {
   if (events.length === 0) return;
   const distinct = new Map(events.map((event) => [JSON.stringify(event), event]));
-  await post.writeEvents(await (await post.catalog.live(seen)).hashes.absent([...distinct.values()]), source);
+  await parts.writer.writeEvents(await (await parts.seen.live()).hashes.absent([...distinct.values()]), source);
 }

@@ -18,3 +18,7 @@ export function pairKey({ a, b }: Pair): string {
 export function pairOfMatch({ user_a, user_b }: { user_a: string; user_b: string }): Pair {
   return { a: user_a, b: user_b } as Pair;
 }
+
+export function distinctPairs(pairs: readonly Pair[]): Pair[] {
+  return [...new Map(pairs.map((pair) => [pairKey(pair), pair])).values()];
+}

@@ -1,5 +1,5 @@
-import type { Context } from '../engine/connections.ts';
 import { hasCode } from '../schemas/errors.ts';
+import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { hasReached } from '../stores/offsets.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
@@ -13,7 +13,8 @@ import { relayPosition } from './relay/relay.ts';
  * outages, until `signal` fires. Give the workers in the order in which one feeds the next.
  */
 export async function caughtUp(
-  context: Context,
+  admin: KafkaAdmin,
+  shards: Shards,
   workers: (WorkerPosition | 'relay')[],
   signal?: AbortSignal,
 ): Promise<void> {
@@ -22,16 +23,16 @@ export async function caughtUp(
   const hasMatcher = workers.some((worker) => worker !== 'relay' && worker.name === 'matcher');
   for (const worker of workers) {
     if (worker === 'relay') {
-      await patiently(() => knowsWhatWasSent(context));
-      if (hasMatcher) await patiently(() => allSettled(context));
+      await patiently(() => knowsWhatWasSent(admin, shards));
+      if (hasMatcher) await patiently(() => allSettled(shards));
     }
-    await patiently(worker === 'relay' ? outboxesSent(context) : consumed(context, worker));
+    await patiently(worker === 'relay' ? outboxesSent(shards) : consumed(admin, worker));
     // A recovery is ended by the relay and the matcher together.
-    if (worker !== 'relay' && worker.name === 'matcher') await patiently(() => allSettled(context));
+    if (worker !== 'relay' && worker.name === 'matcher') await patiently(() => allSettled(shards));
   }
 }
 
-function consumed({ admin }: Context, { topics, checkpoints }: WorkerPosition): () => Promise<boolean> {
+function consumed(admin: KafkaAdmin, { topics, checkpoints }: WorkerPosition): () => Promise<boolean> {
   let ends: Record<string, number> | undefined;
   return async () => {
     ends ??= await admin.ends(topics);
@@ -39,20 +40,20 @@ function consumed({ admin }: Context, { topics, checkpoints }: WorkerPosition): 
   };
 }
 
-async function allSettled({ shards }: Context): Promise<boolean> {
+async function allSettled(shards: Shards): Promise<boolean> {
   const query = `select from requite.engine_state where phase = 'live' and not exists (select from requite.unsettled)`;
   return onEveryShard(shards, async (db) => (await db.query(query)).length > 0);
 }
 
 /** A database that was rolled back calls itself live until the relay has noticed. */
-function knowsWhatWasSent({ admin, shards }: Context): Promise<boolean> {
+function knowsWhatWasSent(admin: KafkaAdmin, shards: Shards): Promise<boolean> {
   return onEveryShard(shards, async (db, shard) => {
     const position = (await admin.committed(relayPosition(shard))) ?? 0;
     return (await db.query('select from requite.engine where last_batch >= $1', [position])).length > 0;
   });
 }
 
-function outboxesSent({ shards }: Context): () => Promise<boolean> {
+function outboxesSent(shards: Shards): () => Promise<boolean> {
   const tests = shards.primaries.map(outboxSent);
   return () => onEveryShard(shards, (_, shard) => tests[shard]!());
 }

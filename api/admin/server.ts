@@ -1,8 +1,11 @@
 import { fastify } from 'fastify';
-import type { Context } from '../../engine/connections.ts';
-import type { Status } from '../../engine/status.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
+import type { Settings } from '../../stores/settings.ts';
 import type { WorkerHealth } from '../../streams/consumer/worker.ts';
+import type { EventLog } from '../../streams/event-log.ts';
+import type { Status } from '../../streams/status.ts';
 import { Problem, problemOf, sendProblem } from '../problems.ts';
 import { addDashboard } from './dashboard/routes.ts';
 import { addGuard } from './guard.ts';
@@ -14,7 +17,10 @@ import { addPlayground } from './playground/routes.ts';
 import type { Site } from './shapes.ts';
 
 export interface AdminSources {
-  context: Context;
+  settings: Settings;
+  eventLog: EventLog;
+  shards: Shards;
+  redis: Redis;
   /** Of this process's workers. */
   workerHealth: WorkerHealth[];
   /** Of this process's roles. */
@@ -32,8 +38,8 @@ export interface AdminServer {
 
 /** It asks no store until a request needs one, so it answers during an outage too. */
 export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
-  const { context, workerHealth, status, wholeStatus, playgroundApi } = sources;
-  const { settings, log } = context;
+  const { settings, eventLog, shards, redis, workerHealth, status, wholeStatus, playgroundApi } = sources;
+  const { admin, log } = eventLog;
   const app = fastify({
     bodyLimit: adminLimits.bodyBytes,
     forceCloseConnections: true, // The playground's event streams never end by themselves.
@@ -42,10 +48,10 @@ export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
   app.setNotFoundHandler((_, reply) => sendProblem(reply, new Problem(404, 'not_found', 'There is no such page.')));
   addGuard(app, settings.adminToken);
 
-  const figures = new Figures(context);
+  const figures = new Figures(eventLog, shards.primary(0));
   app.addHook('onClose', async () => figures.close());
-  addMonitoring(app, { context, workerHealth, status, figures });
-  addDashboard(app, { context, status: wholeStatus, figures: figures.read });
+  addMonitoring(app, { settings, log, admin, shards, redis, workerHealth, status, figures });
+  addDashboard(app, { admin, status: wholeStatus, figures: figures.read });
   if (playgroundApi) addPlayground(app, settings, playgroundApi);
   const site: Site = {
     namespace: settings.namespace ?? null,

@@ -1,5 +1,5 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { inbox } from '../../projections/inbox/inbox.ts';
+import type { Editions } from '../../projections/core/editions.ts';
+import type { Inbox } from '../../projections/inbox/inbox.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
 import { sleep } from '../../stores/timing.ts';
@@ -9,13 +9,13 @@ import { tooMany } from '../problems.ts';
 
 /** Tells this instance's open streams when their user has a new notice. One poll of the inbox serves them all. */
 export class NoticeHub {
-  readonly #catalog: Catalog;
+  readonly #inbox: Editions<Inbox>;
   readonly #listeners = new Map<UserId, Set<Wakeup>>();
   readonly #closing = new AbortController();
   #polling = false;
 
-  constructor(catalog: Catalog) {
-    this.#catalog = catalog;
+  constructor(inbox: Editions<Inbox>) {
+    this.#inbox = inbox;
   }
 
   get closed(): boolean {
@@ -46,7 +46,7 @@ export class NoticeHub {
     this.#polling = true;
     for (let from: Offsets | undefined; this.#listeners.size > 0 && !this.closed; ) {
       try {
-        const model = await this.#catalog.live(inbox);
+        const model = await this.#inbox.live();
         const to = await model.storage.checkpoints();
         // With no earlier position to compare, or one that the inbox has fallen behind, anyone may have news.
         if (!from || !hasReached(to, from)) this.#wake(this.#listeners.keys());

@@ -1,5 +1,5 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { inbox, type Notice } from '../../projections/inbox/inbox.ts';
+import type { Notice } from '../../projections/inbox/inbox.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { cardOf, loadProfiles } from '../../reads/cards.ts';
 import { positionText } from '../../reads/position-text.ts';
 import { showable } from '../../reads/visibility.ts';
@@ -12,7 +12,7 @@ import { apiLimits } from '../limits.ts';
 
 /** The text of a user's server-sent events from a position on, for as long as `isOpen`. */
 export async function* noticeStream(
-  catalog: Catalog,
+  stores: Pick<ReadSide, 'inbox' | 'profiles' | 'blocks' | 'shards'>,
   user: UserId,
   from: Offsets,
   wakeup: Wakeup,
@@ -21,30 +21,45 @@ export async function* noticeStream(
   const position = { ...from };
   // An id with no event, so that a client which leaves before its first event misses nothing either.
   yield `retry: 1000\nid: ${positionText(position)}\n\n`;
-  for (let failures = 0; isOpen(); ) {
+  let failures = 0;
+  while (isOpen()) {
     try {
-      const notices = await (await catalog.live(inbox)).since(user, position, apiLimits.noticesPerRead);
-      const bodies = await bodiesOf(catalog, user, notices);
+      const notices = await (await stores.inbox.live()).since(user, position, apiLimits.noticesPerRead);
+      yield* eventsOf(notices, await bodiesOf(stores, user, notices), position);
       failures = 0;
-      for (const [index, { kind, partition, offset }] of notices.entries()) {
-        position[partition] = offset + 1;
-        if (bodies[index])
-          yield `id: ${positionText(position)}\nevent: ${kind}\ndata: ${JSON.stringify(bodies[index])}\n\n`;
-      }
-      if (notices.length === apiLimits.noticesPerRead) continue;
+      if (notices.length < apiLimits.noticesPerRead) yield* keepAliveUntilWoken(wakeup, isOpen);
     } catch (error) {
       if (!hasCode(error, 'UNAVAILABLE')) throw error;
       failures++;
+      await wakeup.wait(backoffMs(failures + 2));
     }
-    if (failures > 0) await wakeup.wait(backoffMs(failures + 2));
-    else while (isOpen() && !(await wakeup.wait(apiLimits.keepAliveMs))) yield ':\n\n';
   }
 }
 
+/** Moves `position` past each notice, also one that has no body and is not told. */
+function* eventsOf(notices: Notice[], bodies: (object | undefined)[], position: Offsets): Generator<string> {
+  for (const [index, { kind, partition, offset }] of notices.entries()) {
+    position[partition] = offset + 1;
+    if (bodies[index])
+      yield `id: ${positionText(position)}\nevent: ${kind}\ndata: ${JSON.stringify(bodies[index])}\n\n`;
+  }
+}
+
+async function* keepAliveUntilWoken(wakeup: Wakeup, isOpen: () => boolean): AsyncGenerator<string> {
+  while (isOpen() && !(await wakeup.wait(apiLimits.keepAliveMs))) yield ':\n\n';
+}
+
 /** A match that has ended since is still told, but with no card: the other may have blocked this user. */
-async function bodiesOf(catalog: Catalog, user: UserId, notices: Notice[]): Promise<(object | undefined)[]> {
+async function bodiesOf(
+  stores: Pick<ReadSide, 'profiles' | 'blocks' | 'shards'>,
+  user: UserId,
+  notices: Notice[],
+): Promise<(object | undefined)[]> {
   const others = notices.flatMap(({ kind, other }) => (kind === 'match' && other ? [other as UserId] : []));
-  const [allowed, profiles] = await Promise.all([showable(catalog, user, others), loadProfiles(catalog, others)]);
+  const [allowed, profiles] = await Promise.all([
+    showable(stores, user, others),
+    loadProfiles(stores.profiles, others),
+  ]);
   return notices.map(({ kind, match_id, at_ms, other: name }) => {
     const other = name as UserId;
     if (kind === 'remove_card') return other ? { user_id: other } : undefined;

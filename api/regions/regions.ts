@@ -1,5 +1,4 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { profiles } from '../../projections/profiles/profiles.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { noteHearsay, readPeople } from '../../regions/people.ts';
 import type { RegionMap } from '../../regions/region-map.ts';
 import { loadRegionMap } from '../../regions/regions-file.ts';
@@ -20,23 +19,25 @@ export interface Whereabouts {
   hearsay: string | undefined;
 }
 
+type RegionStores = Pick<ReadSide, 'settings' | 'db' | 'profiles'>;
+
 /** What the API knows of regions. */
 export class Regions {
   readonly map: RegionMap;
-  readonly catalog: Catalog;
+  readonly #stores: RegionStores;
   readonly peers: Peers;
 
-  constructor(map: RegionMap, catalog: Catalog, log: Log) {
+  constructor(map: RegionMap, stores: RegionStores, log: Log) {
     this.map = map;
-    this.catalog = catalog;
-    this.peers = new Peers(map, catalog.stores.settings, log);
+    this.#stores = stores;
+    this.peers = new Peers(map, stores.settings, log);
   }
 
   /** A profile just written is in its projection first, while a home without a card is only among the people. */
   async whereabouts(user: UserId): Promise<Whereabouts> {
     const [people, [stored]] = await Promise.all([
-      readPeople(this.catalog.stores.db, [user]),
-      this.catalog.live(profiles).then((model) => model.load([user])),
+      readPeople(this.#stores.db, [user]),
+      this.#stores.profiles.live().then((model) => model.load([user])),
     ]);
     const person = people.get(user);
     const placed = person?.version ? person : undefined;
@@ -46,7 +47,7 @@ export class Regions {
   }
 
   noteHome(user: UserId, region: string): Promise<void> {
-    return noteHearsay(this.catalog.stores.db, [[user, region]]);
+    return noteHearsay(this.#stores.db, [[user, region]]);
   }
 
   async withResidence(profile: Profile, stored: Profile | undefined): Promise<Profile> {
@@ -62,9 +63,9 @@ export class Regions {
 }
 
 /** Undefined where no region is set. */
-export async function openRegions(catalog: Catalog, log: Log): Promise<Regions | undefined> {
-  const map = loadRegionMap(catalog.stores.settings);
+export function openRegions(stores: RegionStores, log: Log): Regions | undefined {
+  const map = loadRegionMap(stores.settings);
   if (!map) return undefined;
 
-  return new Regions(map, catalog, log);
+  return new Regions(map, stores, log);
 }

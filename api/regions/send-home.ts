@@ -24,8 +24,7 @@ export function sendHome(app: App, regions: Regions): void {
     if (answer.statusCode === 200 && isProfileWrite(request)) {
       await regions.noteHome(request.caller.user, String(answer.headers[homeHeader] ?? home));
     }
-    reply.code(answer.statusCode!);
-    for (const name of passedBack) if (answer.headers[name]) reply.header(name, answer.headers[name]);
+    copyHead(answer, reply);
     if (body) return reply.send(body.length > 0 ? body : undefined);
     streams.add(answer.once('close', () => streams.delete(answer)));
     if (reply.raw.destroyed) answer.destroy();
@@ -48,6 +47,11 @@ export function sendHome(app: App, regions: Regions): void {
   app.addHook('preClose', async () => {
     for (const stream of streams) stream.destroy();
   });
+}
+
+function copyHead({ statusCode, headers }: IncomingMessage, reply: FastifyReply): void {
+  reply.code(statusCode!);
+  for (const name of passedBack) if (headers[name]) reply.header(name, headers[name]);
 }
 
 const isProfileWrite = ({ method, routeOptions }: FastifyRequest): boolean =>

@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify';
-import { seen } from '../../projections/seen/seen.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import type { FeedPage } from '../../reads/feed/read-feed.ts';
 import { showable } from '../../reads/visibility.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -10,8 +10,12 @@ import type { Regions } from './regions.ts';
  * The home then checks them too: it knows the traveller's blocks and swipes before they have crossed, and those with
  * fellow travellers, which never do.
  */
-export async function visitedFeed(regions: Regions, request: FastifyRequest): Promise<FeedPage | undefined> {
-  const { catalog, peers } = regions;
+export async function visitedFeed(
+  regions: Regions,
+  stores: Pick<ReadSide, 'seen' | 'blocks' | 'shards'>,
+  request: FastifyRequest,
+): Promise<FeedPage | undefined> {
+  const { peers } = regions;
   const { user } = request.caller;
   if (peers.journeyOf(request).forVisitor) return undefined;
   const visited = (await regions.whereabouts(user)).residence?.visiting;
@@ -23,8 +27,8 @@ export async function visitedFeed(regions: Regions, request: FastifyRequest): Pr
   const page: FeedPage = JSON.parse(body.toString());
   const ids = page.profiles.map(({ id }) => id as UserId);
   const [states, swiped] = await Promise.all([
-    showable(catalog, user, ids),
-    catalog.live(seen).then((model) => model.among(user, ids)),
+    showable(stores, user, ids),
+    stores.seen.live().then((model) => model.among(user, ids)),
   ]);
   const isNew = (id: UserId): boolean => {
     const state = states.get(id);

@@ -61,6 +61,6 @@ export function blockRoutes(app: App, services: Services): void {
         },
       },
     },
-    ({ caller, query }) => listBlocks(services.catalog, caller.user, query),
+    ({ caller, query }) => listBlocks(services.stores, caller.user, query),
   );
 }

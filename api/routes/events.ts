@@ -1,6 +1,5 @@
 import { Readable } from 'node:stream';
 import { Type } from '@sinclair/typebox';
-import { inbox } from '../../projections/inbox/inbox.ts';
 import { positionOf } from '../../reads/position-text.ts';
 import { noticeStream } from '../live/notice-stream.ts';
 import { problems } from '../problems.ts';
@@ -11,7 +10,7 @@ const description = `Server-sent events, until the token expires:
 - \`unmatch\`, to both, whatever ended the match: \`{match_id}\`.
 - \`remove_card\`, to a blocker: \`{user_id}\`.`;
 
-export function eventRoutes(app: App, { catalog, notices }: Services): void {
+export function eventRoutes(app: App, { stores, notices }: Services): void {
   app.get(
     '/events',
     {
@@ -32,7 +31,7 @@ export function eventRoutes(app: App, { catalog, notices }: Services): void {
     async ({ caller, headers }, reply) => {
       const given = headers['last-event-id'] ? positionOf(headers['last-event-id']) : undefined;
       // Asked in any case, so that an outage is a 503 and not a silent stream.
-      const end = await (await catalog.live(inbox)).endOf(caller.user);
+      const end = await (await stores.inbox.live()).endOf(caller.user);
       const { wakeup, leave } = notices.listen(caller.user);
       const { raw } = reply;
       const isOpen = (): boolean => !notices.closed && !raw.destroyed && Date.now() < caller.expiresAtMs;
@@ -44,7 +43,7 @@ export function eventRoutes(app: App, { catalog, notices }: Services): void {
       else raw.once('close', onClose);
       return reply
         .headers({ 'content-type': 'text/event-stream', 'x-accel-buffering': 'no', connection: 'close' })
-        .send(Readable.from(noticeStream(catalog, caller.user, given ?? end, wakeup, isOpen), { objectMode: false }));
+        .send(Readable.from(noticeStream(stores, caller.user, given ?? end, wakeup, isOpen), { objectMode: false }));
     },
   );
 }

@@ -37,8 +37,8 @@ export function feedRoutes(app: App, services: Services): void {
       },
     },
     async (request) =>
-      (services.regions && (await visitedFeed(services.regions, request))) ??
-      readFeed(services.catalog, request.caller.user, { limit: request.query.limit }).catch((error) => {
+      (services.regions && (await visitedFeed(services.regions, services.stores, request))) ??
+      readFeed(services.stores, request.caller.user, { limit: request.query.limit }).catch((error) => {
         throw error instanceof NoLocation ? new Problem(409, 'no_location', error.message) : error;
       }),
   );

@@ -22,7 +22,7 @@ export function matchRoutes(app: App, services: Services): void {
         },
       },
     },
-    ({ caller, query }) => listMatches(services.catalog, caller.user, query),
+    ({ caller, query }) => listMatches(services.stores, caller.user, query),
   );
 
   app.delete(

@@ -98,7 +98,7 @@ export function swipeRoutes(app: App, services: Services): void {
     },
     async ({ caller, query }) =>
       caller.premium
-        ? listLikes(services.catalog, caller.user, query)
-        : { count: (await waitingLikes(services.catalog, caller.user)).length, likes: [], next_cursor: null },
+        ? listLikes(services.stores, caller.user, query)
+        : { count: (await waitingLikes(services.stores, caller.user)).length, likes: [], next_cursor: null },
   );
 }

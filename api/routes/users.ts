@@ -18,7 +18,7 @@ function found<T>(value: T | null): T {
 }
 
 export function userRoutes(app: App, services: Services): void {
-  const { catalog } = services;
+  const { stores } = services;
 
   app.get(
     '/users/:id/profile',
@@ -30,7 +30,7 @@ export function userRoutes(app: App, services: Services): void {
         response: { 200: card, ...problems({ 404: 'The same for someone blocked, erased, incognito or unknown.' }) },
       },
     },
-    async ({ caller, params: { id } }) => found(isUserId(id) ? await cardFor(catalog, caller.user, id) : null),
+    async ({ caller, params: { id } }) => found(isUserId(id) ? await cardFor(stores, caller.user, id) : null),
   );
 
   app.get(
@@ -42,7 +42,7 @@ export function userRoutes(app: App, services: Services): void {
         response: { 200: ownProfileShape, ...problems({ 404: 'I have no profile.' }) },
       },
     },
-    async ({ caller }) => found(await ownProfile(catalog, caller.user)),
+    async ({ caller }) => found(await ownProfile(stores, caller.user)),
   );
 
   app.put(
@@ -66,7 +66,7 @@ export function userRoutes(app: App, services: Services): void {
   app.get(
     '/users/me/export',
     { schema: { operationId: 'exportMe', summary: 'Export my data', response: { 200: exportShape, ...problems() } } },
-    ({ caller }) => exportUser(catalog, caller.user),
+    ({ caller }) => exportUser(stores, caller.user),
   );
 
   app.delete(

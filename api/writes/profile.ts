@@ -1,8 +1,6 @@
 import { userCellAt } from '../../projections/feed/cells.ts';
-import { feed } from '../../projections/feed/feed.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { storedAtMsOf } from '../../projections/feed/pools/placement.ts';
-import { signals } from '../../projections/signals/signals.ts';
 import { loadProfiles } from '../../reads/cards.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -17,10 +15,13 @@ export async function changeProfile(
   user: UserId,
   change: (stored: Profile | undefined) => Profile,
 ): Promise<Profile> {
-  const { catalog, recorder, attempts, settings, regions } = services;
+  const { stores, recorder, attempts, settings, regions } = services;
   let profile!: Profile;
   await attempts.run({ user, target: 'own profile', request: 'profile' }, async () => {
-    const [found, erased] = await Promise.all([loadProfiles(catalog, [user]), catalog.erased.among(() => [user])]);
+    const [found, erased] = await Promise.all([
+      loadProfiles(stores.profiles, [user]),
+      stores.erased.among(() => [user]),
+    ]);
     // Asked afresh: a profile written behind the erasure's tombstone would stay in the log for good.
     if (erased.has(user)) throw new Problem(410, 'erased', 'This user was erased.');
     const before = found.get(user);
@@ -31,7 +32,7 @@ export async function changeProfile(
       profile.location &&
       (!before.location || userCellAt(before.location) !== userCellAt(profile.location))
     ) {
-      await countAgainst(catalog.stores.redis, user, {
+      await countAgainst(stores.redis, user, {
         what: 'moves',
         most: settings.movesPerHour,
         windowMs: 3_600_000,
@@ -44,13 +45,13 @@ export async function changeProfile(
 }
 
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {
-  const { catalog } = services;
+  const { stores } = services;
   const nowMs = Date.now();
-  const home = (await (await catalog.live(feed)).placement.homesOf([user])).get(user);
+  const home = (await (await stores.feed.live()).placement.homesOf([user])).get(user);
   // Now and then a ping goes to the log as well, or a rebuild would take someone who never moves for idle.
   if (home?.entry?.cell === userCellAt(location) && nowMs - storedAtMsOf(home) < feedLimits.republishAfterMs) {
     const activity = { userId: user, profile: null, atMs: nowMs, storedAtMs: nowMs, partition: 0, offset: 0 };
-    for (const model of await catalog.all(signals)) await model.write({ ...noEvents(), profiles: [activity] });
+    for (const model of await stores.signals.all()) await model.write({ ...noEvents(), profiles: [activity] });
     return;
   }
   await changeProfile(services, user, (stored) => {

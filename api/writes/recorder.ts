@@ -1,18 +1,21 @@
-import { allProjections } from '../../projections/all.ts';
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { inbox } from '../../projections/inbox/inbox.ts';
-import { matches } from '../../projections/matches/matches.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { Profile } from '../../schemas/events.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { pairKey, pairOf } from '../../schemas/pair.ts';
-import { isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
+import { isLike, isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import type { Wakeups } from '../../stores/wakeup.ts';
-import { type Events, type LoggedEvent, noEvents, type ProfileChange } from '../../streams/codec/logged-events.ts';
-import { append, checkAndSettle, onPrimaries } from '../../streams/matcher/match-batch.ts';
+import {
+  type Events,
+  eventsOn,
+  hasAny,
+  type LoggedEvent,
+  noEvents,
+  type ProfileChange,
+} from '../../streams/codec/logged-events.ts';
+import { matchBatch, type PairStore } from '../../streams/matcher/match-batch.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
 import type { EventWriter } from '../../streams/publisher/event-writer.ts';
 import { Batcher } from './batcher.ts';
@@ -27,6 +30,8 @@ export interface Recorded {
   deferred: boolean;
 }
 
+type WrittenStores = Pick<ReadSide, 'shards' | 'erased' | 'matches' | 'inbox' | 'projections'>;
+
 interface Applied {
   states: Map<string, PairState>;
   deferred: boolean;
@@ -38,15 +43,15 @@ interface Applied {
  */
 export class Recorder {
   readonly #writer: EventWriter;
-  readonly #catalog: Catalog;
-  readonly #outboxWakeups: Wakeups;
+  readonly #pairStore: PairStore;
+  readonly #stores: WrittenStores;
   readonly #nextId = eventIdSource();
   readonly #batcher = new Batcher((items: (LoggedEvent | ProfileChange)[]) => this.#apply(items));
 
-  constructor(writer: EventWriter, catalog: Catalog, outboxWakeups: Wakeups) {
+  constructor(writer: EventWriter, pairStore: PairStore, stores: WrittenStores) {
     this.#writer = writer;
-    this.#catalog = catalog;
-    this.#outboxWakeups = outboxWakeups;
+    this.#stores = stores;
+    this.#pairStore = pairStore;
   }
 
   /** The event is timed after all of `earlier`, whatever the clocks say. */
@@ -100,31 +105,24 @@ export class Recorder {
   }
 
   async #match(events: PairEvent[]): Promise<Applied> {
-    const { shards } = this.#catalog.stores;
-    const appended = await append({ shards }, events);
-    // On the primaries: someone is waiting. Another shard than those written to may be the one that is recovering.
+    const { shards } = this.#stores;
+    // Another shard than those written to may be the one that is recovering.
+    const asksPhase = shards.primaries.length > 1 && events.some(({ type }) => isLike(type));
     const [{ settled, deferred }, phase] = await Promise.all([
-      checkAndSettle({ shards, outboxWakeups: this.#outboxWakeups }, onPrimaries(shards), appended),
-      appended.likes.length > 0 && shards.primaries.length > 1 ? readPhase(shards) : 'live',
+      matchBatch(events, this.#pairStore),
+      asksPhase ? readPhase(shards) : 'live',
     ]);
-    await Promise.all((await this.#catalog.all(matches)).map((model) => model.writeAhead(settled)));
+    await Promise.all((await this.#stores.matches.all()).map((model) => model.writeAhead(settled)));
     const states = new Map(settled.map(({ pair, state }) => [pairKey(pair), state]));
-    return { states, deferred: deferred || appended.recovering || phase !== 'live' };
+    return { states, deferred: deferred || phase !== 'live' };
   }
 
   async #project(all: Events): Promise<void> {
-    const events = await this.#catalog.erased.without(all);
-    const topics = Object.entries({
-      'swipe-events': events.swipes,
-      'block-events': events.blocks,
-      'profile-events': events.profiles,
-    });
-    const concerned = allProjections.filter(
-      (projection) =>
-        projection !== inbox &&
-        topics.some(([topic, some]) => some.length > 0 && projection.topics.includes(topic as never)),
+    const events = await this.#stores.erased.without(all);
+    const concerned = this.#stores.projections.filter(
+      (editions) => editions !== this.#stores.inbox && hasAny(eventsOn(editions.projection.topics, events)),
     );
-    const models = await Promise.all(concerned.map((projection) => this.#catalog.all(projection)));
+    const models = await Promise.all(concerned.map((editions) => editions.all()));
     await Promise.all(models.flat().map((model) => model.write(events)));
   }
 }

@@ -1,6 +1,6 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
+import type { Editions } from '../../projections/core/editions.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { seen } from '../../projections/seen/seen.ts';
+import type { Profiles } from '../../projections/profiles/profiles.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
 import { loadProfiles } from '../../reads/cards.ts';
 import { isSevered, pairStates, showable } from '../../reads/visibility.ts';
@@ -24,7 +24,7 @@ export interface SwipeAnswer {
 }
 
 export async function swipe(services: Services, given: Swipe, idempotencyKey?: string): Promise<SwipeAnswer> {
-  const { catalog, attempts } = services;
+  const { stores, attempts } = services;
   const { type, actor, target } = given;
   if (actor === target) throw new Problem(400, 'self_swipe', 'Nobody can swipe on themselves.');
   const attempt = {
@@ -39,22 +39,22 @@ export async function swipe(services: Services, given: Swipe, idempotencyKey?: s
   const matchId = await attempts.run(attempt, async (turn) => {
     const made = await recordSwipe(services, given, turn);
     // Still within the attempt: if the card can't be read, the swipe may be sent again.
-    firstAnswer = await answerOf(catalog, target, made);
+    firstAnswer = await answerOf(stores.profiles, target, made);
     return made;
   });
   if (firstAnswer) return firstAnswer;
   // A block or an erasure since the first answer outranks the promise to repeat it.
-  const shown = matchId && (await showable(catalog, actor, [target])).has(target);
-  return answerOf(catalog, target, shown ? matchId : null);
+  const shown = matchId && (await showable(stores, actor, [target])).has(target);
+  return answerOf(stores.profiles, target, shown ? matchId : null);
 }
 
 /** Returns the id of the match that the swipe made. */
 async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promise<string | null> {
-  const { catalog, recorder } = services;
+  const { stores, recorder } = services;
   const { type, actor, target } = given;
-  const earlier = (await (await catalog.live(seen)).hashes.between([[actor, target]]))[0]!;
+  const earlier = (await (await stores.seen.live()).hashes.between([[actor, target]]))[0]!;
   const standing = turn.afterFailure ? [] : standingSwipes(actor, earlier);
-  if (repeats(type, standing, services) && !isSevered((await pairStates(catalog.stores.shards, actor, [target]))[0]!)) {
+  if (repeats(type, standing, services) && !isSevered((await pairStates(stores.shards, actor, [target]))[0]!)) {
     throw new Problem(400, 'duplicate_swipe', 'This swipe has been made already.');
   }
   turn.checkQuota();
@@ -67,9 +67,9 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   return state.match.atMs >= atMs || turn.afterFailure ? state.match.id : null;
 }
 
-async function answerOf(catalog: Catalog, id: UserId, matchId: string | null): Promise<SwipeAnswer> {
+async function answerOf(profiles: Editions<Profiles>, id: UserId, matchId: string | null): Promise<SwipeAnswer> {
   if (!matchId) return { status: 'recorded' };
-  const profile = (await loadProfiles(catalog, [id])).get(id);
+  const profile = (await loadProfiles(profiles, [id])).get(id);
   const matchedUser = profile ? { id, name: profile.name, photo_url: profile.photos[0] ?? null } : { id };
   return { status: 'recorded', match: { matched: true, match_id: matchId, matched_user: matchedUser } };
 }

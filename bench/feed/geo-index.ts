@@ -1,5 +1,4 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { feed } from '../../projections/feed/feed.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { RingScan } from '../../reads/feed/ring-scan.ts';
 import { flatOut, rounded } from '../load.ts';
 import { idOf, inStretches, type Population, placeOf, radiusKm } from './population.ts';
@@ -8,10 +7,14 @@ import { idOf, inStretches, type Population, placeOf, radiusKm } from './populat
  * Finding candidates, and nothing after it: from the pools, and from one Redis GEO index of everyone. That one knows no
  * genders or ages and can't resume, so it has to return the whole circle.
  */
-export async function compareWithOneIndex(catalog: Catalog, population: Population, seconds: number): Promise<object> {
-  const { redis, settings } = catalog.stores;
+export async function compareWithOneIndex(
+  readSide: ReadSide,
+  population: Population,
+  seconds: number,
+): Promise<object> {
+  const { redis, settings } = readSide;
   const key = `${redis.prefix}one-index`;
-  const model = await catalog.live(feed);
+  const model = await readSide.feed.live();
   await inStretches(population.size, 2_000, (users) => {
     const values = users.flatMap((user) => {
       const { lat, lng } = placeOf(user);

@@ -1,7 +1,6 @@
 import { parseArgs } from 'node:util';
 import { wholeNumber } from '../../cli/arguments.ts';
 import { note, printJson } from '../../cli/output.ts';
-import { feed } from '../../projections/feed/feed.ts';
 import { deviationOf } from '../../projections/feed/geoshards/plan.ts';
 import { atRate, flatOut, type Run, rounded } from '../load.ts';
 import { withServers } from '../servers.ts';
@@ -35,21 +34,21 @@ async function lightLoad({ feeds }: Service): Promise<Run> {
 }
 
 /** Tries the target, and then a tenth less each time, until the p99 holds. Each try moves other users. */
-async function fixedRates({ context, feeds, as }: Service): Promise<object[]> {
+async function fixedRates({ connections, feeds, as }: Service): Promise<object[]> {
   const tries: object[] = [];
   for (let offered = rate; ; offered = Math.floor(offered * 0.9)) {
     const lastMover = users - 1 - tries.length * seconds * movesPerSecond;
     const [run, moveToFeed] = await Promise.all([
       feeds((work) => atRate(offered, seconds, work)),
-      timeMoves(context, lastMover, seconds, () => as(watcher, '/feed')),
+      timeMoves(connections, lastMover, seconds, () => as(watcher, '/feed')),
     ]);
     tries.push({ offered, ...run, moveToFeed });
     if ((run.failed === 0 && run.p99Ms < mostP99Ms) || offered < rate / 4) return tries;
   }
 }
 
-async function geoshardFigures({ catalog, mapping }: Service, population: Population): Promise<object> {
-  const model = await catalog.live(feed);
+async function geoshardFigures({ readSide, mapping }: Service, population: Population): Promise<object> {
+  const model = await readSide.feed.live();
   const count = mapping.shards.length;
   const most = Math.max(...mapping.shards.map(({ load }) => load!));
   let asked = 0;
@@ -63,7 +62,7 @@ async function geoshardFigures({ catalog, mapping }: Service, population: Popula
 }
 
 async function measure(service: Service, population: Population) {
-  const { catalog, as, feeds, redisBytesPerUser } = service;
+  const { readSide, as, feeds, redisBytesPerUser } = service;
   note('Timing feeds.');
   const light = await lightLoad(service);
   const fixed = await fixedRates(service);
@@ -78,7 +77,7 @@ async function measure(service: Service, population: Population) {
     locationUpdates: { pings, moves },
     redisBytesPerUser,
     geoshards: await geoshardFigures(service, population),
-    candidateSearch: values.quick ? undefined : await compareWithOneIndex(catalog, population, shortSeconds),
+    candidateSearch: values.quick ? undefined : await compareWithOneIndex(readSide, population, shortSeconds),
   };
 }
 

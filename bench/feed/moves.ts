@@ -1,4 +1,4 @@
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { sleep } from '../../stores/timing.ts';
 import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { atRate, type Run } from '../load.ts';
@@ -14,7 +14,7 @@ const open = { seeking: [], age_min: 18, age_max: 99, location: island };
  * watches there. A move that takes over 30 seconds fails.
  */
 export async function timeMoves(
-  { settings }: Context,
+  { settings }: Connections,
   lastUser: number,
   seconds: number,
   watch: () => Promise<string>,

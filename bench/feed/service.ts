@@ -1,12 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { signToken } from '../../api/auth.ts';
 import { note } from '../../cli/output.ts';
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { count } from '../../engine/format.ts';
-import { catalogOf } from '../../engine/roles.ts';
-import type { Catalog } from '../../projections/core/catalog.ts';
 import { transientKey } from '../../projections/core/transient.ts';
 import type { Mapping } from '../../projections/feed/geoshards/mapping.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import { freePort, host } from '../../tools/local-stack/ports.ts';
@@ -20,8 +19,8 @@ import { idOf, type Population } from './population.ts';
 
 /** A filled namespace, with the API and the workers in a process each. */
 export interface Service {
-  context: Context;
-  catalog: Catalog;
+  connections: Connections;
+  readSide: ReadSide;
   mapping: Mapping;
   redisBytesPerUser: number;
   as(user: string, path: string, body?: object): Promise<string>;
@@ -39,16 +38,16 @@ export function withService<T>(
   population: Population,
   work: (service: Service) => Promise<T>,
 ): Promise<T> {
-  return withNamespace(servers, async (context, shared) => {
-    const catalog = catalogOf(context);
+  return withNamespace(servers, async (connections, shared) => {
+    const readSide = connections.readSide;
     const port = await freePort();
     const jwtSecret = randomBytes(32).toString('hex');
-    const { redis, settings } = context;
+    const { redis, settings } = connections;
     const api = { JWT_SECRET: jwtSecret, JWKS_URL: '', HOST: host, PORT: port, MOVES_PER_HOUR: 1_000_000 };
     const own = Object.entries(api).map(([name, value]) => [`REQUITE_${name}`, String(value)]);
     // The periodic sweep is not what is measured, and in a new namespace it is due at once.
-    await moveCheckpoints(context.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
-    const mapping = await applyPlan(context, catalog, population);
+    await moveCheckpoints(connections.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
+    const mapping = await applyPlan(connections, readSide, population);
     const processes = [
       startWorker(['api'], { ...shared, ...Object.fromEntries(own) }),
       startWorker(['matcher', 'relay', 'projections'], shared),
@@ -79,12 +78,12 @@ export function withService<T>(
     async function fillAndWork(): Promise<T> {
       await Promise.all(processes.map(({ running }) => running));
       note(`Loading ${count(population.size)} users.`);
-      const emptyBytes = await redisBytes(context);
-      await fillProfiles(catalog, population);
-      const redisBytesPerUser = Math.round(((await redisBytes(context)) - emptyBytes) / population.size);
+      const emptyBytes = await redisBytes(connections);
+      await fillProfiles(readSide, population);
+      const redisBytesPerUser = Math.round(((await redisBytes(connections)) - emptyBytes) / population.size);
       note(`Loading the swipes of ${count(population.askers)} askers.`);
-      await fillSwipes(catalog, population);
-      return work({ context, catalog, mapping, redisBytesPerUser, as, feeds });
+      await fillSwipes(readSide, population);
+      return work({ connections, readSide, mapping, redisBytesPerUser, as, feeds });
     }
 
     try {

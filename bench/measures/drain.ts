@@ -1,4 +1,4 @@
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { trackedOf } from '../../engine/roles.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
 import { cpuMeter, postgresMemoryMb } from '../machine.ts';
@@ -11,7 +11,7 @@ import { type Popularity, swipeSource } from '../workload.ts';
 export const backlogSwipes = 3_000_000;
 
 interface Backlog {
-  context: Context;
+  connections: Connections;
   env: Env;
   swipes: number;
   pairs: Set<string>;
@@ -19,12 +19,12 @@ interface Backlog {
 
 /** From when the process says that it is running until a consumer has seen the last match. */
 async function timeDrain(
-  { context, swipes, pairs }: Backlog,
+  { connections, swipes, pairs }: Backlog,
   start: () => WorkerProcess,
   after?: () => Promise<void>,
 ): Promise<Record<string, number>> {
-  await keepOnlySwipes(context);
-  const watcher = await new MatchWatcher(context).start();
+  await keepOnlySwipes(connections);
+  const watcher = await new MatchWatcher(connections).start();
   const worker = start();
   return whileRunning([worker], async () => {
     const startMs = performance.now();
@@ -42,9 +42,11 @@ async function timeDrain(
 }
 
 function drainWithRequite(backlog: Backlog): Promise<Record<string, number>> {
-  const { context, env, pairs } = backlog;
+  const { connections, env, pairs } = backlog;
   const check = (): Promise<void> =>
-    caughtUp(context, trackedOf(context, ['matcher', 'relay'])).then(() => checkTable(context, pairs));
+    caughtUp(connections.admin, connections.shards, trackedOf(connections, ['matcher', 'relay'])).then(() =>
+      checkTable(connections, pairs),
+    );
   return timeDrain(backlog, () => startWorker(['matcher', 'relay'], env), check);
 }
 
@@ -54,8 +56,13 @@ export function withBacklog(
   swipes: number,
   work: (backlog: Backlog) => Promise<void>,
 ): Promise<void> {
-  return withNamespace(servers, async (context, env) => {
-    await work({ context, env, swipes, pairs: await fillBacklog(context.settings, swipeSource(popularity), swipes) });
+  return withNamespace(servers, async (connections, env) => {
+    await work({
+      connections,
+      env,
+      swipes,
+      pairs: await fillBacklog(connections.settings, swipeSource(popularity), swipes),
+    });
   });
 }
 
@@ -67,7 +74,7 @@ export function drain(popularity: Popularity, format: 'avro' | 'json'): Measure 
       for (let run = 0; run < runs; run++) {
         record('requite', await drainWithRequite(backlog));
         // Commits ten times rarer than its default, which suits a backlog.
-        record('streams', await timeDrain(backlog, () => startStreams(backlog.context.settings, 1_000)));
+        record('streams', await timeDrain(backlog, () => startStreams(backlog.connections.settings, 1_000)));
       }
     });
   };

@@ -20,12 +20,12 @@ export async function http({ servers: plain, runs, record }: Bench): Promise<voi
   const sign = (user: number): Promise<string> => signToken(settingsFromEnv(servers), String(user) as UserId, 86_400);
   const tokens = await Promise.all(Array.from({ length: usersOnline }, (_, user) => sign(user)));
   for (let run = 0; run < runs; run++) {
-    await withNamespace(servers, async (context, env) => {
+    await withNamespace(servers, async (connections, env) => {
       const ours = await highestRate([startWorker(['api'], env), startWorker(['matcher', 'relay'], env)], tokens);
-      await checkTable(context, ours.pairs);
+      await checkTable(connections, ours.pairs);
       record('requite', ours.figures);
 
-      const backend = new UsualBackend(context.settings);
+      const backend = new UsualBackend(connections.settings);
       await backend.createTables();
       const server = startProcess(
         [process.execPath, fileURLToPath(new URL('../peers/usual-server.js', import.meta.url))],

@@ -1,4 +1,4 @@
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { trackedOf } from '../../engine/roles.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
 import { flatOut } from '../load.ts';
@@ -13,32 +13,36 @@ import { withBacklog } from './drain.ts';
 
 /** Ten seconds of 100,000 a second, cleared by every worker, and then rebuilt from empty stores. */
 export function peak({ servers, runs, scale, record }: Bench): Promise<void> {
-  return withBacklog(servers, 'uniform', 1_000_000 * scale, async ({ context, env, swipes, pairs }) => {
+  return withBacklog(servers, 'uniform', 1_000_000 * scale, async ({ connections, env, swipes, pairs }) => {
     for (let run = 0; run < runs; run++) {
-      await keepOnlySwipes(context);
+      await keepOnlySwipes(connections);
       // Both are timed from the start of the process, since a command has no other moment of being ready.
       const startMs = performance.now();
       const workers = startEveryWorker(env);
       await whileRunning(workers, async () => {
         const cpu = cpuMeter(workers);
-        await caughtUp(context, trackedOf(context, ['matcher', 'relay', 'projections']));
+        await caughtUp(
+          connections.admin,
+          connections.shards,
+          trackedOf(connections, ['matcher', 'relay', 'projections']),
+        );
         record('requite', { perSecond: swipes / secondsSince(startMs), ...perSwipe(cpu(), swipes) });
       });
 
-      await wipe(context, () => true);
+      await wipe(connections, () => true);
       const rebuildMs = performance.now();
       await runCommand(['rebuild', '--all'], env);
       record('rebuild', { perSecond: swipes / secondsSince(rebuildMs) });
-      await checkTable(context, pairs);
-      await (await new MatchWatcher(context).start()).expect(pairs);
+      await checkTable(connections, pairs);
+      await (await new MatchWatcher(connections).start()).expect(pairs);
 
-      record('usual', { perSecond: await usualRate(context, 6 * scale) });
+      record('usual', { perSecond: await usualRate(connections, 6 * scale) });
     }
   });
 }
 
 /** On the start of the same swipes, where its table is smallest. */
-async function usualRate({ settings }: Context, seconds: number): Promise<number> {
+async function usualRate({ settings }: Connections, seconds: number): Promise<number> {
   const backend = new UsualBackend(settings);
   const next = swipeSource('uniform');
   const plain = new PlainCount();

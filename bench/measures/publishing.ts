@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import kafkajs from 'kafkajs';
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { lagOf } from '../../stores/offsets.ts';
 import { type Bench, secondsSince } from '../measure.ts';
@@ -17,12 +17,12 @@ export async function publishing({ servers, runs, scale, dir, record }: Bench): 
     ({ swiper, swipee, liked }) => `${swiper},${swipee},${liked}\n`,
   );
   await writeFile(file, ['swiper,swipee,liked\n', ...rows.splice(0)].join(''));
-  await withNamespace(servers, async (context, env) => {
-    const stored = async (): Promise<number> => lagOf({}, await context.admin.ends(['swipe-events']));
+  await withNamespace(servers, async (connections, env) => {
+    const stored = async (): Promise<number> => lagOf({}, await connections.admin.ends(['swipe-events']));
     const contestants: [string, number, () => Promise<unknown>][] = [
-      ['publisher', swipes, () => fillBacklog(context.settings, swipeSource('uniform'), swipes)],
+      ['publisher', swipes, () => fillBacklog(connections.settings, swipeSource('uniform'), swipes)],
       ['import', swipes, () => runCommand(['import', file], env)],
-      ['kafkajs', swipes / 4, () => plainSend(context, swipes / 4)],
+      ['kafkajs', swipes / 4, () => plainSend(connections, swipes / 4)],
     ];
     for (let run = 0; run < runs; run++) {
       for (const [name, count, publish] of contestants) {
@@ -37,7 +37,7 @@ export async function publishing({ servers, runs, scale, dir, record }: Bench): 
 }
 
 /** The same Avro, in sends of 5,000 with acks=all. */
-async function plainSend({ settings, schemas }: Context, swipes: number): Promise<void> {
+async function plainSend({ settings, schemas }: Connections, swipes: number): Promise<void> {
   const kafka = new kafkajs.Kafka({ brokers: settings.kafkaBrokers!, logLevel: kafkajs.logLevel.NOTHING });
   const producer = kafka.producer({ createPartitioner: kafkajs.Partitioners.DefaultPartitioner });
   const next = swipeSource('uniform');

@@ -1,4 +1,4 @@
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { trackedOf } from '../../engine/roles.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
 import { createPublisher } from '../../streams/publisher/publisher.ts';
@@ -17,21 +17,20 @@ const swipesEach = 1_200;
 export function storage({ servers, scale, record }: Bench): Promise<void> {
   const users = 200_000 * scale;
   const swipers = 5_000 * scale;
-  return withNamespace(servers, (context, env) =>
+  return withNamespace(servers, (connections, env) =>
     whileRunning(startEveryWorker(env), async () => {
       let pairs = new Set<string>();
       const publishSwipes = async (): Promise<void> => {
-        pairs = await fillBacklog(context.settings, swipeSource('uniform', 1, swipers), swipers * swipesEach);
+        pairs = await fillBacklog(connections.settings, swipeSource('uniform', 1, swipers), swipers * swipesEach);
       };
-      record('swipe', await bytesEach(context, swipers * swipesEach, publishSwipes));
-      await checkTable(context, pairs);
-      // Last, since the cached copies of profiles would expire while the swipes are measured.
-      record('user', await bytesEach(context, users, () => publishProfiles(context, users)));
+      record('swipe', await bytesEach(connections, swipers * swipesEach, publishSwipes));
+      await checkTable(connections, pairs);
+      record('user', await bytesEach(connections, users, () => publishProfiles(connections, users)));
     }),
   );
 }
 
-async function publishProfiles({ settings }: Context, users: number): Promise<void> {
+async function publishProfiles({ settings }: Connections, users: number): Promise<void> {
   const publisher = await createPublisher(settings);
   await inStretches(users, 4_000, (stretch) =>
     Promise.all(stretch.map((user) => publisher.publish({ type: 'profile', ...profileOf(user) }))),
@@ -40,25 +39,25 @@ async function publishProfiles({ settings }: Context, users: number): Promise<vo
 }
 
 async function bytesEach(
-  context: Context,
+  connections: Connections,
   count: number,
   publish: () => Promise<void>,
 ): Promise<Record<string, number>> {
-  const before = await bytesStored(context);
+  const before = await bytesStored(connections);
   await publish();
-  await caughtUp(context, trackedOf(context, ['matcher', 'relay', 'projections']));
-  const after = Object.entries(await bytesStored(context));
+  await caughtUp(connections.admin, connections.shards, trackedOf(connections, ['matcher', 'relay', 'projections']));
+  const after = Object.entries(await bytesStored(connections));
   return Object.fromEntries(after.map(([store, bytes]) => [store, (bytes - before[store]!) / count]));
 }
 
-async function bytesStored(context: Context): Promise<Record<string, number>> {
-  const [tables] = await context.db.query<{ bytes: number }>(
+async function bytesStored(connections: Connections): Promise<Record<string, number>> {
+  const [tables] = await connections.db.query<{ bytes: number }>(
     'select sum(pg_total_relation_size(relid))::float8 as bytes from pg_stat_user_tables where schemaname = $1',
-    [context.db.schema],
+    [connections.db.schema],
   );
   return {
-    kafka: kafkaLogBytes(context.settings.namespace!),
+    kafka: kafkaLogBytes(connections.settings.namespace!),
     postgres: tables!.bytes,
-    redis: await redisBytes(context),
+    redis: await redisBytes(connections),
   };
 }

@@ -1,7 +1,9 @@
 import { Command } from 'commander';
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { type Engine, startDevEngine } from '../../engine/engine.ts';
 import { lagOf } from '../../stores/offsets.ts';
+import { migrateShards } from '../../stores/postgres/shards/set-up.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { sleep } from '../../stores/timing.ts';
 import type { LoggedMatchEvent } from '../../streams/codec/logged-events.ts';
 import { followMatches } from '../../streams/consumer/follow-matches.ts';
@@ -9,7 +11,7 @@ import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { crowdProfiles, crowdSwipes } from '../../tools/simulator/crowd.ts';
 import { withDevSecret } from '../dev-secret.ts';
 import { note, print } from '../output.ts';
-import { withContext } from '../servers.ts';
+import { usesLocalStack, withConnections } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
 
 const matchesPerReminder = 15; // Less than a screenful, so that the address never scrolls out of sight.
@@ -38,26 +40,35 @@ export function devCommand(): Command {
     )
     .option('--demo', 'play a seeded crowd of swipers')
     .action(({ demo }: { demo?: boolean }) =>
-      withContext(async (context) => {
+      withConnections(async (connections) => {
         const stop = stopSignal();
-        await context.prepare();
-        const from = await context.admin.ends(['match-events']);
-        const engine = await startDevEngine(withDevSecret(context.settings, 'create'), { log: context.log });
+        if (usesLocalStack()) await upgradeOwnData(connections.shards);
+        await connections.prepare();
+        const from = await connections.admin.ends(['match-events']);
+        const engine = await startDevEngine(withDevSecret(connections.settings, 'create'), { log: connections.log });
         note(welcome(engine));
         const printing = async (): Promise<void> => {
           let printed = 0;
-          for await (const event of followMatches(context.settings, context.schemas, from, stop)) {
+          for await (const event of followMatches(connections.settings, connections.schemas, from, stop)) {
             await print(lineOf(event));
             if (++printed % matchesPerReminder === 0 && process.stdout.isTTY)
               note(`\n  ➜ Playground  ${engine.adminUrl}/playground\n`);
           }
         };
-        await Promise.race([engine.done, printing(), ...(demo ? [playCrowd(context, stop)] : [])]).finally(engine.stop);
+        await Promise.race([engine.done, printing(), ...(demo ? [playCrowd(connections, stop)] : [])]).finally(
+          engine.stop,
+        );
       }),
     );
 }
 
-async function playCrowd({ admin, settings, log }: Context, stop: AbortSignal): Promise<void> {
+/** On servers that are set, when to upgrade is the operator's choice. */
+async function upgradeOwnData(shards: Shards): Promise<void> {
+  const { from, to } = await migrateShards(shards);
+  if (from > 0 && from < to) note(`Upgraded the data in .requite/ from version ${from} to ${to}.`);
+}
+
+async function playCrowd({ admin, settings, log }: Connections, stop: AbortSignal): Promise<void> {
   // Seeded by the log's length, so that a restart brings new swipes.
   const swipes = crowdSwipes(lagOf({}, await admin.ends(['swipe-events'])));
   const publisher = await createPublisher(settings);

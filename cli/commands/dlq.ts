@@ -1,20 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { Command, Option } from 'commander';
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { countOf } from '../../engine/format.ts';
-import { catalogOf } from '../../engine/roles.ts';
-import {
-  type DeadLetter,
-  obstacleTo,
-  readDeadLetters,
-  redrive,
-  redrivenTopics,
-} from '../../reconciler/dead-letters.ts';
+import { type DeadLetter, readDeadLetters } from '../../reconciler/dead-letters.ts';
+import { redriveLetters, redrivenTopics } from '../../reconciler/redrive.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { Sender } from '../../stores/kafka/sender.ts';
 import { timeArgument, wholeNumber } from '../arguments.ts';
 import { note, print, printJson, table } from '../output.ts';
-import { withContext } from '../servers.ts';
+import { withConnections } from '../servers.ts';
 
 interface Options {
   topic?: string;
@@ -30,18 +23,18 @@ export function dlqCommand(): Command {
   const dlq = new Command('dlq').description('look at the dead letters, and send them back');
   withFilters(dlq.command('list'), 100)
     .description('list the dead letters, oldest first')
-    .action((options: Options) => withPrepared((context) => list(context, options)));
+    .action((options: Options) => withPrepared((connections) => list(connections, options)));
   dlq
     .command('show')
     .description('show one with its key, value and headers')
     .argument('<id>', 'as `list` gives it')
     .option('--json', 'print the result as JSON')
-    .action((id: string, options: Options) => withPrepared((context) => show(context, id, options)));
+    .action((id: string, options: Options) => withPrepared((connections) => show(connections, id, options)));
   withFilters(dlq.command('redrive'), 1_000)
     .description('send those that can be read now back to their topics; exits 1 if any can not')
     .argument('[id...]', 'only these')
     .option('--dry-run', 'only say what would happen')
-    .action((ids: string[], options: Options) => withPrepared((context) => sendBack(context, ids, options)));
+    .action((ids: string[], options: Options) => withPrepared((connections) => sendBack(connections, ids, options)));
   return dlq;
 }
 
@@ -55,27 +48,25 @@ function withFilters(command: Command, limit: number): Command {
     .option('--json', 'print the result as JSON');
 }
 
-function withPrepared(work: (context: Context) => Promise<void>): Promise<void> {
-  return withContext((context) => context.prepare().then(() => work(context)));
+function withPrepared(work: (connections: Connections) => Promise<void>): Promise<void> {
+  return withConnections((connections) => connections.prepare().then(() => work(connections)));
 }
 
-async function* chosen(
-  context: Context,
+function chosen(
+  { admin, db }: Connections,
   ids: string[],
   { topic, reason, since, all }: Options,
 ): AsyncGenerator<DeadLetter> {
-  for await (const letter of readDeadLetters(context, { ids, topic, reason, sinceMs: since })) {
-    if (all || !letter.redriven) yield letter;
-  }
+  return readDeadLetters(admin, db, { ids, topic, reason, sinceMs: since, skipsRedriven: !all });
 }
 
 /** A record's text could hold a terminal's control codes. */
 const inert = (text: string): string =>
   text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
 
-async function list(context: Context, options: Options): Promise<void> {
+async function list(connections: Connections, options: Options): Promise<void> {
   const letters: Omit<DeadLetter, 'record'>[] = [];
-  for await (const { record: _, ...letter } of chosen(context, [], options)) {
+  for await (const { record: _, ...letter } of chosen(connections, [], options)) {
     if (letters.length === options.limit) {
       note(`There are more than ${options.limit}. Raise --limit, or filter.`);
       break;
@@ -90,12 +81,12 @@ async function list(context: Context, options: Options): Promise<void> {
   await print(table([['ID', 'AT', 'SOURCE', 'REASON'], ...rows]));
 }
 
-async function show(context: Context, id: string, { json }: Options): Promise<void> {
+async function show(connections: Connections, id: string, { json }: Options): Promise<void> {
   const bytesOf = (bytes: Buffer | null): object | null =>
     bytes && { base64: bytes.toString('base64'), text: isUtf8(bytes) ? bytes.toString() : undefined };
   const lineOf = (bytes: Buffer | null): string =>
     !bytes ? '(none)' : isUtf8(bytes) ? bytes.toString() : `hex ${bytes.toString('hex')}`;
-  for await (const { record, ...letter } of readDeadLetters(context, { ids: [id] })) {
+  for await (const { record, ...letter } of readDeadLetters(connections.admin, connections.db, { ids: [id] })) {
     const { key, value, headers } = record;
     if (json)
       return printJson({
@@ -110,22 +101,13 @@ async function show(context: Context, id: string, { json }: Options): Promise<vo
   throw new RequiteError('BAD_ARGUMENT', `There is no dead letter ${inert(id)}. See \`requite dlq list\`.`);
 }
 
-async function sendBack(context: Context, ids: string[], options: Options): Promise<void> {
-  const catalog = catalogOf(context);
-  const sender = new Sender(context.settings, redrivenTopics);
-  const result = { redriven: [] as string[], failed: [] as { id: string; reason: string }[] };
-  await sender.connect();
-  try {
-    for await (const letter of chosen(context, ids, options)) {
-      const reason = await obstacleTo(context, catalog, letter);
-      if (reason) result.failed.push({ id: letter.id, reason });
-      else if (!options.dryRun) await redrive(context, sender, letter);
-      // Only those that go back count, or hopeless letters would fill the limit of every run.
-      if (!reason && result.redriven.push(letter.id) === options.limit) break;
-    }
-  } finally {
-    await sender.close();
-  }
+async function sendBack(connections: Connections, ids: string[], options: Options): Promise<void> {
+  const result = await redriveLetters(
+    connections.eventLog,
+    connections.readSide,
+    chosen(connections, ids, options),
+    options,
+  );
   if (result.failed.length > 0) process.exitCode = 1;
   if (options.json) return printJson(result);
   for (const { id, reason } of result.failed) await print(inert(`${id} stays: ${reason}`));

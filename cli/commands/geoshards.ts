@@ -1,13 +1,13 @@
 import { readFile } from 'node:fs/promises';
 import { Command } from 'commander';
-import type { Context } from '../../engine/connections.ts';
+import type { Connections } from '../../engine/connections.ts';
 import { count, countOf } from '../../engine/format.ts';
-import { catalogOf } from '../../engine/roles.ts';
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { feed } from '../../projections/feed/feed.ts';
+import type { Editions } from '../../projections/core/editions.ts';
+import type { Feed } from '../../projections/feed/feed.ts';
 import { type Mapping, parseMapping } from '../../projections/feed/geoshards/mapping.ts';
 import { deviationOf, type PlanOptions, planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
@@ -15,7 +15,7 @@ import { checkSchema } from '../../stores/postgres/migrate.ts';
 import { wholeNumber } from '../arguments.ts';
 import { note, print, printJson, table } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { withContext } from '../servers.ts';
+import { withConnections } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
 
 export function geoshardsCommand(): Command {
@@ -27,33 +27,36 @@ export function geoshardsCommand(): Command {
     .option('--min-shards <count>', 'the fewest', wholeNumber('--min-shards', 1, feedLimits.mostGeoshards), 40)
     .option('--max-shards <count>', 'the most', wholeNumber('--max-shards', 1, feedLimits.mostGeoshards), 100)
     .option('--json', 'changes nothing: a mapping is JSON')
-    .action((options) => withCatalog((catalog) => plan(catalog, options)));
+    .action((options) => withSchema(({ readSide }) => plan(readSide, options)));
   command
     .command('apply')
     .description('fill a mapping beside the one that serves, switch to it, and drop the old one')
     .argument('<file>', 'what `plan` printed')
     .action(async (file: string) => {
       const mapping = await readMapping(file);
-      await withCatalog((catalog, context) => apply(catalog, context, mapping));
+      await withSchema((connections) => apply(connections, mapping));
     });
   command
     .command('status')
     .description("print each geoshard's population; exit 1 if one is flagged")
     .option('--json', 'print JSON instead')
-    .action(({ json }: { json?: boolean }) => withCatalog((catalog) => status(catalog, json)));
+    .action(({ json }: { json?: boolean }) => withSchema(({ readSide }) => status(readSide.feed, json)));
   return command;
 }
 
-function withCatalog(work: (catalog: Catalog, context: Context) => Promise<void>): Promise<void> {
-  return withContext(async (context) => {
-    await checkSchema(context.db);
-    await work(catalogOf(context), context);
+function withSchema(work: (connections: Connections) => Promise<void>): Promise<void> {
+  return withConnections(async (connections) => {
+    await checkSchema(connections.db);
+    await work(connections);
   });
 }
 
-async function plan(catalog: Catalog, options: Omit<PlanOptions, 'version'>): Promise<void> {
-  const version = (await catalog.live(feed)).geoshards.mapping.version + 1;
-  const mapping = planGeoshards(await activeUsersByCell(catalog, options.level), { ...options, version });
+async function plan(
+  stores: Pick<ReadSide, 'feed' | 'profiles' | 'signals' | 'settings'>,
+  options: Omit<PlanOptions, 'version'>,
+): Promise<void> {
+  const version = (await stores.feed.live()).geoshards.mapping.version + 1;
+  const mapping = planGeoshards(await activeUsersByCell(stores, options.level), { ...options, version });
   const loads = mapping.shards.map(({ load }) => load!);
   if (loads.length < options.minShards)
     note(`Warning: the users' cells can't be cut into ${options.minShards} geoshards.`);
@@ -73,10 +76,10 @@ async function readMapping(file: string): Promise<Mapping> {
   return parseMapping(value);
 }
 
-async function apply(catalog: Catalog, context: Context, mapping: Mapping): Promise<void> {
+async function apply(connections: Connections, mapping: Mapping): Promise<void> {
   const progress = new Progress();
-  await context.prepare();
-  await rebuild(context, catalog, [feed], {
+  await connections.prepare();
+  await rebuild(connections.eventLog, connections.readSide, [connections.readSide.feed], {
     options: mapping,
     signal: stopSignal(),
     onProgress: (_, done, total) => progress.show(() => `${count(done)} of ${count(total)} records`, done / total),
@@ -84,8 +87,8 @@ async function apply(catalog: Catalog, context: Context, mapping: Mapping): Prom
   await print(`Mapping ${mapping.version} serves, with ${countOf(mapping.shards.length, 'geoshard')}.`);
 }
 
-async function status(catalog: Catalog, json?: boolean): Promise<void> {
-  const { geoshards, watch } = await catalog.live(feed);
+async function status(feed: Editions<Feed>, json?: boolean): Promise<void> {
+  const { geoshards, watch } = await feed.live();
   const { version, level, shards: planned } = geoshards.mapping;
   const shards = (await watch.check(geoshards.tags)).map((health, index) => ({ ...planned[index]!, ...health }));
   if (shards.some(({ flagged }) => flagged)) process.exitCode = 1;

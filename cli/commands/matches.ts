@@ -1,7 +1,7 @@
 import { Command } from 'commander';
 import { csvCell } from '../../engine/format.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
-import { standingMatches } from '../../streams/matcher/standing-matches.ts';
+import { type StandingMatch, standingMatches } from '../../streams/matcher/standing-matches.ts';
 import { userIdArgument } from '../arguments.ts';
 import { note, print } from '../output.ts';
 import { withShards } from '../servers.ts';
@@ -15,15 +15,25 @@ export function matchesCommand(): Command {
       withShards(async (shards) => {
         if ((await readPhase(shards)) !== 'live')
           note('Warning: the database is recovering, so this list may be outdated.');
-        await print(json ? '[' : 'match_id,user_a,user_b,matched_at');
-        let comma = ' ';
-        for await (const page of standingMatches(shards, user)) {
-          if (page.length === 0) continue;
-          if (json) await print(comma + page.map((match) => JSON.stringify(match)).join('\n,'));
-          else await print(page.map((match) => Object.values(match).map(csvCell).join(',')).join('\n'));
-          comma = ',';
-        }
-        if (json) await print(']');
+        await (json ? printAsJson : printAsCsv)(standingMatches(shards, user));
       }),
     );
+}
+
+async function printAsCsv(pages: AsyncIterable<StandingMatch[]>): Promise<void> {
+  await print('match_id,user_a,user_b,matched_at');
+  for await (const page of pages) {
+    if (page.length > 0) await print(page.map((match) => Object.values(match).map(csvCell).join(',')).join('\n'));
+  }
+}
+
+async function printAsJson(pages: AsyncIterable<StandingMatch[]>): Promise<void> {
+  await print('[');
+  let separator = ' ';
+  for await (const page of pages) {
+    if (page.length === 0) continue;
+    await print(separator + page.map((match) => JSON.stringify(match)).join('\n,'));
+    separator = ',';
+  }
+  await print(']');
 }

@@ -1,17 +1,16 @@
 import { Command } from 'commander';
-import { migrate } from '../../stores/postgres/migrate.ts';
+import { migrateShards } from '../../stores/postgres/shards/set-up.ts';
 import { print, printJson } from '../output.ts';
-import { withContext } from '../servers.ts';
+import { withConnections } from '../servers.ts';
 
 export function migrateCommand(): Command {
   return new Command('migrate')
     .description('bring the SQL schema up to date, and create the topics and Avro schemas that are missing')
     .option('--json', 'print the result as JSON')
     .action(({ json }: { json?: boolean }) =>
-      withContext(async (context) => {
-        const { from, to } = await migrate(context.db);
-        for (const db of context.shards.primaries.slice(1)) await migrate(db);
-        if (context.settings.kafkaBrokers) await context.prepare();
+      withConnections(async (connections) => {
+        const { from, to } = await migrateShards(connections.shards);
+        if (connections.settings.kafkaBrokers) await connections.prepare();
         if (json) await printJson({ from, to });
         else
           await print(

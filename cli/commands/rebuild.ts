@@ -1,6 +1,5 @@
 import { Command } from 'commander';
 import { startOneOffEngine } from '../../engine/engine.ts';
-import { catalogOf } from '../../engine/roles.ts';
 import { allProjections } from '../../projections/all.ts';
 import type { Projection } from '../../projections/core/projection.ts';
 import { rebuild, storeErasures } from '../../reconciler/rebuild.ts';
@@ -8,7 +7,7 @@ import { RequiteError } from '../../schemas/errors.ts';
 import { required } from '../../stores/settings.ts';
 import { print, printJson } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { withContext } from '../servers.ts';
+import { withConnections } from '../servers.ts';
 
 const known = allProjections.map(({ name }) => name).join(', ');
 
@@ -22,17 +21,18 @@ export function rebuildCommand(): Command {
       if (names.length > 0 === Boolean(all))
         throw new RequiteError('BAD_ARGUMENT', `Give --all, or name any of ${known}.`);
       const projections = all ? allProjections : [...new Set(names)].map(projectionNamed);
-      return withContext(async (context) => {
+      return withConnections(async (connections) => {
         const startMs = performance.now();
         const progress = new Progress();
-        required(context.settings, 'redisUrl');
-        await context.prepare();
-        if (all) await storeErasures(context);
+        required(connections.settings, 'redisUrl');
+        await connections.prepare();
+        if (all) await storeErasures(connections.eventLog, connections.shards);
         const onProgress = (_: string, done: number, total: number): void =>
           progress.showCount('Rebuilding', done, total);
-        const { settings, log } = context;
+        const { settings, log, eventLog, readSide } = connections;
+        const chosen = readSide.projections.filter(({ projection }) => projections.includes(projection));
         const engine = all ? await startOneOffEngine(settings, { roles: ['matcher', 'relay'], log }) : undefined;
-        await rebuild(context, catalogOf(context), projections, { onProgress, switchAfter: engine?.caughtUp() })
+        await rebuild(eventLog, readSide, chosen, { onProgress, switchAfter: engine?.caughtUp() })
           .finally(engine?.stop)
           .finally(() => progress.end());
         const rebuilt = projections.map(({ name }) => name);

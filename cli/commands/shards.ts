@@ -8,7 +8,7 @@ import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { phaseOf } from '../../streams/matcher/phase.ts';
 import { note, print, printJson, table } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { withContext, withShards } from '../servers.ts';
+import { withConnections, withShards } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
 
 const labels: Record<MoveStep, string> = {
@@ -28,14 +28,17 @@ export function shardsCommand(): Command {
     .description('give the first spare in REQUITE_SHARD_URLS its share of the buckets; run it again to resume')
     .option('--json', 'print the result as JSON')
     .action((_, command: Command) =>
-      withContext(async (context) => {
+      withConnections(async (connections) => {
         const progress = new Progress();
         const signal = stopSignal();
         const onProgress = (step: MoveStep, done: number, total: number): void =>
           progress.show(() => `${labels[step]}: ${done} of ${total}`, done / total);
         // The switch waits for these two, so they run here as well, beside any others.
-        const engine = await startOneOffEngine(context.settings, { roles: ['matcher', 'relay'], log: context.log });
-        await Promise.race([addShard(context, { signal, onProgress }), engine.done])
+        const engine = await startOneOffEngine(connections.settings, {
+          roles: ['matcher', 'relay'],
+          log: connections.log,
+        });
+        await Promise.race([addShard(connections.shards, connections.eventLog, { signal, onProgress }), engine.done])
           .finally(engine.stop)
           .finally(() => progress.end())
           .catch((error) => {
@@ -43,7 +46,7 @@ export function shardsCommand(): Command {
             if (!signal.aborted) throw error;
             process.exitCode = 1;
           });
-        await show(context.shards, command.optsWithGlobals().json);
+        await show(connections.shards, command.optsWithGlobals().json);
       }),
     );
   return shards;

@@ -1,13 +1,16 @@
 import { Command } from 'commander';
+import type { Connections } from '../../engine/connections.ts';
 import { count } from '../../engine/format.ts';
 import { allRoles, listedOf, parseRoles, trackedOf } from '../../engine/roles.ts';
-import { readStatus, type Status } from '../../engine/status.ts';
+import { readStatus } from '../../engine/status.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { checkSchema } from '../../stores/postgres/migrate.ts';
 import { caughtUp } from '../../streams/caught-up.ts';
+import type { WorkerPosition } from '../../streams/consumer/position.ts';
+import type { Status } from '../../streams/status.ts';
 import { wholeNumber } from '../arguments.ts';
 import { print, printJson, table } from '../output.ts';
-import { withContext } from '../servers.ts';
+import { withConnections } from '../servers.ts';
 import { showCatchingUp } from '../show-catching-up.ts';
 
 export function statusCommand(): Command {
@@ -19,26 +22,32 @@ export function statusCommand(): Command {
     .option('--json', 'print the result as JSON')
     .action((names: string[], options: { wait?: boolean; timeout?: number; json?: boolean }) => {
       const roles = parseRoles(names);
-      return withContext(async (context) => {
-        const workers = listedOf(context, roles);
-        const awaited = names.includes('reconciler') ? workers : trackedOf(context, roles);
-        if (options.wait) {
-          const signal = options.timeout ? AbortSignal.timeout(options.timeout * 1000) : undefined;
-          await showCatchingUp(caughtUp(context, awaited, signal), () => readStatus(context, awaited)).catch(
-            (error) => {
-              throw signal?.aborted
-                ? new RequiteError('UNAVAILABLE', `Not caught up after ${options.timeout} s.`)
-                : error;
-            },
-          );
-        }
-        await checkSchema(context.db);
-        const status = await readStatus(context, workers);
+      return withConnections(async (connections) => {
+        const workers = listedOf(connections, roles);
+        const awaited = names.includes('reconciler') ? workers : trackedOf(connections, roles);
+        if (options.wait) await waitFor(connections, awaited, options.timeout);
+        await checkSchema(connections.db);
+        const status = await readStatus(connections, workers);
         await (options.json ? printJson(status) : print(render(status)));
         const sick = status.workers.some(({ state }) => state === 'failing' || state === 'stalled');
         if (sick && !options.wait) process.exitCode = 1;
       });
     });
+}
+
+async function waitFor(
+  connections: Connections,
+  workers: (WorkerPosition | 'relay')[],
+  seconds?: number,
+): Promise<void> {
+  const signal = seconds ? AbortSignal.timeout(seconds * 1000) : undefined;
+  try {
+    await showCatchingUp(caughtUp(connections.admin, connections.shards, workers, signal), () =>
+      readStatus(connections, workers),
+    );
+  } catch (error) {
+    throw signal?.aborted ? new RequiteError('UNAVAILABLE', `Not caught up after ${seconds} s.`) : error;
+  }
 }
 
 function render({ workers, replicaLagBytes, warnings }: Status): string {

@@ -3,20 +3,29 @@ import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
 import { StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import type { Consumer } from '../../streams/consumer/consumer.ts';
+import type { ErasedUsers } from '../../streams/matcher/erased-users.ts';
 import { projectionLimits } from '../limits.ts';
-import { urgentWorkIsBehind } from '../priority.ts';
-import type { Catalog } from './catalog.ts';
+import type { Editions } from './editions.ts';
 import type { Model, Projection } from './projection.ts';
 
-/** Creates an edition's storage, and lets readers in if it holds the whole log. Otherwise returns how far it must get. */
-export async function openModel(model: Model, { topics }: Projection, admin: KafkaAdmin): Promise<Offsets | undefined> {
-  await model.storage.open();
+/** Lets readers into an edition if it holds the whole log. Otherwise returns how far it must get. */
+export async function markReadyIfCaughtUp(
+  model: Model,
+  { topics }: Projection,
+  admin: KafkaAdmin,
+): Promise<Offsets | undefined> {
   const targets = await admin.ends(topics);
   return (await model.storage.markReady(targets)) ? undefined : targets;
 }
 
 /** Keeps the edition that serves up with the log. A store that was wiped or rolled back is caught up unasked. */
-export function projectionConsumer(projection: Projection, catalog: Catalog, admin: KafkaAdmin): Consumer {
+export function projectionConsumer(
+  editions: Editions,
+  erased: ErasedUsers,
+  admin: KafkaAdmin,
+  urgentWorkIsBehind: () => Promise<boolean>,
+): Consumer {
+  const { projection } = editions;
   let model: Model;
   let readyAt: Offsets | undefined;
   return {
@@ -25,18 +34,17 @@ export function projectionConsumer(projection: Projection, catalog: Catalog, adm
     ownsDeadLetters: projection.ownsDeadLetters ?? [],
     skipsPasses: projection.skipsPasses,
     paceMs: () => (projection.topics.includes('swipe-events') ? projectionLimits.swipePaceMs : projectionLimits.paceMs),
-    mustWait: projection.lowPriority ? () => urgentWorkIsBehind(catalog, admin) : undefined,
+    mustWait: projection.lowPriority ? urgentWorkIsBehind : undefined,
     async open() {
-      catalog.refresh();
-      model = await catalog.live(projection);
-      readyAt = await openModel(model, projection, admin);
+      model = await editions.open();
+      readyAt = await markReadyIfCaughtUp(model, projection, admin);
     },
-    checkpoints: async () => (model ?? (await catalog.live(projection))).storage.checkpoints(),
+    checkpoints: () => model.storage.checkpoints(),
     async handle(batch) {
-      if ((await catalog.live(projection)) !== model) {
+      if ((await editions.live()) !== model) {
         throw new RequiteError('UNAVAILABLE', `Moving on to the rebuilt edition of ${projection.name}.`);
       }
-      await model.write(await catalog.erased.without(batch), batch).catch(async (error) => {
+      await model.write(await erased.without(batch), batch).catch(async (error) => {
         if (error instanceof StoreRewound) await model.storage.markUnready();
         throw error;
       });

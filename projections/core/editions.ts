@@ -1,63 +1,129 @@
-// The life of an edition: it is begun beside the one that serves, switched to, and in the end dropped.
 import { isDeepStrictEqual } from 'node:util';
-import type { Catalog, EditionRow } from './catalog.ts';
-import type { Projection } from './projection.ts';
+import { RequiteError } from '../../schemas/errors.ts';
+import type { Offsets } from '../../stores/offsets.ts';
+import type { WorkerPosition } from '../../streams/consumer/position.ts';
+import { type EditionKey, type EditionRow, type EditionTable, editionId } from './edition-table.ts';
+import { type Model, notReady, type Projection, type ProjectionVersion, type Stores } from './projection.ts';
 
-/** Goes on with an interrupted build if it has the same options. With none given, the options stay as they are. */
-export async function beginEdition(catalog: Catalog, projection: Projection, given?: unknown): Promise<EditionRow> {
-  catalog.refresh();
-  const live = await catalog.rowOf(projection, 'live');
-  const begun = await catalog.rowOf(projection, 'building');
-  const options = JSON.parse(JSON.stringify(given ?? (begun ?? live)?.options ?? null));
-  if (begun && isDeepStrictEqual(begun.options, options)) return begun;
-  const number = Math.max(Math.floor(Date.now() / 1000), ((begun ?? live)?.number ?? 0) + 1);
-  // Its storage first: the API writes to an edition as soon as it is listed.
-  await catalog.modelOf(projection, { number, options }).storage.open();
-  const [row] = await catalog.stores.db.query<EditionRow>(
-    `insert into requite.editions (projection, state, number, options) values ($1, 'building', $2, $3)
-     on conflict (projection, state) do update set number = excluded.number, options = excluded.options returning *`,
-    [projection.name, number, JSON.stringify(options)],
-  );
-  return row!;
+/** The versions of a projection that this build has the code for, newest first. */
+export function knownVersions({ version, previous = [] }: Projection): number[] {
+  return [version, ...previous.map((one) => one.version)].sort((one, other) => other - one);
 }
 
-/** Switches all at once. Returns false if another rebuild has replaced one of them meanwhile. */
-export function switchEditions(catalog: Catalog, rows: EditionRow[]): Promise<boolean> {
-  return catalog.stores.db.transaction(async (sql) => {
-    const given = [rows.map((row) => row.projection), rows.map((row) => row.number)];
-    const ours = '(projection, number) in (select * from unnest($1::text[], $2::bigint[]))';
-    if ((await sql.query(`select from requite.editions where ${ours} for update`, given)).length < rows.length)
-      return false;
-    await sql.query(
-      `delete from requite.editions where state = 'live' and projection = any ($1) and not ${ours}`,
-      given,
-    );
-    await sql.query(`update requite.editions set state = 'live' where ${ours}`, given);
-    return true;
-  });
-}
+/** One projection's editions: the one that serves and, during a rebuild or an upgrade, the next. */
+export class Editions<M extends Model = Model> {
+  readonly projection: Projection<M>;
+  /** That of the edition which serves. */
+  readonly position: WorkerPosition;
+  readonly #table: EditionTable;
+  readonly #stores: Stores;
+  readonly #models = new Map<string, M>();
 
-/** Drops the tables and keys of editions that are not listed: replaced, abandoned, or forgotten in a wipe. */
-export async function dropUnlistedEditions(catalog: Catalog, projections: readonly Projection[]): Promise<void> {
-  const { db, redis } = catalog.stores;
-  const justBegunSince = Date.now() / 1000 - 60; // Its row may be on its way.
-  const rows = await db.query<EditionRow>('select * from requite.editions');
-  const isUnlisted = (text: string): boolean => {
-    const [, name, edition] = /^([a-z]+)_v\d+_([0-9a-z]+)(?::|$)/.exec(text) ?? [];
-    if (!projections.some((projection) => projection.name === name)) return false;
-    const number = Number.parseInt(edition!, 36);
-    const own = rows.filter(({ projection }) => projection === name);
-    const live = own.find(({ state }) => state === 'live')?.number ?? 0;
-    return number < live || (number > live && number < justBegunSince && !own.some((row) => row.number === number));
-  };
-  const names = await db.query<{ name: string }>(
-    'select tablename as name from pg_tables where schemaname = $1 union select worker from requite.checkpoints',
-    [db.schema],
-  );
-  for (const { name } of names.filter(({ name }) => isUnlisted(name))) {
-    await db.query(`drop table if exists requite.${name}; delete from requite.checkpoints where worker = '${name}'`);
+  constructor(projection: Projection<M>, table: EditionTable, stores: Stores) {
+    const { name, topics } = projection;
+    this.projection = projection;
+    this.position = { name, topics, checkpoints: () => this.#checkpoints() };
+    this.#table = table;
+    this.#stores = stores;
   }
-  for await (const keys of redis.scan(`${redis.prefix}*_v*`)) {
-    await redis.remove(keys.filter((key) => isUnlisted(key.slice(redis.prefix.length))));
+
+  /** The same object for as long as the edition serves. */
+  async live(): Promise<M> {
+    return this.modelOf(await this.liveRow());
+  }
+
+  /** The edition that serves and the one being built, if this build knows its version. */
+  async all(): Promise<M[]> {
+    const building = await this.buildingRow();
+    const live = await this.live();
+    return building && this.knows(building) ? [live, this.modelOf(building)] : [live];
+  }
+
+  /** In a new database, that is the first edition even before it is listed. */
+  async liveRow(): Promise<EditionRow> {
+    const { name, version } = this.projection;
+    return (await this.#listed('live')) ?? { projection: name, state: 'live', number: 0, version, options: null };
+  }
+
+  buildingRow(): Promise<EditionRow | undefined> {
+    return this.#listed('building');
+  }
+
+  knows({ version }: EditionKey): boolean {
+    return knownVersions(this.projection).includes(version);
+  }
+
+  /** An edition is only ever read with the code of its own version. */
+  modelOf(row: EditionRow): M {
+    const id = editionId(row);
+    let model = this.#models.get(id);
+    if (!model) {
+      model = this.#codeFor(row).model(this.#stores, { id, options: row.options });
+      this.#models.set(id, model);
+    }
+    return model;
+  }
+
+  /** For a writer: sees to it that an edition is listed which this build can fill, and creates its storage. */
+  async open(): Promise<M> {
+    this.refresh();
+    const live = await this.liveRow();
+    if (!(await this.#listed('live'))) await this.#table.listFirst(live);
+    if (this.#isRetired(live)) {
+      await this.#table.replaceLive(live, {
+        ...live,
+        number: await this.#nextNumber(),
+        version: this.projection.version,
+      });
+    }
+    const model = await this.live();
+    await model.storage.open();
+    return model;
+  }
+
+  /** Goes on with an interrupted build if it has the same version and options. With none given, the options stay. */
+  async begin(version: number, givenOptions?: unknown): Promise<EditionRow> {
+    this.refresh();
+    const live = await this.liveRow();
+    const begun = await this.buildingRow();
+    const options = JSON.parse(JSON.stringify(givenOptions ?? (begun ?? live).options ?? null));
+    if (begun?.version === version && isDeepStrictEqual(begun.options, options)) return begun;
+    const row: EditionRow = { ...live, state: 'building', number: await this.#nextNumber(), version, options };
+    // Its storage first: the API writes to an edition as soon as it is listed.
+    await this.modelOf(row).storage.open();
+    await this.#table.listBuilding(row);
+    return row;
+  }
+
+  refresh(): void {
+    this.#table.refresh();
+  }
+
+  async #listed(state: EditionRow['state']): Promise<EditionRow | undefined> {
+    return (await this.#table.rows()).find((row) => row.projection === this.projection.name && row.state === state);
+  }
+
+  async #checkpoints(): Promise<Offsets> {
+    const live = await this.liveRow();
+    return this.#isRetired(live) ? {} : this.modelOf(live).storage.checkpoints();
+  }
+
+  /** Stored by an earlier release, in a version whose code is gone. */
+  #isRetired(row: EditionRow): boolean {
+    return row.version < this.projection.version && !this.knows(row);
+  }
+
+  async #nextNumber(): Promise<number> {
+    const newest = (await this.buildingRow()) ?? (await this.liveRow());
+    return Math.max(Math.floor(Date.now() / 1000), newest.number + 1);
+  }
+
+  #codeFor(row: EditionRow): ProjectionVersion<M> {
+    const { name, version, previous = [] } = this.projection;
+    const code = [this.projection, ...previous].find((one) => one.version === row.version);
+    if (code) return code;
+    if (this.#isRetired(row)) throw notReady(name);
+    const state = `The projection ${name} is stored in version ${row.version}, and this build knows up to ${version}.`;
+    throw new RequiteError('SCHEMA_AHEAD', `${state} Upgrade Requite.`);
   }
 }

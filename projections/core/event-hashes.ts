@@ -1,3 +1,4 @@
+import { unknownEventType } from '../../schemas/errors.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
@@ -16,16 +17,20 @@ const scripts = {
 export const entriesWithLua = new URL('./event-hashes-with.lua', import.meta.url);
 
 // An entry is a letter for the type, the time in base 36, a colon and the id. A capital means that the other did it.
-const letters: Record<string, string> = {
+// A type with no letter is not kept. What one that is kept means for a swipe is in `seen/standing-swipes.ts`.
+const letters: Record<PairEventType, string | null> = {
   like: 'l',
   super_like: 's',
   pass: 'p',
   rewind: 'r',
   block: 'b',
   unblock: 'u',
+  unmatch: null,
+  erase: null,
 };
 const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEventType]));
 
+const isKept = ({ type }: PairEvent): boolean => letters[type] !== null;
 const entryHead = ({ type, atMs }: PairEvent, byOther: boolean): string =>
   `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}:`;
 
@@ -43,7 +48,7 @@ export function eventsIn(entries: string | null | undefined, user: UserId, other
     const colon = entry.indexOf(':');
     const [actor, target] = letter === entry[0] ? [user, other] : [other, user];
     return {
-      type: types[letter]!,
+      type: types[letter] ?? unknownEventType('Redis'),
       actor,
       target,
       atMs: Number.parseInt(entry.slice(1, colon), 36),
@@ -77,6 +82,7 @@ export class EventHashes {
   async add(events: PairEvent[], range?: OffsetRange): Promise<Map<UserId, number>> {
     const rows = new PackedRows();
     for (const event of events) {
+      if (!isKept(event)) continue;
       const { actor, target, id } = event;
       rows.row(bucketOf(actor)).text(actor).text(target).text(entryHead(event, false), id);
       if (isBlockOrUnblock(event)) rows.row(bucketOf(target)).text(target).text(actor).text(entryHead(event, true), id);
@@ -98,10 +104,12 @@ export class EventHashes {
 
   /** The events that a hash which should hold them does not. */
   async absent(events: PairEvent[]): Promise<PairEvent[]> {
-    const places = events.flatMap((event) => [
-      { event, pair: [event.actor, event.target] as const },
-      ...(isBlockOrUnblock(event) ? [{ event, pair: [event.target, event.actor] as const }] : []),
-    ]);
+    const places = events
+      .filter(isKept)
+      .flatMap((event) => [
+        { event, pair: [event.actor, event.target] as const },
+        ...(isBlockOrUnblock(event) ? [{ event, pair: [event.target, event.actor] as const }] : []),
+      ]);
     const found = await this.between(places.map(({ pair }) => pair));
     const holds = (stored: PairEvent[], { type, actor, id, atMs }: PairEvent): boolean =>
       stored.some((one) => one.type === type && one.actor === actor && one.id === id && one.atMs <= atMs);

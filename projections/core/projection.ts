@@ -7,13 +7,18 @@ import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Redis } from '../../stores/redis/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
+import type { ErasedUsers } from '../../streams/matcher/erased-users.ts';
 
+/** What a projection can be built on. */
 export interface Stores {
   settings: Settings;
   shards: Shards;
   /** Shard 0, which holds the projections' tables. */
   db: Database;
   redis: Redis;
+  erased: ErasedUsers;
+  /** Another projection, in the edition that serves. */
+  live<M extends Model>(projection: Projection<M>): Promise<M>;
 }
 
 /** One copy of a projection. A rebuild makes the next edition beside the one that serves. */
@@ -23,16 +28,25 @@ export interface Edition {
   options: unknown;
 }
 
-export interface Projection<M extends Model = Model> {
-  name: string;
-  /** Of the stored format. */
+/** The code that writes and reads one stored format of a projection. */
+export interface ProjectionVersion<M extends Model = Model> {
   version: number;
+  model(stores: Stores, edition: Edition): M;
+}
+
+export interface Projection<M extends Model = Model> extends ProjectionVersion<M> {
+  /** Small letters only. */
+  name: string;
+  /**
+   * The versions that the last release stored, from the projection's `previous/` folder. Such an edition serves and stays
+   * current until the new one has been built beside it. With no code for it, reads fail until then.
+   */
+  previous?: readonly ProjectionVersion<M>[];
   topics: readonly Topic[];
   ownsDeadLetters?: readonly Topic[];
   skipsPasses?: boolean;
   /** It waits while matching or blocks are far behind. */
   lowPriority?: boolean;
-  model(stores: Stores, edition: Edition): M;
 }
 
 /** Where an edition keeps its data, and with it its checkpoints. */

@@ -3,7 +3,6 @@ import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
 import { Buckets } from '../core/buckets.ts';
-import { Catalog } from '../core/catalog.ts';
 import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
 import { projectionLimits } from '../limits.ts';
 import { profiles, type StoredProfile, versionOf } from '../profiles/profiles.ts';
@@ -26,7 +25,7 @@ export class Feed implements Model {
   readonly geoshards: Geoshards;
   readonly placement: Placement;
   readonly watch: Watch;
-  readonly #catalog: Catalog;
+  readonly #stores: Pick<Stores, 'live' | 'erased'>;
 
   constructor(stores: Stores, { id, options }: Edition) {
     const homeTags = Array.from({ length: projectionLimits.buckets }, (_, bucket) => String(bucket));
@@ -34,7 +33,7 @@ export class Feed implements Model {
     this.storage = new Buckets(stores.redis, id, [...homeTags, ...this.geoshards.tags]);
     this.placement = new Placement(stores.redis, this.storage, this.geoshards);
     this.watch = new Watch(this.storage, this.geoshards.tags, (tags) => this.#refeedAll(new Set(tags)));
-    this.#catalog = new Catalog(stores);
+    this.#stores = stores;
   }
 
   async write(events: Events, range?: OffsetRange): Promise<void> {
@@ -49,7 +48,7 @@ export class Feed implements Model {
 
   /** Places these users anew from the profile store, and removes the entries of theirs that were found stale. */
   async refeed(users: readonly UserId[], stale: readonly Entry[] = []): Promise<void> {
-    await this.#place(await (await this.#catalog.live(profiles)).load(users), users);
+    await this.#place(await (await this.#stores.live(profiles)).load(users), users);
     await this.placement.cut(stale);
   }
 
@@ -82,7 +81,7 @@ export class Feed implements Model {
     const today = dateOf(Date.now());
     const isWanted = ({ profile }: StoredProfile): boolean =>
       !tags || tags.has(this.placement.tagOf(entryOf(profile, today)) ?? '');
-    for await (const page of (await this.#catalog.live(profiles)).all(500)) {
+    for await (const page of (await this.#stores.live(profiles)).all(500)) {
       signal?.throwIfAborted();
       const rows = page.filter(isWanted);
       if (rows.length > 0)
@@ -96,6 +95,6 @@ export class Feed implements Model {
   async #place(rows: StoredProfile[], users: readonly UserId[]): Promise<void> {
     await this.placement.write(rows);
     // Asked afterwards: an erasure may have come between the reading of a profile and its placing.
-    await this.forget([...(await this.#catalog.erased.among(() => users))]);
+    await this.forget([...(await this.#stores.erased.among(() => users))]);
   }
 }

@@ -1,10 +1,10 @@
+import type { BlockType, MatchEventType } from '../../schemas/events.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { partitionName } from '../../stores/kafka/names.ts';
 import { limits } from '../../stores/limits.ts';
 import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
-import { Catalog } from '../core/catalog.ts';
-import type { Model, Projection } from '../core/projection.ts';
+import type { Model, Projection, Stores } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
 import { profiles } from '../profiles/profiles.ts';
 
@@ -21,7 +21,7 @@ export const inbox: Projection<Inbox> = {
   name: 'inbox',
   version: 1,
   topics: ['match-events', 'block-events'],
-  model: (stores, { id }) => new Inbox(new Table(stores.db, id, definition), new Catalog(stores)),
+  model: (stores, { id }) => new Inbox(new Table(stores.db, id, definition), stores),
 };
 
 export interface Notice {
@@ -36,11 +36,11 @@ export interface Notice {
 
 export class Inbox implements Model {
   readonly storage: Table;
-  readonly #catalog: Catalog;
+  readonly #stores: Pick<Stores, 'settings' | 'live'>;
 
-  constructor(table: Table, catalog: Catalog) {
+  constructor(table: Table, stores: Pick<Stores, 'settings' | 'live'>) {
     this.storage = table;
-    this.#catalog = catalog;
+    this.#stores = stores;
   }
 
   /** Only a worker writes, in the log's order: a reader that was given a later notice first would skip the earlier. */
@@ -122,32 +122,44 @@ export class Inbox implements Model {
    * judged when reading, since a home can change after a notice was written.
    */
   async #oursToTellFromMs(user: UserId): Promise<number | undefined> {
-    const { region } = this.#catalog.stores.settings;
+    const { region } = this.#stores.settings;
     if (!region) return 0;
-    const profile = (await (await this.#catalog.live(profiles)).load([user]))[0]?.profile;
+    const profile = (await (await this.#stores.live(profiles)).load([user]))[0]?.profile;
     if ((profile?.home_region ?? region) !== region) return undefined;
     return profile?.home_since ? Date.parse(profile.home_since) : 0;
   }
 }
 
+/** Which events anyone is told of, and as what. */
+const noticeKinds = {
+  match_created: 'match',
+  match_ended: 'unmatch',
+  match_corrected: null,
+  block: 'remove_card',
+  unblock: null,
+  unmatch: null,
+  erase: null,
+} as const satisfies Record<MatchEventType | BlockType, Notice['kind'] | null>;
+
 /** An ending says nothing of its reason or author, so that a block can't be told from an unmatch. */
 function noticesOf({ matches, blocks }: Events): Notice[] {
   const notices: Notice[] = [];
   for (const { type, partition, offset, user_a, user_b, match_id, occurred_at } of matches) {
-    if (type === 'match_corrected') continue;
+    const kind = noticeKinds[type];
+    if (!kind) continue;
     const name = partitionName('match-events', partition);
     const at_ms = Date.parse(occurred_at);
-    const made = type === 'match_created';
-    const kind = made ? 'match' : 'unmatch';
+    const made = kind === 'match';
     notices.push(
       { partition: name, offset, match_id, at_ms, kind, user_id: user_a, other: made ? user_b : null },
       { partition: name, offset, match_id, at_ms, kind, user_id: user_b, other: made ? user_a : null },
     );
   }
   for (const { type, actor, target, atMs, partition, offset } of blocks) {
-    if (type !== 'block') continue;
+    const kind = noticeKinds[type as BlockType];
+    if (!kind) continue;
     const place = { partition: partitionName('block-events', partition), offset };
-    notices.push({ ...place, user_id: actor, kind: 'remove_card', at_ms: atMs, other: target });
+    notices.push({ ...place, user_id: actor, kind, at_ms: atMs, other: target });
   }
   return notices;
 }

@@ -1,28 +1,23 @@
 import type { Profile } from '../../schemas/events.ts';
 import type { Origin } from '../../schemas/ids.ts';
+import { fillInDefaults } from '../../schemas/profile.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Redis } from '../../stores/redis/redis.ts';
 import type { Events, ProfileChange } from '../../streams/codec/logged-events.ts';
-import { Buckets, bucketOf, writeScript } from '../core/buckets.ts';
-import type { Model, Projection, Stores } from '../core/projection.ts';
-import { Lines } from '../core/script-input.ts';
+import type { Model, Projection } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
-import { projectionLimits } from '../limits.ts';
 
 const definition = `
   create table $table (user_id text collate "C" primary key, version text collate "C" not null, profile json)
   with (fillfactor = 85)`;
 
-const cacheScript = writeScript(new URL('./cache.lua', import.meta.url));
-
-/** Profiles in PostgreSQL, cached in Redis. A removed one keeps its row, so that an older record can't bring it back. */
+/** Profiles in PostgreSQL. A removed one keeps its row, so that an older record can't bring it back. */
 export const profiles: Projection<Profiles> = {
   name: 'profiles',
   version: 1,
   topics: ['profile-events'],
   ownsDeadLetters: ['profile-events'],
-  model: (stores, { id }) => new Profiles(stores, id),
+  model: ({ db }, { id }) => new Profiles(new Table(db, id, definition)),
 };
 
 export interface StoredProfile {
@@ -56,51 +51,33 @@ const rowOf = (change: ProfileChange): StoredProfile => ({
 
 export class Profiles implements Model {
   readonly storage: Table;
-  readonly #cache: Buckets;
-  readonly #redis: Redis;
 
-  constructor({ db, redis }: Stores, id: string) {
-    this.storage = new Table(db, id, definition);
-    this.#cache = new Buckets(redis, id);
-    this.#redis = redis;
+  constructor(table: Table) {
+    this.storage = table;
   }
 
   async write({ profiles }: Events, range?: OffsetRange): Promise<void> {
-    const rows = profiles.map(rowOf);
-    // First, so that a crash in between is repaired by the repeat. What is old can't be newer than a cached copy for long.
-    const cachedSinceMs = Date.now() - projectionLimits.profileCacheMs;
-    await this.#remember(rows.filter((_, index) => profiles[index]!.storedAtMs > cachedSinceMs));
     await this.storage.write(
       `insert into $table as stored
        select distinct on (user_id) * from json_populate_recordset(null::$table, $1) order by user_id, version desc
        on conflict (user_id) do update set version = excluded.version, profile = excluded.profile
        where excluded.version > stored.version`,
-      rows,
+      profiles.map(rowOf),
       range,
     );
   }
 
-  /** From PostgreSQL, so never outdated. What one person is shown of another comes from here. */
   load(users: readonly UserId[]): Promise<StoredProfile[]> {
-    return this.storage.read<StoredProfile>('select * from $table where user_id = any ($1)', [users]);
-  }
-
-  /** Through the cache, for a user's own settings. */
-  async cached(user: UserId): Promise<Profile | null> {
-    const text = await this.#redis.use((client) => client.get(this.#keyOf(user)));
-    if (text) return JSON.parse(text.slice(text.indexOf(' ')));
-    const rows = await this.load([user]);
-    await this.#remember(rows);
-    return rows[0]?.profile ?? null;
+    return this.#read('select * from $table where user_id = any ($1)', [users]);
   }
 
   /** All rows, in pages. */
   async *all(pageRows = 2_000): AsyncGenerator<StoredProfile[]> {
     for (let after = ''; ; ) {
-      const rows = await this.storage.read<StoredProfile>(
-        'select * from $table where user_id > $1 order by user_id limit $2',
-        [after, pageRows],
-      );
+      const rows = await this.#read('select * from $table where user_id > $1 order by user_id limit $2', [
+        after,
+        pageRows,
+      ]);
       if (rows.length === 0) return;
       yield rows;
       after = rows.at(-1)!.user_id;
@@ -119,24 +96,13 @@ export class Profiles implements Model {
 
   async forget(users: UserId[]): Promise<void> {
     await this.storage.query('delete from $table where user_id = any ($1)', [users]);
-    await this.#redis.remove(users.map((user) => this.#keyOf(user)));
   }
 
   async sweep(): Promise<void> {}
 
-  #keyOf(user: UserId): string {
-    return this.#cache.key(bucketOf(user), `profile:${user}`);
-  }
-
-  async #remember(rows: StoredProfile[]): Promise<void> {
-    if (rows.length === 0) return;
-    const lines = new Lines();
-    for (const { user_id, version, profile } of rows) {
-      lines.add(
-        bucketOf(user_id),
-        `${user_id} ${projectionLimits.profileCacheMs} ${version} ${JSON.stringify(profile)}`,
-      );
-    }
-    await this.#cache.write(cacheScript, lines);
+  async #read(query: string, values: unknown[]): Promise<StoredProfile[]> {
+    const rows = await this.storage.read<StoredProfile>(query, values);
+    for (const { profile } of rows) if (profile) fillInDefaults(profile);
+    return rows;
   }
 }

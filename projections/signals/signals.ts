@@ -1,3 +1,5 @@
+import type { SwipeType } from '../../schemas/events.ts';
+import { isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import { type Redis, Script } from '../../stores/redis/redis.ts';
@@ -18,6 +20,9 @@ const scripts = {
 
 /** The kinds of write.lua's rows. Only what is in the log can be someone's first event. */
 const kinds = { active: 0, activeInLog: 1, likeMade: 2, passMade: 3, likeReceived: 4, passReceived: 5 } as const;
+
+/** Whether a swipe says what the swiper thinks of the swipee. Any other only shows activity. */
+const isVerdict: Record<SwipeType, boolean> = { like: true, super_like: true, pass: true, rewind: false };
 
 /** What ranking knows of each user: activity, rating, how freely they like and how much they are liked and shown. */
 export const signals: Projection<Signals> = {
@@ -50,7 +55,7 @@ export class Signals implements Model {
     for (const { actor, atMs } of blocks) add(actor, active, atMs);
     const verdicts: LoggedEvent[] = [];
     for (const swipe of swipes) {
-      if (range && swipe.type !== 'rewind') verdicts.push(swipe);
+      if (range && isVerdict[swipe.type as SwipeType]) verdicts.push(swipe);
       else add(swipe.actor, active, swipe.atMs);
     }
     // A swiper lives in another bucket than the swipee, so they count as they stood before the batch.
@@ -66,8 +71,8 @@ export class Signals implements Model {
     );
     verdicts.forEach((swipe, place) => {
       const { type, actor, target, atMs } = swipe;
-      add(actor, type === 'pass' ? kinds.passMade : kinds.likeMade, atMs, swipe);
-      add(target, type === 'pass' ? kinds.passReceived : kinds.likeReceived, atMs, swipe, gains[place], rates[place]);
+      add(actor, isLike(type) ? kinds.likeMade : kinds.passMade, atMs, swipe);
+      add(target, isLike(type) ? kinds.likeReceived : kinds.passReceived, atMs, swipe, gains[place], rates[place]);
     });
     await this.storage.write(scripts.write, rows, range);
   }

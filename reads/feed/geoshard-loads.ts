@@ -1,17 +1,19 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
 import { parentOf, userCellAt } from '../../projections/feed/cells.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { profiles } from '../../projections/profiles/profiles.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { loadSignals } from '../ranking/index.ts';
 
 /** How many people who can be shown, and are not idle, each cell of a level holds. */
-export async function activeUsersByCell(catalog: Catalog, level: number): Promise<Map<number, number>> {
+export async function activeUsersByCell(
+  stores: Pick<ReadSide, 'profiles' | 'signals' | 'settings'>,
+  level: number,
+): Promise<Map<number, number>> {
   const loads = new Map<number, number>();
-  const sinceMs = Date.now() - catalog.stores.settings.feedIdleDays * dayMs;
-  for await (const page of (await catalog.live(profiles)).all()) {
+  const sinceMs = Date.now() - stores.settings.feedIdleDays * dayMs;
+  for await (const page of (await stores.profiles.live()).all()) {
     const placed = page.filter(({ profile }) => profile?.location && profile.visibility !== 'paused');
     const signals = await loadSignals(
-      catalog,
+      stores.signals,
       placed.map(({ user_id }) => user_id),
     );
     for (const [index, { profile }] of placed.entries()) {

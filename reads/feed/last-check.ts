@@ -1,16 +1,16 @@
 import { ageOf, dateOf, type Entry, entryOf, fits, isIncognito, kmApart } from '../../projections/feed/entry.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import type { Profile } from '../../schemas/events.ts';
+import type { PairState } from '../../schemas/pair-rule.ts';
+import { cardFieldsOf } from '../../schemas/profile.ts';
+import type { CardFields } from '../../schemas/profile-fields.ts';
 import { loadProfiles } from '../cards.ts';
 import { showable } from '../visibility.ts';
 import type { FeedRequest, Found } from './search.ts';
 
-export interface FeedCard {
+export interface FeedCard extends CardFields {
   id: string;
-  name: string;
   age: number;
-  bio: string;
-  photos: string[];
   /** Between the centres of the two cells, in whole kilometres, and never below 2. */
   distance_km: number;
 }
@@ -20,14 +20,14 @@ export interface FeedCard {
  * says that the search was made for a place or filters that the asker no longer has.
  */
 export async function lastCheck(
-  { catalog, model, asker: assumed, nowMs }: FeedRequest,
+  { stores, model, asker: assumed, nowMs }: FeedRequest,
   found: Found[],
 ): Promise<{ cards: FeedCard[]; askerChanged: boolean }> {
   const ids = found.map(({ entry }) => entry.id);
   const today = dateOf(nowMs);
   const [profiles, states] = await Promise.all([
-    loadProfiles(catalog, [...ids, assumed.id]),
-    showable(catalog, assumed.id, ids),
+    loadProfiles(stores.profiles, [...ids, assumed.id]),
+    showable(stores, assumed.id, ids),
   ]);
   const own = profiles.get(assumed.id);
   const asker = entryOf(own, today, assumed);
@@ -41,12 +41,8 @@ export async function lastCheck(
     const entry = entryOf(profile, today, pooled);
     if (entry?.text !== pooled.text) stale.push(pooled);
     if (!own || !asker || !profile || !entry || !state) continue;
-    if (state.match || state.unmatched || state.likes.has(asker.id)) continue;
-    if (!fits(asker, entry, today) || !seeks(own, profile) || !seeks(profile, own)) continue;
-    if (isIncognito(entry) && !state.likes.has(id)) continue;
-    const distance_km = Math.max(feedLimits.leastDistanceKm, Math.round(kmApart(asker, entry)));
-    const { name, bio, photos } = profile;
-    cards.push({ id, name, age: ageOf(entry.born, today), bio, photos, distance_km });
+    const suits = fits(asker, entry, today) && seeks(own, profile) && seeks(profile, own);
+    if (suits && isOpenTo(asker, entry, state)) cards.push(feedCardOf(asker, entry, profile, today));
   }
   if (stale.length > 0)
     await model.refeed(
@@ -54,6 +50,17 @@ export async function lastCheck(
       stale,
     );
   return { cards, askerChanged };
+}
+
+/** Whether the asker has yet to answer someone who lets themselves be seen. */
+function isOpenTo(asker: Entry, other: Entry, state: PairState): boolean {
+  if (state.match || state.unmatched || state.likes.has(asker.id)) return false;
+  return !isIncognito(other) || state.likes.has(other.id);
+}
+
+function feedCardOf(asker: Entry, other: Entry, profile: Profile, today: number): FeedCard {
+  const distance_km = Math.max(feedLimits.leastDistanceKm, Math.round(kmApart(asker, other)));
+  return { id: other.id, ...cardFieldsOf(profile), age: ageOf(other.born, today), distance_km };
 }
 
 function seeks({ seeking }: Profile, { gender }: Profile): boolean {

@@ -1,7 +1,5 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
 import { type Entry, isIncognito } from '../../projections/feed/entry.ts';
-import { type Feed, feed } from '../../projections/feed/feed.ts';
-import { likes } from '../../projections/likes/likes.ts';
+import type { Feed } from '../../projections/feed/feed.ts';
 import { projectionLimits } from '../../projections/limits.ts';
 import { hasCode, RequiteError } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -10,7 +8,7 @@ import type { Ranker, RankingRequest } from '../ranking/ranker.ts';
 import { audit } from './audit-log.ts';
 import { type FeedCard, lastCheck } from './last-check.ts';
 import { RingScan } from './ring-scan.ts';
-import { type FeedRequest, type Found, Search } from './search.ts';
+import { type FeedRequest, type FeedStores, type Found, Search } from './search.ts';
 import { FeedSession } from './session.ts';
 
 export interface FeedPage {
@@ -33,34 +31,34 @@ export class NoLocation extends RequiteError {
   }
 }
 
-export async function readFeed(catalog: Catalog, user: UserId, options: FeedOptions = {}): Promise<FeedPage> {
+export async function readFeed(stores: FeedStores, user: UserId, options: FeedOptions = {}): Promise<FeedPage> {
   const { limit = projectionLimits.pageSize, random = Math.random } = options;
-  const ranker = options.ranker ?? (await loadRanker(catalog.stores.settings));
+  const ranker = options.ranker ?? (await loadRanker(stores.settings));
   if (!Number.isInteger(limit) || limit < 1)
     throw new RequiteError('BAD_ARGUMENT', 'limit must be a whole number from 1.');
   const read = async (model: Feed): Promise<FeedPage | undefined> =>
-    serve(await begin(catalog, model, user, random), Math.min(limit, projectionLimits.maxPageSize), ranker);
+    serve(await begin(stores, model, user, random), Math.min(limit, projectionLimits.maxPageSize), ranker);
 
-  const model = await catalog.live(feed);
+  const model = await stores.feed.live();
   const page = await read(model).catch(async (error) => {
     if (!hasCode(error, 'UNAVAILABLE')) throw error;
-    catalog.refresh(); // The edition may have been dropped after a switch.
-    if ((await catalog.live(feed)) === model) throw error;
+    stores.feed.refresh(); // The edition may have been dropped after a switch.
+    if ((await stores.feed.live()) === model) throw error;
   });
   // An asker who keeps changing is told to ask again.
-  return page ?? (await read(await catalog.live(feed))) ?? { profiles: [], exhausted: false };
+  return page ?? (await read(await stores.feed.live())) ?? { profiles: [], exhausted: false };
 }
 
-async function begin(catalog: Catalog, model: Feed, user: UserId, random: () => number): Promise<FeedRequest> {
+async function begin(stores: FeedStores, model: Feed, user: UserId, random: () => number): Promise<FeedRequest> {
   const nowMs = Date.now();
   const [asker, session, likers] = await Promise.all([
     askerOf(model, user),
-    FeedSession.read(catalog.stores, user, nowMs),
-    catalog.live(likes).then((all) => all.likersOf(user, nowMs)),
+    FeedSession.read(stores, user, nowMs),
+    stores.likes.live().then((all) => all.likersOf(user, nowMs)),
   ]);
   // Once a session, askers see to it that others can find them.
   if (!session.position && (await model.placement.absent([asker])).length > 0) await model.refeed([user]);
-  return { catalog, model, asker, session, likers: new Set(likers), nowMs, random };
+  return { stores, model, asker, session, likers: new Set(likers), nowMs, random };
 }
 
 async function askerOf(model: Feed, user: UserId): Promise<Entry> {
@@ -72,12 +70,11 @@ async function askerOf(model: Feed, user: UserId): Promise<Entry> {
 
 /** Undefined if the asker's entry proved stale, which has been repaired. */
 async function serve(feedRequest: FeedRequest, limit: number, ranker: Ranker): Promise<FeedPage | undefined> {
-  const { catalog, model, asker, session, nowMs, random } = feedRequest;
-  const { feedPoolCap, feedAuditFile } = catalog.stores.settings;
+  const { stores, model, asker, session, nowMs, random } = feedRequest;
+  const { feedPoolCap, feedAuditFile } = stores.settings;
   const pools = model.poolsFor(asker);
   const scan = await RingScan.resume(pools, asker, session.position, feedPoolCap, random);
   const search = new Search(feedRequest, scan);
-  const cards: FeedCard[] = [];
   const all: Found[] = [];
   const requestFor = (found: Found[], places: number): RankingRequest => ({
     asker: { id: asker.id, signals: search.askerSignals! },
@@ -88,23 +85,14 @@ async function serve(feedRequest: FeedRequest, limit: number, ranker: Ranker): P
     random,
   });
 
-  let queue: Found[] = [];
-  while (cards.length < limit && (queue.length > 0 || !scan.isOver)) {
-    const places = limit - cards.length;
-    if (queue.length === 0) {
-      const found = await search.next(places);
-      for (const one of found) all.push(one);
-      queue = ranked(found, requestFor(found, places), ranker);
-    }
-    // After a refusal a few spares are checked too, and more after many, to save round trips.
-    const spares = all.length > queue.length ? Math.max(2, (all.length - queue.length) >> 2) : 0;
-    const batch = queue.splice(0, places + spares);
-    const checked = await lastCheck(feedRequest, batch);
-    if (checked.askerChanged) return undefined;
-    cards.push(...checked.cards);
-  }
-
-  const { position, exhausted } = scan.end(queue.length > 0 || cards.length > limit, nowMs);
+  const page = await fillPage(feedRequest, scan, limit, async (places) => {
+    const found = await search.next(places);
+    for (const one of found) all.push(one);
+    return ranked(found, requestFor(found, places), ranker);
+  });
+  if (!page) return undefined;
+  const { cards, leftSome } = page;
+  const { position, exhausted } = scan.end(leftSome, nowMs);
   const inDoubt = exhausted && (await model.watch.check(pools.tags)).some(({ flagged }) => flagged);
   if (inDoubt && cards.length === 0) {
     throw new RequiteError('UNAVAILABLE', 'A geoshard has lost many of its people, and is being refed.');
@@ -113,10 +101,34 @@ async function serve(feedRequest: FeedRequest, limit: number, ranker: Ranker): P
   const ids = new Set(profiles.map(({ id }) => id));
   const served = all.map(({ candidate }) => candidate).filter(({ id }) => ids.has(id));
   await Promise.all([
-    served.length > 0 && noteServed(catalog, requestFor(all, limit), served),
+    served.length > 0 && noteServed(stores.signals, requestFor(all, limit), served),
     feedAuditFile && audit(feedAuditFile, asker, profiles.length, nowMs),
   ]);
   return { profiles, exhausted: exhausted && !inDoubt };
+}
+
+/** Checks the best candidates until `limit` have passed or none is left. Undefined if the asker's entry proved stale. */
+async function fillPage(
+  feedRequest: FeedRequest,
+  scan: RingScan,
+  limit: number,
+  bestCandidates: (places: number) => Promise<Found[]>,
+): Promise<{ cards: FeedCard[]; leftSome: boolean } | undefined> {
+  const cards: FeedCard[] = [];
+  let queue: Found[] = [];
+  let checked = 0;
+  while (cards.length < limit && (queue.length > 0 || !scan.isOver)) {
+    const places = limit - cards.length;
+    if (queue.length === 0) queue = await bestCandidates(places);
+    // After a refusal a few spares are checked too, and more after many, to save round trips.
+    const spares = checked > 0 ? Math.max(2, checked >> 2) : 0;
+    const batch = queue.splice(0, places + spares);
+    const result = await lastCheck(feedRequest, batch);
+    if (result.askerChanged) return undefined;
+    checked += batch.length;
+    cards.push(...result.cards);
+  }
+  return { cards, leftSome: queue.length > 0 || cards.length > limit };
 }
 
 /** Someone incognito who is not among the recent likers can only be shown for an old like, so they wait until last. */

@@ -1,9 +1,8 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
 import { dateOf, type Entry, fits, kmApart } from '../../projections/feed/entry.ts';
 import type { Feed } from '../../projections/feed/feed.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { seen } from '../../projections/seen/seen.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { loadSignals } from '../ranking/index.ts';
@@ -12,9 +11,14 @@ import type { Candidate } from '../ranking/ranker.ts';
 import type { RingScan } from './ring-scan.ts';
 import type { FeedSession } from './session.ts';
 
+export type FeedStores = Pick<
+  ReadSide,
+  'feed' | 'likes' | 'seen' | 'signals' | 'profiles' | 'blocks' | 'shards' | 'redis' | 'settings'
+>;
+
 /** What one request works with. */
 export interface FeedRequest {
-  catalog: Catalog;
+  stores: FeedStores;
   model: Feed;
   asker: Entry;
   session: FeedSession;
@@ -57,7 +61,7 @@ export class Search {
   }
 
   async #round(wanted: number): Promise<Found[]> {
-    const { catalog, model, asker, session, likers, nowMs } = this.#feedRequest;
+    const { stores, model, asker, session, likers, nowMs } = this.#feedRequest;
     const isNew = (entry: Entry | undefined): entry is Entry =>
       entry !== undefined &&
       fits(asker, entry, this.#today) &&
@@ -67,15 +71,15 @@ export class Search {
     const tried = this.#likersToTry.splice(0).filter((liker) => !this.#met.has(liker));
     if (sampled.length + tried.length === 0) return [];
 
-    const swiped = await (await catalog.live(seen)).among(asker.id, sampled.map(({ id }) => id).concat(tried));
+    const swiped = await (await stores.seen.live()).among(asker.id, sampled.map(({ id }) => id).concat(tried));
     const homes = await model.placement.homesOf(tried.filter((liker) => !swiped.has(liker)));
     const waiting = [...homes.values()].map(({ entry }) => entry).filter(isNew);
     const entries = sampled.filter(({ id }) => !swiped.has(id)).concat(waiting);
     if (entries.length === 0) return [];
 
-    const signals = await loadSignals(catalog, [...entries.map(({ id }) => id), asker.id]);
+    const signals = await loadSignals(stores.signals, [...entries.map(({ id }) => id), asker.id]);
     this.askerSignals = signals.at(-1);
-    const activeSinceMs = nowMs - catalog.stores.settings.feedIdleDays * dayMs;
+    const activeSinceMs = nowMs - stores.settings.feedIdleDays * dayMs;
     const found: Found[] = [];
     for (const [index, entry] of entries.entries()) {
       if (signals[index]!.activeAtMs < activeSinceMs) continue;

@@ -1,9 +1,11 @@
-import type { Stores } from '../../projections/core/projection.ts';
 import { transientKey } from '../../projections/core/transient.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+
+type SessionStores = Pick<ReadSide, 'redis' | 'settings'>;
 
 const script = new Script(new URL('./session.lua', import.meta.url));
 
@@ -26,18 +28,18 @@ const markOf = (id: string): number => hashOf(id) * 2 ** 20 + (hashOf(id, 1) >>>
 /** An asker's recent requests, in a list that expires. A step is "time position|marks of the cards served". */
 export class FeedSession {
   readonly position: Position | undefined;
-  readonly #stores: Stores;
+  readonly #stores: SessionStores;
   readonly #key: string;
   readonly #lastStep: string;
   readonly #nowMs: number;
   readonly #served = new Set<number>();
 
-  static async read(stores: Stores, user: UserId, nowMs: number): Promise<FeedSession> {
+  static async read(stores: SessionStores, user: UserId, nowMs: number): Promise<FeedSession> {
     const key = transientKey(stores.redis, 'feed-walk', user);
     return new FeedSession(stores, key, await stores.redis.use((client) => client.lrange(key, 0, -1)), nowMs);
   }
 
-  private constructor(stores: Stores, key: string, steps: string[], nowMs: number) {
+  private constructor(stores: SessionStores, key: string, steps: string[], nowMs: number) {
     this.#stores = stores;
     this.#key = key;
     this.#nowMs = nowMs;

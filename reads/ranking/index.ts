@@ -1,8 +1,8 @@
 // What the feed needs of ranking.
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type { Catalog } from '../../projections/core/catalog.ts';
-import { signals } from '../../projections/signals/signals.ts';
+import type { Editions } from '../../projections/core/editions.ts';
+import type { Signals } from '../../projections/signals/signals.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import type { Settings } from '../../stores/settings.ts';
@@ -14,8 +14,8 @@ import { askerFactor, reciprocalRanker } from './reciprocal.ts';
 const modules = new Map<string, Ranker>();
 
 /** In the order of `users`. It fails while the projection is not ready. */
-export async function loadSignals(catalog: Catalog, users: readonly string[]): Promise<UserSignals[]> {
-  return (await catalog.live(signals)).of(users, Date.now());
+export async function loadSignals(signals: Editions<Signals>, users: readonly string[]): Promise<UserSignals[]> {
+  return (await signals.live()).of(users, Date.now());
 }
 
 /** Cheap enough to call for every feed. `source` is what an error calls the setting. */
@@ -32,12 +32,12 @@ export async function loadRanker(
 
 /** Counts the impressions, and moves the asker's TU factor a step. */
 export async function noteServed(
-  catalog: Catalog,
+  signals: Editions<Signals>,
   request: RankingRequest,
   served: readonly Candidate[],
 ): Promise<void> {
   const shown = served.map(({ id }) => id);
-  await (await catalog.live(signals)).expose(request.asker.id, askerFactor(request), shown, request.nowMs);
+  await (await signals.live()).expose(request.asker.id, askerFactor(request), shown, request.nowMs);
 }
 
 async function importRanker(path: string, source: string): Promise<Ranker> {

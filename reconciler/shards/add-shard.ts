@@ -1,16 +1,16 @@
-import type { Context } from '../../engine/connections.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { limits } from '../../stores/limits.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import { ensureSchema } from '../../stores/postgres/migrate.ts';
+import { seenLately } from '../../stores/postgres/processes.ts';
 import type { MoveStep, ShardMap } from '../../stores/postgres/shards/map.ts';
 import { storeMap } from '../../stores/postgres/shards/set-up.ts';
-import { storedMap } from '../../stores/postgres/shards/shards.ts';
+import { type Shards, storedMap } from '../../stores/postgres/shards/shards.ts';
 import { until } from '../../stores/timing.ts';
+import type { EventLog } from '../../streams/event-log.ts';
 import { behindGate, readPhase } from '../../streams/matcher/phase.ts';
 import { outboxSent } from '../../streams/relay/outbox.ts';
 import { cleanUp } from './clean-up.ts';
-import { catchUp, copyEvents, isFilled, startEmpty } from './fill.ts';
+import { copyEvents, isFilled, loadMovingMatches, startEmpty } from './fill.ts';
 
 export interface AddOptions {
   signal?: AbortSignal;
@@ -22,35 +22,35 @@ export interface AddOptions {
  * Gives the first spare shard its share of the buckets while all goes on, or finishes a move that was interrupted.
  * A matcher and a relay must be running. Returns the new map.
  */
-export async function addShard(context: Context, options: AddOptions = {}): Promise<ShardMap> {
-  let map = await context.shards.reload();
+export async function addShard(shards: Shards, eventLog: EventLog, options: AddOptions = {}): Promise<ShardMap> {
+  let map = await shards.reload();
   // The last step may have reached only some shards.
-  if (!map.step && (await spread(context, map)) === 0) map = await begin(context, map);
-  for (; map.step; map = await advance(context, map)) {
-    await spread(context, map);
+  if (!map.step && (await spread(shards, map)) === 0) map = await begin(shards, map);
+  for (; map.step; map = await advance(shards, map)) {
+    await spread(shards, map);
     const { step } = map;
     const report = async (done: number): Promise<void> => {
       await options.onProgress?.(step, done, map.stored.move!.buckets.length);
       options.signal?.throwIfAborted();
     };
     await report(0);
-    if (map.joining !== undefined) await fill(context, map, report, options.signal);
-    if (step === 'cleaning') await cleanUp(context.shards, map, report);
+    if (map.joining !== undefined) await fill(shards, eventLog, map, report, options.signal);
+    if (step === 'cleaning') await cleanUp(shards, map, report);
   }
-  await spread(context, map);
+  await spread(shards, map);
   return map;
 }
 
-async function begin(context: Context, map: ShardMap): Promise<ShardMap> {
-  const { shards, db } = context;
+async function begin(shards: Shards, map: ShardMap): Promise<ShardMap> {
+  const db = shards.primary(0);
   const shard = map.members.length;
   if (shard === shards.primaries.length) {
     const advice = 'Add its URL to the end of REQUITE_SHARD_URLS, for every process.';
     throw new RequiteError('BAD_ARGUMENT', `There is no spare shard to add. ${advice}`);
   }
   const unready = await db.query<{ name: string }>(
-    `select distinct name from requite.workers where shards <= $1 and seen_at > now() - $2 * interval '1 ms'`,
-    [shard, limits.workerGoneMs],
+    `select distinct name from requite.workers where shards <= $1 and ${seenLately}`,
+    [shard],
   );
   if (unready.length > 0) {
     const names = unready.map(({ name }) => name).join(', ');
@@ -58,7 +58,7 @@ async function begin(context: Context, map: ShardMap): Promise<ShardMap> {
   }
   await ensureSchema(shards.primary(shard));
   await storedMap(shards.primary(shard), shard); // Throws if that server is one of the others.
-  return decide(context, map, map.grown(Date.now()), async (sql) => {
+  return decide(shards, map, map.grown(Date.now()), async (sql) => {
     await startEmpty(sql);
     return true;
   });
@@ -66,23 +66,23 @@ async function begin(context: Context, map: ShardMap): Promise<ShardMap> {
 
 /** Run twice: once at leisure, and once more for the little that came before the freeze. */
 async function fill(
-  context: Context,
+  shards: Shards,
+  eventLog: EventLog,
   map: ShardMap,
   report: (done: number) => Promise<void>,
   signal?: AbortSignal,
 ): Promise<void> {
-  const { shards } = context;
   await copyEvents(shards, map, report);
   // An old shard that is recovering has yet to hand on the events that it lost.
   await until(async () => (await readPhase(shards)) === 'live', signal);
-  await catchUp(context, map);
+  await loadMovingMatches(shards, eventLog, map);
   await shards.each(map.serving, (db) => until(outboxSent(db), signal));
-  if (map.step === 'frozen') await catchUp(context, map);
+  if (map.step === 'frozen') await loadMovingMatches(shards, eventLog, map);
 }
 
 /** Stays at the same step if the new shard has lost something meanwhile. */
-function advance(context: Context, map: ShardMap): Promise<ShardMap> {
-  return decide(context, map, map.advanced(Date.now()), async (sql) => {
+function advance(shards: Shards, map: ShardMap): Promise<ShardMap> {
+  return decide(shards, map, map.advanced(Date.now()), async (sql) => {
     if (map.joining === undefined) return true;
     if (!(await isFilled(sql, map))) return false;
     if (map.step === 'frozen') await sql.query(`update requite.engine set phase = 'live'`);
@@ -92,7 +92,7 @@ function advance(context: Context, map: ShardMap): Promise<ShardMap> {
 
 /** A step is taken in the new shard first, so that of two commands at once only one can take it. */
 function decide(
-  { shards }: Context,
+  shards: Shards,
   map: ShardMap,
   next: ShardMap,
   isReady: (sql: Sql) => Promise<boolean>,
@@ -110,7 +110,7 @@ function decide(
 }
 
 /** Returns when no shard takes work by an older map, and such work has ended. Gives how many had an older one. */
-async function spread({ shards }: Context, map: ShardMap): Promise<number> {
+async function spread(shards: Shards, map: ShardMap): Promise<number> {
   const outdated = await shards.each(map.members, async (db, shard) => {
     const before = await storedMap(db, shard);
     await behindGate(db, (sql) => storeMap(sql, shard, map)); // Every settling and erasure holds the gate.

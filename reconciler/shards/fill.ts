@@ -1,6 +1,5 @@
 // Fills a joining shard. How far that has come is kept in the shard itself, so it is lost only together with the data.
 
-import type { Context } from '../../engine/connections.ts';
 import type { Pair } from '../../schemas/pair.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
@@ -8,6 +7,7 @@ import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoi
 import type { Database, Sql } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import type { EventLog } from '../../streams/event-log.ts';
 import { copyProgressName, matcherCheckpoints } from '../../streams/matcher/checkpoints.ts';
 import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
 import { appendEvents } from '../../streams/matcher/pair-events.ts';
@@ -97,6 +97,6 @@ async function copyBucket(source: Sql, target: Sql, map: ShardMap, bucket: numbe
 }
 
 /** The moving pairs' matches come from match-events. An old shard's table may hold some that are yet taken back. */
-export function catchUp(context: Context, map: ShardMap): Promise<void> {
-  return loadAnnounced(context, map.joining!, (pair: Pair) => map.isMoving(bucketOfPair(pair)));
+export function loadMovingMatches(shards: Shards, eventLog: EventLog, map: ShardMap): Promise<void> {
+  return loadAnnounced(shards.primary(map.joining!), eventLog, (pair: Pair) => map.isMoving(bucketOfPair(pair)));
 }

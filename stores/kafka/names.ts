@@ -1,4 +1,5 @@
 import type { Topic } from '../../schemas/topics.ts';
+import type { Offsets } from '../offsets.ts';
 import type { Settings } from '../settings.ts';
 
 /** The name that a topic, group or transactional id has on the brokers. */
@@ -17,4 +18,11 @@ export function partitionName(topic: Topic, partition: number): string {
 export function splitPartitionName(name: string): { topic: Topic; partition: number } {
   const [topic, partition] = name.split(':');
   return { topic: topic as Topic, partition: Number(partition) };
+}
+
+/** Only the partitions of these topics. */
+export function within(offsets: Offsets, topics: readonly Topic[]): Offsets {
+  return Object.fromEntries(
+    Object.entries(offsets).filter(([name]) => topics.includes(splitPartitionName(name).topic)),
+  );
 }

@@ -41,21 +41,28 @@ export class Transactor {
   readonly #client: Client;
   readonly #position: Position;
   readonly #topic: Topic;
+  readonly #compress: boolean;
   #cluster!: Cluster;
   #transactions!: Transactions;
   /** The position last committed, if Kafka knows one. */
   committed: number | undefined;
 
-  private constructor(settings: Settings, position: Position, topic: Topic) {
+  private constructor(settings: Settings, position: Position, topic: Topic, compress: boolean) {
+    this.#compress = compress;
     this.#settings = settings;
     this.#position = position;
     this.#topic = topic;
     this.#client = new Client(settings);
   }
 
-  static async open(admin: KafkaAdmin, position: Position, topic: Topic): Promise<Transactor> {
+  static async open(
+    admin: KafkaAdmin,
+    position: Position,
+    topic: Topic,
+    { compress = false } = {},
+  ): Promise<Transactor> {
     const { settings } = admin;
-    const transactor = new Transactor(settings, position, topic);
+    const transactor = new Transactor(settings, position, topic, compress);
     await transactor.#orClose(async () => {
       const id = namespaced(settings, `requite.${position.group}.${position.topic}.${position.partition}`);
       transactor.#cluster = await transactor.#client.cluster([namespaced(settings, topic)]);
@@ -122,8 +129,8 @@ export class Transactor {
       timeout: limits.kafkaRequestTimeoutMs - 1_000,
       topicData: [{ topic, partitions }],
     };
-    // A dead letter may have arrived compressed, and be too large for a broker otherwise.
-    const reply: ProduceReply = await (this.#topic === 'dead-letters'
+
+    const reply: ProduceReply = await (this.#compress
       ? broker.produce({ ...request, compression: gzip })
       : produce(broker, request));
     return Object.fromEntries(

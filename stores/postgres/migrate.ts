@@ -20,7 +20,6 @@ export interface Migrated {
  * is running needs. Of several racing starters, one does the work.
  */
 export async function migrate(db: Database): Promise<Migrated> {
-  await createDatabaseIfMissing(db);
   await waitForOlderBuilds(db);
   for (let failures = 1; ; failures++) {
     try {
@@ -85,7 +84,8 @@ async function createSchema(sql: Sql, schema: string): Promise<void> {
 }
 
 /** A process that was killed counts as running until its heartbeat runs out, so that is waited for. */
-async function waitForOlderBuilds(db: Database): Promise<void> {
+export async function waitForOlderBuilds(db: Database): Promise<void> {
+  await createDatabaseIfMissing(db);
   const { version } = await readStoredVersion(db, db.schema);
   if (version === 0 || version >= schemaVersion) return;
   const giveUpAtMs = performance.now() + limits.workerGoneMs;

@@ -1,5 +1,6 @@
 import type { MatchEvent, Profile } from '../../schemas/events.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
+import type { Topic } from '../../schemas/topics.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 
@@ -37,4 +38,17 @@ export interface BadRecord {
 
 export function noEvents(): Events {
   return { swipes: [], blocks: [], profiles: [], matches: [] };
+}
+
+export function eventsOn(topics: readonly Topic[], events: Events): Events {
+  return {
+    swipes: topics.includes('swipe-events') ? events.swipes : [],
+    blocks: topics.includes('block-events') ? events.blocks : [],
+    profiles: topics.includes('profile-events') ? events.profiles : [],
+    matches: topics.includes('match-events') ? events.matches : [],
+  };
+}
+
+export function hasAny({ swipes, blocks, profiles, matches }: Events): boolean {
+  return swipes.length + blocks.length + profiles.length + matches.length > 0;
 }

@@ -1,4 +1,3 @@
-import type { Context } from '../../engine/connections.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import { LogReader } from '../../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
@@ -7,8 +6,9 @@ import type { Offsets } from '../../stores/offsets.ts';
 import { sleep } from '../../stores/timing.ts';
 import { decodeRecords } from '../codec/decode.ts';
 import type { BadRecord, Events } from '../codec/logged-events.ts';
+import type { SchemaCache } from '../codec/schema-cache.ts';
+import type { EventLog } from '../event-log.ts';
 import { DeadLetters } from './dead-letters.ts';
-import { startingPoint } from './starting-point.ts';
 import type { Assignment, Worker } from './worker.ts';
 
 /** The good events between two positions. */
@@ -46,48 +46,24 @@ interface Fetched extends EventBatch {
   bad: BadRecord[];
   count: number;
   behind: boolean;
+  /** When a fetch last gave any record. */
+  lastRecordAtMs: number;
   begun?: unknown;
 }
 
-/** The loop that all consumers share. It holds two batches at most: one being handled, and one being read. */
-export function consumerWorker(context: Context, consumer: Consumer): Worker {
-  async function work({ partitions, signal, progress }: Assignment): Promise<void> {
+/** Runs a consumer from its checkpoints, on the partitions that its group assigns. */
+export function consumerWorker(eventLog: EventLog, consumer: Consumer): Worker {
+  async function work(assignment: Assignment): Promise<void> {
+    const { partitions, signal } = assignment;
     await consumer.open?.();
     const stored = await consumer.checkpoints();
-    let from: Offsets = Object.fromEntries(partitions.map((partition) => [partition, stored[partition] ?? 0]));
-    const reader = new LogReader(context.settings, await startingPoint(context, consumer.name, from));
-    const deadLetters = new DeadLetters(context, consumer.ownsDeadLetters);
+    const from = Object.fromEntries(partitions.map((partition) => [partition, stored[partition] ?? 0]));
+    const reader = new LogReader(eventLog.admin.settings, await eventLog.startingPoint(consumer.name, from));
+    const deadLetters = new DeadLetters(eventLog.admin, eventLog.log, consumer.ownsDeadLetters);
     const interrupt = (): void => reader.close();
-    let begunAtMs = Number.NEGATIVE_INFINITY;
-    let waitMs: number = limits.storeCheckMs;
-    const fetch = async (): Promise<Fetched> => {
-      const { records, to, behind } = await reader.read(Math.round(waitMs));
-      if (records.length > 0) begunAtMs = performance.now();
-      waitMs = records.length > 0 ? limits.storeCheckMs : Math.min(waitMs * 1.5, limits.idleFetchWaitMs);
-      const events = await (consumer.decode?.(records) ??
-        decodeRecords(records, context.schemas, !consumer.skipsPasses));
-      const fetched = { ...events, from, to, behind, count: records.length };
-      from = to;
-      return { ...fetched, begun: await consumer.begin?.(fetched) };
-    };
     signal.addEventListener('abort', interrupt);
     try {
-      for (let next: Promise<Fetched> | undefined; !signal.aborted; ) {
-        const batch = await (next ?? fetch()).catch((error) => (signal.aborted ? undefined : Promise.reject(error)));
-        if (!batch) return;
-        while (batch.behind && !signal.aborted && (await consumer.mustWait?.())) {
-          progress(0);
-          await sleep(limits.storeCheckMs, signal);
-        }
-        // With no backlog, a fetch made now would return a sliver, and make what comes meanwhile wait a turn longer.
-        next = batch.behind ? fetch() : undefined;
-        next?.catch(() => {});
-        await deadLetters.write(batch.bad);
-        await consumer.handle(batch, batch.begun);
-        progress(batch.count);
-        const restMs = batch.behind ? 0 : begunAtMs + (consumer.paceMs?.(batch.begun) ?? 0) - performance.now();
-        if (restMs >= 1) await sleep(restMs, signal);
-      }
+      await consume(consumer, fetcher(consumer, reader, eventLog.schemas, from), deadLetters, assignment);
     } finally {
       signal.removeEventListener('abort', interrupt);
       reader.close();
@@ -95,4 +71,54 @@ export function consumerWorker(context: Context, consumer: Consumer): Worker {
     }
   }
   return { name: consumer.name, topics: consumer.topics, work };
+}
+
+/** The loop that all consumers share. It holds two batches at most: one being handled, and one being read. */
+async function consume(
+  consumer: Consumer,
+  fetch: () => Promise<Fetched>,
+  deadLetters: DeadLetters,
+  assignment: Assignment,
+): Promise<void> {
+  const { signal, progress } = assignment;
+  const unlessInterrupted = (error: unknown): undefined => {
+    if (!signal.aborted) throw error;
+  };
+  let ahead: Promise<Fetched> | undefined;
+  while (!signal.aborted) {
+    const batch = await (ahead ?? fetch()).catch(unlessInterrupted);
+    if (!batch) return;
+    if (batch.behind) await waitForUrgentWork(consumer, assignment);
+    // With no backlog, a fetch made now would return a sliver, and make what comes meanwhile wait a turn longer.
+    ahead = batch.behind ? fetch() : undefined;
+    ahead?.catch(() => {}); // It is awaited in its turn.
+    await deadLetters.write(batch.bad);
+    await consumer.handle(batch, batch.begun);
+    progress(batch.count);
+    const restMs = batch.lastRecordAtMs + (consumer.paceMs?.(batch.begun) ?? 0) - performance.now();
+    if (!batch.behind && restMs >= 1) await sleep(restMs, signal);
+  }
+}
+
+/** Each call reads and decodes the next batch, and takes the consumer's first step with it. */
+function fetcher(consumer: Consumer, reader: LogReader, schemas: SchemaCache, start: Offsets): () => Promise<Fetched> {
+  let from = start;
+  let lastRecordAtMs = Number.NEGATIVE_INFINITY;
+  let waitMs: number = limits.storeCheckMs;
+  return async () => {
+    const { records, to, behind } = await reader.read(Math.round(waitMs));
+    if (records.length > 0) lastRecordAtMs = performance.now();
+    waitMs = records.length > 0 ? limits.storeCheckMs : Math.min(waitMs * 1.5, limits.idleFetchWaitMs);
+    const events = await (consumer.decode?.(records) ?? decodeRecords(records, schemas, !consumer.skipsPasses));
+    const fetched = { ...events, from, to, behind, lastRecordAtMs, count: records.length };
+    from = to;
+    return { ...fetched, begun: await consumer.begin?.(fetched) };
+  };
+}
+
+async function waitForUrgentWork(consumer: Consumer, { signal, progress }: Assignment): Promise<void> {
+  while (!signal.aborted && (await consumer.mustWait?.())) {
+    progress(0);
+    await sleep(limits.storeCheckMs, signal);
+  }
 }

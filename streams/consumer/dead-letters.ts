@@ -1,11 +1,11 @@
-import type { Context } from '../../engine/connections.ts';
 import { outboundTopic, type Topic } from '../../schemas/topics.ts';
-import type { Position } from '../../stores/kafka/admin.ts';
+import type { KafkaAdmin, Position } from '../../stores/kafka/admin.ts';
 import { readRange } from '../../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import { namespaced, partitionName, splitPartitionName } from '../../stores/kafka/names.ts';
 import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
 import { Transactor } from '../../stores/kafka/transactor.ts';
+import type { Log } from '../../stores/log.ts';
 import type { BadRecord } from '../codec/logged-events.ts';
 import { originHeader, originOf, originText } from '../codec/origin.ts';
 
@@ -21,12 +21,14 @@ export const deadLetterHeaders = {
  * and moves it in the same transaction. No replay rewinds it.
  */
 export class DeadLetters {
-  readonly #context: Context;
+  readonly #admin: KafkaAdmin;
+  readonly #log: Log;
   readonly #topics: readonly Topic[];
   readonly #transactors = new Map<string, Transactor>();
 
-  constructor(context: Context, topics: readonly Topic[]) {
-    this.#context = context;
+  constructor(admin: KafkaAdmin, log: Log, topics: readonly Topic[]) {
+    this.#admin = admin;
+    this.#log = log;
     this.#topics = topics;
   }
 
@@ -51,7 +53,7 @@ export class DeadLetters {
       fresh.at(-1)!.record.offset + 1,
     );
     const details = { source, count: fresh.length, reason: fresh[0]!.reason };
-    this.#context.log.warn(details, 'Bad records went to dead-letters.');
+    this.#log.warn(details, 'Bad records went to dead-letters.');
   }
 
   async #transactorFor(source: string): Promise<Transactor> {
@@ -60,15 +62,18 @@ export class DeadLetters {
     const position: Position = topic.startsWith(`${outboundTopic}.`)
       ? { group: `dead-letters.${topic}.${partition}`, topic: 'dead-letters', partition: 0 }
       : { group: 'dead-letters', topic, partition };
+    // Compressed, since a record may have arrived so, and be too large for a broker otherwise.
     const transactor =
-      this.#transactors.get(source) ?? (await Transactor.open(this.#context.admin, position, 'dead-letters'));
+      this.#transactors.get(source) ??
+      (await Transactor.open(this.#admin, position, 'dead-letters', { compress: true }));
     this.#transactors.set(source, transactor);
     return transactor;
   }
 
   /** Kafka forgets a position that has not moved for 7 days. The dead letters themselves then tell it. */
   async #doneAccordingToTopic(source: string): Promise<number> {
-    const { admin, settings } = this.#context;
+    const admin = this.#admin;
+    const { settings } = admin;
     const starts = await admin.starts(['dead-letters']);
     const ends = await admin.ends(['dead-letters']);
     const text = (letter: LogRecord, name: keyof typeof deadLetterHeaders): string =>
@@ -89,7 +94,7 @@ export class DeadLetters {
       value: record.value,
       headers: {
         ...headersOf(record),
-        [deadLetterHeaders.topic]: namespaced(this.#context.settings, record.topic),
+        [deadLetterHeaders.topic]: namespaced(this.#admin.settings, record.topic),
         [deadLetterHeaders.partition]: String(record.partition),
         [deadLetterHeaders.offset]: String(record.offset),
         [deadLetterHeaders.reason]: reason,

@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import type { Context } from '../../engine/connections.ts';
 import { hasCode, messageOf } from '../../schemas/errors.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import { Membership } from '../../stores/kafka/membership.ts';
 import { limits } from '../../stores/limits.ts';
+import type { Log } from '../../stores/log.ts';
+import type { Settings } from '../../stores/settings.ts';
 import { backoffMs, sleep } from '../../stores/timing.ts';
 
 /** A turn at some partitions. It ends with a stop or a rebalance. */
@@ -31,13 +32,14 @@ export class WorkerHealth {
   records = 0;
   failures = 0;
   /** How many its settings name. */
-  shards: number | undefined;
+  readonly shards: number;
   error: string | undefined;
   #state: WorkerState = 'starting';
   #progressAtMs = performance.now();
 
-  constructor(name: string) {
+  constructor(name: string, shards = 1) {
     this.name = name;
+    this.shards = shards;
   }
 
   /** Judged by progress: a worker that neither fails nor gets on has stalled. */
@@ -57,42 +59,56 @@ export class WorkerHealth {
   }
 }
 
+interface Supervision {
+  settings: Settings;
+  log: Log;
+  /** Sets up whatever is missing, before each assignment. */
+  prepare(): Promise<void>;
+}
+
 /** Keeps a worker running until `stop` fires. It rejects only with a fault that trying again can't repair. */
 export async function supervise(
-  context: Context,
   worker: Worker,
   health: WorkerHealth,
+  { settings, log, prepare }: Supervision,
   stop: AbortSignal,
 ): Promise<void> {
-  const membership = new Membership(context.settings, worker.name, worker.topics);
-  health.shards = context.shards.primaries.length;
+  const membership = new Membership(settings, worker.name, worker.topics);
   const progress = (records: number): void => {
-    if (health.failures > 1) context.log.info({ worker: worker.name }, 'Working again.');
+    if (health.failures > 1) log.info({ worker: worker.name }, 'Working again.');
     health.beat('active', records);
   };
+  async function workUntilRebalance(): Promise<void> {
+    const { partitions, ended } = await membership.assignment();
+    const { signal, release } = eitherSignal(stop, ended);
+    try {
+      if (partitions.length > 0) await worker.work({ partitions, signal, progress });
+      if (!signal.aborted) health.beat('standby');
+      while (!signal.aborted) await sleep(limits.stalledMs, signal);
+    } finally {
+      release();
+    }
+  }
   try {
     while (!stop.aborted) {
       try {
-        await context.prepare();
-        const { partitions, ended } = await membership.assignment();
-        const assignment = eitherSignal(stop, ended);
-        try {
-          if (partitions.length > 0) await worker.work({ partitions, signal: assignment.signal, progress });
-          if (!assignment.signal.aborted) health.beat('standby');
-          while (!assignment.signal.aborted) await sleep(limits.stalledMs, assignment.signal);
-        } finally {
-          assignment.release();
-        }
+        await prepare();
+        await workUntilRebalance();
       } catch (error) {
-        if (hasCode(error, 'LOG_GAP', 'SCHEMA_AHEAD', 'SCHEMA_BEHIND', 'BAD_SETTING')) throw error;
+        if (needsOperator(error)) throw error;
         if (stop.aborted) return;
-        reportFailure(context, health, error);
+        reportFailure(log, health, error);
         await sleep(backoffMs(health.failures), stop);
       }
     }
   } finally {
     await membership.leave();
   }
+}
+
+/** Whether trying again can't help. */
+export function needsOperator(error: unknown): boolean {
+  return hasCode(error, 'LOG_GAP', 'SCHEMA_AHEAD', 'SCHEMA_BEHIND', 'BAD_SETTING');
 }
 
 /** Runs one task for each item, all in the same assignment. The first failure ends them all. */
@@ -108,7 +124,7 @@ export async function together<T>(
   failure.signal.throwIfAborted();
 }
 
-function reportFailure({ log }: Context, health: WorkerHealth, error: unknown): void {
+function reportFailure(log: Log, health: WorkerHealth, error: unknown): void {
   const message = messageOf(error);
   const details = { worker: health.name, failures: ++health.failures };
   if (!hasCode(error, 'UNAVAILABLE')) log.error({ ...details, stack: (error as Error).stack }, message);

@@ -33,7 +33,7 @@ export async function distrustRewound(shards: Shards): Promise<void> {
 }
 
 /** `identities` are those of the shards when they took the batch's events. */
-export async function moveMatcher(
+export async function moveMatcherCheckpoints(
   shards: Shards,
   range: OffsetRange,
   identities: ReadonlyMap<number, string>,
@@ -58,7 +58,7 @@ function copyAgain(db: Database, { to }: OffsetRange): Promise<boolean> {
   return db.transaction(async (sql) => {
     const [engine] = await sql.query<{ joined: boolean }>(
       `select phase <> 'joining' and not exists (
-         select from requite.shard_map where map #>> '{range,step}' in ('copying', 'frozen')
+         select from requite.shard_map where map #>> '{move,step}' in ('copying', 'frozen')
        ) as joined from requite.engine for update`,
     );
     if (engine!.joined) return false;

@@ -1,8 +1,10 @@
-import type { Context } from '../../engine/connections.ts';
 import { messageOf } from '../../schemas/errors.ts';
 import { limits } from '../../stores/limits.ts';
+import type { Log } from '../../stores/log.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
 import { prepared } from '../../stores/postgres/prepared.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import type { Settings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
 
 /** How far the primary had come. The generation tells a replica that follows another history. */
@@ -12,41 +14,47 @@ interface Mark {
   trusted: boolean;
 }
 
-/** Runs reads on a shard's replica, but only once it has replayed all that the primary had committed when they were asked. */
+/** Runs a read on one of a shard's servers. */
+export type ShardReader = <T>(shard: number, work: (sql: Sql) => Promise<T>) => Promise<T>;
+
+/** Lets reads go to a shard's replica, but only once it has replayed all that the primary had committed before. */
 export class Fence {
-  readonly #context: Context;
+  readonly #shards: Shards;
+  readonly #isOn: boolean;
+  readonly #log: Log;
   readonly #lagging = new Set<number>();
   readonly #probing = new Set<number>();
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(shards: Shards, { fence }: Pick<Settings, 'fence'>, log: Log) {
+    this.#shards = shards;
+    this.#isOn = fence;
+    this.#log = log;
   }
 
-  async read<T>(shard: number, work: (sql: Sql) => Promise<T>): Promise<T> {
-    const { shards, settings } = this.#context;
-    const db = shards.primary(shard);
-    const replica = shards.replicas[shard];
-    if (!replica) return work(db);
-    if (!settings.fence) return work(replica).catch(() => work(db));
-    // The flush LSN: the insert LSN can point past anything that a replica could replay.
-    const [mark] = await db.query<Mark>(
-      prepared(`select pg_current_wal_flush_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
-       from requite.engine_state`),
-    );
-    if (this.#lagging.has(shard)) void this.#probe(shard, replica, mark!);
-    if (this.#lagging.has(shard) || !mark!.trusted) return work(db);
+  /** Its reads see all that is committed now. Any other shard than those named is read on its primary. */
+  async readerOf(shards: readonly number[]): Promise<ShardReader> {
+    const marks = new Map<number, Mark>();
+    const fenced = shards.filter((shard) => this.#isOn && this.#shards.replicas[shard]);
+    await this.#shards.each(fenced, async (db, shard) => marks.set(shard, await markOf(db)));
+    return (shard, work) => this.#read(shard, marks.get(shard), work);
+  }
+
+  async #read<T>(shard: number, mark: Mark | undefined, work: (sql: Sql) => Promise<T>): Promise<T> {
+    const db = this.#shards.primary(shard);
+    const replica = this.#shards.replicas[shard];
+    if (replica && !this.#isOn) return work(replica).catch(() => work(db));
+    if (!replica || !mark) return work(db);
+    if (this.#lagging.has(shard)) void this.#probe(shard, replica, mark);
+    if (this.#lagging.has(shard) || !mark.trusted) return work(db);
     try {
       // One connection for both, since the replica's address may stand for several servers.
       return await replica.transaction(async (sql) => {
-        await reach(sql, mark!);
+        await reach(sql, mark);
         return work(sql);
       });
     } catch (error) {
       this.#lagging.add(shard);
-      this.#context.log.debug(
-        { shard, reason: messageOf(error) },
-        'Checking likes on the primary until the replica is back.',
-      );
+      this.#log.debug({ shard, reason: messageOf(error) }, 'Checking likes on the primary until the replica is back.');
       return work(db);
     }
   }
@@ -63,6 +71,15 @@ export class Fence {
     }
     this.#probing.delete(shard);
   }
+}
+
+async function markOf(primary: Sql): Promise<Mark> {
+  // The flush LSN: the insert LSN can point past anything that a replica could replay.
+  const [mark] = await primary.query<Mark>(
+    prepared(`select pg_current_wal_flush_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
+     from requite.engine_state`),
+  );
+  return mark!;
 }
 
 async function reach(sql: Sql, { lsn, generation }: Mark): Promise<void> {

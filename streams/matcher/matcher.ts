@@ -1,19 +1,25 @@
-import type { Context } from '../../engine/connections.ts';
+import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import type { Wakeups } from '../../stores/wakeup.ts';
+import type { Events } from '../codec/logged-events.ts';
 import type { Consumer } from '../consumer/consumer.ts';
-import { Appender } from './appender.ts';
-import { distrustRewound, matcherCheckpoints, moveMatcher } from './checkpoints.ts';
-import { Fence } from './fence.ts';
-import { type Appended, append, checkAndSettle, type Store } from './match-batch.ts';
+import type { WorkerPosition } from '../consumer/position.ts';
+import { distrustRewound, matcherCheckpoints, moveMatcherCheckpoints } from './checkpoints.ts';
+import type { Fence } from './fence.ts';
+import { type Appended, matchBatch } from './match-batch.ts';
+import { bulkPairStore } from './pair-store.ts';
 import { advancePhase } from './phase.ts';
 import { settleWaiting } from './settle.ts';
 
+export function matcherPosition(shards: Shards): WorkerPosition {
+  return { name: 'matcher', topics: ['swipe-events', 'block-events'], checkpoints: () => matcherCheckpoints(shards) };
+}
+
 /** Turns swipes and blocks into matches in the outbox. */
-export function matcher(context: Context): Consumer<Appended> {
-  const { shards } = context;
-  const fence = new Fence(context);
-  const appenders = shards.primaries.map((db) => new Appender(db));
-  const store: Store = (shard, map, events) => appenders[shard]!.append(map, events);
+export function matcher(shards: Shards, fence: Fence, outboxWakeups: Wakeups): Consumer<Appended> {
+  const store = bulkPairStore(shards, outboxWakeups, fence);
+  const eventsOf = ({ swipes, blocks }: Events): PairEvent[] => swipes.concat(blocks);
   let phaseCheckedAtMs = 0;
 
   async function finishRecovery(): Promise<void> {
@@ -23,24 +29,23 @@ export function matcher(context: Context): Consumer<Appended> {
     // In slices of time, so that new likes and a stop are not kept waiting.
     const until = performance.now() + limits.drainTimeoutMs / 4;
     for (const shard of serving.filter((_, index) => waiting[index])) {
-      while (performance.now() < until && (await settleWaiting(shards, shard)) > 0) context.outboxWakeups.wake();
+      while (performance.now() < until && (await settleWaiting(shards, shard)) > 0) outboxWakeups.wake();
     }
     phaseCheckedAtMs = performance.now();
   }
 
   return {
-    name: 'matcher',
-    topics: ['swipe-events', 'block-events'],
+    ...matcherPosition(shards),
     ownsDeadLetters: ['swipe-events', 'block-events'],
     open: () => distrustRewound(shards),
-    checkpoints: () => matcherCheckpoints(shards),
     // Likes that are stored already came by the API, which has matched them too. Then nobody waits for the matcher.
     paceMs: ({ likes, fresh }) => (fresh < likes.length / 2 ? limits.repeatPaceMs : limits.matcherPaceMs),
     skipsPasses: true,
-    begin: (batch) => append(context, batch.swipes.concat(batch.blocks), store),
+    // In a backlog, the next batch is appended while this one is checked and settled.
+    begin: (batch) => store.append(eventsOf(batch)),
     async handle(batch, appended) {
-      await checkAndSettle(context, fence, appended);
-      await moveMatcher(shards, batch, appended.identities);
+      await matchBatch(eventsOf(batch), { ...store, append: async () => appended });
+      await moveMatcherCheckpoints(shards, batch, appended.identities);
       await finishRecovery();
     },
   };

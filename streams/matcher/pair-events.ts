@@ -9,7 +9,7 @@ import { prepared } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
-import type { Fence } from './fence.ts';
+import type { ShardReader } from './fence.ts';
 import { codeOfType, typeOfCode } from './type-codes.ts';
 
 /** The database that took a write. */
@@ -83,12 +83,12 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
 }
 
 /** The likes that have any stored event in the other direction, and rarely one more. */
-export function answeredLikes(shards: Shards, fence: Pick<Fence, 'read'>, likes: PairEvent[]): Promise<PairEvent[]> {
+export function answeredLikes(shards: Shards, read: ShardReader, likes: PairEvent[]): Promise<PairEvent[]> {
   return shards.routed(async (map) => {
     const groups = map.byOwner(likes, ({ target }) => bucketOfUser(target));
     const answered = await shards.each([...groups.keys()], async (_, shard) => {
       const keys = groups.get(shard)!.map(({ actor, target }) => directionKey(target, actor));
-      const rows = await fence.read(shard, (sql) =>
+      const rows = await read(shard, (sql) =>
         sql.query<{ key: number }>(
           prepared(`select key from requite.stored_directions($1) as key where ${routedBy(map)}`),
           [bigintArray(keys)],

@@ -1,4 +1,4 @@
-import type { Pair } from '../../schemas/pair.ts';
+import { distinctPairs, type Pair } from '../../schemas/pair.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { inOrder, type PairState, pairState } from '../../schemas/pair-rule.ts';
 import { inChunks } from '../../stores/chunks.ts';
@@ -50,8 +50,8 @@ export async function settleWaiting(shards: Shards, shard: number): Promise<numb
     'select id, user_a as a, user_b as b from requite.unsettled order by id limit $1',
     [limits.settlePairs],
   );
-  const pairs = new Map(rows.map(({ a, b }) => [`${a} ${b}`, { a, b }]));
-  const settled = await settle(shards, [...pairs.values()]);
+
+  const settled = await settle(shards, distinctPairs(rows.map(({ a, b }) => ({ a, b }))));
   // Those that must wait on have been noted anew.
   await db.query('delete from requite.unsettled where id = any ($1)', [rows.map(({ id }) => id)]);
   return settled.length;

@@ -1,15 +1,13 @@
 // After a restore, a promotion or a wipe, match-events knows more than the database. Each step can be repeated.
 
-import type { Context } from '../../engine/connections.ts';
 import { type Pair, pairOfMatch } from '../../schemas/pair.ts';
-import { readRange } from '../../stores/kafka/log-reader.ts';
 import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
-import type { Sql } from '../../stores/postgres/database.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
 import { storeMap } from '../../stores/postgres/shards/set-up.ts';
-import { decodeRecords } from '../codec/decode.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { LoggedMatchEvent } from '../codec/logged-events.ts';
-import { startingPoint } from '../consumer/starting-point.ts';
 import type { Assignment } from '../consumer/worker.ts';
+import type { EventLog } from '../event-log.ts';
 import { bucketOfPair } from '../matcher/event-keys.ts';
 import { behindGate } from '../matcher/phase.ts';
 import { settleLater } from '../matcher/settle.ts';
@@ -17,13 +15,14 @@ import { replaced } from './outbox.ts';
 
 /** Makes a shard agree with what was announced, up to the relay's `position`. The matcher then replays. */
 export async function recover(
-  context: Context,
+  shards: Shards,
+  eventLog: EventLog,
   shard: number,
   token: string,
   position: number,
   assignment: Assignment,
 ): Promise<void> {
-  const { shards, admin, log } = context;
+  const { admin, log } = eventLog;
   const db = shards.primary(shard);
   const map = await shards.reload();
   log.warn(
@@ -45,7 +44,7 @@ export async function recover(
     await takeBackOutbox(sql);
     return engine.identity;
   });
-  await loadAnnounced(context, shard, (pair) => map.ownerOf(bucketOfPair(pair)) === shard, { identity, assignment });
+  await loadAnnounced(db, eventLog, (pair) => map.ownerOf(bucketOfPair(pair)) === shard, { identity, assignment });
   if (assignment.signal.aborted) return;
   const started = await db.query(
     `update requite.engine set phase = 'replaying', identity = $2, last_batch = $3, replay_targets = $4
@@ -73,25 +72,22 @@ async function takeBackOutbox(sql: Sql): Promise<void> {
  * settled again afterwards, since the shard may have lost later changes.
  */
 export async function loadAnnounced(
-  context: Context,
-  shard: number,
+  db: Database,
+  eventLog: EventLog,
   isWanted: (pair: Pair) => boolean,
   recovery?: { identity: string; assignment: Assignment },
 ): Promise<void> {
-  const { shards, admin, settings, schemas } = context;
-  const db = shards.primary(shard);
-  const ends = await admin.ends(['match-events']);
-  const stored = await readCheckpoints(db, 'relay');
-  let from = Object.fromEntries(Object.keys(ends).map((partition) => [partition, stored[partition] ?? 0]));
-  for await (const { records, to } of readRange(settings, await startingPoint(context, 'relay', from), ends)) {
+  const to = await eventLog.admin.ends(['match-events']);
+  const from = await readCheckpoints(db, 'relay');
+  for await (const batch of eventLog.replay('relay', { from, to })) {
     if (recovery?.assignment.signal.aborted) return;
-    const matches = (await decodeRecords(records, schemas)).matches.filter((one) => isWanted(pairOfMatch(one)));
+    const matches = batch.matches.filter((one) => isWanted(pairOfMatch(one)));
     await db.transaction(async (sql) => {
       await storeAnnounced(sql, matches);
       if (recovery) await settleLater(sql, matches.map(pairOfMatch));
-      await moveCheckpoints(sql, 'relay', { from, to }, recovery?.identity);
+      await moveCheckpoints(sql, 'relay', batch, recovery?.identity);
     });
-    from = to;
+
     recovery?.assignment.progress(0);
   }
 }

@@ -1,4 +1,3 @@
-import type { Context } from '../../engine/connections.ts';
 import type { Encoder } from '../../schemas/encoder.ts';
 import { matchEventId } from '../../schemas/ids.ts';
 import { pairKey } from '../../schemas/pair.ts';
@@ -8,9 +7,12 @@ import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
 import { Transactor } from '../../stores/kafka/transactor.ts';
 import { limits } from '../../stores/limits.ts';
 import { hasReached } from '../../stores/offsets.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { Pace, sleep } from '../../stores/timing.ts';
-import type { Wakeup } from '../../stores/wakeup.ts';
+import type { Wakeup, Wakeups } from '../../stores/wakeup.ts';
+import { electedWorker } from '../consumer/leader-election.ts';
 import { type Assignment, together, type Worker } from '../consumer/worker.ts';
+import type { EventLog } from '../event-log.ts';
 import type { Phase } from '../matcher/phase.ts';
 import { Outbox, type OutboxRow } from './outbox.ts';
 import { recover } from './recovery.ts';
@@ -20,10 +22,8 @@ export function relayPosition(shard: number): Position {
   return { group: shard === 0 ? 'relay-position' : `relay-position-${shard}`, topic: 'match-events', partition: 0 };
 }
 
-/** Moves each shard's outbox to match-events, exactly once. Of several copies, the one given partition 0 works. */
-export function relay(context: Context): Worker {
-  const { shards, admin, outboxWakeups } = context;
-
+/** Moves each shard's outbox to match-events, exactly once. Of several copies, an elected one works. */
+export function relay(shards: Shards, eventLog: EventLog, outboxWakeups: Wakeups): Worker {
   async function relayShard(shard: number, assignment: Assignment): Promise<void> {
     while (!assignment.signal.aborted && !(await shards.map()).serving.includes(shard)) {
       await sleep(limits.relayPollMs, assignment.signal);
@@ -31,18 +31,15 @@ export function relay(context: Context): Worker {
     while (!assignment.signal.aborted) {
       const outbox = new Outbox(shards.primary(shard));
       await outbox.claim();
-      const transactor = await Transactor.open(admin, relayPosition(shard), 'match-events');
+      const transactor = await Transactor.open(eventLog.admin, relayPosition(shard), 'match-events');
       await outboxWakeups
-        .listen((wakeup) => new Relay(context, shard, outbox, transactor).run(assignment, wakeup))
+        .listen((wakeup) => new Relay(shards, eventLog, shard, outbox, transactor).run(assignment, wakeup))
         .finally(() => transactor.close());
     }
   }
 
-  async function work(assignment: Assignment): Promise<void> {
-    if (!assignment.partitions.includes('match-events:0')) return;
-    await together(assignment, [...shards.primaries.keys()], relayShard);
-  }
-  return { name: 'relay', topics: ['match-events'], work };
+  const lead = (term: Assignment): Promise<void> => together(term, [...shards.primaries.keys()], relayShard);
+  return electedWorker('relay', lead, 'match-events');
 }
 
 /** A shard that serves and calls itself joining was restored to before the switch. */
@@ -51,7 +48,8 @@ function needsRecovery(phase: Phase): boolean {
 }
 
 class Relay {
-  readonly #context: Context;
+  readonly #shards: Shards;
+  readonly #eventLog: EventLog;
   readonly #shard: number;
   readonly #outbox: Outbox;
   readonly #transactor: Transactor;
@@ -59,12 +57,13 @@ class Relay {
   #position = 0;
   #committedAtMs = Number.NEGATIVE_INFINITY;
 
-  constructor(context: Context, shard: number, outbox: Outbox, transactor: Transactor) {
-    this.#context = context;
+  constructor(shards: Shards, eventLog: EventLog, shard: number, outbox: Outbox, transactor: Transactor) {
+    this.#shards = shards;
+    this.#eventLog = eventLog;
     this.#shard = shard;
     this.#outbox = outbox;
     this.#transactor = transactor;
-    this.#encode = context.schemas.encoderFor('match');
+    this.#encode = eventLog.schemas.encoderFor('match');
   }
 
   /** Returns when the assignment ends, or when the database is no longer where this relay left it. */
@@ -72,29 +71,43 @@ class Relay {
     await this.#resume(assignment);
     const pace = new Pace(limits.relayPaceMs);
     let sentAtMs = performance.now();
-    for (let checkedAtMs = performance.now(); !assignment.signal.aborted; ) {
-      await pace.ready();
-      const rows = await this.#outbox.stamp(this.#position + 1);
-      if (rows.length > 0) pace.begin();
-      if (rows.length > 0) await this.#send(rows, this.#position + 1);
-      assignment.progress(rows.length);
-      if (rows.length > 0) sentAtMs = performance.now();
-      const pollMs =
-        performance.now() - sentAtMs > limits.relayIdleAfterMs ? limits.relayIdlePollMs : limits.relayPollMs;
-      if (rows.length < limits.relayEvents) await wakeup.wait(pollMs, assignment.signal);
-      if (rows.length > 0 || performance.now() - checkedAtMs < pollMs * 4) continue;
+    let checkedAtMs = performance.now();
+    while (!assignment.signal.aborted) {
+      const sent = await this.#sendNextBatch(pace);
+      assignment.progress(sent);
+      if (sent > 0) sentAtMs = performance.now();
+      const isIdle = performance.now() - sentAtMs > limits.relayIdleAfterMs;
+      const pollMs = isIdle ? limits.relayIdlePollMs : limits.relayPollMs;
+      if (sent < limits.relayEvents) await wakeup.wait(pollMs, assignment.signal);
+      if (sent > 0 || performance.now() - checkedAtMs < pollMs * 4) continue;
       checkedAtMs = performance.now();
-      const { phase, lastBatch } = await this.#outbox.state();
-      if (needsRecovery(phase) || lastBatch !== this.#position) return;
-      if (checkedAtMs - this.#committedAtMs > limits.positionRefreshMs) await this.#send([], this.#position);
+      if (!(await this.#confirmPosition())) return;
     }
+  }
+
+  /** Returns how many events it held. */
+  async #sendNextBatch(pace: Pace): Promise<number> {
+    await pace.ready();
+    const rows = await this.#outbox.stamp(this.#position + 1);
+    if (rows.length === 0) return 0;
+    pace.begin();
+    await this.#send(rows, this.#position + 1);
+    return rows.length;
+  }
+
+  /** For an idle relay. Returns whether the database is still where it was left, and keeps Kafka from forgetting that. */
+  async #confirmPosition(): Promise<boolean> {
+    const { phase, lastBatch } = await this.#outbox.state();
+    if (needsRecovery(phase) || lastBatch !== this.#position) return false;
+    if (performance.now() - this.#committedAtMs > limits.positionRefreshMs) await this.#send([], this.#position);
+    return true;
   }
 
   async #resume(assignment: Assignment): Promise<void> {
     this.#position = this.#transactor.committed ?? (await this.#firstPosition());
     const { phase, lastBatch } = await this.#outbox.state();
     if (needsRecovery(phase) || lastBatch < this.#position || lastBatch > this.#position + 1) {
-      return recover(this.#context, this.#shard, this.#outbox.token, this.#position, assignment);
+      return recover(this.#shards, this.#eventLog, this.#shard, this.#outbox.token, this.#position, assignment);
     }
     await this.#outbox.markSent(this.#position, {});
     if (lastBatch > this.#position) await this.#send(await this.#outbox.stamped(lastBatch), lastBatch);
@@ -102,9 +115,9 @@ class Relay {
 
   /** If Kafka has forgotten the position, a number above any ever used makes every database look outdated. */
   async #firstPosition(): Promise<number> {
-    const { admin, shards } = this.#context;
+    const { admin } = this.#eventLog;
     // Among several shards, the others may have sent first. Their low watermark tells if this one was rolled back.
-    const isNew = (await shards.map()).members.length > 1 && (await this.#outbox.state()).lastBatch === 0;
+    const isNew = (await this.#shards.map()).members.length > 1 && (await this.#outbox.state()).lastBatch === 0;
     const position = isNew || hasReached({}, await admin.ends(['match-events'])) ? 0 : Date.now();
     await this.#transactor.commit([], position);
     return position;

@@ -1,6 +1,4 @@
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
-import { blocks } from '../../projections/blocks/blocks.ts';
 import { inbox } from '../../projections/inbox/inbox.ts';
 import { matches } from '../../projections/matches/matches.ts';
 import { createReader } from '../../reads/reader.ts';
@@ -40,7 +38,7 @@ test('G4: a block holds with workers stopped, Redis restored or flushed, and aft
     for (const user of hidden) expect(await shownTo(user, ['ana'])).toEqual(failures);
     expect(await reader.showable('ana', ['friend', ...hidden])).toEqual(['friend']);
   }
-  const knownToRedis = async () => [...(await (await catalogOf(world.context).live(blocks)).among('ana', hidden))];
+  const knownToRedis = async () => [...(await (await world.connections.readSide.blocks.live()).among('ana', hidden))];
 
   expect(await shownTo('ana', hidden)).toEqual(['matched', 'liker', 'liked']);
   await Promise.all([as('ana').block('matched'), as('ana').block('liker'), as('liked').block('ana')]);
@@ -110,7 +108,8 @@ test('an erasure leaves only the retired id, also after a restore and a replay',
   await untilOnlyRetired();
 
   await workers.stop();
-  for (const projection of [matches, inbox]) await (await catalogOf(world.context).live(projection)).storage.drop();
+  for (const projection of [matches, inbox])
+    await (await world.connections.readSide[projection.name].live()).storage.drop();
   workers = await startWorkers(world);
   await workers.caughtUp();
   await untilOnlyRetired();

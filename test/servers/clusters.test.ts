@@ -6,7 +6,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
-import { signals } from '../../projections/signals/signals.ts';
 import { createReader } from '../../reads/reader.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { Redis } from '../../stores/redis/redis.ts';
@@ -136,7 +135,7 @@ test('the projections come through a slot migration, and a failover that loses w
   }
   expect(idsOf(await world.drain('there'))).toEqual(namesOf(locals.slice(0, 32)));
   expect(idsOf(await world.drain('here'))).toEqual(namesOf(locals.slice(32)));
-  const counted = await (await world.catalog.live(signals)).of(namesOf(locals), Date.now());
+  const counted = await (await world.readSide.signals.live()).of(namesOf(locals), Date.now());
   expect(counted.map(({ likeRate }) => likeRate)).toEqual(locals.map(() => 1.5 / (5 + batches.length)));
   // A new process, whose first address is the dead node's.
   expect(await world.spawn(['reconcile', '--dry-run', '--json']).exited).toMatchObject({ code: 0, stdout: '' });

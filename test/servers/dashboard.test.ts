@@ -1,7 +1,5 @@
 import { get } from 'node:http';
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
-import { beginEdition } from '../../projections/core/editions.ts';
 import { feed } from '../../projections/feed/feed.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { countRepairs } from '../../reconciler/worker.ts';
@@ -50,9 +48,9 @@ test('the dashboard asks for the token, shows what goes on, and says which store
   await world.publishRaw('swipe-events', 'no JSON');
   await countRepairs(world.db, 7);
   const mapping = { version: 1, level: 7, shards: [{ first: '00004' }, { first: '0d004' }, { first: '0e004' }] };
-  await beginEdition(catalogOf(world.context), feed, mapping);
+  await world.connections.readSide.feed.begin(feed.version, mapping);
   await textOf(panel('Rebuilds')).toContain('feed 0 of 2');
-  await rebuild(world.context, catalogOf(world.context), [feed]);
+  await rebuild(world.connections.eventLog, world.connections.readSide, [world.connections.readSide.feed]);
 
   await textOf(page.locator('#tiles')).toMatch(/Replica lag [\d.]+ k?M?B.*Repairs 7 .*Dead letters 1 /);
   await textOf(panel('Dead letters')).toMatch(/JSON.* Letter 0 · swipe-events:\d:\d/);

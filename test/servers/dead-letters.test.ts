@@ -70,9 +70,9 @@ test('a dead letter is written once despite a rival writer, a lost commit reply 
   await world.publishRaw('swipe-events', 'a', 'b', 'c', 'd', 'e');
   const bad = asBad(await world.records('swipe-events'));
   const proxy = await startKafkaProxy(world.env.REQUITE_KAFKA_BROKERS);
-  const { context } = await newWorld({ ...world.env, REQUITE_KAFKA_BROKERS: proxy.address });
+  const { connections } = await newWorld({ ...world.env, REQUITE_KAFKA_BROKERS: proxy.address });
   const newWriter = () => {
-    const writer = new DeadLetters(context, ['swipe-events']);
+    const writer = new DeadLetters(connections.admin, connections.log, ['swipe-events']);
     world.atEnd(() => writer.close());
     return writer;
   };
@@ -106,12 +106,12 @@ test("a flood of bad records fits a dead-letters topic that has the broker's def
   const admin = await operator(world);
   const resources = [{ type: 2, name: topicOf(world, 'dead-letters'), configEntries: [] }];
   await admin.alterConfigs({ validateOnly: false, resources });
-  const limit = async () => (await world.context.admin.topicConfigs(['dead-letters'])).get('dead-letters');
+  const limit = async () => (await world.connections.admin.topicConfigs(['dead-letters'])).get('dead-letters');
   await expect.poll(limit, patiently).toMatchObject({ 'max.message.bytes': '1048588' });
 
   const values = [900_000, ...Array(12).fill(100_000)].map((size) => randomBytes(size));
   for (const value of values) await world.publishRaw('swipe-events', { ...textRecord(''), value });
-  const writer = new DeadLetters(world.context, ['swipe-events']);
+  const writer = new DeadLetters(world.connections.admin, world.connections.log, ['swipe-events']);
   world.atEnd(() => writer.close());
   await writer.write(asBad(await world.records('swipe-events')));
   const letters = await world.records('dead-letters');

@@ -40,7 +40,7 @@ test('sound servers pass, and a namespace that does not exist is not made', asyn
   const findings = await examine({ ...world.settings, namespace });
   expect(named(findings)).toEqual([]);
   expect(named(findings, 'warning')).toContain('swipe-events: existence');
-  expect((await world.context.admin.topicNames()).filter((name) => name.startsWith(namespace))).toEqual([]);
+  expect((await world.connections.admin.topicNames()).filter((name) => name.startsWith(namespace))).toEqual([]);
   expect(await world.db.query('select from pg_namespace where nspname = $1', [`${namespace}_requite`])).toEqual([]);
 });
 

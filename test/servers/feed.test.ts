@@ -3,10 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { signToken } from '../../api/auth.ts';
-import { feed } from '../../projections/feed/feed.ts';
 import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
-import { seen } from '../../projections/seen/seen.ts';
-import { signals } from '../../projections/signals/signals.ts';
 import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
 import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
@@ -97,8 +94,8 @@ test('draining a feed gives exactly what brute force gives, anywhere on Earth an
   await engine.caughtUp();
   // So many geoshards that nearly every circle crosses an edge.
   const options = { version: 1, level: 8, minShards: 40, maxShards: 100 } as const;
-  const mapping = planGeoshards(await activeUsersByCell(world.catalog, 8), options);
-  await rebuild(world.context, world.catalog, [feed], { options: mapping });
+  const mapping = planGeoshards(await activeUsersByCell(world.readSide, 8), options);
+  await rebuild(world.connections.eventLog, world.readSide, [world.readSide.feed], { options: mapping });
 
   let total = 0;
   for (const asker of askers) {
@@ -208,7 +205,7 @@ test('over HTTP: pages, pings that show nothing, limited moves, and an audit log
     return all;
   };
   const records = async () => (await world.records('profile-events')).length;
-  const lastActive = async () => (await world.catalog.live(signals)).lastActiveMs('ben');
+  const lastActive = async () => (await world.readSide.signals.live()).lastActiveMs('ben');
   const before = { received: await received(), records: await records(), active: await lastActive() };
   expect(before.received.map(([card]) => card.distance_km)).toEqual(
     watchers.map(({ location }) => Math.max(2, Math.round(km(home, location)))),
@@ -243,7 +240,7 @@ test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloo
   });
   await world.publish(person('ana', lisbon), ...people, ...swiped.map(longAgo));
   await (await world.start({ roles })).caughtUp();
-  const model = await world.catalog.live(seen);
+  const model = await world.readSide.seen.live();
   await model.sweep([], Date.now());
   expect(await model.hashes.entriesOf('ana')).toEqual([]);
   const shown = idsOf(await world.drain('ana'));

@@ -2,9 +2,8 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { allProjections } from '../../projections/all.ts';
 import { bucketOf } from '../../projections/core/buckets.ts';
-import { openModel } from '../../projections/core/consumer.ts';
+import { markReadyIfCaughtUp } from '../../projections/core/consumer.ts';
 import { feed } from '../../projections/feed/feed.ts';
 import { profiles } from '../../projections/profiles/profiles.ts';
 import { signals } from '../../projections/signals/signals.ts';
@@ -31,7 +30,8 @@ async function pooled(world: World) {
 /** With no worker, so that the test decides what reaches which projection, and in what order. */
 async function stillWorld() {
   const world = await feedWorld();
-  for (const one of allProjections) await openModel(await world.catalog.live(one), one, world.context.admin);
+  for (const one of world.readSide.projections)
+    await markReadyIfCaughtUp(await one.open(), one.projection, world.connections.admin);
   let offset = 0;
   const changes = (...people: Person[]) => ({
     ...noEvents(),
@@ -48,9 +48,9 @@ async function stillWorld() {
     }),
   });
   const write = async (events, to = [profiles, signals, feed]) => {
-    for (const projection of to) await (await world.catalog.live(projection)).write(events);
+    for (const projection of to) await (await world.readSide[projection.name].live()).write(events);
   };
-  return { ...world, changes, write, model: await world.catalog.live(feed) };
+  return { ...world, changes, write, model: await world.readSide.feed.live() };
 }
 
 test('a traveller ends in exactly one place, whatever the order and overlap of the writes', async () => {
@@ -171,7 +171,7 @@ test('resharding under reads and moves loses and doubles nobody', async () => {
     const ids = idsOf(cards);
     expect(ids.filter((id) => id.startsWith('s'))).toEqual(namesOf(settled));
     expect(new Set(ids).size).toBe(ids.length);
-    versions.add((await world.catalog.live(feed)).geoshards.mapping.version);
+    versions.add((await world.readSide.feed.live()).geoshards.mapping.version);
   }
   expect(await apply.exited).toMatchObject({ code: 0 });
   expect([...versions]).toEqual([0, 1]);

@@ -95,7 +95,7 @@ test('aborted and open transactions are not read, and a position passes their ma
   await open.abort();
   await expect.poll(readOn, patiently).toBe(7);
   expect(seen).toEqual(['committed', 'plain']);
-  expect(await world.context.admin.ends(['swipe-events'])).toEqual({ 'swipe-events:0': 7 });
+  expect(await world.connections.admin.ends(['swipe-events'])).toEqual({ 'swipe-events:0': 7 });
 });
 
 test("an aborted transaction with another inside it is not read, though kafkajs's own consumer reads it", async () => {
@@ -105,7 +105,7 @@ test("an aborted transaction with another inside it is not read, though kafkajs'
   await (await two('inner')).abort();
   await (await two('committed')).commit(); // It can begin only once the abort's marker is in the log.
   await outer.abort();
-  await expect.poll(() => world.context.admin.ends(['swipe-events']), patiently).toEqual({ 'swipe-events:0': 6 });
+  await expect.poll(() => world.connections.admin.ends(['swipe-events']), patiently).toEqual({ 'swipe-events:0': 6 });
   expect(textsOf(await world.records('swipe-events'))).toEqual(['committed']);
 
   const consumed = async (group: string) => {
@@ -125,7 +125,7 @@ test("an aborted transaction with another inside it is not read, though kafkajs'
 test('transactions can follow each other, and may be larger than the largest batch of a broker', async () => {
   const world = await newWorld({ ...jsonOnly, REQUITE_PARTITIONS: '1' });
   const position = { group: 'test', topic: 'match-events', partition: 0 };
-  const transactor = await Transactor.open(world.context.admin, position, 'match-events');
+  const transactor = await Transactor.open(world.connections.admin, position, 'match-events');
   world.atEnd(() => transactor.close());
   const texts = Array.from({ length: 5_003 }, (_, n) => String(n).padEnd(400));
   for (const n of [0, 1, 2]) await transactor.commit([textRecord(texts[n])], n);

@@ -21,7 +21,7 @@ test('a matcher that crashes after the append finds the match when the batch com
     value: Buffer.from(JSON.stringify(one)),
   }));
   await world.publishRaw('swipe-events', ...records);
-  const check = vi.spyOn(Fence.prototype, 'read').mockRejectedValueOnce(new Error('crash'));
+  const check = vi.spyOn(Fence.prototype, 'readerOf').mockRejectedValueOnce(new Error('crash'));
   world.atEnd(() => check.mockRestore());
   await (await world.start()).caughtUp();
   expect(check.mock.settledResults[0].type).toBe('rejected');

@@ -8,7 +8,7 @@ test('of two racing migrators one does the work, and both succeed', async () => 
   await world.db.query(`drop schema "${world.db.schema}" cascade`);
   const one = handMatcher(world);
   const pause = one.pauseBeforeCommit();
-  const first = migrate(one.context.db);
+  const first = migrate(one.connections.db);
   await pause.reached;
   const second = migrate(world.db);
   await pause.overtakenBy(second);

@@ -23,7 +23,7 @@ const slowly = { ...patiently, interval: 300 };
 
 test('the figures count records, not offsets, and the records fit the AsyncAPI document', async () => {
   const world = await newWorld({ REQUITE_SCHEMA_REGISTRY_URL: '' });
-  const figures = new Figures(world.context);
+  const figures = new Figures(world.connections.eventLog, world.connections.db);
   world.atEnd(() => figures.close());
   const quiet = { swipesPerSecond: 0, matchesPerSecond: 0, timeToMatchMs: null };
   expect(await figures.read()).toEqual({ ...quiet, repairsLastDay: 0, repairsTotal: 0, deadLetters: 0 });
@@ -89,14 +89,19 @@ test('the figures count records, not offsets, and the records fit the AsyncAPI d
 });
 
 test('a worker that stops getting on fails liveness, and one that is starting only readiness', async () => {
-  const { context, atEnd } = await newWorld();
+  const { connections, atEnd } = await newWorld();
   const app = fastify();
   const health = new WorkerHealth('matcher');
   const link = new WorkerHealth(linkName('us'));
   link.failures = 1; // Another region's outage counts for neither.
-  const figures = new Figures(context);
+  const figures = new Figures(connections.eventLog, connections.db);
   app.addHook('onClose', async () => figures.close());
-  addMonitoring(app, { context, figures, workerHealth: [health, link], status: () => readStatus(context, []) });
+  addMonitoring(app, {
+    ...connections,
+    figures,
+    workerHealth: [health, link],
+    status: () => readStatus(connections, []),
+  });
   atEnd(() => app.close());
   const codes = async () => [(await app.inject('/healthz')).statusCode, (await app.inject('/readyz')).statusCode];
   expect(await codes()).toEqual([200, 503]);
@@ -211,11 +216,11 @@ test('a service serves what the alerts and the manual name, rides out outages, a
 });
 
 test('what servers and libraries quote in their errors is kept out of the log', async () => {
-  const { db, context } = await newWorld();
+  const { db, connections } = await newWorld();
   const failures = [
     () => db.query('select $1::bigint', ['MARK']),
     () => db.query('select $1::bigint[]', ['MARK']),
-    () => context.redis.use((client) => client.call('no-such-command', 'MARK')),
+    () => connections.redis.use((client) => client.call('no-such-command', 'MARK')),
     async () => JSON.parse('{"name": MARK}'),
     async () => new Request('http://someone:MARK@127.0.0.1/keys'),
   ];

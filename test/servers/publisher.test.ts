@@ -13,7 +13,7 @@ const ana = { type: 'profile', user_id: 'ana', name: 'Ana', birth_date: '1995-04
 
 test('new topics keep everything, and one that would drop history gets a warning and is left alone', async () => {
   const world = await newWorld({ REQUITE_PARTITIONS: '2', REQUITE_SCHEMA_REGISTRY_URL: '' });
-  const { admin } = world.context;
+  const { admin } = world.connections;
   const configs = async () => Object.fromEntries(await admin.topicConfigs(allTopics));
   const kept = { 'cleanup.policy': 'delete', 'retention.ms': '-1', 'retention.bytes': '-1' };
   const input = { ...kept, 'message.timestamp.type': 'LogAppendTime' };
@@ -83,7 +83,7 @@ test.for([
   const records = (await Promise.all(allTopics.map(world.records))).flat();
   await Promise.all(underWay);
   expect(records.map(({ key }) => String(key))).toEqual(['ben', String(2n ** 64n), 'ben', 'cho', 'ana', 'cho', 'dev']);
-  const events = await decodeRecords(records, world.context.schemas);
+  const events = await decodeRecords(records, world.connections.schemas);
   expect(events).toMatchObject({
     swipes: [
       { type: 'like', id: 'mine', atMs: startMs },

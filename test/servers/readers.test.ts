@@ -1,7 +1,5 @@
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { seen } from '../../projections/seen/seen.ts';
 import { sweep } from '../../projections/sweeper.ts';
 import { createReader } from '../../reads/reader.ts';
 import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
@@ -38,7 +36,7 @@ test.for([1, 2])('the readers answer as the naive model does, on shuffled and re
     daysAgo(2 - (Date.parse(event.occurred_at) - startMs) / dayMs, event),
   );
   for (const batch of inBatches(redelivered(history, seed), 3)) await play(batch);
-  await expect.poll(() => unpurgedUsers(world.context.shards), { timeout: 90_000 }).toEqual([]);
+  await expect.poll(() => unpurgedUsers(world.connections.shards), { timeout: 90_000 }).toEqual([]);
 
   const listed = new Set();
   for (let circle = 0; circle < 20; circle++) {
@@ -63,8 +61,8 @@ test.for([1, 2])('the readers answer as the naive model does, on shuffled and re
 
 test('old and surplus swipes move to the Bloom filters, and the bounds of who liked me hold', async () => {
   const { world, reader, play } = await start();
-  const catalog = catalogOf(world.context);
-  const exactly = async (user) => (await (await catalog.live(seen)).hashes.entriesOf(user)).map(([other]) => other);
+  const readSide = world.connections.readSide;
+  const exactly = async (user) => (await (await readSide.seen.live()).hashes.entriesOf(user)).map(([other]) => other);
   const many = Array.from({ length: 6_500 }, (_, n) => `u${n}`);
   const old = ['rewound', 'liked', 'passed', 'kept'];
   await play([
@@ -75,7 +73,7 @@ test('old and surplus swipes move to the Bloom filters, and the bounds of who li
     ...[0.5, 6, 89, 91].map((days) => daysAgo(days, like(`fan${days}`, 'ben'))),
   ]);
   expect((await exactly('busy')).length, 'before any sweep').toBeLessThan(many.length);
-  await sweep(catalog, [], nowMs);
+  await sweep(readSide, [], nowMs);
   expect((await exactly('busy')).sort()).toEqual(many.slice(-5_000).sort());
   expect(await reader.seen('busy', [...many, 'stranger'])).toEqual(many);
   expect(await exactly('ana')).toEqual(['recent']);
@@ -91,7 +89,7 @@ test('old and surplus swipes move to the Bloom filters, and the bounds of who li
   expect(await reader.likes('star', { limit: 1 })).toMatchObject({ count: 500, likes: [{ user: { id: 'u509' } }] });
   expect((await reader.likes('ben')).likes.map(({ when }) => when)).toEqual(['today', 'this week', 'earlier']);
 
-  await sweep(catalog, [], nowMs + 40 * dayMs);
+  await sweep(readSide, [], nowMs + 40 * dayMs);
   expect((await exactly('ana')).sort(), 'exceptions stay exact').toEqual(['liked', 'passed', 'rewound']);
   await expect(reader.matches('no id')).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
 });

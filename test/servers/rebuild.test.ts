@@ -1,9 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
-import { allProjections } from '../../projections/all.ts';
-import { likes } from '../../projections/likes/likes.ts';
 import { dayMs } from '../../projections/limits.ts';
+import { readSideOn } from '../../projections/read-side.ts';
 import { sweep } from '../../projections/sweeper.ts';
 import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
@@ -56,7 +54,7 @@ test('with PostgreSQL and Redis both lost, a history of every kind of event come
     ...users.map((user_id) => ({ type: 'profile', user_id, name: user_id, birth_date: '1990-01-01', gender: 'x' })),
   );
   for (const part of [history.slice(0, 200), history.slice(200)]) await world.publish(...part).then(engine.caughtUp);
-  await expect.poll(() => unpurgedUsers(world.context.shards), patiently).toEqual([]);
+  await expect.poll(() => unpurgedUsers(world.connections.shards), patiently).toEqual([]);
   await engine.stop();
   const reasons = new Set((await world.matchEvents()).map(({ reason }) => reason));
   expect([...reasons]).toEqual(expect.arrayContaining(['blocked', 'unmatched', 'erased']));
@@ -81,21 +79,21 @@ test('the old edition serves, own writes included, until the switch; an interrup
   const world = await newApiWorld();
   const api = await startHttp(world, everyRole);
   const ana = api.as('ana');
-  const catalog = catalogOf(world.context);
+  const readSide = world.connections.readSide;
   await world.publish(like('ana', 'ben'), like('ben', 'ana'), like('cho', 'ana'));
   await api.caughtUp();
   const stream = await ana.listen();
 
   const interruption = new AbortController();
-  const interrupted = rebuild(world.context, catalog, allProjections, {
+  const interrupted = rebuild(world.connections.eventLog, readSide, readSide.projections, {
     signal: interruption.signal,
     onProgress: () => interruption.abort(),
   });
   await expect(interrupted).rejects.toThrow(/abort/);
-  const begun = await catalog.rowOf(likes, 'building');
+  const begun = await readSide.likes.buildingRow();
 
   let rebuilding = true;
-  const rebuilt = rebuild(world.context, catalog, allProjections).finally(() => {
+  const rebuilt = rebuild(world.connections.eventLog, readSide, readSide.projections).finally(() => {
     rebuilding = false;
   });
   let likers = 1;
@@ -105,7 +103,7 @@ test('the old edition serves, own writes included, until the switch; an interrup
     expect((await ana.get('/matches')).body.matches).toHaveLength(1);
   }
   await rebuilt;
-  expect((await catalog.rowOf(likes, 'live')).number).toBe(begun.number);
+  expect((await readSide.likes.liveRow()).number).toBe(begun.number);
   expect(await placesHolding(world, /ana/)).not.toContainEqual(expect.stringMatching(/_v1_0\b/));
 
   await world.publish(block('ana', 'cho'));
@@ -131,15 +129,15 @@ test('age moves swipes into the filters and drops old likes; no match changes, a
   await world.publish(like('ana', 'ben'), like('ben', 'ana'), pass('ana', 'cho'), like('dev', 'ana'));
   await engine.caughtUp();
   const reader = readerOf(world);
-  const catalog = catalogOf(world.context);
-  await sweep(catalog, [], Date.now() + 91 * dayMs);
+  const readSide = world.connections.readSide;
+  await sweep(readSide, [], Date.now() + 91 * dayMs);
   expect(await placesHolding(world, /ledger:|likers:/)).toEqual([]);
   expect(await reader.seen('ana', ['ben', 'cho', 'dev'])).toEqual(['ben', 'cho']);
   expect((await reader.matches('ana')).matches).toHaveLength(1);
   await world.publish(like('ana', 'dev')).then(engine.caughtUp);
   expect(await world.matches()).toHaveLength(2);
 
-  const forgetful = catalogOf({ ...world.context, settings: { ...world.settings, cardsReturnAfterDays: 100 } });
+  const forgetful = readSideOn({ ...world.settings, cardsReturnAfterDays: 100 }, readSide.shards, readSide.redis);
   await sweep(forgetful, [], Date.now() + 101 * dayMs);
   expect(await reader.seen('ana', ['cho'])).toEqual([]);
 });

@@ -27,7 +27,7 @@ test('the worker restores events that PostgreSQL lost, also when the other like 
   await first.stop();
 
   await world.publish(like('ben', 'ana'), block('cho', 'dev'));
-  const ends = await world.context.admin.ends(['swipe-events', 'block-events']);
+  const ends = await world.connections.admin.ends(['swipe-events', 'block-events']);
   await moveCheckpoints(world.db, 'matcher', { from: {}, to: ends });
   await world.start({ roles: ['matcher', 'relay', 'reconciler'] });
   await expect
@@ -52,7 +52,7 @@ test('the command keeps to its range, changes nothing in a dry run, and repairs 
 
   const engine = await world.start({ roles: ['projections'] });
   await engine.caughtUp().finally(engine.stop);
-  const { db, redis } = world.context;
+  const { db, redis } = world.connections;
   await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = 'ana'; delete from requite.inbox_v1_0;
     delete from requite.matches_v1_0`);
   await redis.removeAll(`${redis.prefix}seen_*hashes:cho`);
@@ -117,7 +117,7 @@ test('partitions that are added under running workers are taken up', async () =>
   }));
   await withKafkaAdmin(world, (admin) => admin.createPartitions({ topicPartitions }));
   await expect
-    .poll(async () => Object.keys(await world.context.admin.ends(['swipe-events'])), patiently)
+    .poll(async () => Object.keys(await world.connections.admin.ends(['swipe-events'])), patiently)
     .toHaveLength(4);
   const people = Array.from({ length: 20 }, (_, index) => `u${index}`);
   const records = people.flatMap((one) => [like(one, 'ben'), like('ben', one)]);

@@ -18,7 +18,7 @@ async function play(world, engine, ...events) {
 }
 
 const untilPhase = (world, phase) =>
-  expect.poll(() => readPhase(world.context.shards).catch(String), patiently).toBe(phase);
+  expect.poll(() => readPhase(world.connections.shards).catch(String), patiently).toBe(phase);
 
 test('a schema wiped under a running engine is rebuilt in silence, and versions go on', async () => {
   const world = await newWorld();

@@ -1,6 +1,4 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
-import { inbox } from '../../projections/inbox/inbox.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { useStack } from '../../tools/local-stack/index.ts';
 import { block, like, pass, unblock } from '../support/events.ts';
@@ -83,7 +81,7 @@ test('two regions on separate servers end with the same cross-region matches aft
     expect(JSON.stringify(sent)).not.toMatch(/local-|private|"lat"/);
     // Nothing came back: every event is by one of the region's own people.
     expect(new Set(sent.flatMap((one) => (one.swiper_id ?? one.actor_id)?.[0] ?? []))).toEqual(new Set([own]));
-    const notices = await catalogOf(region.context).live(inbox);
+    const notices = await region.connections.readSide.inbox.live();
     expect(await notices.since(`${own}0` as UserId, {}, 10)).toHaveLength(1);
     expect(await notices.since(`${other}0` as UserId, {}, 10)).toEqual([]);
   }

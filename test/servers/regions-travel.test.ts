@@ -129,8 +129,8 @@ test('requests go home, travellers are seen where they are, and a home moves wit
     told: await announced(us),
     swipes: (await us.records('swipe-events')).length,
   };
-  await us.context.shards.each(
-    us.context.shards.primaries.map((_, at) => at),
+  await us.connections.shards.each(
+    us.connections.shards.primaries.map((_, at) => at),
     (db) => db.query(`drop schema "${us.db.schema}" cascade`),
   );
   const admin = await operator(us);

@@ -18,7 +18,7 @@ const generation = (world) => world.db.query('select generation from requite.eng
 function loneRelay(world): Promise<Error | undefined> {
   const stop = new AbortController();
   const assignment = { partitions: ['match-events:0'], signal: stop.signal, progress() {} };
-  const ended = relay(world.context)
+  const ended = relay(world.connections.shards, world.connections.eventLog, world.connections.outboxWakeups)
     .work(assignment)
     .catch((error) => error);
   world.atEnd(() => {

@@ -26,7 +26,7 @@ afterAll(async () => {
 async function worldWithReplica(variables = {}) {
   const { REQUITE_DATABASE_URL, REQUITE_REPLICA_URL } = stack.env;
   const world = await newWorld({ REQUITE_DATABASE_URL, REQUITE_REPLICA_URL, ...variables });
-  const replica = world.context.shards.replicas[0];
+  const replica = world.connections.shards.replicas[0];
   const phase = () => replica.query('select phase from requite.engine');
   await expect.poll(phase, patiently).toEqual([{ phase: 'live' }]);
   const resume = () => replica.query('select pg_wal_replay_resume()');

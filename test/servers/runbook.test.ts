@@ -54,7 +54,7 @@ async function matchedWorld(variables = {}) {
 test('lost and damaged stores come back', async () => {
   const { world, reads, expectWhole } = await matchedWorld();
 
-  await world.context.redis.removeAll(`${world.context.redis.prefix}likes_*likers:ana`);
+  await world.connections.redis.removeAll(`${world.connections.redis.prefix}likes_*likers:ana`);
   expect(await output(world, 'reconcile', '--dry-run')).toContain('likes: not projected: like by cho of ana');
   await follow(world, 'One projection is wrong');
   await expectWhole();

@@ -66,7 +66,7 @@ test('records written with older and newer schemas decode', async () => {
     newer({ ...like('ben', 'ana'), scores: { elo: [1, 2] }, event_id: 'e1', occurred_at: startMs }),
     newer({ ...like('ben', 'cho'), type: 'boost' }),
   );
-  expect(await decodeRecords(await world.records('swipe-events'), world.context.schemas)).toMatchObject({
+  expect(await decodeRecords(await world.records('swipe-events'), world.connections.schemas)).toMatchObject({
     swipes: [
       { type: 'like', actor: 'ana', target: 'ben' },
       { type: 'like', actor: 'ben', target: 'ana', id: 'e1', atMs: startMs },
@@ -78,7 +78,7 @@ test('records written with older and newer schemas decode', async () => {
   const profile = await writerOf(world, schema, 'profile-events-value');
   const ana = { user_id: 'ana', name: 'Ana', birth_date: '1995-04-12', gender: 'woman', visibility: 'friends_only' };
   await world.publishRaw('profile-events', profile(ana, Buffer.from('ana')));
-  const { profiles } = await decodeRecords(await world.records('profile-events'), world.context.schemas);
+  const { profiles } = await decodeRecords(await world.records('profile-events'), world.connections.schemas);
   expect(profiles).toMatchObject([{ profile: { name: 'Ana', visibility: 'paused' } }]);
 });
 
@@ -116,15 +116,18 @@ test('a 404 is not believed when the registry gets its data back right after giv
   const records = await world.records('swipe-events');
   let requests = 0;
   registry.hides = () => requests++ === 0;
-  await expect(decodeRecords(records, world.context.schemas)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
-  expect(await decodeRecords(records, world.context.schemas)).toMatchObject({ swipes: [{ actor: 'ana' }], bad: [] });
+  await expect(decodeRecords(records, world.connections.schemas)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+  expect(await decodeRecords(records, world.connections.schemas)).toMatchObject({
+    swipes: [{ actor: 'ana' }],
+    bad: [],
+  });
 });
 
 test('a registration that the registry fails is tried again, but not for ever', async () => {
   const world = await newWorld();
   const settings = { ...world.settings, namespace: `${world.settings.namespace}b` };
   const register = async (failures: number) =>
-    new Registry((await failingRegistry(world, failures)).url, settings).register('swipe');
+    new Registry((await failingRegistry(world, failures)).url, settings).register('swipe-events', avroSchemas.swipe);
   await expect(register(100)).rejects.toMatchObject({ code: 'UNAVAILABLE' });
   expect(await register(2)).toBeGreaterThan(0);
 });

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { Context } from '../../engine/connections.ts';
+import { Connections } from '../../engine/connections.ts';
 import { addShard } from '../../reconciler/shards/add-shard.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
@@ -51,7 +51,7 @@ async function twoAndASpare(servers = three) {
 
 /** Two people whose own events, and whose pair, lie on these shards. */
 async function peopleOn(world, first: number, second: number, ofPair: number, tag = '') {
-  const map = await world.context.shards.reload();
+  const map = await world.connections.shards.reload();
   for (let index = 0; ; index++) {
     const a = `ana${tag}${index}`;
     const b = `ben${tag}${index}`;
@@ -60,7 +60,7 @@ async function peopleOn(world, first: number, second: number, ofPair: number, ta
   }
 }
 
-async function expectPlaced({ context: { shards } }, count: number) {
+async function expectPlaced({ connections: { shards } }, count: number) {
   const map = await shards.reload();
   expect([map.members.length, map.step]).toEqual([count, undefined]);
   await shards.each(map.members, async (db, shard) => {
@@ -84,7 +84,7 @@ test('three shards give the matches of the model, also after each of them is wip
   const parts = inBatches(history, 4);
   await play(world, engine, ...parts[0]);
   await expectPlaced(world, 3);
-  for (const [shard, db] of world.context.shards.primaries.entries()) {
+  for (const [shard, db] of world.connections.shards.primaries.entries()) {
     const before = await announced(world);
     await expect.poll(() => db.query(`drop schema "${db.schema}" cascade`), patiently).toEqual([]);
     await engine.caughtUp();
@@ -98,7 +98,7 @@ test('three shards give the matches of the model, also after each of them is wip
 
 test('likes that cross between shards while their replicas are paused match only with the fence', async () => {
   const world = await newWorld(three);
-  for (const replica of world.context.shards.replicas.slice(1)) {
+  for (const replica of world.connections.shards.replicas.slice(1)) {
     await expect.poll(() => replica.query('select phase from requite.engine'), patiently).toEqual([{ phase: 'live' }]);
     world.atEnd(() => replica.query('select pg_wal_replay_resume()'));
     await replica.query('select pg_wal_replay_pause()');
@@ -119,7 +119,7 @@ test('likes that cross between shards while their replicas are paused match only
 test('a shard that was rolled back in silence makes no other retract a match', async () => {
   const world = await newWorld(three);
   const [a, b] = await peopleOn(world, 1, 2, 0);
-  const rollBack = await snapshot({ db: world.context.shards.primary(1) });
+  const rollBack = await snapshot({ db: world.connections.shards.primary(1) });
   const engine = await world.start();
   await play(world, engine, like(a, b, 1), like(b, a, 2));
   await play(world, engine, like(b, 'cho', 3));
@@ -137,7 +137,9 @@ test('behind PgBouncer, a shard is added under load although the move is interru
   const { before, world } = await twoAndASpare(await behindPgBouncer(three));
   const outdated = await before.start();
   await expect.poll(() => world.db.query('select from requite.workers'), patiently).not.toEqual([]);
-  await expect(addShard(world.context)).rejects.toThrow(/Restart .* with the new shard/);
+  await expect(addShard(world.connections.shards, world.connections.eventLog)).rejects.toThrow(
+    /Restart .* with the new shard/,
+  );
   await outdated.stop();
 
   const engine = await startHttp(world, everyRole);
@@ -145,7 +147,7 @@ test('behind PgBouncer, a shard is added under load although the move is interru
   await play(world, engine, ...parts.pop());
   await play(world, engine, ...parts.pop());
   const stale = handMatcher(world);
-  await stale.context.shards.map();
+  await stale.connections.shards.map();
   const [a, b] = await peopleOn(world, 1, 1, 1);
   await engine.as(b).putProfile();
   expect((await engine.as(a).block(b)).status).toBe(201);
@@ -155,14 +157,16 @@ test('behind PgBouncer, a shard is added under load although the move is interru
       if (reached !== step || done < (step.endsWith('ing') ? 100 : 0)) return;
       throw new Error('interrupted');
     };
-    await expect(addShard(world.context, { onProgress })).rejects.toThrow('interrupted');
+    await expect(addShard(world.connections.shards, world.connections.eventLog, { onProgress })).rejects.toThrow(
+      'interrupted',
+    );
     await world.publish(...parts.pop());
     if (step !== 'frozen') await engine.caughtUp();
     expect((await engine.status()).warnings.join()).toContain(`being added (${step})`);
     expect((await engine.as(a).get(`/users/${b}/profile`)).status).toBe(404);
     // The copy is then made again.
     if (step === 'copying')
-      await world.context.shards.primary(2).query('truncate requite.pair_events, requite.checkpoints');
+      await world.connections.shards.primary(2).query('truncate requite.pair_events, requite.checkpoints');
   }
   const [added] = await Promise.all([world.spawn(['shards', 'add', '--json']).exited, world.publish(...parts.pop())]);
   expect(JSON.parse(added.stdout), added.stderr).toMatchObject({
@@ -190,7 +194,7 @@ test.for([
   { way: 'a COPY', count: limits.copyEvents },
 ])('$way that was routed by an outdated map stores nothing', async ({ count }) => {
   const { world } = await twoAndASpare();
-  const outdated = await world.context.shards.reload();
+  const outdated = await world.connections.shards.reload();
   const current = outdated.grown(Date.now());
   await storeMap(world.db, 0, current);
   const events = Array.from({ length: count }, (_, at) => ({
@@ -208,7 +212,10 @@ test.for([
 
 test('shards that are named out of order are refused', async () => {
   const { settings } = await newWorld(three);
-  const swapped = new Context({ ...settings, shardUrls: settings.shardUrls.split(' ').reverse().join(' ') }, silentLog);
+  const swapped = new Connections(
+    { ...settings, shardUrls: settings.shardUrls.split(' ').reverse().join(' ') },
+    silentLog,
+  );
   await expect(swapped.prepare().finally(() => swapped.close())).rejects.toThrow('named as shard 1 holds shard 2');
 });
 
@@ -239,7 +246,7 @@ test.for(everyRun ? files : files.slice(1, 2))(
     feed(Math.max(0.4, (importLimits.sampleLines + 500) / lines.length)); // Nothing is published before the sample is full.
     await expect.poll(() => world.db.query('select from requite.pairs limit 1'), patiently).toHaveLength(1);
     const adding = world.spawn(['shards', 'add']);
-    await expect.poll(async () => (await world.context.shards.reload()).step, patiently).toBeDefined();
+    await expect.poll(async () => (await world.connections.shards.reload()).step, patiently).toBeDefined();
     feed(0.4);
     await worker.kill();
     const trickle = setInterval(() => feed(0.01), 50);

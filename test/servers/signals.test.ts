@@ -1,22 +1,19 @@
 import { expect, test } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
 import { dayMs } from '../../projections/limits.ts';
-import { signals } from '../../projections/signals/signals.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
 import { loadSignals, noteServed } from '../../reads/ranking/index.ts';
 import { askerFactor } from '../../reads/ranking/reciprocal.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { seededRandom } from '../../stores/random.ts';
-import type { LoggedEvent } from '../../streams/codec/logged-events.ts';
-import { noEvents } from '../../streams/codec/logged-events.ts';
+import { type LoggedEvent, noEvents } from '../../streams/codec/logged-events.ts';
 import { startMs } from '../support/events.ts';
 import { SignalsModel } from '../support/signals-model.ts';
 import { newWorld } from '../support/world.ts';
 
 async function setUp() {
-  const { context } = await newWorld();
-  const catalog = catalogOf(context);
-  const model = await catalog.live(signals);
+  const { connections } = await newWorld();
+  const readSide = connections.readSide;
+  const model = await readSide.signals.live();
   const log: LoggedEvent[] = [];
   const add = (type: string, actor: string, target: string, atMs = startMs) =>
     log.push({ type, actor, target, atMs, partition: 0, offset: log.length } as LoggedEvent);
@@ -26,12 +23,12 @@ async function setUp() {
       { from: { 'swipe-events:0': from }, to: { 'swipe-events:0': to } },
     );
   const of = async (user: string, nowMs = startMs) => (await model.of([user], nowMs))[0]!;
-  return { catalog, redis: context.redis, model, log, add, apply, of };
+  return { readSide, redis: connections.redis, model, log, add, apply, of };
 }
 
 test('a swipe counts once, moves only the swipee, and fades', async () => {
-  const { catalog, model, log, add, apply, of } = await setUp();
-  await expect(loadSignals(catalog, ['ana'])).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+  const { readSide, model, log, add, apply, of } = await setUp();
+  await expect(loadSignals(readSide.signals, ['ana'])).rejects.toMatchObject({ code: 'UNAVAILABLE' });
   await model.storage.markReady({});
   add('super_like', 'ana', 'ben');
   add('pass', 'ana', 'cy');
@@ -86,7 +83,7 @@ test('the scripts agree with a plain model over weeks of swipes', async () => {
 });
 
 test('impressions and factors are kept, fade, and go with an erased user', async () => {
-  const { catalog, redis, model, add, apply, of } = await setUp();
+  const { readSide, redis, model, add, apply, of } = await setUp();
   await model.storage.markReady({});
   for (const user of ['ana', 'ben', 'cy']) add('rewind', user, 'dev');
   await apply(0);
@@ -100,13 +97,13 @@ test('impressions and factors are kept, fade, and go with an erased user', async
     nowMs: startMs,
     random: Math.random,
   };
-  await noteServed(catalog, request, candidates.slice(0, 1));
-  await noteServed(catalog, request, candidates.slice(0, 1));
+  await noteServed(readSide.signals, request, candidates.slice(0, 1));
+  await noteServed(readSide.signals, request, candidates.slice(0, 1));
   expect(await of('ana')).toEqual({ ...blank, factor: Math.fround(askerFactor(request)) });
   expect(await of('ben')).toEqual({ ...blank, impressionsToday: 2, recentImpressions: 2 });
   expect(await of('cy')).toEqual(blank);
   expect(await of('ben', startMs + dayMs)).toMatchObject({ impressionsToday: 0, recentImpressions: 1 });
-  await noteServed(catalog, { ...request, nowMs: startMs + dayMs }, candidates);
+  await noteServed(readSide.signals, { ...request, nowMs: startMs + dayMs }, candidates);
   expect(await of('ben', startMs + dayMs)).toMatchObject({ impressionsToday: 1, recentImpressions: 2 });
 
   const crowd = [...Array.from({ length: 9000 }, (_, index) => `u${index}`), 'ben'];
@@ -119,6 +116,6 @@ test('impressions and factors are kept, fade, and go with an erased user', async
   };
   expect(await keys()).toHaveLength(3);
   await model.forget(['ana', 'ben', 'cy'] as UserId[]);
-  await noteServed(catalog, request, candidates);
+  await noteServed(readSide.signals, request, candidates);
   expect(await keys()).toEqual([]);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Context } from '../../engine/connections.ts';
+import { Connections } from '../../engine/connections.ts';
 import { Client } from '../../stores/kafka/kafkajs.ts';
 import { silentLog } from '../../stores/log.ts';
 import { largestCities } from '../../tools/simulator/cities.ts';
@@ -24,14 +24,14 @@ test('the simulator makes matches on the real engine, and none in the configured
 test('its namespace is removed, even after a failure', async () => {
   const world = await newWorld();
   let { settings } = world;
-  const run = withThrowAwayNamespace(settings, silentLog, async (context) => {
-    settings = context.settings;
-    await context.prepare();
-    await context.redis.use((client) => client.set(`${context.redis.prefix}trace`, 1));
+  const run = withThrowAwayNamespace(settings, silentLog, async (connections) => {
+    settings = connections.settings;
+    await connections.prepare();
+    await connections.redis.use((client) => client.set(`${connections.redis.prefix}trace`, 1));
     throw new Error('Failed.');
   });
   await expect(run).rejects.toThrow('Failed.');
-  const after = new Context(settings, silentLog);
+  const after = new Connections(settings, silentLog);
   world.atEnd(() => after.close());
   expect(await after.redis.use((client) => client.exists(`${after.redis.prefix}trace`))).toBe(0);
   expect(await world.db.query('select from pg_namespace where nspname = $1', [after.db.schema])).toEqual([]);

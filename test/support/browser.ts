@@ -32,14 +32,14 @@ export async function newPage({ skip }: Pick<TestContext, 'skip'>, origin: strin
 export const textOf = (locator: Locator) =>
   expect.poll(async () => (await locator.allInnerTexts()).join(' ').replace(/\s+/g, ' '), patiently);
 
-/** Presses Tab, or Assignment+Tab, until the element has the focus. */
+/** Presses Tab, or Shift+Tab, until the element has the focus. */
 export async function tabTo(target: Locator) {
   await target.waitFor();
   for (let presses = 0; presses < 40; presses++) {
     const key = await target.evaluate((element) => {
       if (element === document.activeElement) return undefined;
       const isAhead = document.activeElement.compareDocumentPosition(element) & Node.DOCUMENT_POSITION_FOLLOWING;
-      return isAhead ? 'Tab' : 'Assignment+Tab';
+      return isAhead ? 'Tab' : 'Shift+Tab';
     });
     if (!key) return;
     await target.page().keyboard.press(key);

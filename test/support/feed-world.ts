@@ -1,7 +1,6 @@
 // People, and the feed that they should get, worked out by brute force with another S2 library.
 import { createRequire } from 'node:module';
 import { expect } from 'vitest';
-import { catalogOf } from '../../engine/roles.ts';
 import { transientKey } from '../../projections/core/transient.ts';
 import { readFeed } from '../../reads/feed/read-feed.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -71,13 +70,13 @@ export const namesOf = (people: Person[]) => people.map(({ user_id }) => user_id
 
 export async function feedWorld(variables: Record<string, string> = {}) {
   const world = await newWorld(variables);
-  const catalog = catalogOf(world.context);
-  const { redis } = world.context;
-  const read = (user: string, options = {}) => readFeed(catalog, user as UserId, options);
+  const readSide = world.connections.readSide;
+  const { redis } = world.connections;
+  const read = (user: string, options = {}) => readFeed(readSide, user as UserId, options);
   const startOver = (user: string) => redis.remove([transientKey(redis, 'feed-walk', user as UserId)]);
   return {
     ...world,
-    catalog,
+    readSide,
     redis,
     read,
     startOver,

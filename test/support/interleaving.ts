@@ -1,11 +1,12 @@
 // Runs the matcher's steps by hand and stops them midway, so that a race goes the same way every time.
 import { expect } from 'vitest';
-import { Context } from '../../engine/connections.ts';
+import { Connections } from '../../engine/connections.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { silentLog } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { Fence } from '../../streams/matcher/fence.ts';
-import { append, checkAndSettle } from '../../streams/matcher/match-batch.ts';
+import { matchBatch } from '../../streams/matcher/match-batch.ts';
+import { appendBatch, bulkPairStore } from '../../streams/matcher/pair-store.ts';
 import type { World } from './world.ts';
 
 /** Generous, for a loaded machine. */
@@ -36,19 +37,20 @@ export function newPause() {
 
 /** A matcher with connections of its own, and no Kafka consumer. */
 export function handMatcher(world: World, overrides: Partial<Settings> = {}) {
-  const context = new Context({ ...world.settings, ...overrides }, silentLog);
-  const fence = new Fence(context);
-  world.atEnd(() => context.close());
+  const connections = new Connections({ ...world.settings, ...overrides }, silentLog);
+  const fence = new Fence(connections.shards, connections.settings, silentLog);
+  const store = bulkPairStore(connections.shards, connections.outboxWakeups, fence);
+  world.atEnd(() => connections.close());
   const steps = {
-    context,
+    connections,
     fence,
-    append: (...events: object[]) => append(context, events.map(parsed)),
-    checkAndSettle: (appended) => checkAndSettle(context, fence, appended),
+    append: (...events: object[]) => appendBatch(connections.shards, events.map(parsed)),
+    checkAndSettle: (appended) => matchBatch([], { ...store, append: async () => appended }),
     handle: async (...events: object[]) => steps.checkAndSettle(await steps.append(...events)),
 
     /** Keeps the next transaction on the primary open, with all its work done. */
     pauseBeforeCommit() {
-      const { db } = context;
+      const { db } = connections;
       const pause = newPause();
       const transaction = db.transaction.bind(db);
       let pid: number;

@@ -3,16 +3,18 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import avro from 'avsc';
-import { replay } from '../../reconciler/replay.ts';
-import { moveMatcher } from '../../streams/matcher/checkpoints.ts';
-import { append } from '../../streams/matcher/match-batch.ts';
+import { moveMatcherCheckpoints } from '../../streams/matcher/checkpoints.ts';
+import { appendBatch } from '../../streams/matcher/pair-store.ts';
 import type { World } from './world.ts';
 
 /** Does what a matcher does whose every check misses: it stores the swipes and moves on. */
-export async function loseMatches({ context }: World) {
-  for await (const batch of replay(context, 'test', { from: {}, to: await context.admin.ends(['swipe-events']) })) {
-    await append(context, batch.swipes);
-    await moveMatcher(context.shards, batch, new Map());
+export async function loseMatches({ connections }: World) {
+  for await (const batch of connections.eventLog.replay('test', {
+    from: {},
+    to: await connections.admin.ends(['swipe-events']),
+  })) {
+    await appendBatch(connections.shards, batch.swipes);
+    await moveMatcherCheckpoints(connections.shards, batch, new Map());
   }
 }
 

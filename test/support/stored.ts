@@ -1,7 +1,7 @@
 // What a namespace holds in Redis and PostgreSQL, taken as a whole.
 import type { World } from './world.ts';
 
-async function redisKeys({ context: { redis } }: World) {
+async function redisKeys({ connections: { redis } }: World) {
   const keys = [];
   for await (const page of redis.scan(`${redis.prefix}*`)) keys.push(...page);
   return [...new Set(keys)];
@@ -9,7 +9,7 @@ async function redisKeys({ context: { redis } }: World) {
 
 /** Swaps the namespace's keys at one stroke, as a flush or a restart does. On a cluster, at one stroke for each tag. */
 async function replaceKeys(world: World, dumps: [string, Buffer][]) {
-  const { redis } = world.context;
+  const { redis } = world.connections;
   const script = `
     for _, key in ipairs(redis.call('KEYS', KEYS[1])) do redis.call('DEL', key) end
     for at = 1, #ARGV, 2 do redis.call('RESTORE', ARGV[at], 0, ARGV[at + 1]) end`;
@@ -27,7 +27,7 @@ export const flushRedis = (world: World) => replaceKeys(world, []);
 /** Returns a way to put the keys back as they are now. Those that expire are left out. */
 export async function snapshotRedis(world: World) {
   const keys = await redisKeys(world);
-  const dumps = await world.context.redis.use((client) =>
+  const dumps = await world.connections.redis.use((client) =>
     Promise.all(
       keys.map(async (key) => ((await client.pttl(key)) === -1 ? [[key, await client.dumpBuffer(key)]] : [])),
     ),
@@ -48,7 +48,7 @@ const wholeValue = {
 
 /** The tables and Redis keys whose names or contents match. */
 export async function placesHolding(world: World, pattern: RegExp) {
-  const { db, redis } = world.context;
+  const { db, redis } = world.connections;
   const places = [];
   for (const { name } of await db.query('select tablename as name from pg_tables where schemaname = $1', [db.schema])) {
     if (pattern.test(JSON.stringify(await db.query(`select one::text from requite.${name} as one`)))) places.push(name);

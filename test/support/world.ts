@@ -1,7 +1,7 @@
 // A namespace of a test's own on the shared servers. All that is opened through it ends with the test.
 import { randomBytes } from 'node:crypto';
 import { inject, onTestFinished } from 'vitest';
-import { Context } from '../../engine/connections.ts';
+import { Connections } from '../../engine/connections.ts';
 import { type EngineOptions, startEngine } from '../../engine/engine.ts';
 import { removeNamespace } from '../../engine/remove-namespace.ts';
 import type { Topic } from '../../schemas/topics.ts';
@@ -29,21 +29,21 @@ export async function newWorld(variables: Record<string, string> = {}) {
     ...variables,
   };
   const settings = settingsFromEnv(env);
-  const context = new Context(settings, silentLog);
+  const connections = new Connections(settings, silentLog);
   const cleanUps: (() => unknown)[] = [];
   const atEnd = (cleanUp: () => unknown) => void cleanUps.unshift(cleanUp);
   onTestFinished(async () => {
     for (const cleanUp of cleanUps) await cleanUp();
-    await removeNamespace(context).catch(() => {}); // The test may have ended its servers.
-    await context.close();
+    await removeNamespace(connections).catch(() => {}); // The test may have ended its servers.
+    await connections.close();
   });
-  await context.prepare();
+  await connections.prepare();
   let publisher: Promise<Publisher> | undefined;
 
   async function records(topic: Topic) {
     const all = [];
-    const starts = await context.admin.starts([topic]);
-    const ends = await context.admin.ends([topic]);
+    const starts = await connections.admin.starts([topic]);
+    const ends = await connections.admin.ends([topic]);
     for await (const chunk of readRange(settings, starts, ends)) all.push(chunk.records);
     return all.flat();
   }
@@ -51,8 +51,8 @@ export async function newWorld(variables: Record<string, string> = {}) {
   return {
     env,
     settings,
-    context,
-    db: context.db,
+    connections,
+    db: connections.db,
     atEnd,
     /** The committed records of a topic, in order per partition. */
     records,
@@ -88,12 +88,12 @@ export async function newWorld(variables: Record<string, string> = {}) {
     },
 
     async matchEvents() {
-      return (await decodeRecords(await records('match-events'), context.schemas)).matches;
+      return (await decodeRecords(await records('match-events'), connections.schemas)).matches;
     },
 
     async matches() {
       const pages = [];
-      for await (const page of standingMatches(context.shards)) pages.push(page);
+      for await (const page of standingMatches(connections.shards)) pages.push(page);
       return pages.flat();
     },
   };

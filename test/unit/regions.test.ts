@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { Context } from '../../engine/connections.ts';
-import { allRoles, listedOf, workersOf } from '../../engine/roles.ts';
+import { allRoles, listedOf } from '../../engine/roles.ts';
+import { workersOf } from '../../engine/workers.ts';
 import { parseRegionMap } from '../../regions/regions-file.ts';
 import { routesOf } from '../../regions/routing.ts';
 import { parseProfile } from '../../schemas/profile.ts';

@@ -1,6 +1,6 @@
-import type { Catalog } from '../../projections/core/catalog.ts';
 import { dayMs } from '../../projections/limits.ts';
 import { readFeed } from '../../reads/feed/read-feed.ts';
+import type { FeedStores } from '../../reads/feed/search.ts';
 import type { ProfileEvent } from '../../schemas/events.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { standingMatches } from '../../streams/matcher/standing-matches.ts';
@@ -11,7 +11,7 @@ import type { Person } from './population.ts';
 /** Signs everyone up. Swipes go through Kafka, and feeds and matches are the engine's own. */
 export async function engineBackend(
   people: Person[],
-  catalog: Catalog,
+  stores: FeedStores,
   publisher: Publisher,
   caughtUp: () => Promise<void>,
 ): Promise<Backend> {
@@ -23,7 +23,7 @@ export async function engineBackend(
   await caughtUp();
   return {
     async feed({ id }, random) {
-      const { profiles } = await readFeed(catalog, id as UserId, { limit: pageSize, random });
+      const { profiles } = await readFeed(stores, id as UserId, { limit: pageSize, random });
       return profiles.map((profile) => profile.id);
     },
     async record(swipes) {
@@ -36,7 +36,7 @@ export async function engineBackend(
     },
     async matches() {
       const pairs: [string, string][] = [];
-      for await (const page of standingMatches(catalog.stores.shards)) {
+      for await (const page of standingMatches(stores.shards)) {
         for (const { user_a, user_b } of page) pairs.push([user_a, user_b]);
       }
       return pairs;

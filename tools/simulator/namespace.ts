@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Context } from '../../engine/connections.ts';
+import { Connections } from '../../engine/connections.ts';
 import { removeNamespace } from '../../engine/remove-namespace.ts';
 import { messageOf } from '../../schemas/errors.ts';
 import type { Log } from '../../stores/log.ts';
@@ -9,7 +9,7 @@ import type { Settings } from '../../stores/settings.ts';
 export async function withThrowAwayNamespace<T>(
   given: Settings,
   log: Log,
-  work: (context: Context) => Promise<T>,
+  work: (connections: Connections) => Promise<T>,
 ): Promise<T> {
   const settings: Settings = {
     ...given,
@@ -21,13 +21,13 @@ export async function withThrowAwayNamespace<T>(
     region: undefined,
     regionsFile: undefined,
   };
-  const context = new Context(settings, log);
+  const connections = new Connections(settings, log);
   try {
-    return await work(context);
+    return await work(connections);
   } finally {
-    await removeNamespace(context).catch((error) =>
+    await removeNamespace(connections).catch((error) =>
       log.warn({ reason: messageOf(error) }, `Parts of the namespace ${settings.namespace} may be left.`),
     );
-    await context.close();
+    await connections.close();
   }
 }

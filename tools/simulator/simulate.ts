@@ -1,5 +1,4 @@
 import { startOneOffEngine } from '../../engine/engine.ts';
-import { catalogOf } from '../../engine/roles.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { whenAborted } from '../../stores/timing.ts';
@@ -18,16 +17,16 @@ export interface Watcher {
 /** Plays a day against a new engine, with the ranker that the settings name. */
 export function simulate(given: Settings, population: Population, { log, signal, onRound }: Watcher): Promise<Outcome> {
   // The day passes in seconds, so which cards came back would otherwise depend on the machine's speed.
-  return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 24 * 60 }, log, async (context) => {
-    const engine = await startOneOffEngine(context.settings, { roles: ['matcher', 'relay', 'projections'], log });
+  return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 24 * 60 }, log, async (connections) => {
+    const engine = await startOneOffEngine(connections.settings, { roles: ['matcher', 'relay', 'projections'], log });
     const caughtUp = async (): Promise<void> => {
       await Promise.race([engine.caughtUp(), engine.done, whenAborted(signal)]);
       signal.throwIfAborted();
     };
     try {
-      const publisher = await createPublisher(context.settings, log);
+      const publisher = await createPublisher(connections.settings, log);
       try {
-        const backend = await engineBackend(population.people, catalogOf(context), publisher, caughtUp);
+        const backend = await engineBackend(population.people, connections.readSide, publisher, caughtUp);
         return await play(population, backend, onRound);
       } finally {
         await publisher.close();

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify';
-import type { Context } from '../../../engine/connections.ts';
-import { blocks } from '../../../projections/blocks/blocks.ts';
-import { type Catalog, editionOf } from '../../../projections/core/catalog.ts';
-import { closeCatalog, openCatalog } from '../../../projections/core/open-catalog.ts';
-import { feed } from '../../../projections/feed/feed.ts';
+import { editionId } from '../../../projections/core/edition-table.ts';
+import type { Editions } from '../../../projections/core/editions.ts';
+import type { Feed } from '../../../projections/feed/feed.ts';
+import { closeReadSide, openReadSide } from '../../../projections/read-side.ts';
 import { explain } from '../../../reads/explain.ts';
 import { readUserId } from '../../../schemas/fields.ts';
 import { pairOf } from '../../../schemas/pair.ts';
+import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
 import { Problem } from '../../problems.ts';
 import { adminLimits } from '../limits.ts';
 import type { GeoshardLoads, GeoshardOutlines, Health, Lists, Live, LngLat, PairStory, Rates } from '../shapes.ts';
@@ -17,21 +17,21 @@ import { sharedReading } from './reading.ts';
 import { readRebuilds } from './rebuilds.ts';
 
 interface DashboardSources {
-  context: Context;
+  admin: KafkaAdmin;
   status(): Promise<Health>;
   figures(): Promise<Rates>;
 }
 
 export function addDashboard(app: FastifyInstance, sources: DashboardSources): void {
-  const { context } = sources;
+  const { admin } = sources;
   const { liveKeptMs, listsKeptMs, letterRows, reviewRows } = adminLimits;
-  const catalog = openCatalog(context.settings);
-  app.addHook('onClose', () => closeCatalog(catalog));
+  const stores = openReadSide(admin.settings);
+  app.addHook('onClose', () => closeReadSide(stores));
 
   const live = [
     sharedReading(liveKeptMs, sources.figures),
     sharedReading(liveKeptMs, sources.status),
-    sharedReading(liveKeptMs, () => readRebuilds(catalog, context.admin)),
+    sharedReading(liveKeptMs, () => readRebuilds(stores.projections, admin)),
   ] as const;
   app.get('/data/live', async (): Promise<Live> => {
     const [figures, status, rebuilds] = await Promise.all([live[0](), live[1](), live[2]()]);
@@ -39,9 +39,9 @@ export function addDashboard(app: FastifyInstance, sources: DashboardSources): v
   });
 
   const lists = [
-    sharedReading(listsKeptMs, () => newestLetters(context, letterRows)),
-    sharedReading(listsKeptMs, async () => (await catalog.live(blocks)).audit.flagged(Date.now(), reviewRows)),
-    sharedReading(listsKeptMs, () => geoshardLoads(catalog)),
+    sharedReading(listsKeptMs, () => newestLetters(admin, stores.db, letterRows)),
+    sharedReading(listsKeptMs, async () => (await stores.blocks.live()).audit.flagged(Date.now(), reviewRows)),
+    sharedReading(listsKeptMs, () => geoshardLoads(stores.feed)),
   ] as const;
   app.get('/data/lists', async (): Promise<Lists> => {
     const [deadLetters, review, geoshards] = await Promise.all([lists[0](), lists[1](), lists[2]()]);
@@ -49,8 +49,8 @@ export function addDashboard(app: FastifyInstance, sources: DashboardSources): v
   });
 
   app.get('/data/outlines', async (): Promise<GeoshardOutlines> => {
-    const row = await catalog.rowOf(feed, 'live');
-    return { edition: editionOf(feed, row).id, shards: outlinesOf(catalog.modelOf(feed, row).geoshards) };
+    const row = await stores.feed.liveRow();
+    return { edition: editionId(row), shards: outlinesOf(stores.feed.modelOf(row).geoshards) };
   });
 
   let land: Promise<LngLat[]> | undefined;
@@ -63,13 +63,13 @@ export function addDashboard(app: FastifyInstance, sources: DashboardSources): v
     const one = readUserId(query.a, 'The first user');
     const other = readUserId(query.b, 'The second user');
     if (one === other) throw new Problem(400, 'bad_request', 'Name two different users.');
-    return explain(catalog.stores.shards, pairOf(one, other));
+    return explain(stores.shards, pairOf(one, other));
   });
 }
 
-async function geoshardLoads(catalog: Catalog): Promise<GeoshardLoads> {
-  const row = await catalog.rowOf(feed, 'live');
-  const { geoshards, watch } = catalog.modelOf(feed, row);
+async function geoshardLoads(feed: Editions<Feed>): Promise<GeoshardLoads> {
+  const row = await feed.liveRow();
+  const { geoshards, watch } = feed.modelOf(row);
   const shards = await watch.check(geoshards.tags);
-  return { edition: editionOf(feed, row).id, version: geoshards.mapping.version, shards };
+  return { edition: editionId(row), version: geoshards.mapping.version, shards };
 }

@@ -1,6 +1,6 @@
-import type { Context } from '../../../engine/connections.ts';
 import { RequiteError } from '../../../schemas/errors.ts';
 import type { Sql } from '../../../stores/postgres/database.ts';
+import type { EventLog } from '../../../streams/event-log.ts';
 import { DeadLetterCount, type MatchFigures, RecentMatches, swipesPerSecond } from './log-figures.ts';
 import { oneAtATime } from './one-at-a-time.ts';
 
@@ -21,15 +21,15 @@ export class Figures {
   /** Rejects while Kafka or PostgreSQL is down. */
   readonly read: () => Promise<FigureValues>;
 
-  constructor(context: Context) {
+  constructor(eventLog: EventLog, sql: Sql) {
     const { signal } = this.#closing;
-    const matches = new RecentMatches(context);
-    const deadLetters = new DeadLetterCount(context.admin);
+    const matches = new RecentMatches(eventLog);
+    const deadLetters = new DeadLetterCount(eventLog.admin);
     this.read = oneAtATime(async () => {
       signal.throwIfAborted();
       return {
-        ...(await readRepairs(context.db)),
-        swipesPerSecond: await swipesPerSecond(context.admin),
+        ...(await readRepairs(sql)),
+        swipesPerSecond: await swipesPerSecond(eventLog.admin),
         ...(await matches.read(signal)),
         deadLetters: await deadLetters.read(signal),
       };

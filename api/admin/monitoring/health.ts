@@ -1,7 +1,9 @@
 // Answers hold names and states only: an error's text may name a server, and probes come without a token.
 
-import type { Context } from '../../../engine/connections.ts';
 import { linkName } from '../../../regions/positions.ts';
+import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
+import type { Shards } from '../../../stores/postgres/shards/shards.ts';
+import type { Redis } from '../../../stores/redis/redis.ts';
 import { withDeadline } from '../../../stores/timing.ts';
 import type { WorkerHealth, WorkerState } from '../../../streams/consumer/worker.ts';
 import { monitoringLimits } from './limits.ts';
@@ -29,11 +31,11 @@ export function readiness(workerHealth: WorkerHealth[], stores: StoresUp): Healt
 }
 
 /** Replicas and the schema registry are left out: the work goes on without them, or a worker says that it can't. */
-export function storeProbe({ admin, shards, redis, settings }: Context): () => Promise<StoresUp> {
+export function storeProbe(admin: KafkaAdmin, shards: Shards, redis: Redis | undefined): () => Promise<StoresUp> {
   const questions: Record<string, () => Promise<unknown>> = {
     kafka: () => admin.ends(['swipe-events']),
     postgres: async () => shards.each((await shards.map()).serving, (db) => db.query('select')),
-    ...(settings.redisUrl && { redis: () => redis.use((client) => client.ping()) }),
+    ...(redis && { redis: () => redis.use((client) => client.ping()) }),
   };
   const probes = Object.entries(questions).map(([store, question]) => {
     const ask = oneAtATime(question);

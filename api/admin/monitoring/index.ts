@@ -1,10 +1,14 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
 import { Registry } from 'prom-client';
-import type { Context } from '../../../engine/connections.ts';
-import type { Status } from '../../../engine/status.ts';
 import { messageOf } from '../../../schemas/errors.ts';
+import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
+import type { Log } from '../../../stores/log.ts';
+import type { Shards } from '../../../stores/postgres/shards/shards.ts';
+import type { Redis } from '../../../stores/redis/redis.ts';
+import type { Settings } from '../../../stores/settings.ts';
 import { withDeadline } from '../../../stores/timing.ts';
 import type { WorkerHealth } from '../../../streams/consumer/worker.ts';
+import type { Status } from '../../../streams/status.ts';
 import type { Figures } from './figures.ts';
 import { type Health, liveness, readiness, storeProbe } from './health.ts';
 import { monitoringLimits } from './limits.ts';
@@ -13,7 +17,11 @@ import { oneAtATime } from './one-at-a-time.ts';
 import { RequestMetrics } from './request-metrics.ts';
 
 export interface MonitoringSources {
-  context: Context;
+  settings: Settings;
+  log: Log;
+  admin: KafkaAdmin;
+  shards: Shards;
+  redis: Redis;
   /** This process's workers. */
   workerHealth: WorkerHealth[];
   status(): Promise<Status>;
@@ -22,14 +30,14 @@ export interface MonitoringSources {
 
 /** Adds /metrics, /healthz and /readyz. All three answer while a store is down. */
 export function addMonitoring(app: FastifyInstance, sources: MonitoringSources): void {
-  const { context, workerHealth, figures } = sources;
-  const requests = new RequestMetrics(context.settings.port, app.server);
-  const probeStores = storeProbe(context);
+  const { settings, log, admin, shards, redis, workerHealth, figures } = sources;
+  const requests = new RequestMetrics(settings.port, app.server);
+  const probeStores = storeProbe(admin, shards, settings.redisUrl ? redis : undefined);
   const readStatus = oneAtATime(() => sources.status());
-  const hasReplica = (shard: number): boolean => context.shards.replicas[shard] !== undefined;
+  const hasReplica = (shard: number): boolean => shards.replicas[shard] !== undefined;
   const ifInTime = <T>(reading: Promise<T>): Promise<T | undefined> =>
     withDeadline(reading, monitoringLimits.scrapeTimeoutMs, 'A store').catch((error) => {
-      context.log.debug({ reason: messageOf(error) }, 'Some metrics were left out.');
+      log.debug({ reason: messageOf(error) }, 'Some metrics were left out.');
       return undefined;
     });
 

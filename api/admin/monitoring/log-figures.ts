@@ -1,12 +1,12 @@
 // Counts taken from the log itself, so they hold for all of a namespace's processes together.
 
-import type { Context } from '../../../engine/connections.ts';
 import type { Topic } from '../../../schemas/topics.ts';
 import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
 import { type Chunk, readRange } from '../../../stores/kafka/log-reader.ts';
 import { hasReached, lagOf, type Offsets } from '../../../stores/offsets.ts';
 import type { Settings } from '../../../stores/settings.ts';
 import { decodeRecords } from '../../../streams/codec/decode.ts';
+import type { EventLog } from '../../../streams/event-log.ts';
 import { monitoringLimits as limits } from './limits.ts';
 
 export interface MatchFigures {
@@ -24,20 +24,20 @@ export async function swipesPerSecond(admin: KafkaAdmin): Promise<number> {
 
 /** Reads the records, since offsets would count transaction markers, aborted records and ended matches too. */
 export class RecentMatches {
-  readonly #context: Context;
+  readonly #eventLog: EventLog;
   #position: Offsets = {};
   /** Oldest first. */
   #matches: { atMs: number; tookMs: number }[] = [];
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(eventLog: EventLog) {
+    this.#eventLog = eventLog;
   }
 
   async read(signal: AbortSignal): Promise<MatchFigures> {
-    const { admin, settings } = this.#context;
+    const { admin } = this.#eventLog;
     const nowMs = Date.now();
     const ends = await admin.ends(['match-events']);
-    for await (const chunk of committed(settings, await this.#startFor(nowMs, ends), ends, signal)) {
+    for await (const chunk of committed(admin.settings, await this.#startFor(nowMs, ends), ends, signal)) {
       await this.#add(chunk);
     }
     const all = this.#matches.sort((one, other) => one.atMs - other.atMs);
@@ -55,9 +55,13 @@ export class RecentMatches {
 
   /** Skips what is too old to count, however long nobody has asked. */
   async #startFor(nowMs: number, ends: Offsets): Promise<Offsets> {
-    if (!hasReached(ends, this.#position)) [this.#position, this.#matches] = [{}, []]; // The topic was made anew.
+    const wasMadeAnew = !hasReached(ends, this.#position);
+    if (wasMadeAnew) {
+      this.#position = {};
+      this.#matches = [];
+    }
     if (hasReached(this.#position, ends)) return ends;
-    const { admin } = this.#context;
+    const { admin } = this.#eventLog;
     const counted = await offsetsSince(admin, 'match-events', nowMs - limits.rateWindowMs, ends);
     const timed = await offsetsSince(admin, 'match-events', nowMs - limits.timedWindowMs, ends);
     const share = Math.ceil((2 * limits.timedMatches) / Object.keys(ends).length); // Up to half are markers.
@@ -70,7 +74,7 @@ export class RecentMatches {
 
   async #add({ records, to }: Chunk): Promise<void> {
     const storedAtMs = new Map(records.map((one) => [`${one.partition}:${one.offset}`, one.timestampMs]));
-    const { matches } = await decodeRecords(records, this.#context.schemas);
+    const { matches } = await decodeRecords(records, this.#eventLog.schemas);
     for (const { type, partition, offset, occurred_at } of matches) {
       const atMs = storedAtMs.get(`${partition}:${offset}`)!;
       if (type === 'match_created') this.#matches.push({ atMs, tookMs: Math.max(0, atMs - Date.parse(occurred_at)) });
@@ -94,7 +98,11 @@ export class DeadLetterCount {
     const starts = await this.#admin.starts(['dead-letters']);
     const ends = await this.#admin.ends(['dead-letters']);
     const wasCut = !hasReached(this.#starts, starts) || !hasReached(ends, this.#position);
-    if (wasCut) [this.#starts, this.#position, this.#count] = [starts, starts, 0];
+    if (wasCut) {
+      this.#starts = starts;
+      this.#position = starts;
+      this.#count = 0;
+    }
     for await (const { records, to } of committed(this.#admin.settings, this.#position, ends, signal)) {
       this.#count += records.length;
       this.#position = to;

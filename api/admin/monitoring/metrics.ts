@@ -1,8 +1,8 @@
 // One scrape's metrics. The registry is made anew each time, so what could not be read is absent and never stale.
 import { Counter, Gauge, Registry } from 'prom-client';
-import type { ShardStatus, Status } from '../../../engine/status.ts';
 import { splitPartitionName } from '../../../stores/kafka/names.ts';
 import type { WorkerHealth, WorkerState } from '../../../streams/consumer/worker.ts';
+import type { ShardStatus, Status } from '../../../streams/status.ts';
 import type { FigureValues } from './figures.ts';
 import type { StoresUp } from './health.ts';
 

@@ -1,8 +1,16 @@
 import { hasCode } from '../../../schemas/errors.ts';
-import { type Sql, sqlStateOf } from '../database.ts';
-import { ensureSchema } from '../migrate.ts';
+import { type Database, type Sql, sqlStateOf } from '../database.ts';
+import { ensureSchema, type Migrated, migrate, waitForOlderBuilds } from '../migrate.ts';
 import { ShardMap } from './map.ts';
 import { type Shards, storedMap } from './shards.ts';
+
+/** Shard 0 comes last, so that its version vouches for all of them. Running processes report to it alone. */
+export async function migrateShards({ primaries }: Shards): Promise<Migrated> {
+  const [first, ...others] = primaries as [Database, ...Database[]];
+  if (others.length > 0) await waitForOlderBuilds(first);
+  for (const db of others) await migrate(db);
+  return migrate(first);
+}
 
 /** Gives each member its schema and a map, if it is new or was wiped. A new namespace takes all the shards named. */
 export async function ensureShards(shards: Shards): Promise<ShardMap> {

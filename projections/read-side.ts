@@ -1,0 +1,37 @@
+import { Shards } from '../stores/postgres/shards/shards.ts';
+import { Redis } from '../stores/redis/redis.ts';
+import type { Settings } from '../stores/settings.ts';
+import { ErasedUsers } from '../streams/matcher/erased-users.ts';
+import { allProjections, type projectionsByName } from './all.ts';
+import { EditionTable } from './core/edition-table.ts';
+import { Editions } from './core/editions.ts';
+import type { Stores } from './core/projection.ts';
+
+type ByName = typeof projectionsByName;
+type EditionsByName = { [Name in keyof ByName]: Editions<ReturnType<ByName[Name]['model']>> };
+
+/** Each projection under its name, and the stores that they lie in. A function picks the parts that it touches. */
+export interface ReadSide extends EditionsByName, Omit<Stores, 'live'> {
+  editionTable: EditionTable;
+  projections: readonly Editions[];
+}
+
+export function readSideOn(settings: Settings, shards: Shards, redis: Redis): ReadSide {
+  const db = shards.primary(0);
+  const editionTable = new EditionTable(db);
+  const shared = { settings, shards, db, redis, erased: new ErasedUsers(db) };
+  const stores: Stores = { ...shared, live: ({ name }) => byName[name]!.live() as Promise<never> };
+  const projections = allProjections.map((projection) => new Editions(projection, editionTable, stores));
+  const byName = Object.fromEntries(projections.map((editions) => [editions.projection.name, editions]));
+  return { ...(byName as EditionsByName), ...shared, editionTable, projections };
+}
+
+/** On connections of its own, which give up on a store quickly, since someone waits for the answer. */
+export function openReadSide(settings: Settings): ReadSide {
+  const { readTimeoutMs } = settings;
+  return readSideOn(settings, new Shards(settings, readTimeoutMs), new Redis(settings, readTimeoutMs));
+}
+
+export async function closeReadSide({ shards, redis }: Pick<ReadSide, 'shards' | 'redis'>): Promise<void> {
+  await Promise.all([shards.close(), redis.close()]);
+}
