@@ -53,13 +53,18 @@ export function readRow(cells: string[], columns: Columns, format: RowFormat): F
   if (atMs instanceof Problem) return atMs;
   if (atMs !== undefined) swipe.atMs = atMs;
 
-  const eventId = columns.eventId === undefined ? '' : (cells[columns.eventId] ?? '');
-  if (eventId === '' || (!format.literalIds && isMissing(eventId))) return swipe;
-  if (!eventIdPattern.test(eventId)) {
-    return new Problem(`event id is not 1 to ${eventLimits.eventIdChars} printable ASCII characters without spaces`);
-  }
-  swipe.eventId = eventId;
+  const eventId = eventIdOf(cells, columns, format);
+  if (eventId instanceof Problem) return eventId;
+  if (eventId !== undefined) swipe.eventId = eventId;
   return swipe;
+}
+
+function eventIdOf(cells: string[], columns: Columns, format: RowFormat): string | Problem | undefined {
+  if (columns.eventId === undefined) return undefined;
+  const cell = cells[columns.eventId] ?? '';
+  if (cell === '' || (!format.literalIds && isMissing(cell))) return undefined;
+  if (eventIdPattern.test(cell)) return cell;
+  return new Problem(`event id is not 1 to ${eventLimits.eventIdChars} printable ASCII characters without spaces`);
 }
 
 function typeOf(cells: string[], columns: Columns): SwipeType | Problem {

@@ -67,36 +67,63 @@ function headerlessWidth(rows: SampleRow[], options: ReadOptions): number {
 
 /** Takes the order swiper, swipee, liked, time, but only where the cells bear it out. Says which cell does not. */
 function addUsualPlaces(columns: Partial<Columns>, rows: SampleRow[], options: ReadOptions): Problem | undefined {
-  const valuesAt = (at: number): string[] => rows.map((row) => row.cells[at] ?? '').filter((cell) => !isMissing(cell));
-  const mostly = (at: number, fits: (cell: string) => boolean): boolean => {
-    const values = valuesAt(at);
-    return values.length > 0 && values.filter(fits).length >= values.length / 2;
-  };
-  const isFree = (at: number): boolean => !Object.values(columns).includes(at);
+  const timeAt = options.allLikes && !mostly(rows, 3, (cell) => looksLikeTime(cell, options)) ? 2 : 3;
+  if (!options.time && isFree(columns, timeAt) && mayHoldTimes(rows, timeAt, options)) columns.time = timeAt;
 
-  const timeAt = options.allLikes && !mostly(3, (cell) => looksLikeTime(cell, options)) ? 2 : 3;
+  const unexplained = unexplainedColumn(columns, rows, timeAt, options);
+  if (unexplained) return unexplained;
+
+  if (!options.swiper && isFree(columns, 0)) columns.swiper = 0;
+  if (!options.swipee && isFree(columns, 1)) columns.swipee = 1;
+  if (options.liked || options.allLikes) return undefined;
+  return addLikedPlace(columns, rows);
+}
+
+function mayHoldTimes(rows: SampleRow[], at: number, options: ReadOptions): boolean {
   // A column that is empty so far may hold times further down, which would otherwise be dropped in silence.
-  const isBlank = usualWidth(rows) > timeAt && valuesAt(timeAt).length === 0;
-  const holdsTimes = isBlank || mostly(timeAt, (cell) => looksLikeTime(cell, options));
-  if (!options.time && isFree(timeAt) && holdsTimes) columns.time = timeAt;
+  const isBlank = usualWidth(rows) > at && valuesAt(rows, at).length === 0;
+  return isBlank || mostly(rows, at, (cell) => looksLikeTime(cell, options));
+}
 
-  // One more column could as well be a row number at the front, which shifts all the others.
+/** One more column could as well be a row number at the front, which shifts all the others. */
+function unexplainedColumn(
+  columns: Partial<Columns>,
+  rows: SampleRow[],
+  timeAt: number,
+  options: ReadOptions,
+): Problem | undefined {
   const placed = columns.time === timeAt || options.time === 'none' ? timeAt + 1 : 3;
   const unexplained = rows.flatMap(({ line, cells }) => {
-    const at = cells.findIndex((cell, at) => at >= placed && !isMissing(cell) && isFree(at));
+    const at = cells.findIndex((cell, at) => at >= placed && !isMissing(cell) && isFree(columns, at));
     return at < 0 ? [] : [{ line, at, cell: cells[at]! }];
   });
-  if (unexplained.length > rows.length / 2) {
-    const { line, at, cell } = unexplained[0]!;
-    const why = at === timeAt && !options.time ? 'is not plainly a time' : 'has no known meaning';
-    return new Problem(`Line ${line}: ${shown(cell)} in column ${at + 1} ${why}`);
-  }
+  if (unexplained.length <= rows.length / 2) return undefined;
+  const { line, at, cell } = unexplained[0]!;
+  const why = at === timeAt && !options.time ? 'is not plainly a time' : 'has no known meaning';
+  return new Problem(`Line ${line}: ${shown(cell)} in column ${at + 1} ${why}`);
+}
 
-  if (!options.swiper && isFree(0)) columns.swiper = 0;
-  if (!options.swipee && isFree(1)) columns.swipee = 1;
-  const holdsTypes = mostly(2, (cell) => !(readSwipeType(cell) instanceof Problem));
-  if (!options.liked && !options.allLikes && isFree(2) && holdsTypes) columns.liked = 2;
-  const odd = holdsTypes || options.allLikes || options.liked ? undefined : rows.find(({ cells }) => cells[2]);
-  const type = odd && readSwipeType(odd.cells[2]!);
-  return odd && type instanceof Problem ? new Problem(`Line ${odd.line}: ${type.reason}`) : undefined;
+function addLikedPlace(columns: Partial<Columns>, rows: SampleRow[]): Problem | undefined {
+  const holdsTypes = mostly(rows, 2, (cell) => !(readSwipeType(cell) instanceof Problem));
+  if (holdsTypes) {
+    if (isFree(columns, 2)) columns.liked = 2;
+    return undefined;
+  }
+  const firstFilled = rows.find(({ cells }) => cells[2]);
+  if (!firstFilled) return undefined;
+  const type = readSwipeType(firstFilled.cells[2]!);
+  return type instanceof Problem ? new Problem(`Line ${firstFilled.line}: ${type.reason}`) : undefined;
+}
+
+function isFree(columns: Partial<Columns>, at: number): boolean {
+  return !Object.values(columns).includes(at);
+}
+
+function mostly(rows: SampleRow[], at: number, fits: (cell: string) => boolean): boolean {
+  const values = valuesAt(rows, at);
+  return values.length > 0 && values.filter(fits).length >= values.length / 2;
+}
+
+function valuesAt(rows: SampleRow[], at: number): string[] {
+  return rows.map((row) => row.cells[at] ?? '').filter((cell) => !isMissing(cell));
 }

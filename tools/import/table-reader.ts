@@ -24,28 +24,38 @@ export class TableReader implements RowReader {
   }
 
   read(more: string[], atEnd: boolean): Batch {
-    const { delimiter, topLines } = this.#layout;
     const lines = this.#held.concat(more);
     const batch: Batch = { swipes: [], rejected: [] };
     let at = 0;
-    for (; at < lines.length; at++) {
-      const text = lines[at]!;
-      const line = this.#linesDone + at + 1;
-      if (line <= topLines) {
-        if (line < topLines && this.#isSwipe(text)) addRow(batch, line, new Problem('the row stands above the header'));
-      } else if (commentMark.test(text)) {
-        this.#addComment(batch, line, text);
-      } else {
-        const { cells, last } = splitRecord(lines, at, delimiter);
-        if (cells === unclosedQuote && !atEnd && last === lines.length - 1 && last - at < importLimits.quotedLines)
-          break;
-        if (last === at) this.#add(batch, line, cells);
-        else at += this.#addQuoted(batch, line, cells, lines.slice(at, last + 1)) - 1;
-      }
+    while (at < lines.length) {
+      const taken = this.#addNext(batch, lines, at, atEnd);
+      if (taken === 0) break;
+      at += taken;
     }
     this.#held = lines.slice(at);
     this.#linesDone += at;
     return batch;
+  }
+
+  /** Adds what starts at `lines[at]`, and says how many lines it took: none if the next batch may close its quote. */
+  #addNext(batch: Batch, lines: string[], at: number, atEnd: boolean): number {
+    const { delimiter, topLines } = this.#layout;
+    const text = lines[at]!;
+    const line = this.#linesDone + at + 1;
+    if (line <= topLines) {
+      if (line < topLines && this.#isSwipe(text)) addRow(batch, line, new Problem('the row stands above the header'));
+      return 1;
+    }
+    if (commentMark.test(text)) {
+      this.#addComment(batch, line, text);
+      return 1;
+    }
+    const { cells, last } = splitRecord(lines, at, delimiter);
+    const isOpenAtEnd = cells === unclosedQuote && last === lines.length - 1;
+    if (isOpenAtEnd && !atEnd && last - at < importLimits.quotedLines) return 0;
+    if (last !== at) return this.#addQuoted(batch, line, cells, lines.slice(at, last + 1));
+    this.#add(batch, line, cells);
+    return 1;
   }
 
   #add(batch: Batch, line: number, cells: string[] | Problem): void {
