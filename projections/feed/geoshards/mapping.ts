@@ -19,27 +19,35 @@ export const defaultMapping: Mapping = {
   shards: Array.from({ length: 24 }, (_, quarter) => ({ first: tokenOf(quarter * 4 ** 6, 7) })),
 };
 
+const bad = (problem: string): Error => new RequiteError('BAD_FILE', `This is no geoshard mapping: ${problem}.`);
+
 export function parseMapping(value: unknown): Mapping {
-  const bad = (problem: string): Error => new RequiteError('BAD_FILE', `This is no geoshard mapping: ${problem}.`);
   const { version, level, shards } = (value ?? {}) as Mapping;
   if (!Number.isSafeInteger(version) || version < 0) throw bad('its version is not a whole number');
   if (level !== 7 && level !== 8) throw bad('its level is not 7 or 8');
   if (!Array.isArray(shards) || shards.length < 1 || shards.length > feedLimits.mostGeoshards) {
     throw bad(`its shards are not a list of 1 to ${feedLimits.mostGeoshards}`);
   }
+  checkFirstCells(shards, level);
+  return { version, level, shards: shards.map(({ first, load }) => ({ first, load })) };
+}
+
+function checkFirstCells(shards: Mapping['shards'], level: Mapping['level']): void {
   let before = -1;
   for (const [index, shard] of shards.entries()) {
-    const id =
-      typeof shard?.first === 'string' && /^[\da-f]{1,16}$/.test(shard.first) ? s2.cellid.fromToken(shard.first) : 0n;
-    if (id === 0n || !s2.cellid.valid(id) || s2.cellid.level(id) !== level) {
-      throw bad(`shard ${index} does not start at the token of a level-${level} cell`);
-    }
-    const cell = cellOfId(id, level);
+    const cell = cellOfToken(shard?.first, level);
+    if (cell === undefined) throw bad(`shard ${index} does not start at the token of a level-${level} cell`);
     if (index === 0 && cell !== 0) throw bad(`the first shard does not start at ${tokenOf(0, level)}`);
     if (cell <= before) throw bad(`shard ${index} is out of order`);
     before = cell;
   }
-  return { version, level, shards: shards.map(({ first, load }) => ({ first, load })) };
+}
+
+function cellOfToken(token: unknown, level: Mapping['level']): number | undefined {
+  if (typeof token !== 'string' || !/^[\da-f]{1,16}$/.test(token)) return undefined;
+  const id = s2.cellid.fromToken(token);
+  if (id === 0n || !s2.cellid.valid(id) || s2.cellid.level(id) !== level) return undefined;
+  return cellOfId(id, level);
 }
 
 /** A mapping, ready for look-ups. A geoshard goes by its Redis hash tag. */
