@@ -66,27 +66,30 @@ export class RedisCluster {
 
   async #send(command: Command): Promise<unknown> {
     const slot: number = command.getSlot() ?? 0;
-    const name = command.name.toUpperCase(); // So that only `command` converts the reply.
     const giveUpAtMs = this.#deadline();
     let askAt: string | undefined;
     for (let tries = 1; ; tries++) {
       const node = corked(await (askAt ? this.#connection(askAt) : this.#ownerOf(slot, giveUpAtMs)));
       try {
-        if (askAt) node.asking().catch(() => {}); // The command then fails too.
-        return await node.callBuffer(name, command.args as Buffer[]);
+        return await sendTo(node, command, Boolean(askAt));
       } catch (error) {
-        const [kind, , address] = messageOf(error).split(' ');
-        if (kind !== 'MOVED' && kind !== 'ASK' && kind !== 'TRYAGAIN') {
-          if (kind !== 'NOSCRIPT') this.#refresh().catch(() => {}); // A replica may have taken over.
-          throw error;
-        }
-        if (performance.now() > giveUpAtMs) throw new Error(`Slot ${slot} is being migrated.`, { cause: error });
-        const named = address?.startsWith(':') ? node.options.host + address : address;
-        askAt = kind === 'ASK' ? named : undefined;
-        if (kind === 'MOVED') this.#owners[slot] = named;
-        if (tries > 1 && !askAt) await sleep(limits.retryFirstMs);
+        askAt = this.#followRedirect(error, node, slot, giveUpAtMs);
       }
+      if (tries > 1 && !askAt) await sleep(limits.retryFirstMs);
     }
+  }
+
+  /** Throws unless the command may be sent again. After an ASK, returns the address at which to ask. */
+  #followRedirect(error: unknown, node: Client, slot: number, giveUpAtMs: number): string | undefined {
+    const [kind, , address] = messageOf(error).split(' ');
+    if (kind !== 'MOVED' && kind !== 'ASK' && kind !== 'TRYAGAIN') {
+      if (kind !== 'NOSCRIPT') this.#refresh().catch(() => {}); // A replica may have taken over.
+      throw error;
+    }
+    if (performance.now() > giveUpAtMs) throw new Error(`Slot ${slot} is being migrated.`, { cause: error });
+    const named = address?.startsWith(':') ? node.options.host + address : address;
+    if (kind === 'MOVED') this.#owners[slot] = named;
+    return kind === 'ASK' ? named : undefined;
   }
 
   /** A command that has not left yet can wait for a replica to take over, and for the other nodes to hear of that. */
@@ -152,6 +155,12 @@ export class RedisCluster {
   #deadline(): number {
     return performance.now() + this.#options.commandTimeout!;
   }
+}
+
+function sendTo(node: Client, command: Command, asking: boolean): Promise<unknown> {
+  if (asking) node.asking().catch(() => {}); // The command then fails too.
+  const name = command.name.toUpperCase(); // So that only `command` converts the reply.
+  return node.callBuffer(name, command.args as Buffer[]);
 }
 
 /** A node's own line of CLUSTER NODES. Its epoch grows when it gains a slot, even one that it had before. */
