@@ -140,6 +140,16 @@ describe('generated histories', () => {
     fc.assert(property, { ...options, numRuns: 300 });
   });
 
+  function expectToFollow(known: Announced, { type, version, matchId, previousMatchedAtMs }) {
+    expect(version).toBe(known.version + 1);
+    expect(previousMatchedAtMs).toBe(known.match?.atMs);
+    expect(known.match?.id).toBe(type === 'match_created' ? undefined : matchId);
+  }
+
+  function knownAfter({ version, reason, matchId, atMs }): Announced {
+    return { version, match: reason ? undefined : { id: matchId, atMs } };
+  }
+
   test('announcements made as they arrive are numbered without gaps, and add up to the final match', () => {
     const property = fc.property(histories, fc.nat(), (history, seed) => {
       const arrived = [];
@@ -147,9 +157,8 @@ describe('generated histories', () => {
       for (const batch of inBatches(redelivered(history, seed), 8)) {
         arrived.push(...batch);
         for (const one of announcementsFor(known, stateOf(arrived, two), 0)) {
-          expect([one.version, one.previousMatchedAtMs]).toEqual([known.version + 1, known.match?.atMs]);
-          expect(known.match?.id).toBe(one.type === 'match_created' ? undefined : one.matchId);
-          known = { version: one.version, match: one.reason ? undefined : { id: one.matchId, atMs: one.atMs } };
+          expectToFollow(known, one);
+          known = knownAfter(one);
         }
       }
       const standing = matchesBetween(history, two.a, two.b).find(({ ended }) => !ended);

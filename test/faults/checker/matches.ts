@@ -3,6 +3,10 @@ import type { History } from '../history.ts';
 import { type Event, groupBy, isLike, pairOf } from './events.ts';
 import type { Logged } from './log.ts';
 
+type Announcement = Logged['value'];
+
+const standingAfter = (last: Announcement | undefined) => (last?.type === 'match_ended' ? undefined : last);
+
 /** In no order of arrival can such a pair's match end. */
 const onlySwiped = (events: Event[] = []) => events.every((event) => isLike(event) || event.type === 'pass');
 
@@ -11,24 +15,35 @@ export function* checkAnnouncements(records: Logged[], standing: ModelMatch[], b
   const announced = groupBy(records, ({ value }) => `${value.user_a} ${value.user_b}`);
   const expected = new Map(standing.map((match) => [pairOf(match.user_a, match.user_b), match]));
   for (const pair of new Set([...announced.keys(), ...expected.keys()])) {
-    let version = 0;
-    let match;
-    for (const { value } of announced.get(pair) ?? []) {
-      const { type, match_id } = value;
-      if (value.version <= version) yield `G2: doubled: ${pair} has version ${value.version} after ${version}`;
-      else if (value.version > version + 1) yield `G2: gap: ${pair} has version ${value.version} after ${version}`;
-      else if (type === 'match_created' ? match : match?.match_id !== match_id) {
-        yield `G2: out of order: ${type} can't be version ${value.version} of ${pair}`;
-      }
-      if (type === 'match_ended' && onlySwiped(byPair.get(pair))) yield `G2: ended for no cause: ${pair}`;
-      [version, match] = [value.version, type === 'match_ended' ? undefined : value];
-    }
-    const due = expected.get(pair);
-    if (due && !match) yield `G2: lost: the match of ${pair}`;
-    else if (match && !due) yield `G2: should not stand: the match of ${pair}`;
-    else if (due && (due.match_id !== match.match_id || Date.parse(due.matched_at) !== match.occurred_at)) {
-      yield `G3: announced ${JSON.stringify(match)}, and not ${JSON.stringify(due)}`;
-    }
+    const told = (announced.get(pair) ?? []).map(({ value }) => value);
+    yield* checkSequence(pair, told, byPair.get(pair));
+    yield* checkOutcome(pair, standingAfter(told.at(-1)), expected.get(pair));
+  }
+}
+
+function* checkSequence(pair: string, told: Announcement[], events: Event[] | undefined) {
+  let previous: Announcement | undefined;
+  for (const next of told) {
+    yield* checkStep(pair, previous, next);
+    if (next.type === 'match_ended' && onlySwiped(events)) yield `G2: ended for no cause: ${pair}`;
+    previous = next;
+  }
+}
+
+function* checkStep(pair: string, previous: Announcement | undefined, { type, version, match_id }: Announcement) {
+  const before = previous?.version ?? 0;
+  const match = standingAfter(previous);
+  const canFollow = type === 'match_created' ? !match : match?.match_id === match_id;
+  if (version <= before) yield `G2: doubled: ${pair} has version ${version} after ${before}`;
+  else if (version > before + 1) yield `G2: gap: ${pair} has version ${version} after ${before}`;
+  else if (!canFollow) yield `G2: out of order: ${type} can't be version ${version} of ${pair}`;
+}
+
+function* checkOutcome(pair: string, match: Announcement | undefined, due: ModelMatch | undefined) {
+  if (due && !match) yield `G2: lost: the match of ${pair}`;
+  else if (match && !due) yield `G2: should not stand: the match of ${pair}`;
+  else if (due && (due.match_id !== match.match_id || Date.parse(due.matched_at) !== match.occurred_at)) {
+    yield `G3: announced ${JSON.stringify(match)}, and not ${JSON.stringify(due)}`;
   }
 }
 
