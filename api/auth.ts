@@ -7,6 +7,7 @@ import {
   jwtVerify,
   SignJWT,
 } from 'jose';
+import { LRUCache } from 'lru-cache';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { isUserId, type UserId } from '../schemas/user-id.ts';
 import type { Settings } from '../stores/settings.ts';
@@ -42,7 +43,11 @@ const refused = (detail: string): Problem => new Problem(401, 'unauthorized', de
 export class Authenticator {
   readonly #verify: (token: string) => Promise<{ payload: JWTPayload }>;
   /** A client sends the same token with every request, and checking it costs more than most of them. */
-  readonly #known = new Map<string, { caller: Caller; untilMs: number }>();
+  readonly #known = new LRUCache<string, Caller>({
+    max: apiLimits.tokensCached,
+    ttl: apiLimits.tokenCacheMs,
+    ttlResolution: 0, // Else it keeps the time until a timer fires, which a busy process puts off.
+  });
 
   constructor({ jwtSecret, jwksUrl, jwtIssuer, jwtAudience, readTimeoutMs }: Settings) {
     const options: JWTVerifyOptions = { issuer: jwtIssuer, audience: jwtAudience, requiredClaims: ['exp', 'sub'] };
@@ -63,7 +68,7 @@ export class Authenticator {
 
   async callerOf(authorization: string | undefined): Promise<Caller> {
     const known = this.#known.get(authorization ?? '');
-    if (known && Date.now() < known.untilMs) return known.caller;
+    if (known && Date.now() < known.expiresAtMs) return known;
     const token = /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
     if (!token) throw refused('Send a token, as "Authorization: Bearer TOKEN".');
     const { payload } = await this.#verify(token).catch((error) => {
@@ -73,11 +78,7 @@ export class Authenticator {
     if (!isUserId(user)) throw refused("The token's sub is not a user id.");
     const region = typeof payload.region === 'string' ? payload.region : undefined;
     const caller = { user, premium: payload.premium === true, region, expiresAtMs: payload.exp! * 1000 };
-    if (this.#known.size >= apiLimits.tokensCached) this.#known.clear();
-    this.#known.set(authorization!, {
-      caller,
-      untilMs: Math.min(caller.expiresAtMs, Date.now() + apiLimits.tokenCacheMs),
-    });
+    this.#known.set(authorization!, caller);
     return caller;
   }
 }

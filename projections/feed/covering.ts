@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { s2 } from 's2js';
 import { centreOfCell, type Point } from './cell-centre.ts';
 import { cellOfId, earthRadiusKm, idOfCell, kmBetween, parentOf, poolLevel } from './cells.ts';
@@ -11,7 +12,7 @@ interface Disc {
 }
 
 const radiusStepKm = 10;
-const neighbourhoods = new Map<string, Disc[]>();
+const neighbourhoods = new LRUCache<string, Disc[]>({ max: feedLimits.coveringsCached });
 
 /** The pools' cells that a circle may touch. It can hold a few more, so filter by distance afterwards. */
 export function covering(userCell: number, radiusKm: number): number[] {
@@ -24,15 +25,13 @@ export function covering(userCell: number, radiusKm: number): number[] {
 /** Covers the circles of everyone in a pool's cell, so that a whole town shares one costly S2 covering. */
 function neighbourhood(cell: number, radiusKm: number): Disc[] {
   const key = `${cell} ${radiusKm}`;
-  let discs = neighbourhoods.get(key);
-  if (!discs) {
-    const id = idOfCell(cell, poolLevel);
-    const cap = s2.Cap.fromCenterAngle(s2.cellid.point(id), (radiusKm + discOf(id).reachKm) / earthRadiusKm);
-    const coverer = new s2.RegionCoverer({ minLevel: poolLevel, maxLevel: poolLevel, maxCells: 1_000 });
-    discs = Array.from(coverer.covering(cap), discOf);
-    if (neighbourhoods.size >= feedLimits.coveringsCached) neighbourhoods.clear();
-    neighbourhoods.set(key, discs);
-  }
+  const known = neighbourhoods.get(key);
+  if (known) return known;
+  const id = idOfCell(cell, poolLevel);
+  const cap = s2.Cap.fromCenterAngle(s2.cellid.point(id), (radiusKm + discOf(id).reachKm) / earthRadiusKm);
+  const coverer = new s2.RegionCoverer({ minLevel: poolLevel, maxLevel: poolLevel, maxCells: 1_000 });
+  const discs = Array.from(coverer.covering(cap), discOf);
+  neighbourhoods.set(key, discs);
   return discs;
 }
 
