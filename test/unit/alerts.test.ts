@@ -60,24 +60,26 @@ test('every alert has a case', () => {
   expect(new Set(cases.flatMap(([, firing]) => firing))).toEqual(new Set(names));
 });
 
-test.runIf(hasPromtool || process.env.CI)(
-  'promtool accepts the rules, and each trouble fires only its own',
-  async () => {
-    expect(await run(['promtool', 'check', 'rules', '--lint-fatal', file])).toContain('SUCCESS');
-    const tests = cases.map(([changes, firing]) => ({
-      name: JSON.stringify(changes),
-      interval: '1m',
-      input_series: Object.entries({ ...healthy, ...changes }).map(([series, values]) => ({ series, values })),
-      promql_expr_test: [
-        {
-          expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
-          eval_time: '20m',
-          exp_samples: firing.map((name) => ({ labels: `{alertname="${name}"}`, value: 1 })),
-        },
-      ],
-    }));
-    const path = join(temporaryFolder(), 'cases.yml');
-    writeFileSync(path, stringify({ rule_files: [file], evaluation_interval: '1m', tests }));
-    expect(await run(['promtool', 'test', 'rules', path])).toContain('SUCCESS');
-  },
-);
+const withPromtool = test.runIf(hasPromtool || process.env.CI);
+
+withPromtool('promtool accepts the rules', async () => {
+  expect(await run(['promtool', 'check', 'rules', '--lint-fatal', file])).toContain('SUCCESS');
+});
+
+withPromtool('each trouble fires only its own alerts', async () => {
+  const tests = cases.map(([changes, firing]) => ({
+    name: JSON.stringify(changes),
+    interval: '1m',
+    input_series: Object.entries({ ...healthy, ...changes }).map(([series, values]) => ({ series, values })),
+    promql_expr_test: [
+      {
+        expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
+        eval_time: '20m',
+        exp_samples: firing.map((name) => ({ labels: `{alertname="${name}"}`, value: 1 })),
+      },
+    ],
+  }));
+  const path = join(temporaryFolder(), 'cases.yml');
+  writeFileSync(path, stringify({ rule_files: [file], evaluation_interval: '1m', tests }));
+  expect(await run(['promtool', 'test', 'rules', path])).toContain('SUCCESS');
+});

@@ -20,35 +20,50 @@ const parsers = {
   'match-events': parseMatchEvent,
 };
 
-test('it is valid AsyncAPI, of this version and all topics, and every reference leads somewhere', () => {
+test('it is valid AsyncAPI', () => {
   const schema = createRequire(import.meta.url)(`@asyncapi/specs/schemas/${asyncApi.asyncapi}-without-$id.json`);
   const validate = new Ajv({ strict: false, validateFormats: false }).compile(schema);
   expect(validate(asyncApi), JSON.stringify(validate.errors)).toBe(true);
   expect(validate({ ...asyncApi, operations: { wrong: { action: 'publish' } } })).toBe(false);
+});
+
+test("it has the package's version", () => {
   expect(asyncApi.info.version).toBe(JSON.parse(readFileSync('package.json', 'utf8')).version);
+});
+
+test('it has a channel for each topic', () => {
   expect(Object.values(asyncApi.channels).map(({ address }) => address)).toEqual(allTopics);
+});
+
+test('every reference leads somewhere', () => {
   for (const [, path] of JSON.stringify(asyncApi).matchAll(/"\$ref":"#\/(.*?)"/g)) {
     expect(asyncApi).toHaveProperty(path.split('/'));
   }
 });
 
-test('each example fits its message, and the engine takes it', () => {
-  for (const { address, messages: names } of Object.values(asyncApi.channels)) {
-    for (const name of Object.keys(names)) {
-      for (const example of messages[name].examples) {
-        expect(messagesFitting(address, example), example.name).toEqual([name]);
-        parsers[address]?.(example.payload);
-      }
-    }
-  }
+const examples = Object.values(asyncApi.channels).flatMap(({ address, messages: names }) =>
+  Object.keys(names).flatMap((name) => messages[name].examples.map((example) => ({ address, name, example }))),
+);
+
+test('each example fits its message', () => {
+  for (const { address, name, example } of examples)
+    expect(messagesFitting(address, example), example.name).toEqual([name]);
 });
 
-test('it has the choices of the engine, and the fields of the Avro schemas', () => {
+test('the engine takes each example', () => {
+  for (const { address, example } of examples)
+    expect(() => parsers[address]?.(example.payload), example.name).not.toThrow();
+});
+
+test('it has the choices of the engine', () => {
   const choices = (name: string, field: string) => messages[name].payload.properties[field].enum;
   expect(choices('swipe', 'type')).toEqual(swipeTypes);
   expect([...choices('block', 'type'), 'erase']).toEqual(blockTypes);
   expect(choices('profile', 'visibility')).toEqual(visibilities);
   expect([choices('match', 'type'), choices('match', 'reason')]).toEqual([matchEventTypes, endReasons]);
+});
+
+test('it has the fields of the Avro schemas', () => {
   for (const [kind, schema] of Object.entries(avroSchemas)) {
     const fields = JSON.parse(schema).fields.map(({ name }) => name);
     expect(Object.keys(messages[kind].payload.properties)).toEqual(expect.arrayContaining(fields));

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { exportJWK, exportSPKI, generateKeyPair, SignJWT, UnsecuredJWT } from 'jose';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Authenticator } from '../../api/auth.ts';
+import { apiLimits } from '../../api/limits.ts';
 import { problemOf } from '../../api/problems.ts';
 import { silentLog } from '../../stores/log.ts';
 import { resolveSettings } from '../../stores/settings.ts';
@@ -23,23 +24,27 @@ function checker(settings) {
     );
 }
 
-test('a token needs the secret, an expiry, a valid user and an allowed algorithm', async () => {
-  const check = checker({ jwtSecret });
-  expect(await check(sign())).toBe('ana');
-  expect(await check(sign({ sub: 42 }))).toBe('42');
-  const wrong = [
-    sign({ exp: inSeconds(-1) }),
-    sign({ exp: undefined }),
-    sign({ nbf: inSeconds(300) }),
-    sign({ sub: undefined }),
-    sign({ sub: 'a b' }),
-    sign({}, 'HS256', Buffer.from('another secret')),
-    sign({}, 'ES256', keys.privateKey),
-    new UnsecuredJWT({ sub: 'ana', exp: inSeconds(600) }).encode(),
-    'nonsense',
-    '',
-  ];
-  expect(await Promise.all(wrong.map(check))).toEqual(wrong.map(() => 401));
+test('a token that is signed with the secret names its user', async () => {
+  expect(await checker({ jwtSecret })(sign())).toBe('ana');
+});
+
+test('an integer sub means its digits', async () => {
+  expect(await checker({ jwtSecret })(sign({ sub: 42 }))).toBe('42');
+});
+
+test.each([
+  ['has expired', () => sign({ exp: inSeconds(-1) })],
+  ['has no expiry', () => sign({ exp: undefined })],
+  ['is not valid yet', () => sign({ nbf: inSeconds(300) })],
+  ['has no sub', () => sign({ sub: undefined })],
+  ['has a sub that is no user id', () => sign({ sub: 'a b' })],
+  ['is signed with another secret', () => sign({}, 'HS256', Buffer.from('another secret'))],
+  ['is signed with an algorithm that is not allowed', () => sign({}, 'ES256', keys.privateKey)],
+  ['is not signed', () => new UnsecuredJWT({ sub: 'ana', exp: inSeconds(600) }).encode()],
+  ['is no JWT', () => 'nonsense'],
+  ['is empty', () => ''],
+])('a token that %s is refused', async (_, token) => {
+  expect(await checker({ jwtSecret })(token())).toBe(401);
 });
 
 test('a token that was accepted still expires on time', async () => {
@@ -51,29 +56,60 @@ test('a token that was accepted still expires on time', async () => {
   expect(await check(token)).toBe(401);
 });
 
-test('the issuer and audience are checked when set, and there is no default secret', async () => {
+test('a token is checked again after tokenCacheMs, and not before', async () => {
+  const clock = vi.spyOn(performance, 'now').mockReturnValue(1);
+  onTestFinished(() => clock.mockRestore());
+  const authenticator = new Authenticator(resolveSettings({ jwtSecret }));
+  const authorization = `Bearer ${await sign()}`;
+  const first = await authenticator.callerOf(authorization);
+  clock.mockReturnValue(apiLimits.tokenCacheMs);
+  expect(await authenticator.callerOf(authorization)).toBe(first);
+  clock.mockReturnValue(apiLimits.tokenCacheMs + 2);
+  expect(await authenticator.callerOf(authorization)).not.toBe(first);
+});
+
+test.each([
+  ['the right ones are accepted', { iss: 'us', aud: 'app' }, 'ana'],
+  ['another issuer is refused', { iss: 'them', aud: 'app' }, 401],
+  ['a missing audience is refused', { iss: 'us' }, 401],
+])('with an issuer and an audience set, %s', async (_, claims, outcome) => {
   const check = checker({ jwtSecret, jwtIssuer: 'us', jwtAudience: 'app' });
-  const tokens = [sign({ iss: 'us', aud: 'app' }), sign({ iss: 'them', aud: 'app' }), sign({ iss: 'us' })];
-  expect(await Promise.all(tokens.map(check))).toEqual(['ana', 401, 401]);
+  expect(await check(sign(claims))).toBe(outcome);
+});
+
+test('there is no default secret', () => {
   expect(() => checker({})).toThrow('There is no default');
 });
 
-test('keys come from a JWKS, and one that is down gives 503, not 401', async () => {
-  const published = JSON.stringify({ keys: [{ ...(await exportJWK(keys.publicKey)), kid: 'one' }] });
-  const server = createServer(({ url }, response) => {
-    if (url === '/keys') response.end(published);
-    else if (url === '/cut') response.destroy();
-    else if (url === '/broken') response.writeHead(500).end();
-  });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => void server.close().closeAllConnections());
-  const at = (path, more = {}) => checker({ jwksUrl: `http://127.0.0.1:${server.address().port}${path}`, ...more });
+describe('with a JWKS', () => {
+  async function checkerAt(path: string, more = {}) {
+    const published = JSON.stringify({ keys: [{ ...(await exportJWK(keys.publicKey)), kid: 'one' }] });
+    const server = createServer(({ url }, response) => {
+      if (url === '/keys') response.end(published);
+      else if (url === '/cut') response.destroy();
+      else if (url === '/broken') response.writeHead(500).end();
+    });
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void server.close().closeAllConnections());
+    return checker({ jwksUrl: `http://127.0.0.1:${server.address().port}${path}`, ...more });
+  }
 
-  const check = at('/keys');
-  const good = sign({}, 'ES256', keys.privateKey);
-  expect(await check(good)).toBe('ana');
-  expect(await check(sign({}, 'ES256', keys.privateKey, 'unknown'))).toBe(401);
-  expect(await check(sign({}, 'ES256', (await generateKeyPair('ES256')).privateKey))).toBe(401);
-  expect(await check(sign({}, 'HS256', Buffer.from(await exportSPKI(keys.publicKey))))).toBe(401);
-  for (const path of ['/cut', '/broken', '/hanging']) expect(await at(path, { readTimeoutMs: 200 })(good)).toBe(503);
+  test('a token of a published key is accepted', async () => {
+    const check = await checkerAt('/keys');
+    expect(await check(sign({}, 'ES256', keys.privateKey))).toBe('ana');
+  });
+
+  test.each([
+    ['names an unknown key', () => sign({}, 'ES256', keys.privateKey, 'unknown')],
+    ['is signed with another key', async () => sign({}, 'ES256', (await generateKeyPair('ES256')).privateKey)],
+    ['uses the public key as a secret', async () => sign({}, 'HS256', Buffer.from(await exportSPKI(keys.publicKey)))],
+  ])('a token that %s is refused', async (_, token) => {
+    const check = await checkerAt('/keys');
+    expect(await check(token())).toBe(401);
+  });
+
+  test.each(['cut', 'broken', 'hanging'])('a key server that is %s gives 503, not 401', async (state) => {
+    const check = await checkerAt(`/${state}`, { readTimeoutMs: 200 });
+    expect(await check(sign({}, 'ES256', keys.privateKey))).toBe(503);
+  });
 });

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { settingNames, settingsFromEnv, variableOf } from '../../stores/settings.ts';
 import { versions } from '../../tools/local-stack/downloads.ts';
@@ -32,18 +32,28 @@ test('Compose has the servers of the local stack, in the same versions', () => {
   });
 });
 
-test.each(Object.entries(servers))('%s is on loopback only, keeps its data, and is waited for', (name, server) => {
-  expect(server.ports).toEqual([expect.stringMatching(/^127\.0\.0\.1:/)]);
-  expect(server.volumes).toEqual([expect.stringMatching(`^${name}:/`)]);
-  expect(compose.volumes).toHaveProperty(name);
-  expect(server.healthcheck).toMatchObject({ test: expect.any(String), retries: expect.any(Number) });
-  expect(requite!.depends_on![name]).toEqual({ condition: 'service_healthy' });
+describe.each(Object.entries(servers))('%s', (name, server) => {
+  test('is on loopback only', () => {
+    expect(server.ports).toEqual([expect.stringMatching(/^127\.0\.0\.1:/)]);
+  });
+
+  test('keeps its data', () => {
+    expect(server.volumes).toEqual([expect.stringMatching(`^${name}:/`)]);
+    expect(compose.volumes).toHaveProperty(name);
+  });
+
+  test('is waited for', () => {
+    expect(server.healthcheck).toMatchObject({ test: expect.any(String), retries: expect.any(Number) });
+    expect(requite!.depends_on![name]).toEqual({ condition: 'service_healthy' });
+  });
 });
 
-test("Requite's settings are valid and name the ports that the servers listen on", () => {
-  const env = requite!.environment!;
-  expect(settingNames.map(variableOf)).toEqual(expect.arrayContaining(Object.keys(env)));
-  const { kafkaBrokers, databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl } = settingsFromEnv(env);
+test('every variable that Requite is given is a setting', () => {
+  expect(settingNames.map(variableOf)).toEqual(expect.arrayContaining(Object.keys(requite!.environment!)));
+});
+
+test("Requite's settings name the ports that the servers listen on", () => {
+  const { kafkaBrokers, databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl } = settingsFromEnv(requite!.environment!);
   expect(servers.kafka!.environment!.KAFKA_ADVERTISED_LISTENERS).toContain(`INTERNAL://${kafkaBrokers}`);
   for (const url of [databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl]) {
     const { hostname, port } = new URL(url!);

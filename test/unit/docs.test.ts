@@ -4,6 +4,10 @@ import { expect, test } from 'vitest';
 import { resolveSettings, settingNames, variableOf } from '../../stores/settings.ts';
 
 const read = (path: string) => readFileSync(path, 'utf8');
+const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((path) =>
+  path.endsWith('.md'),
+);
+const allText = pages.map(read).join('\n');
 
 test('the settings page lists every setting, with its default', () => {
   const rows = [...read('docs/settings.md').matchAll(/^\| `(REQUITE_\w+)` +\| *`?(.*?)`? *\|/gm)];
@@ -20,9 +24,6 @@ test('the README quotes the examples that the tests run', () => {
 });
 
 test('every link between the pages leads somewhere', () => {
-  const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((path) =>
-    path.endsWith('.md'),
-  );
   const targets = pages.flatMap((page) =>
     [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => join(dirname(page), target)),
   );
@@ -30,13 +31,11 @@ test('every link between the pages leads somewhere', () => {
   expect(targets.filter((target) => !existsSync(target))).toEqual([]);
 });
 
-test('no page installs the package by its bare name, and the scripts that they name exist', () => {
-  const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)];
-  const text = pages
-    .filter((path) => path.endsWith('.md'))
-    .map(read)
-    .join('\n');
-  expect(text.match(/\b(npm|pnpm|yarn) (i|install|add)( -\S+)* requite(?![\w/.-])/g)).toBeNull();
-  const named = new Set([...text.matchAll(/npm run ([\w:]+)/g)].map(([, script]) => script));
+test('no page installs the package by its bare name', () => {
+  expect(allText.match(/\b(npm|pnpm|yarn) (i|install|add)( -\S+)* requite(?![\w/.-])/g)).toBeNull();
+});
+
+test('the scripts that the pages name exist', () => {
+  const named = new Set([...allText.matchAll(/npm run ([\w:]+)/g)].map(([, script]) => script));
   expect(Object.keys(JSON.parse(read('package.json')).scripts)).toEqual(expect.arrayContaining([...named]));
 });

@@ -31,9 +31,16 @@ test.each([
   expect(troubles.map(({ check }) => check)).toEqual(checks);
 });
 
-test('a clock that is off is a warning, and past the limit on event times a fault', async () => {
-  const off = (ms: number) => checkClock(async () => Date.now() + ms);
+const off = (ms: number) => checkClock(async () => Date.now() + ms);
+
+test('a clock that is right is ok', async () => {
   expect(await off(0)).toMatchObject({ level: 'ok' });
+});
+
+test('a clock that is off is a warning', async () => {
   expect(await off(-60_000)).toMatchObject({ level: 'warning', detail: expect.stringContaining('behind') });
+});
+
+test('a clock that is past the limit on event times is a fault', async () => {
   expect(await off(600_000)).toMatchObject({ level: 'fault', detail: expect.stringContaining('ahead') });
 });

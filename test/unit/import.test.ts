@@ -63,7 +63,7 @@ describe('a file gives the same swipes', () => {
     ['in UTF-16LE with no mark', iconv.encode(accented, 'utf-16le')],
     ['in UTF-16BE with no mark', iconv.encode(accented, 'utf-16be')],
     ['in Windows-1252', iconv.encode(accented, 'windows-1252')],
-    ['in Assignment JIS', iconv.encode(accented.replace('Zoë', '表ソ'), 'shift_jis')],
+    ['in Shift JIS', iconv.encode(accented.replace('Zoë', '表ソ'), 'shift_jis')],
     ['gzipped', gzipSync(csv)],
     ['gzipped in two parts', Buffer.concat([gzipSync(header), gzipSync(rows)])],
     ['with semicolons', csv.replaceAll(',', ';')],
@@ -114,10 +114,17 @@ describe('columns', () => {
     expect(await told(`${names}\n${rows}`)).toEqual(swipes);
   });
 
-  test('flags name a column or give its number', async () => {
+  test('flags name a column', async () => {
     const file = `a,b,c\n${rows}`;
     expect(await told(file, { swiper: 'A', swipee: 'b', liked: 'c' })).toEqual(swipes);
+  });
+
+  test("flags give a column's number", async () => {
+    const file = `a,b,c\n${rows}`;
     expect(await told(file, { swiper: '1', swipee: '2', liked: '3' })).toEqual(swipes);
+  });
+
+  test('flags override the usual order of a file with no header', async () => {
     expect(await told('ana,ben,1\n', { swiper: '2', swipee: '1' })).toEqual(['ben like ana']);
   });
 
@@ -147,10 +154,14 @@ describe('columns', () => {
     expect(layouts).toEqual(['comma-separated, no header: swiper column 1, swipee column 2, liked column 3, no time']);
   });
 
-  test('the flags become options, and none has a default', () => {
-    const optionsOf = (...flags: string[]): ReadOptions =>
-      addReadOptions(new Command()).parse(flags, { from: 'user' }).opts();
+  const optionsOf = (...flags: string[]): ReadOptions =>
+    addReadOptions(new Command()).parse(flags, { from: 'user' }).opts();
+
+  test('no flag has a default', () => {
     expect(optionsOf()).toEqual({});
+  });
+
+  test('the flags become options', () => {
     expect(optionsOf('--swiper', '2', '--no-header', '--date-order', 'dmy')).toEqual({
       swiper: '2',
       header: false,
@@ -176,12 +187,22 @@ describe('values', () => {
       '007 like 0',
       '9007199254740993 like 1',
     ]);
+  });
+
+  test('an id that is a JSON integer keeps all its digits', async () => {
     expect(await told('{"from": 9007199254740993, "to": 0, "liked": 1}')).toEqual(['9007199254740993 like 0']);
   });
 
-  test('ids that became floats are restored where that is certain, and rejected where not', async () => {
+  test('ids that a spreadsheet changed are restored where that is certain', async () => {
+    expect(await told(`${header}11.0,="007",1\n`)).toEqual(['11 like 007']);
+  });
+
+  test('a float that may have lost digits is rejected as an id, and the rest go in', async () => {
     const file = `${header}11.0,="007",1\n1.23457E+15,1,1\n`;
     expect(await told(file)).toEqual(['11 like 007', expect.stringMatching(/^3: .*may have lost digits/)]);
+  });
+
+  test('literal ids are taken as they stand', async () => {
     expect(await told(`${header}11.0,NA,1\n`, { literalIds: true })).toEqual(['11.0 like NA']);
   });
 
@@ -240,9 +261,15 @@ describe('times', () => {
     expect((await read(timed(cell))).rejected).toEqual([{ line: 2, reason: expect.stringContaining(reason) }]);
   });
 
-  test('the order of day and month comes from another row or from the flag, never from a guess', async () => {
+  test('the order of day and month comes from another row', async () => {
     expect((await timesOf(timed('01/02/2024', '13/02/2024')))[0]).toBe('2024-02-01T00:00:00.000Z');
+  });
+
+  test('the order of day and month comes from the flag', async () => {
     expect(await timesOf(timed('01/02/2024'), { dateOrder: 'mdy' })).toEqual(['2024-01-02T00:00:00.000Z']);
+  });
+
+  test('the order of day and month is never guessed', async () => {
     await expectRefusal(timed('01/02/2024'), 'Line 2: the time "01/02/2024" can be read in more than one way');
   });
 
@@ -253,7 +280,13 @@ describe('times', () => {
 
   test('a small number needs its unit', async () => {
     await expectRefusal(timed('45352.5'), '--time-unit');
+  });
+
+  test('a small number is read in the unit that is given', async () => {
     expect(await timesOf(timed('45352.5'), { timeUnit: 'excel' })).toEqual(['2024-03-01T12:00:00.000Z']);
+  });
+
+  test('a time column can be left unread', async () => {
     expect(await told(timed('45352.5'), { time: 'none' })).toEqual(['a like b']);
   });
 });

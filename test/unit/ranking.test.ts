@@ -53,15 +53,17 @@ describe('classic', () => {
     expect(classicScore(usual, one, nowMs)).toBeCloseTo((0.3 / 2 + 0.25 / 5 + 0.2 + 0.25 * 0.75) / 2, 9);
   });
 
-  test('puts the best four at places 5 to 8, and draws four of twenty at random', () => {
-    const candidates = many(200, (index) => person(index, {}, { distanceKm: index }));
-    const pages = many(2, (seed) =>
-      idsOf(classicRanker(plain)(requestFor(candidates, seededRandom(seed))).slice(0, 20)),
-    );
-    for (const page of pages) {
-      expect(page.slice(4, 8)).toEqual(['0', '1', '2', '3']);
-      expect(page.filter((id) => Number(id) < 16)).toHaveLength(16);
-    }
+  const candidates = many(200, (index) => person(index, {}, { distanceKm: index }));
+  const twoPages = () =>
+    many(2, (seed) => idsOf(classicRanker(plain)(requestFor(candidates, seededRandom(seed))).slice(0, 20)));
+
+  test('puts the best four at places 5 to 8', () => {
+    for (const page of twoPages()) expect(page.slice(4, 8)).toEqual(['0', '1', '2', '3']);
+  });
+
+  test('draws four of twenty at random', () => {
+    const pages = twoPages();
+    for (const page of pages) expect(page.filter((id) => Number(id) < 16)).toHaveLength(16);
     expect(new Set(pages.flat()).size).toBeGreaterThan(22);
   });
 });
@@ -69,10 +71,13 @@ describe('classic', () => {
 describe('reciprocal', () => {
   const first = (...candidates: Candidate[]) => reciprocalRanker(plain)(requestFor(candidates, undefined, 1))[0]!.id;
 
-  test('prefers who is likelier to like back, to be liked, to return, and who is less in demand', () => {
-    for (const worse of [{ likeRate: 0.05 }, { appeal: 0.2 }, { activeAtMs: nowMs - 9 * dayMs }, { factor: 0.05 }]) {
-      expect(first(person('worse', worse), person('better'))).toBe('better');
-    }
+  test.each([
+    ['likelier to like back', { likeRate: 0.05 }],
+    ['likelier to be liked', { appeal: 0.2 }],
+    ['likelier to return', { activeAtMs: nowMs - 9 * dayMs }],
+    ['less in demand', { factor: 0.05 }],
+  ])('prefers who is %s', (_, worse) => {
+    expect(first(person('worse', worse), person('better'))).toBe('better');
   });
 
   test("the asker's factor is one TU step over the whole population", () => {
@@ -120,31 +125,49 @@ describe.each([
     }
   });
 
-  test('applies the cap and the boosts', () => {
-    const served = (settings: object, signals: Partial<UserSignals>) => {
-      const candidates = [...many(200, (id) => person(id, { appeal: 1.1, likesLastDay: 1 })), person('odd', signals)];
-      return idsOf(rankerFor({ ...plain, ...settings })(requestFor(candidates))).indexOf('odd') < 20;
-    };
+  const served = (settings: object, signals: Partial<UserSignals>) => {
+    const candidates = [...many(200, (id) => person(id, { appeal: 1.1, likesLastDay: 1 })), person('odd', signals)];
+    return idsOf(rankerFor({ ...plain, ...settings })(requestFor(candidates))).indexOf('odd') < 20;
+  };
+
+  test('applies the daily cap', () => {
     const shown = { appeal: 3, likesLastDay: 100, impressionsToday: 10 };
     expect([served({ dailyImpressions: 11 }, shown), served({ dailyImpressions: 10 }, shown)]).toEqual([true, false]);
+  });
+
+  test('boosts newcomers', () => {
     const joined = (days: number) => served({ newcomerBoost: 2 }, { joinedAtMs: nowMs - days * dayMs });
     expect([joined(1.9), joined(2.1)]).toEqual([true, false]);
+  });
+
+  test('boosts the rarely shown', () => {
     const rare = (recentImpressions: number) => served({ rarelyShownBoost: 2 }, { recentImpressions });
     expect([rare(9), rare(10)]).toEqual([true, false]);
   });
 });
 
-test("a user's module can be the ranker, and a bad one is a bad setting", async () => {
+function loadModule(name: string, source?: string) {
   const dir = mkdtempSync(join(tmpdir(), 'ranker-'));
   onTestFinished(() => rmSync(dir, { recursive: true }));
-  writeFileSync(join(dir, 'nearest.mjs'), /```js\n(.*?)```/s.exec(readFileSync('docs/ranking.md', 'utf8'))[1]);
-  writeFileSync(join(dir, 'bad.mjs'), 'export const rank = () => [];');
-  const load = (name: string) => loadRanker({ ...plain, ranker: join(dir, name) });
+  if (source) writeFileSync(join(dir, name), source);
+  return loadRanker({ ...plain, ranker: join(dir, name) });
+}
+
+test("a user's module can be the ranker", async () => {
+  const source = /```js\n(.*?)```/s.exec(readFileSync('docs/ranking.md', 'utf8'))[1];
+  const ranker = await loadModule('nearest.mjs', source);
   const people = [9, 3].map((distanceKm, index) => ({ ...person(index + 1), distanceKm }));
-  expect(idsOf((await load('nearest.mjs'))(requestFor(people)))).toEqual(['2', '1']);
-  for (const name of ['bad.mjs', 'absent.mjs']) {
-    await expect(load(name)).rejects.toMatchObject({ code: 'BAD_SETTING', message: expect.stringContaining(name) });
-  }
+  expect(idsOf(ranker(requestFor(people)))).toEqual(['2', '1']);
+});
+
+test.each([
+  ['bad.mjs', 'export const rank = () => [];'],
+  ['absent.mjs', undefined],
+])('the ranker %s is a bad setting', async (name, source) => {
+  await expect(loadModule(name, source)).rejects.toMatchObject({
+    code: 'BAD_SETTING',
+    message: expect.stringContaining(name),
+  });
 });
 
 test('the Gini is 0 for equals, and near 1 when one has everything', () => {

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Context } from '../../engine/connections.ts';
 import { allRoles, listedOf, workersOf } from '../../engine/roles.ts';
 import { parseRegionMap } from '../../regions/regions-file.ts';
@@ -37,29 +37,50 @@ test.each([
   expect(() => mapOf(file)).toThrow(reason);
 });
 
-test("a link takes its topic's prefix from the file, and none of this region's own login", () => {
+describe('a link', () => {
   const { outbound } = mapOf(withOutbound({ topic: 'eu.prod.region-events' })).named('eu');
-  const own = { namespace: 'prod', kafkaTls: true, kafkaSaslPassword: 'ours' };
-  expect({ ...own, ...outbound }).toMatchObject({
-    namespace: 'eu.prod',
-    kafkaTls: false,
-    kafkaSaslPassword: undefined,
+  const settings = { namespace: 'prod', kafkaTls: true, kafkaSaslPassword: 'ours', ...outbound };
+
+  test("takes its topic's prefix from the file", () => {
+    expect(settings.namespace).toBe('eu.prod');
+  });
+
+  test("takes none of this region's own login", () => {
+    expect(settings).toMatchObject({ kafkaTls: false, kafkaSaslPassword: undefined });
   });
 });
 
-test('the first location sets the home, and a visit lasts from the arrival', () => {
+describe('a residence', () => {
   const map = mapOf({});
   const at = (lng: number, before: object, day: number) => map.residenceAt({ lat: 0, lng }, before, day * 86_400_000);
-  expect(map.residenceAt(null, {}, 0)).toEqual({});
-  expect(at(-170, {}, 0).home_region).toBe('pacific');
-  expect(at(100, {}, 0)).toEqual({ home_region: 'eu' }); // In nobody's area.
   const away = at(170, at(0, {}, 0), 1);
-  expect(away).toEqual({ home_region: 'eu', visiting: 'pacific', visiting_since: '1970-01-02T00:00:00.000Z' });
-  expect(at(-170, away, 5)).toEqual(away);
-  expect(at(170, at(0, away, 6), 7).visiting_since).toBe('1970-01-08T00:00:00.000Z');
+
+  test('is empty without a location', () => {
+    expect(map.residenceAt(null, {}, 0)).toEqual({});
+  });
+
+  test('has its home where the first location is', () => {
+    expect(at(-170, {}, 0).home_region).toBe('pacific');
+  });
+
+  test("has its home in this region if the first location is in nobody's area", () => {
+    expect(at(100, {}, 0)).toEqual({ home_region: 'eu' });
+  });
+
+  test('gains a visit on arrival in another region', () => {
+    expect(away).toEqual({ home_region: 'eu', visiting: 'pacific', visiting_since: '1970-01-02T00:00:00.000Z' });
+  });
+
+  test('keeps the time of arrival during a visit', () => {
+    expect(at(-170, away, 5)).toEqual(away);
+  });
+
+  test('starts a new visit after a stay at home', () => {
+    expect(at(170, at(0, away, 6), 7).visiting_since).toBe('1970-01-08T00:00:00.000Z');
+  });
 });
 
-test('an event goes to the homes of its people, never back, and waits for an unknown one', () => {
+describe('an event', () => {
   const homes = { ana: 'eu', ben: 'eu', uma: 'us', yui: 'asia' };
   const people = new Map(Object.entries(homes).map(([user, home_region]) => [user, { home_region }]));
   const routes = (actor: string, target: string, source?: string) => {
@@ -71,21 +92,48 @@ test('an event goes to the homes of its people, never back, and waits for an unk
       ...asks.map((user) => `asks for ${user}`),
     ];
   };
-  expect(routes('ana', 'ben')).toEqual([]);
-  expect(routes('ana', 'uma')).toEqual(['us']);
-  expect(routes('uma', 'yui')).toEqual(['us why', 'asia']);
-  expect(routes('uma', 'ana', 'us')).toEqual([]);
-  expect(routes('yui', 'uma', 'asia')).toEqual(['us']);
-  expect(routes('ana', 'x')).toEqual(['waits for x', 'asks for x']);
-  expect(routes('x', 'y')).toEqual(['waits for x', 'waits for y']);
+
+  test('stays here if its people live here', () => {
+    expect(routes('ana', 'ben')).toEqual([]);
+  });
+
+  test("goes to its target's home", () => {
+    expect(routes('ana', 'uma')).toEqual(['us']);
+  });
+
+  test("takes its reason only to its actor's home", () => {
+    expect(routes('uma', 'yui')).toEqual(['us why', 'asia']);
+  });
+
+  test('never goes back to where it came from', () => {
+    expect(routes('uma', 'ana', 'us')).toEqual([]);
+    expect(routes('yui', 'uma', 'asia')).toEqual(['us']);
+  });
+
+  test("waits and asks for the home of a local actor's unknown target", () => {
+    expect(routes('ana', 'x')).toEqual(['waits for x', 'asks for x']);
+  });
+
+  test('waits without asking if both homes are unknown', () => {
+    expect(routes('x', 'y')).toEqual(['waits for x', 'waits for y']);
+  });
 });
 
-test("a profile's residence is checked", () => {
+describe("in a profile's residence", () => {
   const parse = (more: object) =>
     parseProfile({ user_id: 'ana', name: 'Ana', birth_date: '1995-04-12', gender: 'woman', ...more }, Date.now());
-  expect(parse({ visiting_since: '2026-01-01T01:00+01:00' }).visiting_since).toBe('2026-01-01T00:00:00.000Z');
-  expect(() => parse({ home_region: 'North America' })).toThrow('home_region is not 1 to 32');
-  expect(() => parse({ home_since: 'today' })).toThrow('home_since is not an ISO 8601 time');
+
+  test('a time is turned to UTC', () => {
+    expect(parse({ visiting_since: '2026-01-01T01:00+01:00' }).visiting_since).toBe('2026-01-01T00:00:00.000Z');
+  });
+
+  test('a bad region name is refused', () => {
+    expect(() => parse({ home_region: 'North America' })).toThrow('home_region is not 1 to 32');
+  });
+
+  test('a bad time is refused', () => {
+    expect(() => parse({ home_since: 'today' })).toThrow('home_since is not an ISO 8601 time');
+  });
 });
 
 test('with no region set, there is no worker and no topic for regions', async () => {

@@ -49,16 +49,25 @@ describe('ids', () => {
     ]);
   });
 
-  test('the default id comes from the time if one is given, and else from the position', () => {
+  test('an event with no id or time gets its id from its position', () => {
     expect(parseSwipe(like('ana', 'ben'), origin)).toMatchObject({ id: '@3:3100', atMs: nowMs });
-    const timed = { ...like('ana', 'ben'), occurred_at: new Date(36 ** 7) };
-    expect(parseSwipe(timed, origin)).toMatchObject({ id: '@t810000000', atMs: 36 ** 7 });
-    expect(parseSwipe({ ...timed, event_id: 5 }, origin).id).toBe('5');
   });
 
-  test('default ids sort as their offsets do, and made ids as they were made', () => {
+  test('an event with a time and no id gets its id from the time', () => {
+    const timed = { ...like('ana', 'ben'), occurred_at: new Date(36 ** 7) };
+    expect(parseSwipe(timed, origin)).toMatchObject({ id: '@t810000000', atMs: 36 ** 7 });
+  });
+
+  test("an event's own id comes first", () => {
+    expect(parseSwipe({ ...like('ana', 'ben'), occurred_at: new Date(36 ** 7), event_id: 5 }, origin).id).toBe('5');
+  });
+
+  test('default ids sort as their offsets do', () => {
     const idAt = (offset) => idFromPosition({ ...origin, offset });
     holds(fc.property(fc.maxSafeNat(), fc.nat(), (one, other) => idAt(one) < idAt(other) === one < other));
+  });
+
+  test('made ids are distinct, and sort as they were made', () => {
     const made = Array.from({ length: 2_000 }, eventIdSource());
     expect([...new Set(made)].sort()).toEqual(made);
   });
@@ -70,6 +79,9 @@ describe('ids', () => {
         expect(fromJson(text)).toMatchObject({ actor: String(id), target: '"12345678901234567890' });
       }),
     );
+  });
+
+  test('any other JSON value that is no string is refused as an id', () => {
     for (const id of ['1.5', '1e30', 'true', '[]']) {
       expect(() => fromJson(`{"type":"like","swiper_id":${id},"swipee_id":"b"}`)).toThrow('exact integer');
     }
@@ -125,13 +137,17 @@ describe('times', () => {
 });
 
 describe('swipes', () => {
-  test('liked stands for the type, and must not contradict it', () => {
-    const typeOf = (fields) => parseSwipe({ swiper_id: 'ana', swipee_id: 'ben', ...fields }, origin).type;
+  const typeOf = (fields) => parseSwipe({ swiper_id: 'ana', swipee_id: 'ben', ...fields }, origin).type;
+
+  test('liked stands for the type', () => {
     expect([{ liked: true }, { liked: false }, { liked: true, type: 'super_like' }].map(typeOf)).toEqual([
       'like',
       'pass',
       'super_like',
     ]);
+  });
+
+  test('liked must not contradict the type', () => {
     expect(() => typeOf({ liked: true, type: 'pass' })).toThrow('contradict');
   });
 
@@ -194,20 +210,37 @@ describe('profiles', () => {
     expect([Date.UTC(2026, 1, 28), nowMs].map((dayMs) => ageOn('2008-02-29', dayMs))).toEqual([17, 18]);
   });
 
-  test('a location moves by under a kilometre, to a point that stays put and that its neighbours share', () => {
-    const degrees = (max) => fc.integer({ min: -max * 1e6, max: max * 1e6 }).map((micro) => micro / 1e6);
+  const degrees = (max) => fc.integer({ min: -max * 1e6, max: max * 1e6 }).map((micro) => micro / 1e6);
+  const points = fc.record({ lat: degrees(90), lng: degrees(180) });
+
+  test('a location moves by under a kilometre', () => {
     const inSpace = ({ lat, lng }) => {
-      const [up, round] = [lat, lng].map((angle) => (angle * Math.PI) / 180);
+      const up = (lat * Math.PI) / 180;
+      const round = (lng * Math.PI) / 180;
       return [Math.cos(up) * Math.cos(round), Math.cos(up) * Math.sin(round), Math.sin(up)];
     };
     holds(
-      fc.property(fc.record({ lat: degrees(90), lng: degrees(180) }), (point) => {
+      fc.property(points, (point) => {
         const snapped = readSnappedLocation(point);
         expect(6_371 * Math.hypot(...inSpace(point).map((one, n) => one - inSpace(snapped)[n]))).toBeLessThan(1);
+      }),
+    );
+  });
+
+  test('a location moves to a point that its neighbours share', () => {
+    holds(
+      fc.property(points, (point) => {
+        const snapped = readSnappedLocation(point);
         expect(readSnappedLocation({ ...snapped, lat: snapped.lat + 0.002 })).toEqual(snapped);
       }),
     );
+  });
+
+  test('longitudes 180 and -180 are one location', () => {
     expect(readSnappedLocation({ lat: 10, lng: 180 })).toEqual(readSnappedLocation({ lat: 10, lng: -180 }));
+  });
+
+  test('a pole is one location at any longitude', () => {
     expect(readSnappedLocation({ lat: 90, lng: 5 })).toEqual(readSnappedLocation({ lat: 90, lng: -120 }));
   });
 });
@@ -229,7 +262,7 @@ describe('garbage throws nothing but BAD_EVENT', () => {
     }
   };
 
-  test.for(kinds)('in the fields or bytes of a %s', ([kind, parse, valid]) => {
+  test.for(kinds)('in the fields of a %s', ([, parse, valid]) => {
     parse(valid);
     const anything = fc.anything({ withBigInt: true, withDate: true, withNullPrototype: true });
     holds(
@@ -237,6 +270,9 @@ describe('garbage throws nothing but BAD_EVENT', () => {
         survives(() => parse({ ...valid, [name]: value })),
       ),
     );
+  });
+
+  test.for(kinds)('in the bytes of a %s', ([kind, parse, valid]) => {
     const type = readerType(avroSchemas[kind]);
     const asJson = encodeJson(valid);
     const asAvro = avroEncoder(kind, 7)(valid);

@@ -1,26 +1,34 @@
 import { expect, test } from 'vitest';
 import { required, resolveSettings, settingsFromEnv } from '../../stores/settings.ts';
 
-test('unset and empty variables give the defaults, with the fence on', () => {
+test('unset variables give the defaults, with the fence on', () => {
   expect(settingsFromEnv({})).toMatchObject({
     fence: true,
     acceptLogGaps: false,
     partitions: 12,
     namespace: undefined,
   });
+});
+
+test('an empty variable counts as unset', () => {
   expect(settingsFromEnv({ REQUITE_FENCE: '', REQUITE_NAMESPACE: '' })).toEqual(settingsFromEnv({}));
 });
 
-test('variables are parsed, and come through a second check unchanged', () => {
-  const settings = settingsFromEnv({
-    REQUITE_KAFKA_BROKERS: 'one:9092, two.example:9093',
-    REQUITE_FENCE: 'Off',
-    REQUITE_PARTITIONS: '512',
-    REQUITE_LOG_LEVEL: 'WARN',
-    REQUITE_DATABASE_URL: 'postgres://me@/requite?host=/run/postgresql',
-  });
+const variables = {
+  REQUITE_KAFKA_BROKERS: 'one:9092, two.example:9093',
+  REQUITE_FENCE: 'Off',
+  REQUITE_PARTITIONS: '512',
+  REQUITE_LOG_LEVEL: 'WARN',
+  REQUITE_DATABASE_URL: 'postgres://me@/requite?host=/run/postgresql',
+};
+
+test('variables are parsed', () => {
   const kafkaBrokers = ['one:9092', 'two.example:9093'];
-  expect(settings).toMatchObject({ kafkaBrokers, fence: false, partitions: 512, logLevel: 'warn' });
+  expect(settingsFromEnv(variables)).toMatchObject({ kafkaBrokers, fence: false, partitions: 512, logLevel: 'warn' });
+});
+
+test('parsed settings come through a second check unchanged', () => {
+  const settings = settingsFromEnv(variables);
   expect(resolveSettings(settings)).toEqual(settings);
 });
 
@@ -46,14 +54,24 @@ test.for([
   expect(() => settingsFromEnv({ [name]: value })).toThrow(fault);
 });
 
-test('one error names every problem, and repeats no password', () => {
-  const read = () => settingsFromEnv({ REQUITE_DATABASE_URL: 'pg://me:hunter2@db.example', REQUITE_FENCE: '2' });
-  expect(read).toThrow(/REQUITE_DATABASE_URL.*\nREQUITE_FENCE/);
-  expect(read).toThrow(expect.objectContaining({ message: expect.not.stringContaining('hunter2') }));
+const readTwoBad = () => settingsFromEnv({ REQUITE_DATABASE_URL: 'pg://me:hunter2@db.example', REQUITE_FENCE: '2' });
+
+test('one error names every problem', () => {
+  expect(readTwoBad).toThrow(/REQUITE_DATABASE_URL.*\nREQUITE_FENCE/);
 });
 
-test("a program's settings are checked too", () => {
+test('an error repeats no password', () => {
+  expect(readTwoBad).toThrow(expect.objectContaining({ message: expect.not.stringContaining('hunter2') }));
+});
+
+test("a program's unknown setting is refused", () => {
   expect(() => resolveSettings({ partition: 3 })).toThrow('no setting named partition');
+});
+
+test("a program's bad value is refused", () => {
   expect(() => resolveSettings({ partitions: 0 })).toThrow('REQUITE_PARTITIONS');
+});
+
+test('a required setting that is missing is named both ways', () => {
   expect(() => required(resolveSettings({}), 'databaseUrl')).toThrow('REQUITE_DATABASE_URL (databaseUrl) is not set');
 });

@@ -39,19 +39,29 @@ function onlyPrograms(scripts: Record<string, string>): void {
   vi.stubEnv('JAVA_HOME', '');
 }
 
-test('one message names every missing prerequisite, and nothing is created', async () => {
-  onlyPrograms({ java: `echo 'openjdk version "1.8.0_402"' >&2` });
+const oldJava = `echo 'openjdk version "1.8.0_402"' >&2`;
+
+test('one message names every missing prerequisite', async () => {
+  onlyPrograms({ java: oldJava });
   await expect(useStack({ dir: join(dir, 'data') })).rejects.toMatchObject({
     code: 'MISSING_PREREQUISITE',
     message: expect.stringMatching(/Java 17 or newer \(found 8\).*apt install maven/s),
   });
+});
+
+test('nothing is created while a prerequisite is missing', async () => {
+  onlyPrograms({ java: oldJava });
+  await expect(useStack({ dir: join(dir, 'data') })).rejects.toMatchObject({ code: 'MISSING_PREREQUISITE' });
   expect(existsSync(join(dir, 'data'))).toBe(false);
 });
 
-test("the machine's own PostgreSQL comes first, if it can open the stack's data", async () => {
+test("the machine's own PostgreSQL comes first", async () => {
   onlyPrograms({ initdb: '', postgres: 'echo "postgres (PostgreSQL) 18.6 (Debian 18.6-1)"' });
   expect(await postgresBinDir()).toBe(process.env.PATH);
-  writeFileSync(join(process.env.PATH, 'postgres'), '#!/bin/sh\necho "postgres (PostgreSQL) 15.18"');
+});
+
+test("a PostgreSQL that can't open the stack's data is passed over", async () => {
+  onlyPrograms({ initdb: '', postgres: 'echo "postgres (PostgreSQL) 15.18"' });
   expect(await postgresBinDir()).not.toBe(process.env.PATH);
 });
 
@@ -60,14 +70,19 @@ test("a failed download shows Maven's reason", async () => {
   await expect(kafkaClasspath()).rejects.toThrow(/Could not download Kafka.*Connection refused/s);
 });
 
-test('a half-finished download is not kept, and racing starters download once', async () => {
-  const entry = (fill: CacheEntry['fill']): CacheEntry => ({ name: 'thing-1', activity: 'Downloading', fill });
+const entry = (fill: CacheEntry['fill']): CacheEntry => ({ name: 'thing-1', activity: 'Downloading', fill });
+
+test('a half-finished download is not kept', async () => {
   const broken = entry(async (target) => {
     writeFileSync(join(target, 'half'), '');
     throw new Error('cut off');
   });
   await expect(cached(broken)).rejects.toThrow('cut off');
+  const folder = await cached(entry(async (target) => writeFileSync(join(target, 'whole'), '')));
+  expect(readdirSync(folder)).toEqual(['whole']);
+});
 
+test('racing starters download once', async () => {
   const fill = vi.fn(async (target: string) => writeFileSync(join(target, 'whole'), await nextTurn('')));
   const [folder] = await Promise.all([cached(entry(fill)), cached(entry(fill))]);
   expect(fill).toHaveBeenCalledOnce();
@@ -131,22 +146,41 @@ test('a recorded pid that now belongs to another process, or to another folder, 
   expect(isAlive(id)).toBe(true);
 });
 
-test('a folder keeps its shape and ports, and can only gain shards', async () => {
+test('a folder keeps its shape and ports', async () => {
   const first = await makePlan(dir, { brokers: 3 });
   savePlan(first);
   expect(await makePlan(dir, {})).toEqual(first);
-  await expect(makePlan(dir, { brokers: 1 })).rejects.toThrow('was made with --brokers 3');
+});
 
+test('a folder refuses another shape', async () => {
+  savePlan(await makePlan(dir, { brokers: 3 }));
+  await expect(makePlan(dir, { brokers: 1 })).rejects.toThrow('was made with --brokers 3');
+});
+
+test('a folder can gain shards', async () => {
+  const first = await makePlan(dir, { brokers: 3 });
+  savePlan(first);
   const env = envOf(await makePlan(dir, { shards: 3 }));
   expect(env).toMatchObject(envOf(first));
   expect(env.REQUITE_SHARD_URLS!.split(' ')).toHaveLength(2);
+});
+
+test("the export lines give back the stack's variables", async () => {
+  const env = envOf(await makePlan(dir, { brokers: 3, shards: 3 }));
   expect(parseExportLines(exportLines(env))).toEqual(env);
 });
 
-test("a Redis Cluster's URL names every node, and replicas need a majority to promote them", async () => {
+test("a Redis Cluster's URL names every node", async () => {
   const env = envOf(await makePlan(dir, { redisNodes: 3, redisReplicas: 1 }));
   expect(new URL(env.REQUITE_REDIS_URL!).searchParams.getAll('addr')).toHaveLength(2);
+});
+
+test("a Redis Cluster's URL is quoted for the shell", async () => {
+  const env = envOf(await makePlan(dir, { redisNodes: 3, redisReplicas: 1 }));
   expect(exportLines(env)).toContain(`REQUITE_REDIS_URL='${env.REQUITE_REDIS_URL}'`);
+});
+
+test('Redis replicas need a majority to promote them', async () => {
   await expect(makePlan(dir, { redisNodes: 2, redisReplicas: 1 })).rejects.toThrow('needs --redis-nodes 3');
 });
 

@@ -14,6 +14,9 @@ test('hashes keep their values', () => {
     2250750866787750,
     2905843157943773,
   ]);
+});
+
+test('CRC-32C gives its standard check value', () => {
   expect(crc32c(Buffer.from('123456789'), 0, 9)).toBe(0xe3069283);
 });
 
@@ -23,9 +26,12 @@ test("an actor's events lie in one range of keys", () => {
   expect(keys.filter((key) => key < first || key > last)).toEqual([]);
 });
 
-test('events that differ in type, people or id have different fingerprints, and times make no difference', () => {
+test('events that differ in type, people or id have different fingerprints', () => {
   const ids = Array.from({ length: 300_000 }, (_, index) => ({ ...like, id: `@0:${index.toString(36)}` }));
   const events = [...ids, like, { ...like, type: 'rewind' }, { ...like, actor: 'cho' }, { ...like, target: 'cho' }];
   expect(new Set(events.map(fingerprintOf)).size).toBe(events.length);
+});
+
+test("an event's time makes no difference to its fingerprint", () => {
   expect(fingerprintOf({ ...like, atMs: 2 })).toBe(fingerprintOf(like));
 });

@@ -4,10 +4,9 @@ import { byScore } from '../../reads/ranking/order.ts';
 import { nextFactor, pairWeight, tuScore } from '../../reads/ranking/tu.ts';
 import { seededRandom } from '../../stores/random.ts';
 
-const [senders, receivers] = [150, 100].map((length) => Array.from({ length }, (_, index) => index)) as [
-  number[],
-  number[],
-];
+const indexes = (length: number) => Array.from({ length }, (_, index) => index);
+const senders = indexes(150);
+const receivers = indexes(100);
 const sum = (values: number[]) => values.reduce((total, value) => total + value, 0);
 
 function market(seed: number) {
