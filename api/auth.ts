@@ -36,6 +36,8 @@ const keyAlgorithms = [
   'EdDSA',
   'Ed25519',
 ];
+// With any other resolution, the cache reuses a reading of the clock until a timer fires, which load puts off.
+const cacheOptions = { max: apiLimits.tokensCached, ttl: apiLimits.tokenCacheMs, ttlResolution: 0 };
 
 const refused = (detail: string): Problem => new Problem(401, 'unauthorized', detail, { 'www-authenticate': 'Bearer' });
 
@@ -43,11 +45,7 @@ const refused = (detail: string): Problem => new Problem(401, 'unauthorized', de
 export class Authenticator {
   readonly #verify: (token: string) => Promise<{ payload: JWTPayload }>;
   /** A client sends the same token with every request, and checking it costs more than most of them. */
-  readonly #known = new LRUCache<string, Caller>({
-    max: apiLimits.tokensCached,
-    ttl: apiLimits.tokenCacheMs,
-    ttlResolution: 0, // Else it keeps the time until a timer fires, which a busy process puts off.
-  });
+  readonly #known = new LRUCache<string, Caller>(cacheOptions);
 
   constructor({ jwtSecret, jwksUrl, jwtIssuer, jwtAudience, readTimeoutMs }: Settings) {
     const options: JWTVerifyOptions = { issuer: jwtIssuer, audience: jwtAudience, requiredClaims: ['exp', 'sub'] };
