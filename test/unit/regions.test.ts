@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Context } from '../../engine/connections.ts';
+import { Connections } from '../../engine/connections.ts';
 import { allRoles, listedOf } from '../../engine/roles.ts';
 import { workersOf } from '../../engine/workers.ts';
 import { parseRegionMap } from '../../regions/regions-file.ts';
@@ -139,8 +139,12 @@ describe("in a profile's residence", () => {
 
 test('with no region set, there is no worker and no topic for regions', async () => {
   const settings = resolveSettings({ databaseUrl: 'postgres://127.0.0.1/unused', kafkaBrokers: ['127.0.0.1:1'] });
-  const context = new Context(settings, silentLog); // It connects to nothing.
-  const all = [...workersOf(context, [...allRoles]), ...listedOf(context, [...allRoles]), ...topicsOf(settings)];
+  const connections = new Connections(settings, silentLog); // It connects to nothing.
+  const all = [
+    ...workersOf(connections, [...allRoles]),
+    ...listedOf(connections, [...allRoles]),
+    ...topicsOf(settings),
+  ];
   expect(all.map((one) => (typeof one === 'string' ? one : one.name)).join()).not.toContain('region');
-  await context.close();
+  await connections.close();
 });
