@@ -6,7 +6,8 @@ import { expect, test } from 'vitest';
 import { explain } from '../../reads/explain.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { block, erase, like, rewind, superLike, timeAt, unblock, unmatch } from '../support/events.ts';
-import { handMatcher, patiently } from '../support/interleaving.ts';
+import { handMatcher } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { distDir } from '../support/processes.ts';
 import { newWorld } from '../support/world.ts';
 

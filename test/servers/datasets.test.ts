@@ -3,7 +3,7 @@ import { beforeEach, expect, test } from 'vitest';
 import { readCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import { everyRun, files, importFile, mutualPairs, needsFiles } from '../support/datasets.ts';
 import { randomFrom } from '../support/histories.ts';
-import { patiently } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { expectEachOnce } from '../support/match-log.ts';
 import { newWorld } from '../support/world.ts';
 

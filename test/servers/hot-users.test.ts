@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { createReader } from '../../reads/reader.ts';
 import { limits } from '../../stores/limits.ts';
 import { like, pass } from '../support/events.ts';
-import { handMatcher, patiently } from '../support/interleaving.ts';
+import { handMatcher } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { expectEachOnce } from '../support/match-log.ts';
 import { newWorld } from '../support/world.ts';
 

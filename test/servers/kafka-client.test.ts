@@ -4,7 +4,7 @@ import { Membership } from '../../stores/kafka/membership.ts';
 import { Sender } from '../../stores/kafka/sender.ts';
 import { Transactor } from '../../stores/kafka/transactor.ts';
 import { useStack } from '../../tools/local-stack/index.ts';
-import { mendAbortOrder } from '../support/abort-order.ts';
+import { fixAbortOrder } from '../support/abort-order.ts';
 import { like } from '../support/events.ts';
 import { operator, patiently, plainKafka, recordingLog, textRecord, topicOf } from '../support/kafka.ts';
 import { kafkaApi, startKafkaProxy } from '../support/kafka-proxy.ts';
@@ -118,7 +118,7 @@ test("an aborted transaction with another inside it is not read, though kafkajs'
     return textsOf(records);
   };
   expect(await consumed('plain')).toEqual(['outer', 'committed']);
-  mendAbortOrder();
+  fixAbortOrder();
   expect(await consumed('repaired')).toEqual(['committed']);
 });
 

@@ -9,7 +9,7 @@ import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
 import { block, like, pass, startMs } from '../support/events.ts';
 import { generateHistory } from '../support/histories.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
-import { patiently } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { flushRedis, placesHolding, wipePostgres } from '../support/stored.ts';
 import { newWorld, type World } from '../support/world.ts';
 

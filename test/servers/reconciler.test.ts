@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import { block, like, pass, timeAt } from '../support/events.ts';
-import { patiently } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
 import { announced } from '../support/match-log.ts';
 import { deadLetterFor, loseMatches } from '../support/mishaps.ts';
@@ -55,7 +55,7 @@ test('the command keeps to its range, changes nothing in a dry run, and repairs 
   const { db, redis } = world.connections;
   await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = 'ana'; delete from requite.inbox_v1_0;
     delete from requite.matches_v1_0`);
-  await redis.removeAll(`${redis.prefix}seen_*hashes:cho`);
+  await redis.removeAll(`${redis.prefix}seen_*ledger:cho`);
   expect((await reconcile(world)).found).toEqual([
     'inbox not_projected',
     'inbox not_projected',

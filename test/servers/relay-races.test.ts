@@ -3,7 +3,8 @@ import { Transactor } from '../../stores/kafka/transactor.ts';
 import { Outbox } from '../../streams/relay/outbox.ts';
 import { relay } from '../../streams/relay/relay.ts';
 import { like } from '../support/events.ts';
-import { handMatcher, newPause, patiently } from '../support/interleaving.ts';
+import { handMatcher, newPause } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { announced } from '../support/match-log.ts';
 import { newWorld } from '../support/world.ts';
 

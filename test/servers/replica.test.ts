@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { type Stack, useStack } from '../../tools/local-stack/index.ts';
 import { like, unmatch } from '../support/events.ts';
-import { handMatcher, patiently } from '../support/interleaving.ts';
+import { handMatcher } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { announced, expectEachOnce } from '../support/match-log.ts';
 import { newWorld } from '../support/world.ts';
 
@@ -67,7 +68,7 @@ test('checks move to the primary while the replica is behind, and back when it h
   const { world, pause, resume } = await worldWithReplica();
   const matcher = handMatcher(world);
   const asksReplica = async () =>
-    (await matcher.fence.read(0, (sql) => sql.query('select where pg_is_in_recovery()'))).length > 0;
+    (await (await matcher.fence.readerOf([0]))(0, (sql) => sql.query('select where pg_is_in_recovery()'))).length > 0;
   await expect.poll(asksReplica, patiently).toBe(true);
   await pause();
   await matcher.append(like('ana', 'ben', 1));

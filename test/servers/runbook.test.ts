@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { createReader } from '../../reads/reader.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { like } from '../support/events.ts';
-import { patiently } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
 import { announced } from '../support/match-log.ts';
 import { deadLetterFor, foreignAvro, forgetfulRegistry, loseMatches } from '../support/mishaps.ts';

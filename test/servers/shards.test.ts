@@ -18,7 +18,8 @@ import { everyRun, files, importFile, linesOf, mutualPairs, needsFiles } from '.
 import { like, rewind, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
 import { everyRole, jwtSecret, startHttp } from '../support/http.ts';
-import { handMatcher, patiently } from '../support/interleaving.ts';
+import { handMatcher } from '../support/interleaving.ts';
+import { patiently } from '../support/kafka.ts';
 import { announced, expectEachOnce, expectMatches } from '../support/match-log.ts';
 import { expectedMatches } from '../support/naive-model.ts';
 import { behindPgBouncer } from '../support/pgbouncer.ts';

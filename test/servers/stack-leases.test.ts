@@ -10,7 +10,7 @@ import { stackControl, stackStatus, stopStack, useStack } from '../../tools/loca
 import { isAlive, type ProcessId, processIdOf } from '../../tools/local-stack/process-id.ts';
 
 const patiently = { timeout: 60_000 };
-const built = (path: string): string => new URL(`../../dist/cli/${path}`, import.meta.url).href;
+const localStack = new URL('../../dist/tools/local-stack/index.js', import.meta.url).href;
 
 let dir: string;
 beforeEach(() => {
@@ -30,7 +30,7 @@ async function otherUser(): Promise<ChildProcess> {
     await useStack({ dir: process.argv[2], servers: ['redis'] });
     console.log('ready');
     process.stdin.resume();`;
-  const child = spawn(process.execPath, ['--input-type=module', '-e', script, built('stack/index.js'), dir], {
+  const child = spawn(process.execPath, ['--input-type=module', '-e', script, localStack, dir], {
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   onTestFinished(() => void child.kill());

@@ -4,7 +4,7 @@ import Broker from 'kafkajs/src/broker/index.js';
 import { onTestFinished } from 'vitest';
 
 /** Has kafkajs sort that list, as Java's consumer does, until the test ends. */
-export function mendAbortOrder() {
+export function fixAbortOrder() {
   const { fetch } = Broker.prototype;
   Broker.prototype.fetch = async function (request) {
     const reply = await fetch.call(this, request);

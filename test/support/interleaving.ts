@@ -7,10 +7,8 @@ import type { Settings } from '../../stores/settings.ts';
 import { Fence } from '../../streams/matcher/fence.ts';
 import { matchBatch } from '../../streams/matcher/match-batch.ts';
 import { appendBatch, bulkPairStore } from '../../streams/matcher/pair-store.ts';
+import { patiently } from './kafka.ts';
 import type { World } from './world.ts';
-
-/** Generous, for a loaded machine. */
-export const patiently = { timeout: 90_000, interval: 20 };
 
 /** An event as the matcher gets it. */
 export function parsed(event: object): PairEvent {

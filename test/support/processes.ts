@@ -4,9 +4,15 @@ import { resolve } from 'node:path';
 /** `npm test` builds it first. */
 export const distDir = resolve(process.env.REQUITE_TEST_DIST ?? 'dist');
 
-export function spawnRequite(args: string[], variables: Record<string, string>, input?: string | Buffer, cwd?: string) {
+export function spawnRequite(
+  args: string[],
+  variables: Record<string, string>,
+  input?: string | Buffer,
+  cwd?: string,
+  dist = distDir,
+) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('REQUITE_'));
-  const child = spawn(process.execPath, [resolve(distDir, 'cli/main.js'), ...args], {
+  const child = spawn(process.execPath, [resolve(dist, 'cli/main.js'), ...args], {
     env: { ...Object.fromEntries(inherited), ...variables },
     cwd,
   });

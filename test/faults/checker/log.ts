@@ -1,7 +1,7 @@
 // Reads the topics as any outside consumer would: kafkajs's consumer, read_committed, and avsc with the writer's schema.
 import { randomUUID } from 'node:crypto';
 import avro from 'avsc';
-import { mendAbortOrder } from '../../support/abort-order.ts';
+import { fixAbortOrder } from '../../support/abort-order.ts';
 import { badRecordHeader } from '../history.ts';
 import type { Servers } from '../servers.ts';
 import { until } from '../until.ts';
@@ -39,7 +39,7 @@ export function logEnds(servers: Servers, topics: string[]) {
 
 /** Every committed record of the namespace, in order per partition. */
 export async function readLog(servers: Servers, namespace: string): Promise<Logged[]> {
-  mendAbortOrder();
+  fixAbortOrder();
   const records = await until('the whole log', () => readRecords(servers, topicsOf(namespace)));
   const types = new Map<number, avro.Type>();
   for (const record of records) {

@@ -1,0 +1,127 @@
+// What a program, a script or a dashboard could use of a release is still there, and the same.
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { clientOf } from '../support/http.ts';
+import { patiently } from '../support/kafka.ts';
+import { spawnRequite } from '../support/processes.ts';
+import { type Deployment, entryPoint, newDeployment, thisBuild } from './deployment.ts';
+import { releases } from './releases.ts';
+
+const entryPoints = (root: string): Record<string, string> =>
+  JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).exports;
+
+async function exportsOf(root: string) {
+  const names = [];
+  for (const [entry, file] of Object.entries(entryPoints(root)).filter(([, file]) => file.endsWith('.js'))) {
+    const values = Object.entries(await entryPoint(root, entry));
+    names.push(...values.map(([name, value]) => `${entry} ${typeof value} ${name}`));
+    const declarations = readFileSync(join(root, file.replace(/js$/, 'd.ts')), 'utf8');
+    for (const [, list, single] of declarations.matchAll(
+      /^export (?:(?:type )?\{([^}]*)\}|(?:declare )?\w+ (\w+))/gm,
+    )) {
+      names.push(...(list ?? single).match(/\b(?!type\b)\w+/g).map((name) => `${entry} declares ${name}`));
+    }
+  }
+  return names;
+}
+
+function* usagesOf(command, parents = '') {
+  const path = `${parents} ${command.name()}`;
+  yield [path, ...command.registeredArguments.map((one) => `${one.required} ${one.variadic}`)].join(' ');
+  for (const { flags, defaultValue, argChoices } of command.options)
+    yield `${path} ${flags} ${defaultValue} ${argChoices}`;
+  for (const sub of command.commands) yield* usagesOf(sub, path);
+}
+
+async function commandsOf(root: string) {
+  const folder = join(root, 'dist/cli/commands');
+  const usages = [];
+  for (const file of readdirSync(folder).filter((name) => name.endsWith('.js'))) {
+    const module = await import(pathToFileURL(join(folder, file)).href);
+    usages.push(...usagesOf(module[file.replace('.js', 'Command')]()));
+  }
+  const help = await spawnRequite(['--help'], {}, '', undefined, join(root, 'dist')).exited;
+  return [...usages, ...help.stdout.match(/^ {2}\w+/gm)];
+}
+
+async function settingsOf(root: string) {
+  const { settingNames, variableOf, resolveSettings } = await import(
+    pathToFileURL(join(root, 'dist/stores/settings.js')).href
+  );
+  return settingNames.map((name) => `${name} ${variableOf(name)} ${resolveSettings({})[name]}`);
+}
+
+/** Every leaf of a document with its path, but for the prose. The order of a list of names means nothing. */
+function leavesOf(value: unknown, path = ''): string[] {
+  if (typeof value !== 'object' || value === null) return [`${path} ${value}`];
+  return Object.entries(value)
+    .filter(([key, part]) => !(['description', 'summary'].includes(key) && typeof part === 'string'))
+    .flatMap(([key, part]) =>
+      leavesOf(part, Array.isArray(value) && typeof part === 'string' ? path : `${path}/${key}`),
+    );
+}
+
+/** The routes and metrics of a running engine. */
+async function servedBy(deployment: Deployment, root: string) {
+  const { url, adminUrl } = await deployment.start(root, [], { REQUITE_ADMIN_PORT: '0' });
+  await clientOf(deployment, url, 'ana').like('ben');
+  await clientOf(deployment, url, 'ben').like('ana');
+  await deployment.caughtUp(root);
+  const { paths } = await (await fetch(`${url}/api/v1/openapi.json`)).json();
+  const adminPaths = [
+    '/',
+    '/healthz',
+    '/readyz',
+    '/metrics',
+    ...['site', 'live', 'lists', 'outlines', 'explain?a=ana&b=ben'].map((one) => `/data/${one}`),
+  ];
+  await expect.poll(async () => (await fetch(`${adminUrl}/readyz`)).status, patiently).toBe(200);
+  const adminRoutes = await Promise.all(
+    adminPaths.map(async (path) => `${path} ${(await fetch(adminUrl + path)).status}`),
+  );
+  const scrape = await (await fetch(`${adminUrl}/metrics`)).text();
+  const series = scrape.split('\n').filter((line) => !line.startsWith('# HELP'));
+  return {
+    routes: [...leavesOf(paths), ...adminRoutes],
+    metrics: series.map((line) => line.replace(/ [\d.e+-]+$/, '')),
+  };
+}
+
+function expectKept(released: string[], now: string[], atLeast: number) {
+  expect(released.length).toBeGreaterThanOrEqual(atLeast);
+  expect(released.filter((one) => !now.includes(one))).toEqual([]);
+}
+
+describe.each(releases)('this build keeps, of format $format,', ({ root: released }) => {
+  const deployments = [newDeployment(), newDeployment()];
+  let served;
+  beforeAll(async () => {
+    served = await Promise.all([servedBy(deployments[0], released), servedBy(deployments[1], thisBuild)]);
+  });
+  afterAll(() => Promise.all(deployments.map((one) => one.remove())));
+
+  test('every export', async () => expectKept(await exportsOf(released), await exportsOf(thisBuild), 50));
+  test('every command and flag', async () => expectKept(await commandsOf(released), await commandsOf(thisBuild), 100));
+  test('every setting, with its default', async () =>
+    expectKept(await settingsOf(released), await settingsOf(thisBuild), 40));
+  test('every route, with its shapes', () => expectKept(served[0].routes, served[1].routes, 1_000));
+  test('every metric, with its type and labels', () => expectKept(served[0].metrics, served[1].metrics, 200));
+
+  test('every Avro schema, to the byte', () => {
+    const textsIn = (root: string) => {
+      const folder = join(root, 'schemas/avro');
+      return readdirSync(folder).map((file) => `${file} ${readFileSync(join(folder, file))}`);
+    };
+    expectKept(textsIn(released), textsIn(thisBuild), 4);
+  });
+
+  test('every migration, to the byte', () => {
+    const textsIn = (root: string) =>
+      readdirSync(join(root, 'dist'), { recursive: true, encoding: 'utf8' })
+        .filter((file) => file.endsWith('.sql'))
+        .map((file) => readFileSync(join(root, 'dist', file), 'utf8'));
+    expectKept(textsIn(released), textsIn(thisBuild), 3);
+  });
+});

@@ -1,0 +1,141 @@
+// Two workers and an API go to the next release one by one, under load.
+
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { projectionLimits } from '../../projections/limits.ts';
+import type { SourceCopy } from '../support/source-copy.ts';
+import { placesHolding } from '../support/stored.ts';
+import { type Deployment, newDeployment, thisBuild } from './deployment.ts';
+import { startLoad } from './load.ts';
+import { nextRelease, nextVersion } from './next-release.ts';
+
+const workerRoles = ['matcher', 'relay', 'projections'];
+/** How long the old API outlives the old workers: time enough for an upgrade that did not wait for it. */
+const lingerMs = projectionLimits.upgradeCheckMs * 4;
+
+async function roll(deployment: Deployment, next: string) {
+  const { likes } = deployment.connections.readSide;
+  const api = await deployment.start(thisBuild, ['api']);
+  const workers = await Promise.all([1, 2].map(() => deployment.start(thisBuild, workerRoles)));
+  const oldReader = await deployment.open(thisBuild, 'reader');
+  const load = startLoad(deployment, await deployment.open(thisBuild, 'publisher'), api.url);
+  const orFailure = (holds: () => boolean | Promise<boolean>) =>
+    expect.poll(async () => load.failures.length > 0 || (await holds()), { timeout: 120_000 }).toBe(true);
+  try {
+    await orFailure(() => load.pairs.length > 20);
+    await deployment.command(next, 'migrate');
+    for (const worker of workers) {
+      await worker.stop();
+      await deployment.start(next, workerRoles);
+    }
+    const lingerUntilMs = performance.now() + lingerMs;
+    await orFailure(() => performance.now() > lingerUntilMs);
+    const besideOldApi = { version: (await likes.liveRow()).version, status: await deployment.command(next, 'status') };
+    await load.moveTo((await deployment.start(next, ['api'])).url);
+    await api.stop();
+    await orFailure(async () => (await likes.liveRow()).version === nextVersion);
+    await orFailure(async () => (await placesHolding(deployment, /likers:/)).length === 0);
+    await load.stop();
+    await deployment.caughtUp(next);
+    const announced = (await deployment.matchEvents())
+      .map((one) => `${one.user_a} ${one.user_b} ${one.version}`)
+      .sort();
+    return {
+      failures: load.failures,
+      due: load.pairs.map((pair) => `${pair} 1`).sort(),
+      announced,
+      besideOldApi,
+      oldReader,
+    };
+  } finally {
+    await load.stop();
+  }
+}
+
+describe('a roll to a build with one more Avro field, a migration and a higher projection version', () => {
+  const deployment = newDeployment();
+  const next = nextRelease();
+  let rolled: Awaited<ReturnType<typeof roll>>;
+  beforeAll(async () => {
+    await next.compile();
+    rolled = await roll(deployment, next.root);
+  });
+  afterAll(() => deployment.remove().finally(next.remove));
+
+  test('fails no request', () => {
+    expect(rolled.failures).toEqual([]);
+  });
+
+  test('announces every match, and none twice', () => {
+    expect(rolled.due.length).toBeGreaterThan(100);
+    expect(rolled.announced).toEqual(rolled.due);
+  });
+
+  test.each(['swipe-events', 'match-events'] as const)('writes %s in both schemas', async (topic) => {
+    const ids = (await deployment.records(topic)).map(({ value }) => value.readInt32BE(1));
+    expect(new Set(ids).size).toBe(2);
+  });
+
+  test('refuses no record', async () => {
+    expect(await deployment.records('dead-letters')).toEqual([]);
+  });
+
+  test('keeps the old version for as long as an old process runs, and says so', () => {
+    expect(rolled.besideOldApi).toEqual({
+      version: nextVersion - 1,
+      status: expect.stringContaining('once every running process knows it'),
+    });
+  });
+
+  test('leaves stores that agree with the log', async () => {
+    expect(await deployment.spawn(next.root, ['reconcile', '--dry-run']).exited).toMatchObject({ code: 0, stdout: '' });
+  });
+
+  test('leaves an old reader that says it is too old for that projection, and reads the others', async () => {
+    await expect(rolled.oldReader.likes('a1')).rejects.toMatchObject({ code: 'SCHEMA_AHEAD' });
+    expect((await rolled.oldReader.matches('a1')).matches).toHaveLength(1);
+  });
+
+  test("can be taken back with the old build's rebuild", async () => {
+    await deployment.stopAll();
+    await expect((await deployment.start(thisBuild, workerRoles)).exited).resolves.toMatchObject({ code: 1 });
+    await deployment.command(thisBuild, 'rebuild', 'likes');
+    await deployment.start(thisBuild, workerRoles);
+    await deployment.caughtUp(thisBuild);
+    expect(await rolled.oldReader.likes('a1')).toMatchObject({ count: 1 });
+    expect(await placesHolding(deployment, /admirers:/)).toEqual([]);
+  });
+});
+
+describe('that roll goes wrong', () => {
+  async function rollWith(...change: Parameters<SourceCopy['replace']>) {
+    const deployment = newDeployment();
+    const next = nextRelease();
+    onTestFinished(() => deployment.remove().finally(next.remove));
+    next.replace(...change);
+    await next.compile();
+    return roll(deployment, next.root);
+  }
+
+  test("without the old version's code", async () => {
+    const { failures } = await rollWith('projections/likes/likes.ts', 'previous: [previous],', '');
+    expect(failures).not.toEqual([]);
+  });
+
+  test('if the switch does not wait for old processes', async () => {
+    const { failures } = await rollWith(
+      'reconciler/rebuild.ts',
+      'projections[projection]?.includes(version) ?? true',
+      'true',
+    );
+    expect(failures).not.toEqual([]);
+  });
+
+  test('if every version of a schema is read with the newest text', async () => {
+    const { announced, due } = await rollWith(
+      'streams/codec/schema-cache.ts',
+      /\(schema\.text\)/g,
+      '(versionsOf(schema.kind).at(-1)!.text)',
+    );
+    expect(announced.length).toBeLessThan(due.length);
+  });
+});
