@@ -5,6 +5,7 @@ import { dateOf, type Entry, entryOf, fits } from '../../projections/feed/entry.
 import type { Location, Profile } from '../../schemas/events.ts';
 import { cellAt, centreOf } from '../../schemas/location.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
+import { fillInDefaults } from '../../schemas/profile.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { seededRandom } from '../../stores/random.ts';
@@ -51,7 +52,7 @@ export function profileOf(user: number): Profile {
   const age = 18 + Math.floor(random() ** 1.6 * 40);
   const [gender, other] = random() < 0.5 ? (['woman', 'man'] as const) : (['man', 'woman'] as const);
   const taste = random();
-  return {
+  const profile = {
     user_id: idOf(user),
     name: `User ${user}`,
     birth_date: `${new Date().getUTCFullYear() - age - 1}-0${1 + (user % 9)}-15`,
@@ -63,8 +64,9 @@ export function profileOf(user: number): Profile {
     age_max: age + 8,
     radius_km: radiusKm,
     location,
-    visibility: 'visible',
   };
+  fillInDefaults(profile);
+  return profile as Profile;
 }
 
 /** Users are numbered from 0. The first few ask, and one in 200 of those is a heavy swiper. */

@@ -10,7 +10,7 @@ import { stackControl, stackStatus, stopStack, useStack } from '../../tools/loca
 import { isAlive, type ProcessId, processIdOf } from '../../tools/local-stack/process-id.ts';
 
 const patiently = { timeout: 60_000 };
-const localStack = new URL('../../dist/tools/local-stack/index.js', import.meta.url).href;
+const built = (path: string): string => new URL(`../../dist/${path}`, import.meta.url).href;
 
 let dir: string;
 beforeEach(() => {
@@ -30,9 +30,13 @@ async function otherUser(): Promise<ChildProcess> {
     await useStack({ dir: process.argv[2], servers: ['redis'] });
     console.log('ready');
     process.stdin.resume();`;
-  const child = spawn(process.execPath, ['--input-type=module', '-e', script, localStack, dir], {
-    stdio: ['pipe', 'pipe', 'inherit'],
-  });
+  const child = spawn(
+    process.execPath,
+    ['--input-type=module', '-e', script, built('tools/local-stack/index.js'), dir],
+    {
+      stdio: ['pipe', 'pipe', 'inherit'],
+    },
+  );
   onTestFinished(() => void child.kill());
   await once(child.stdout, 'data');
   return child;
@@ -41,7 +45,7 @@ async function otherUser(): Promise<ChildProcess> {
 async function stack(...args: string[]): Promise<string> {
   const script = `const { stackCommand } = await import(process.argv[1]);
     await stackCommand().parseAsync(process.argv.slice(2), { from: 'user' });`;
-  const argv = ['--input-type=module', '-e', script, built('commands/stack.js'), ...args, '--dir', dir];
+  const argv = ['--input-type=module', '-e', script, built('cli/commands/stack.js'), ...args, '--dir', dir];
   return (await promisify(execFile)(process.execPath, argv)).stdout;
 }
 

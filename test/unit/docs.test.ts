@@ -31,6 +31,16 @@ test('every link between the pages leads somewhere', () => {
   expect(targets.filter((target) => !existsSync(target))).toEqual([]);
 });
 
+test('every source file that a page names exists', () => {
+  const text = readdirSync('docs')
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => read(`docs/${name}`))
+    .join();
+  const named = [...text.matchAll(/`([\w-]+\/[\w/.-]+\.ts)`/g)].map(([, path]) => path);
+  expect(named.length).toBeGreaterThan(20);
+  expect(named.filter((path) => !existsSync(path))).toEqual([]);
+});
+
 test('no page installs the package by its bare name', () => {
   expect(allText.match(/\b(npm|pnpm|yarn) (i|install|add)( -\S+)* requite(?![\w/.-])/g)).toBeNull();
 });
