@@ -66,7 +66,7 @@ export function profileOf(user: number): Profile {
     location,
   };
   fillInDefaults(profile);
-  return profile as Profile;
+  return profile as unknown as Profile;
 }
 
 /** Users are numbered from 0. The first few ask, and one in 200 of those is a heavy swiper. */

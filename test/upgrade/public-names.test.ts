@@ -3,6 +3,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { until } from '../../stores/timing.ts';
 import { clientOf } from '../support/http.ts';
 import { patiently } from '../support/kafka.ts';
 import { spawnRequite } from '../support/processes.ts';
@@ -77,7 +78,7 @@ async function servedBy(deployment: Deployment, root: string) {
     '/metrics',
     ...['site', 'live', 'lists', 'outlines', 'explain?a=ana&b=ben'].map((one) => `/data/${one}`),
   ];
-  await expect.poll(async () => (await fetch(`${adminUrl}/readyz`)).status, patiently).toBe(200);
+  await until(async () => (await fetch(`${adminUrl}/readyz`)).ok, AbortSignal.timeout(patiently.timeout));
   const adminRoutes = await Promise.all(
     adminPaths.map(async (path) => `${path} ${(await fetch(adminUrl + path)).status}`),
   );

@@ -2,8 +2,9 @@
 
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { projectionLimits } from '../../projections/limits.ts';
+import { until } from '../../stores/timing.ts';
+import { patiently } from '../support/kafka.ts';
 import type { SourceCopy } from '../support/source-copy.ts';
-import { placesHolding } from '../support/stored.ts';
 import { type Deployment, newDeployment, thisBuild } from './deployment.ts';
 import { startLoad } from './load.ts';
 import { nextRelease, nextVersion } from './next-release.ts';
@@ -12,6 +13,11 @@ const workerRoles = ['matcher', 'relay', 'projections'];
 /** How long the old API outlives the old workers: time enough for an upgrade that did not wait for it. */
 const lingerMs = projectionLimits.upgradeCheckMs * 4;
 
+async function holdsKeys({ connections: { redis } }: Deployment, pattern: string) {
+  for await (const keys of redis.scan(redis.prefix + pattern)) if (keys.length > 0) return true;
+  return false;
+}
+
 async function roll(deployment: Deployment, next: string) {
   const { likes } = deployment.connections.readSide;
   const api = await deployment.start(thisBuild, ['api']);
@@ -19,7 +25,7 @@ async function roll(deployment: Deployment, next: string) {
   const oldReader = await deployment.open(thisBuild, 'reader');
   const load = startLoad(deployment, await deployment.open(thisBuild, 'publisher'), api.url);
   const orFailure = (holds: () => boolean | Promise<boolean>) =>
-    expect.poll(async () => load.failures.length > 0 || (await holds()), { timeout: 120_000 }).toBe(true);
+    until(async () => load.failures.length > 0 || holds(), AbortSignal.timeout(patiently.timeout));
   try {
     await orFailure(() => load.pairs.length > 20);
     await deployment.command(next, 'migrate');
@@ -33,7 +39,7 @@ async function roll(deployment: Deployment, next: string) {
     await load.moveTo((await deployment.start(next, ['api'])).url);
     await api.stop();
     await orFailure(async () => (await likes.liveRow()).version === nextVersion);
-    await orFailure(async () => (await placesHolding(deployment, /likers:/)).length === 0);
+    await orFailure(async () => !(await holdsKeys(deployment, `likes_v${nextVersion - 1}_*`)));
     await load.stop();
     await deployment.caughtUp(next);
     const announced = (await deployment.matchEvents())
@@ -102,7 +108,7 @@ describe('a roll to a build with one more Avro field, a migration and a higher p
     await deployment.start(thisBuild, workerRoles);
     await deployment.caughtUp(thisBuild);
     expect(await rolled.oldReader.likes('a1')).toMatchObject({ count: 1 });
-    expect(await placesHolding(deployment, /admirers:/)).toEqual([]);
+    expect(await holdsKeys(deployment, `likes_v${nextVersion}_*`)).toBe(false);
   });
 });
 

@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { Sender } from '../../stores/kafka/sender.ts';
+import { until } from '../../stores/timing.ts';
 import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
 import { block, erase, like, pass, rewind, superLike, unmatch } from '../support/events.ts';
 import { lisbon, person, sydney } from '../support/feed-world.ts';
@@ -58,7 +59,8 @@ export async function storeApp(deployment: Deployment, root: string, { url }: Se
   const mapping = join(folder, 'mapping.json');
   writeFileSync(mapping, await deployment.command(root, 'geoshards', 'plan', '--min-shards', '2', '--max-shards', '2'));
   await deployment.command(root, 'geoshards', 'apply', mapping);
-  await expect.poll(() => unpurgedUsers(deployment.connections.shards), patiently).toEqual([]);
+  const isPurged = async () => (await unpurgedUsers(deployment.connections.shards)).length === 0;
+  await until(isPurged, AbortSignal.timeout(patiently.timeout));
   await deployment.caughtUp(root);
   return publisher;
 }
