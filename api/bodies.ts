@@ -1,6 +1,7 @@
 import { Ajv } from 'ajv';
 import { badEvent } from '../schemas/fields.ts';
 import { decodeJson } from '../schemas/json.ts';
+import { Problem } from './problems.ts';
 import type { App } from './services.ts';
 
 /** Bodies are JSON, read as events are, so that a large integer id stays exact. Only a URL's parts are coerced. */
@@ -14,6 +15,10 @@ export function readJsonBodies(app: App): void {
     } catch {
       throw badEvent('The body is not a JSON object.');
     }
+  });
+  // Some clients label every POST as a form, also one with no body.
+  app.addContentTypeParser('*', { parseAs: 'buffer' }, async (_: unknown, body: Buffer) => {
+    if (body.length > 0) throw new Problem(415, 'bad_request', 'Send the body as application/json.');
   });
   // Formats are left to the events' own checks, which say more.
   const options = { validateFormats: false, allowUnionTypes: true, strict: false };

@@ -9,6 +9,9 @@ export const apiLimits = {
   erasureCheckMs: 250, // How soon other instances refuse an erased user's writes. The stores refuse them at once.
   admitEveryMs: 10, // What a request may wait for its group, under load.
   admittedAtOnce: 3, // Up to this many in that time need not wait.
+  unconsumedRead: 100_000, // The most records read to learn whether a failed write is in the log: a fraction of a second.
+  protectiveWaitMs: 1_000, // For the other person's swipe to end. After it, a block goes ahead all the same.
+  pairTimeKeptMs: 600_000, // Twice the largest skew between clocks.
   writesPerBatch: 1_000,
   writePaceMs: 8, // Under load, from one batch of writes to the next. A batch costs much the same whatever it holds.
   noticePollMs: 100,

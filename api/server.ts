@@ -5,12 +5,14 @@ import { messageOf, RequiteError } from '../schemas/errors.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { Wakeups } from '../stores/wakeup.ts';
 import type { EventLog } from '../streams/event-log.ts';
+import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { pairStore } from '../streams/matcher/pair-store.ts';
 import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { buildApp } from './app.ts';
 import { NoticeHub } from './live/notice-hub.ts';
 import { openRegions } from './regions/regions.ts';
 import { Attempts } from './writes/attempts.ts';
+import { DoubtResolver } from './writes/doubt.ts';
 import { Recorder } from './writes/recorder.ts';
 
 export interface ApiServer {
@@ -20,11 +22,8 @@ export interface ApiServer {
 }
 
 /** It opens connections of its own to PostgreSQL and Redis, which give up sooner than a worker's. */
-export async function startApi(
-  settings: Settings,
-  { admin, schemas, log }: EventLog,
-  outboxWakeups: Wakeups,
-): Promise<ApiServer> {
+export async function startApi(settings: Settings, eventLog: EventLog, outboxWakeups: Wakeups): Promise<ApiServer> {
+  const { admin, schemas, log } = eventLog;
   if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < 32) {
     log.warn({}, 'REQUITE_JWT_SECRET is short enough to guess. Use at least 32 random bytes.');
   }
@@ -44,8 +43,9 @@ export async function startApi(
     closers.unshift(() => writer.close());
     const recorder = new Recorder(writer, pairStore(stores.shards, outboxWakeups), stores);
     const attempts = new Attempts(stores.redis, settings);
+    const doubts = new DoubtResolver(eventLog, [matcherPosition(stores.shards), stores.seen.position], recorder);
     const regions = openRegions(stores, log);
-    const app = await buildApp({ settings, log, stores, recorder, attempts, notices, regions });
+    const app = await buildApp({ settings, log, stores, recorder, attempts, doubts, notices, regions });
     closers.unshift(() => app.close());
     const url = await app.listen({ host: settings.host, port: settings.port, backlog: 4_096 }).catch((cause) => {
       throw new RequiteError(

@@ -13,6 +13,7 @@ import type { Caller } from './auth.ts';
 import type { NoticeHub } from './live/notice-hub.ts';
 import type { Regions } from './regions/regions.ts';
 import type { Attempts } from './writes/attempts.ts';
+import type { DoubtResolver } from './writes/doubt.ts';
 import type { Recorder } from './writes/recorder.ts';
 
 /** What the routes work with. */
@@ -22,6 +23,7 @@ export interface Services {
   stores: ReadSide;
   recorder: Recorder;
   attempts: Attempts;
+  doubts: DoubtResolver;
   notices: NoticeHub;
   /** Only where a region is set. */
   regions?: Regions;

@@ -27,13 +27,13 @@ export async function withSettings<T>(work: (settings: Settings) => Promise<T>, 
 }
 
 /** For commands that only read: a namespace that was never set up is reported, not made. */
-export function withShards<T>(work: (shards: Shards) => Promise<T>): Promise<T> {
+export function withShards<T>(work: (shards: Shards, settings: Settings) => Promise<T>): Promise<T> {
   return withSettings(
     async (settings) => {
       const shards = new Shards(settings);
       try {
         await checkSchema(shards.primary(0));
-        return await work(shards);
+        return await work(shards, settings);
       } finally {
         await shards.close();
       }

@@ -48,7 +48,7 @@ function projectionWorkers(eventLog: EventLog, readSide: ReadSide): Worker[] {
   const { admin } = eventLog;
   const mustWait = (): Promise<boolean> => urgentWorkIsBehind(readSide, admin);
   const consumers = readSide.projections.map((editions) =>
-    projectionConsumer(editions, readSide.erased, admin, mustWait),
+    projectionConsumer(editions, readSide.erased, eventLog, mustWait),
   );
   // Upgrades share the sweeper's election, since a group of their own would need new rights on the brokers.
   const maintain = (term: Assignment): Promise<void> =>

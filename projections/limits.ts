@@ -17,6 +17,7 @@ export const projectionLimits = {
   idsPerRead: 10_000,
 
   likeShownDays: 90,
+  noticeKeptDays: 90, // A client that was away for longer loads its lists anew.
 
   seenExact: 5_000,
   seenExactDays: 30,

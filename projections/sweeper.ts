@@ -9,14 +9,14 @@ import type { Assignment } from '../streams/consumer/worker.ts';
 import type { EventLog } from '../streams/event-log.ts';
 import { purgeUsers, unpurgedUsers } from '../streams/matcher/erasures.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
-import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
-import { dropEditions } from './core/drop-editions.ts';
+import { dropEditions, dropUnlistedEditions } from './core/drop-editions.ts';
 import { type EditionRow, editionId } from './core/edition-table.ts';
 import { removeTransient } from './core/transient.ts';
 import { projectionLimits } from './limits.ts';
+import { markPlacesDue } from './profiles/places.ts';
 import type { ReadSide } from './read-side.ts';
 
-type SweptStores = Pick<ReadSide, 'shards' | 'db' | 'redis' | 'editionTable' | 'projections'>;
+type SweptStores = Pick<ReadSide, 'shards' | 'db' | 'redis' | 'editionTable' | 'projections' | 'profiles'>;
 
 /** For as long as it leads, purges erased users from every store, and applies the limits of age. */
 export async function runSweeper(
@@ -40,7 +40,8 @@ export async function runSweeper(
 
 async function sweepIfDue(stores: SweptStores, eventLog: EventLog, signal: AbortSignal): Promise<void> {
   const erased = await usersToPurge(stores);
-  if (erased.length > 0 && (await dropUnknownEditions(stores))) await purge(stores, eventLog, erased, signal);
+  if (erased.length > 0 && (await dropUnknownEditions(stores)) && (await dropAbandonedEditions(stores, signal)))
+    await purge(stores, eventLog, erased, signal);
   const { swept_at_ms: sweptAtMs } = await readCheckpoints(stores.db, 'sweeper');
   if (Date.now() - (sweptAtMs ?? 0) < projectionLimits.sweepEveryMs) return;
   // A new database has its stores to fill first.
@@ -74,12 +75,30 @@ async function dropUnknownEditions({ db, redis, editionTable, projections }: Swe
   return true;
 }
 
+/** They may hold the erased users too. Returns false if an edition was begun or switched to meanwhile. */
+async function dropAbandonedEditions(
+  { db, redis, editionTable, projections }: SweptStores,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const listed = async (): Promise<string> => {
+    editionTable.refresh();
+    return (await editionTable.rows()).map(editionId).sort().join();
+  };
+  const before = await listed();
+  await sleep(projectionLimits.editionsCacheMs * 2, signal); // Until nobody reads one that was just replaced.
+  if (signal.aborted || (await listed()) !== before) return false;
+  await dropUnlistedEditions(db, redis, projections, { sparesNew: false });
+  return true;
+}
+
 async function purge(stores: SweptStores, eventLog: EventLog, erased: UserId[], signal: AbortSignal): Promise<void> {
   const { shards, db, redis, projections } = stores;
-  await removeProfilesFromLog(eventLog, erased);
+
   // A batch that began before an erasure was known could write the user back after the sweep.
   const positions = projections.map(({ position }) => position);
   await caughtUp(eventLog.admin, shards, [matcherPosition(shards), 'relay', ...positions], signal);
+  await markPlacesDue(db, erased);
+  await (await stores.profiles.live()).repairLog(eventLog);
   await sweep(stores, erased, Date.now(), signal);
   await markPurged(db, redis, erased);
   await purgeUsers(shards, erased);
@@ -120,10 +139,4 @@ async function reopenUndonePurges(db: Database, redis: Redis): Promise<void> {
   await db.query('update requite.erasures set purged = false where purged and number > $1', [
     Math.min(...marks.map(Number)),
   ]);
-}
-
-/** An erasure that came as a bare record has no tombstone with it, and compaction would keep the profile for ever. */
-async function removeProfilesFromLog({ admin, schemas }: EventLog, users: UserId[]): Promise<void> {
-  const writer = await EventWriter.open(admin.settings, inputEncoders(schemas));
-  await Promise.all(users.map((user) => writer.writeProfile(user, null))).finally(() => writer.close());
 }

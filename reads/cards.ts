@@ -1,5 +1,6 @@
 import type { Editions } from '../projections/core/editions.ts';
 import type { Profiles } from '../projections/profiles/profiles.ts';
+import { withPauseHeld } from '../projections/profiles/stored-profile.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
 import type { Profile } from '../schemas/events.ts';
@@ -8,7 +9,7 @@ import type { CardFields } from '../schemas/profile-fields.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { gathered, onePer } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
-import { showable } from './visibility.ts';
+import { sharesCard, showable } from './visibility.ts';
 
 /** What others see of a user. Without a profile it holds only the id. */
 export interface Card extends Partial<CardFields> {
@@ -25,7 +26,7 @@ export function cardOf(id: UserId, profile: Profile | undefined): Card {
 const loaderOf = onePer((profiles: Editions<Profiles>) =>
   gathered(async (lists: (readonly UserId[])[]): Promise<Map<UserId, Profile>[]> => {
     const rows = await (await profiles.live()).load(([] as UserId[]).concat(...lists));
-    const all = new Map(rows.map(({ user_id, profile }) => [user_id, profile]));
+    const all = new Map(rows.map((row) => [row.user_id, withPauseHeld(row).profile]));
     return lists.map((users) => {
       const found = new Map<UserId, Profile>();
       for (const user of users) if (all.get(user)) found.set(user, all.get(user)!);
@@ -41,11 +42,12 @@ export async function loadProfiles(
   return users.length > 0 ? loaderOf(profiles)(users) : new Map();
 }
 
-/** Null alike for someone blocked, erased, unknown, or incognito and not liking the viewer. */
+/** Null alike for someone blocked, erased, unknown or hidden from this viewer. */
 export async function cardFor(
   stores: Pick<ReadSide, 'profiles' | 'blocks' | 'shards'>,
   viewer: UserId,
   user: UserId,
+  { premium = false } = {},
 ): Promise<Card | null> {
   const [found, allowed] = await Promise.all([loadProfiles(stores.profiles, [user]), showable(stores, viewer, [user])]);
   const profile = found.get(user);
@@ -53,5 +55,5 @@ export async function cardFor(
   if (!state) return null;
   // For someone with no profile, a mere like must not change the answer, or it would tell who likes the viewer.
   if (!profile) return state.match ? { id: user } : null;
-  return profile.visibility !== 'incognito' || state.likes.has(user) || viewer === user ? cardOf(user, profile) : null;
+  return viewer === user || sharesCard(profile, state, premium) ? cardOf(user, profile) : null;
 }

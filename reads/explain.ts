@@ -1,8 +1,10 @@
+import type { ReadSide } from '../projections/read-side.ts';
+import { inOrder } from '../schemas/event-order.ts';
 import type { Pair } from '../schemas/pair.ts';
 import type { PairEvent, PairEventType } from '../schemas/pair-event.ts';
-import { inOrder, type PairState, pairState } from '../schemas/pair-rule.ts';
-import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { type PairState, pairState } from '../schemas/pair-rule.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
+import { notesOn } from './explain-notes.ts';
 
 export interface Explanation {
   user_a: string;
@@ -12,24 +14,35 @@ export interface Explanation {
   match_id: string | null;
   /** Whether the matches table says the same as the history. */
   settled: boolean;
+  /** Why either is hidden, and whether an id may have been meant in another case. */
+  notes: string[];
 }
 
-const newestShown = 200; // Each step is worked out from the start.
+const newestShown = 200;
 
 /** Why two people have matched, or have not: their stored events, each with what it did. */
-export async function explain(shards: Shards, pair: Pair): Promise<Explanation> {
-  const { events: stored, announced } = (await readHistories(shards, [pair]))[0]!;
-  const events = inOrder(stored);
-  const stateAfter = (count: number): PairState => pairState(pair, events.slice(0, count));
-  const skipped = Math.max(0, events.length - newestShown);
-  const timeline = events.slice(skipped).map((event, index) => ({
-    at: new Date(event.atMs).toISOString(),
-    actor: event.actor,
-    type: event.type,
-    event_id: event.id,
-    effect: effectOf(event, stateAfter(skipped + index), stateAfter(skipped + index + 1)),
-  }));
-  const state = stateAfter(events.length);
+export async function explain(
+  { shards, profiles }: Pick<ReadSide, 'shards' | 'profiles'>,
+  pair: Pair,
+): Promise<Explanation> {
+  const { events, announced } = (await readHistories(shards, [pair]))[0]!;
+  const timeline: Explanation['timeline'] = [];
+  let left = inOrder(events).length;
+  let before = pairState(pair, []);
+  const state = pairState(pair, events, (event, after) => {
+    const { atMs, actor, type, id } = event;
+    left--;
+    if (left < newestShown)
+      timeline.push({
+        at: new Date(atMs).toISOString(),
+        actor,
+        type,
+        event_id: id,
+        effect: effectOf(event, before, after),
+      });
+    if (left <= newestShown) before = { ...after, likes: new Map(after.likes), blocks: new Map(after.blocks) };
+  });
+  const users = [pair.a, pair.b];
   return {
     user_a: pair.a,
     user_b: pair.b,
@@ -37,6 +50,7 @@ export async function explain(shards: Shards, pair: Pair): Promise<Explanation> 
     verdict: verdictOf(pair, state),
     match_id: state.match?.id ?? null,
     settled: state.match?.id === announced.match?.id && state.match?.atMs === announced.match?.atMs,
+    notes: await notesOn(shards, profiles, users),
   };
 }
 
@@ -44,11 +58,12 @@ function effectOf(event: PairEvent, before: PairState, after: PairState): string
   if (before.erasedAtMs !== undefined) return 'no effect: one of them was erased';
   if (after.match && !before.match) return 'makes the match';
   if (before.match && !after.match) return 'ends the match';
-  return otherEffects[event.type](event, before);
+  if (after.unmatched && !before.unmatched) return 'makes a match, and an earlier unmatch ends the match';
+  return otherEffects[event.type](event, before, after);
 }
 
 /** What an event does that neither makes nor ends a match. */
-const otherEffects: Record<PairEventType, (event: PairEvent, before: PairState) => string> = {
+const otherEffects: Record<PairEventType, (event: PairEvent, before: PairState, after: PairState) => string> = {
   like: effectOfLike,
   super_like: effectOfLike,
   pass: () => 'no effect: passes play no part',
@@ -60,8 +75,11 @@ const otherEffects: Record<PairEventType, (event: PairEvent, before: PairState) 
     if (blocks.has(actor)) return 'no effect: a repeat';
     return likes.size > 0 ? 'voids their likes' : 'the block stands';
   },
-  unblock: ({ actor }, { blocks }) => (blocks.has(actor) ? 'lifts their own block' : 'no effect: no such block'),
-  unmatch: () => 'no effect: no match stands',
+  unblock({ actor }, { blocks }, after) {
+    if (after.blocks.has(actor)) return 'no effect: nothing shows that it came after the block';
+    return blocks.has(actor) ? 'lifts their own block' : 'no effect: no such block';
+  },
+  unmatch: (_, { match }) => (match ? 'no effect: it names another match' : 'no effect: no match stands'),
   erase: () => 'retires the id for good',
 };
 

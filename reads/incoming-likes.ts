@@ -1,15 +1,16 @@
 import { likesShownSinceMs } from '../projections/likes/likes.ts';
 import { dayMs } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
+import { inOrder } from '../schemas/event-order.ts';
 import { pairOf } from '../schemas/pair.ts';
-import { isLike } from '../schemas/pair-event.ts';
-import { inOrder, type Like } from '../schemas/pair-rule.ts';
+import { isLike, type PairEvent } from '../schemas/pair-event.ts';
+import { type Like, pairState } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import { type Card, cardOf, loadProfiles } from './cards.ts';
 import { cursorOf, newestFirst, type PageOptions, pageOf, partsOf } from './paging.ts';
-import { showable } from './visibility.ts';
+import { pairEvents, showable, underAgeCheck, type VisibilityStores } from './visibility.ts';
 
 export interface LikePage {
   count: number;
@@ -17,13 +18,15 @@ export interface LikePage {
   next_cursor: string | null;
 }
 
+type LikeStores = VisibilityStores & Pick<ReadSide, 'likes' | 'seen'>;
+
 export interface WaitingLike extends Like {
   liker: UserId;
 }
 
 /** The standing likes of the user that still wait for an answer. */
 export async function waitingLikes(
-  stores: Pick<ReadSide, 'likes' | 'seen' | 'blocks' | 'shards'>,
+  stores: LikeStores,
   user: UserId,
   nowMs: number = Date.now(),
 ): Promise<WaitingLike[]> {
@@ -40,12 +43,36 @@ export async function waitingLikes(
   });
 }
 
-/** Super likes first, and then the newest. */
-export async function listLikes(
-  stores: Pick<ReadSide, 'likes' | 'seen' | 'profiles' | 'blocks' | 'shards'>,
+/**
+ * The count for someone who may not know who likes them. What they did today is left out, unless it made a match:
+ * otherwise they could pass on someone, see whether the count fell, and rewind.
+ */
+export async function countLikesForFree(
+  stores: Pick<ReadSide, 'likes' | 'seen' | 'profiles' | 'shards'>,
   user: UserId,
-  options: PageOptions,
-): Promise<LikePage> {
+  nowMs: number = Date.now(),
+): Promise<number> {
+  const dayStartMs = nowMs - (nowMs % dayMs);
+  const counts = ({ actor, type, atMs }: PairEvent): boolean => actor !== user || atMs < dayStartMs || type === 'erase';
+  const likers = await (await stores.likes.live()).likersOf(user, nowMs);
+  const [answered, histories, isUnderAge] = await Promise.all([
+    stores.seen.live().then((model) => model.among(user, likers, counts)),
+    pairEvents(stores.shards, user, likers),
+    underAgeCheck(stores.profiles, user, likers),
+  ]);
+  return likers.filter((liker, index) => {
+    const pair = pairOf(user, liker);
+    const now = pairState(pair, histories[index]!);
+    const before = pairState(pair, histories[index]!.filter(counts));
+    const hasMatched =
+      now.match || before.match || (now.ended.length > before.ended.length && now.ended.at(-1)!.atMs >= dayStartMs);
+    const likedAtMs = before.likes.get(liker)?.atMs ?? Number.NEGATIVE_INFINITY;
+    return likedAtMs >= likesShownSinceMs(nowMs) && !hasMatched && !answered.has(liker) && !isUnderAge(liker);
+  }).length;
+}
+
+/** Super likes first, and then the newest. */
+export async function listLikes(stores: LikeStores, user: UserId, options: PageOptions): Promise<LikePage> {
   const nowMs = Date.now();
   const waiting = await waitingLikes(stores, user, nowMs);
   const cursor =

@@ -1,13 +1,19 @@
+import { isBlockOrUnblock } from '../projections/core/event-hashes.ts';
 import { projectionLimits } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
+import { compareEvents, inOrder } from '../schemas/event-order.ts';
 import type { Profile } from '../schemas/events.ts';
-import type { PairEvent, PairEventType } from '../schemas/pair-event.ts';
+import { groupByPair, type PairEvent, type PairEventType } from '../schemas/pair-event.ts';
+import type { PairState } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import { inChunks } from '../stores/chunks.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { loadProfiles } from './cards.ts';
-import { waitingLikes } from './incoming-likes.ts';
+import { countLikesForFree, waitingLikes } from './incoming-likes.ts';
 import { listMatches } from './match-list.ts';
+import { isGone, pairStates, wasGoneBeforeBlock } from './visibility.ts';
 
 export interface OwnProfile extends Profile {
   age: number;
@@ -61,19 +67,30 @@ const sections: Record<PairEventType, keyof UserExport | null> = {
   erase: null,
 };
 
-/** All that the stores hold on a user. Who liked, passed on or blocked them is other people's data, and is left out. */
-export async function exportUser(stores: ReadSide, user: UserId): Promise<UserExport> {
+/** All that the stores hold on a user. Who liked, passed on or blocked them is other people's data, and is left
+ * out. So is what they did to someone who has gone, whether by an erasure or by a block.
+ */
+export async function exportUser(stores: ReadSide, user: UserId, { premium = false } = {}): Promise<UserExport> {
   const [audited, stored, recent] = await Promise.all([
     stores.blocks.live().then(({ audit }) => audit.by(user)),
     eventsBy(stores.shards, user),
     stores.seen.live().then((model) => model.eventsOf(user)),
   ]);
   const own = [...audited, ...stored, ...recent.flat()].filter(({ actor }) => actor === user);
-  const erased = await stores.erased.among(() => [user, ...own.map(({ target }) => target)]);
-  const shown = own.filter(({ target }) => !erased.has(target) && !erased.has(user));
+  const notices = await (await stores.inbox.live()).since(user, {}, 2 ** 31);
+  const states = await statesWith(stores.shards, user, [
+    ...own.map(({ target }) => target),
+    ...notices.flatMap(({ other }) => (other as UserId) ?? []),
+  ]);
+  const showsBlockOf = (other: UserId): boolean => !wasGoneBeforeBlock(user, other, states.get(other)!);
+  const shown = own.filter((event) =>
+    isBlockOrUnblock(event) ? showsBlockOf(event.target) : !isGone(event.target, states.get(event.target)!),
+  );
+  const told = notices.filter(({ kind, other }) =>
+    kind === 'remove_card' ? other && showsBlockOf(other as UserId) : kind !== 'reload',
+  );
   const actionsIn = (section: keyof UserExport): OwnAction[] =>
     distinct(shown.filter(({ type }) => sections[type] === section));
-  const notices = await (await stores.inbox.live()).since(user, {}, 2 ** 31);
   const activeMs = await (await stores.signals.live()).lastActiveMs(user);
   return {
     user_id: user,
@@ -83,8 +100,8 @@ export async function exportUser(stores: ReadSide, user: UserId): Promise<UserEx
     blocks: actionsIn('blocks'),
     unmatches: actionsIn('unmatches'),
     matches: await allMatches(stores, user),
-    likes_waiting: (await waitingLikes(stores, user)).length,
-    notifications: notices.map(({ kind, at_ms, match_id }) => ({
+    likes_waiting: premium ? (await waitingLikes(stores, user)).length : await countLikesForFree(stores, user),
+    notifications: told.map(({ kind, at_ms, match_id }) => ({
       type: kind,
       at: iso(at_ms),
       match_id: match_id ?? null,
@@ -92,12 +109,27 @@ export async function exportUser(stores: ReadSide, user: UserId): Promise<UserEx
   };
 }
 
+async function statesWith(shards: Shards, user: UserId, others: UserId[]): Promise<Map<UserId, PairState>> {
+  const states = new Map<UserId, PairState>();
+  for (const some of inChunks([...new Set(others)], projectionLimits.idsPerRead)) {
+    for (const [index, state] of (await pairStates(shards, user, some)).entries()) states.set(some[index]!, state);
+  }
+  return states;
+}
+
 function distinct(events: PairEvent[]): OwnAction[] {
-  const keys = new Set<string>();
-  return events
-    .toSorted((one, other) => one.atMs - other.atMs)
-    .filter(({ type, target, id }) => keys.size < keys.add(`${type} ${target} ${id}`).size)
-    .map(({ type, target, atMs, reason }) => ({ type, user_id: target, at: iso(atMs), reason: reason ?? undefined }));
+  const reasons = new Map(
+    events.flatMap(({ target, id, reason }) => (reason == null ? [] : [[`${target} ${id}`, reason] as const])),
+  );
+  return [...groupByPair(events).values()]
+    .flatMap(inOrder)
+    .sort(compareEvents)
+    .map(({ type, target, id, atMs }) => ({
+      type,
+      user_id: target,
+      at: iso(atMs),
+      reason: type === 'block' ? reasons.get(`${target} ${id}`) : undefined,
+    }));
 }
 
 async function allMatches(

@@ -10,7 +10,7 @@ import { type BlockPage, listBlocks } from './block-list.ts';
 import { type Card, cardFor } from './cards.ts';
 import type { FeedCard } from './feed/last-check.ts';
 import { type FeedPage, readFeed } from './feed/read-feed.ts';
-import { type LikePage, listLikes } from './incoming-likes.ts';
+import { countLikesForFree, type LikePage, listLikes } from './incoming-likes.ts';
 import { listMatches, type MatchPage } from './match-list.ts';
 import { type OwnProfile, ownProfile } from './own-data.ts';
 import type { PageOptions } from './paging.ts';
@@ -39,17 +39,19 @@ export type {
 /** Every read rejects with `UNAVAILABLE` when a store is down or catching up. None guesses. */
 export interface Reader {
   /** The user's next cards, which then count as served. It rejects with `BAD_ARGUMENT` if they have no location. */
-  feed(userId: string, options?: { limit?: number }): Promise<FeedPage>;
+  feed(userId: string, options?: { limit?: number; restart?: boolean }): Promise<FeedPage>;
   matches(userId: string, options?: PageOptions): Promise<MatchPage>;
-  /** Who liked the user. It is for the caller to decide whether the user may know more than the count. */
+  /** Who liked the user. It is for the caller to decide whether the user may know. */
   likes(userId: string, options?: PageOptions): Promise<LikePage>;
+  /** For a user who may not: a count that their own swipes and blocks don't move until the next UTC day. */
+  likeCount(userId: string): Promise<number>;
   blocks(userId: string, options?: PageOptions): Promise<BlockPage>;
-  /** Those of `otherIds` who may be shown to the user: neither has blocked the other, and neither is erased. */
+  /** Those of `otherIds` who may be shown to the user: neither blocks the other, and neither is erased or under age. */
   showable(userId: string, otherIds: string[]): Promise<string[]>;
   /** Those of `otherIds` whom the user has swiped on. */
   seen(userId: string, otherIds: string[]): Promise<string[]>;
-  /** What a viewer may see of a user, or null. */
-  card(viewerId: string, userId: string): Promise<Card | null>;
+  /** What a viewer may see of a user, or null. `premium` says that the viewer may know who likes them. */
+  card(viewerId: string, userId: string, options?: { premium?: boolean }): Promise<Card | null>;
   /** The whole profile, for its owner alone. */
   profile(userId: string): Promise<OwnProfile | null>;
   /** The 1,000 people last blocked by more than 3 others within 24 hours. */
@@ -92,6 +94,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     feed: async (id, { limit } = {}) => readFeed(stores, user(id), { limit, ranker }),
     matches: async (id, options = {}) => listMatches(stores, user(id), options),
     likes: async (id, options = {}) => listLikes(stores, user(id), options),
+    likeCount: async (id) => countLikesForFree(stores, user(id)),
     blocks: async (id, options = {}) => listBlocks(stores, user(id), options),
     showable: async (id, others) => [...(await showable(stores, user(id), users(others))).keys()],
     async seen(id, others) {
@@ -99,7 +102,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
       const swipees = users(others);
       return [...(await (await stores.seen.live()).among(swiper, swipees))];
     },
-    card: async (viewer, id) => cardFor(stores, user(viewer), user(id)),
+    card: async (viewer, id, options) => cardFor(stores, user(viewer), user(id), options),
     profile: async (id) => ownProfile(stores, user(id)),
     reviewList: async () => (await stores.blocks.live()).audit.flagged(Date.now(), 1_000),
     async subscribe({ from = 'now', signal } = {}) {

@@ -24,7 +24,7 @@ export async function subscribe(settings: Settings, from: string, signal: AbortS
   const position = Object.fromEntries(Object.entries(bounds).map(([name, offset]) => [name, given[name] ?? offset]));
   return (async function* () {
     const events = followMatches(settings, new SchemaCache(openRegistry(settings)), { ...position }, signal);
-    for await (const { partition, offset, ...event } of events) {
+    for await (const { partition, offset, storedAtMs: _, ...event } of events) {
       position[partitionName('match-events', partition)] = offset + 1;
       yield { ...event, cursor: positionText(position) };
     }

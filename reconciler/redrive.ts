@@ -1,7 +1,7 @@
 // Sends dead letters back to their topics.
 
-import { versionOf } from '../projections/profiles/profiles.ts';
 import type { ReadSide } from '../projections/read-side.ts';
+import { versionOf } from '../schemas/profile-version.ts';
 import type { Topic } from '../schemas/topics.ts';
 import { Sender } from '../stores/kafka/sender.ts';
 import type { Sql } from '../stores/postgres/database.ts';

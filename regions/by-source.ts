@@ -1,8 +1,8 @@
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import { decodeRecords } from '../streams/codec/decode.ts';
 import type { Events } from '../streams/codec/logged-events.ts';
+import { sourceHeader } from '../streams/codec/origin.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
-import { sourceHeader } from './region-writer.ts';
 
 /** A batch's events by the region that they came from. Those published here are under `undefined`. */
 export type BySource = Map<string | undefined, Events>;

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { originAt, type StoredProfile, versionOf } from '../projections/profiles/profiles.ts';
+import type { StoredProfile } from '../projections/profiles/stored-profile.ts';
 import type { Residence } from '../schemas/events.ts';
+import { stepped, versionOf } from '../schemas/profile-version.ts';
 import { noResidence, readResidence } from '../schemas/residence.ts';
 import { outboundTopic } from '../schemas/topics.ts';
 import type { UserId } from '../schemas/user-id.ts';
@@ -11,6 +12,7 @@ import type { Consumer } from '../streams/consumer/consumer.ts';
 import { type BySource, decodeBySource } from './by-source.ts';
 import { handOver } from './hand-over.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
+import { spreadHolds } from './holds.ts';
 import { regionLimits } from './limits.ts';
 import { type Message, readMessages } from './messages.ts';
 import type { RegionParts, Routing } from './parts.ts';
@@ -20,7 +22,7 @@ import type { RegionMap } from './region-map.ts';
 import { type ProfileCopy, versionSteps } from './region-writer.ts';
 import { release } from './routing.ts';
 
-type CardParts = Routing & Pick<RegionParts, 'blocks' | 'waitFor'>;
+type CardParts = Routing & Pick<RegionParts, 'blocks' | 'erased' | 'waitFor'>;
 
 interface Change extends ProfileChange {
   source: string | undefined;
@@ -54,6 +56,7 @@ export function cardsConsumer(
       const changes = [...batch.bySource].flatMap(([source, events]) =>
         events.profiles.map((change) => ({ ...change, source, version: versionOf(change) })),
       );
+      await spreadHolds(parts, batch.bySource.get(undefined)?.holds ?? []);
       if (changes.length > 0) await follow(parts, changes);
       await moveCheckpoints(parts.db, position.name, batch);
     },
@@ -61,6 +64,7 @@ export function cardsConsumer(
 }
 
 function holdingIn(message: Message): Holding[] {
+  if (message.kind === 'hold') return [{ user_id: message.hold.userId, region: message.to, card: false }];
   if (message.kind !== 'card' && message.kind !== 'move') return [];
   // A card with a location is a visitor's, and lasts only for the visit.
   return [{ user_id: message.user, region: message.to, card: message.profile?.location === null }];
@@ -125,13 +129,16 @@ function followUps(
     const foreignHome = residence.home_region === here ? undefined : residence.home_region;
     const isOurs = profile && newest.has(user) && !newest.get(user)!.source;
     if (isOurs && !isDeepStrictEqual(readResidence({ ...profile }), residence)) {
-      const origin = originAt(version, versionSteps.residence);
-      copies.push({ user, profile: { ...profile, ...noResidence, ...residence }, origin });
+      copies.push({
+        user,
+        profile: { ...profile, ...noResidence, ...residence },
+        version: stepped(version, versionSteps.residence),
+      });
       continue;
     }
     if (isOurs && foreignHome) leaving.push(stored);
     // An older copy may have landed behind the newest record, and compaction would keep that one.
-    if (outdated.has(user)) copies.push({ user, profile, origin: originAt(version), source: foreignHome });
+    if (outdated.has(user)) copies.push({ user, profile, version, source: foreignHome });
   }
   return { leaving, copies };
 }

@@ -1,6 +1,6 @@
 import type { Blocks } from '../projections/blocks/blocks.ts';
 import type { Editions } from '../projections/core/editions.ts';
-import type { StoredProfile } from '../projections/profiles/profiles.ts';
+import type { StoredProfile } from '../projections/profiles/stored-profile.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { holdersOf } from './holders.ts';
@@ -37,9 +37,7 @@ export async function handOver(
 
 /** Every block and unblock by or of the user. */
 export async function blocksOf(blocks: Editions<Blocks>, user: UserId): Promise<PairEvent[]> {
-  const { audit } = await blocks.live();
-  const rows = await audit.table.read<PairEvent>('select * from $table where actor = $1 or target = $1', [user]);
-  return rows.map((event) => ({ ...event, reason: event.reason ?? undefined }));
+  return (await blocks.live()).audit.involving(user);
 }
 
 /**

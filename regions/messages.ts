@@ -4,10 +4,13 @@ import { blockTypes, swipeTypes } from '../schemas/avro-types.ts';
 import { encodeJson, type WireFields } from '../schemas/encoder.ts';
 import type { Profile } from '../schemas/events.ts';
 import { asFields, badEvent, type Fields, readChoice, readUserId } from '../schemas/fields.ts';
+import { type Hold, holdReasons } from '../schemas/holds.ts';
 import { decodeJson } from '../schemas/json.ts';
 import { isSwipeType, type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
 import { parseProfile } from '../schemas/profile.ts';
+import { versionPattern } from '../schemas/profile-version.ts';
 import { readRegionName } from '../schemas/residence.ts';
+import { readSequence } from '../schemas/sequence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
@@ -23,6 +26,7 @@ export interface Holder {
 export type Message = { to: string } & (
   | { kind: 'event'; event: PairEvent; homes: [actor: string, target: string] }
   | { kind: 'erase'; event: PairEvent }
+  | { kind: 'hold'; hold: Hold }
   | { kind: 'ask'; user: UserId } // Who lives where is not known everywhere. The home answers with a card.
   | { kind: 'card'; user: UserId; version: string; profile: Profile | null } // Null says only: they live with us.
   | { kind: 'move'; user: UserId; version: string; profile: Profile; holders: Holder[]; blocks: PairEvent[] }
@@ -32,14 +36,18 @@ export const isSwipe = ({ type }: PairEvent): boolean => isSwipeType(type);
 
 /** An event's fields on an input topic. Its id and time are spelled out, since their defaults depend on the log. */
 export function fieldsOf(event: PairEvent): WireFields {
-  const { type, actor, target, reason, id, atMs } = event;
+  const { type, actor, target, reason, matchId, id, atMs } = event;
   const people = isSwipe(event)
     ? { swiper_id: actor, swipee_id: target }
-    : { actor_id: type === 'erase' ? undefined : actor, target_id: target, reason };
+    : { actor_id: type === 'erase' ? undefined : actor, target_id: target, reason, match_id: matchId };
   return { type, ...people, event_id: id, occurred_at: atMs };
 }
 
-const blockFieldsOf = (event: PairEvent): object => ({ ...fieldsOf(event), occurred_at: new Date(event.atMs) });
+const blockFieldsOf = (event: PairEvent): object => ({
+  ...fieldsOf(event),
+  sequence: event.sequence,
+  occurred_at: new Date(event.atMs),
+});
 
 const keyOf = (...parts: string[]): Buffer => Buffer.from(parts.join(' '), 'latin1');
 
@@ -48,11 +56,18 @@ export function recordOf(message: Message): OutgoingRecord {
   const { to } = message;
   if ('event' in message) {
     const { actor, target, type, id, atMs } = message.event;
-    const fields = { to, ...fieldsOf(message.event) };
+    const fields = { to, ...fieldsOf(message.event), sequence: message.event.sequence };
     if (message.kind === 'erase') return { key: keyOf(to, 'card', target), value: encodeJson(fields) };
     return {
       key: keyOf(to, type, actor, target, String(atMs), id),
       value: encodeJson({ ...fields, homes: message.homes }),
+    };
+  }
+  if (message.kind === 'hold') {
+    const { userId, reason, version } = message.hold;
+    return {
+      key: keyOf(to, 'hold', userId, reason),
+      value: encodeJson({ type: 'hold', to, user_id: userId, reason, version }),
     };
   }
   const { kind, user, ...rest } = message;
@@ -82,11 +97,19 @@ export function readMessages(records: LogRecord[], reader?: string): { messages:
 }
 
 function parseMessage(to: string, fields: Fields, record: LogRecord): Message {
-  const type = readChoice(fields.type, 'type', [...swipeTypes, ...blockTypes, 'ask', 'card', 'move'] as const);
+  const type = readChoice(fields.type, 'type', [...swipeTypes, ...blockTypes, 'ask', 'card', 'move', 'hold'] as const);
+  if (type === 'hold') {
+    const hold = {
+      userId: readUserId(fields.user_id, 'user_id'),
+      reason: readChoice(fields.reason, 'reason', holdReasons),
+      version: readVersion(fields.version),
+    };
+    return { to, kind: type, hold };
+  }
   if (type === 'ask') return { to, kind: type, user: readUserId(fields.user_id, 'user_id') };
   if (type === 'card' || type === 'move') return parseProfileMessage(to, type, fields, record);
   if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');
-  const event = (isSwipeType(type) ? parseSwipe : parseBlock)(fields, record);
+  const event = parseEvent(isSwipeType(type) ? parseSwipe : parseBlock, fields, record);
   if (type === 'erase') return { to, kind: 'erase', event };
   const [one, other] = Array.isArray(fields.homes) ? fields.homes : [];
   return { to, kind: 'event', event, homes: [readRegionName(one, 'homes[0]'), readRegionName(other, 'homes[1]')] };
@@ -94,8 +117,7 @@ function parseMessage(to: string, fields: Fields, record: LogRecord): Message {
 
 function parseProfileMessage(to: string, kind: 'card' | 'move', fields: Fields, record: LogRecord): Message {
   const user = readUserId(fields.user_id, 'user_id');
-  const { version } = fields;
-  if (typeof version !== 'string' || !/^\d{30}$/.test(version)) throw badEvent('version is not 30 digits');
+  const version = readVersion(fields.version);
   if (kind === 'card' && fields.profile == null) return { to, kind, user, version, profile: null };
   const profile = parseProfile(asFields(fields.profile, 'profile'), Number(version.slice(0, 14)));
   if (profile.user_id !== user) throw badEvent("user_id is not the profile's");
@@ -103,8 +125,19 @@ function parseProfileMessage(to: string, kind: 'card' | 'move', fields: Fields, 
   if (profile.home_region !== to) throw badEvent('a move is not addressed to the new home');
   if (!Array.isArray(fields.holders) || !Array.isArray(fields.blocks))
     throw badEvent('holders or blocks is not a list');
-  const blocks = fields.blocks.map((block) => parseBlock(asFields(block, 'a block'), record));
+  const blocks = fields.blocks.map((block) => parseEvent(parseBlock, asFields(block, 'a block'), record));
   return { to, kind, user, version, profile, holders: fields.holders.map(readHolder), blocks };
+}
+
+function parseEvent(parse: typeof parseSwipe, fields: Fields, record: LogRecord): PairEvent {
+  const event = parse(fields, record);
+  const sequence = readSequence(fields.sequence);
+  return sequence === undefined ? event : { ...event, sequence };
+}
+
+function readVersion(value: unknown): string {
+  if (typeof value === 'string' && versionPattern.test(value)) return value;
+  throw badEvent('version is not 30 digits, or twice that');
 }
 
 function readHolder(value: unknown): Holder {

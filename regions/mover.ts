@@ -1,7 +1,7 @@
 import { dayMs } from '../projections/limits.ts';
-import { originAt } from '../projections/profiles/profiles.ts';
 import { pairOf } from '../schemas/pair.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { stepped } from '../schemas/profile-version.ts';
 import { noResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { seenLately } from '../stores/postgres/processes.ts';
@@ -50,7 +50,7 @@ async function moveTravellers(parts: Routing & Pick<RegionParts, 'waitFor'>, aft
   const copies = rows.flatMap(({ user_id: user, version, profile }) => {
     if (profile?.home_region !== map.here || !profile.visiting_since || profile.visiting_since > arrivedBy) return [];
     const moved = { ...profile, ...noResidence, home_region: profile.visiting, home_since: now.toISOString() };
-    return [{ user, profile: moved, origin: originAt(version, versionSteps.residence) }];
+    return [{ user, profile: moved, version: stepped(version, versionSteps.residence) }];
   });
   await parts.writer.writeProfiles(copies);
   return copies.length;

@@ -1,20 +1,19 @@
 import type { Profile } from '../schemas/events.ts';
-import type { Origin } from '../schemas/ids.ts';
+import type { Hold } from '../schemas/holds.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { sequenceHeader } from '../schemas/sequence.ts';
 import { outboundTopic, type Topic } from '../schemas/topics.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { inChunks } from '../stores/chunks.ts';
 import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { Sender } from '../stores/kafka/sender.ts';
 import type { Settings } from '../stores/settings.ts';
-import { originHeader, originText } from '../streams/codec/origin.ts';
+import { copyHeaders, sourceHeader } from '../streams/codec/origin.ts';
+import { literalKeyHeaders } from '../streams/codec/profile-key.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import { type Encoders, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { regionLimits } from './limits.ts';
 import { fieldsOf, isSwipe, type Message, recordOf } from './messages.ts';
-
-/** On an input topic, names the region that a record came from. It keeps the record from going back there. */
-export const sourceHeader = 'requite.region';
 
 /**
  * How far above the version that it derives from a profile record stands. A card outranks the bare word of where someone
@@ -25,8 +24,9 @@ export const versionSteps = { card: 1, residence: 2 } as const;
 export interface ProfileCopy {
   user: UserId;
   profile: Profile | null;
-  /** Gives the record its version, so that it loses to a newer profile even if it is written after it. */
-  origin: Origin;
+  /** So that it loses to a newer profile even if it is written after it. */
+  version: string;
+  holds?: Hold[];
   source?: string;
 }
 
@@ -58,17 +58,22 @@ export class RegionWriter {
         const kind = isSwipe(event) ? 'swipe' : 'block';
         const key = Buffer.from(event.target, 'latin1');
         const value = this.#encoders[kind](fieldsOf(event));
-        return [`${kind}-events`, { key, value, headers: { [sourceHeader]: source } }];
+        const headers = {
+          [sourceHeader]: source,
+          ...(event.sequence !== undefined && { [sequenceHeader]: String(event.sequence) }),
+        };
+        return [`${kind}-events`, { key, value, headers }];
       }),
     );
   }
 
   writeProfiles(copies: ProfileCopy[]): Promise<void> {
     return this.#write(
-      copies.map(({ user, profile, origin, source }) => {
+      copies.map(({ user, profile, version, holds, source }) => {
         const value = profile && this.#encoders.profile({ type: 'profile', ...profile });
-        const headers = { [originHeader]: originText(origin), ...(source && { [sourceHeader]: source }) };
-        return ['profile-events', { key: Buffer.from(user, 'latin1'), value, headers }];
+        const key = Buffer.from(user, 'latin1');
+        const headers = { ...copyHeaders(version, holds, source), ...literalKeyHeaders(key, user) };
+        return ['profile-events', { key, value, headers }];
       }),
     );
   }

@@ -1,9 +1,11 @@
 // What another region sent is written to this region's own input topics, which so stay its whole truth.
 
-import { originAt, versionOf } from '../projections/profiles/profiles.ts';
+import { isKept } from '../projections/core/event-hashes.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { stepped } from '../schemas/profile-version.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
+import { takeHolds } from './holds.ts';
 import type { Message } from './messages.ts';
 import type { RegionParts, Routing } from './parts.ts';
 import { noteHearsay, peopleIn, placePeople } from './people.ts';
@@ -41,6 +43,11 @@ export async function takeIn(parts: IntakeParts, source: string, messages: Messa
     parts,
     source,
     only<'move'>('move').flatMap((move) => (gone.has(move.user) ? [] : move.blocks)),
+  );
+  await takeHolds(
+    parts,
+    source,
+    only<'hold'>('hold').map(({ hold }) => hold),
   );
   await takeCards(
     parts,
@@ -86,12 +93,11 @@ async function takeCards(
   for (const { kind, user, version, profile } of cards.toSorted((one, other) =>
     one.version < other.version ? -1 : 1,
   )) {
-    const origin = originAt(version, kind === 'move' ? versionSteps.residence : profile ? versionSteps.card : 0);
-    const given = versionOf({ ...origin, storedAtMs: origin.timestampMs });
+    const given = stepped(version, kind === 'move' ? versionSteps.residence : profile ? versionSteps.card : 0);
     const stored = versions.get(user);
     if (stored === undefined ? !profile : stored >= given) continue;
     versions.set(user, given);
-    copies.push({ user, profile, origin, source });
+    copies.push({ user, profile, version: given, source });
   }
   await parts.writer.writeProfiles(copies);
   const bare = cards.filter(({ profile }) => !profile);
@@ -109,6 +115,8 @@ async function takeEvents(
   events: PairEvent[],
 ): Promise<void> {
   if (events.length === 0) return;
-  const distinct = new Map(events.map((event) => [JSON.stringify(event), event]));
-  await parts.writer.writeEvents(await (await parts.seen.live()).hashes.absent([...distinct.values()]), source);
+  const distinct = [...new Map(events.map((event) => [JSON.stringify(event), event])).values()];
+  const absent = await (await parts.seen.live()).hashes.absent(distinct);
+  // Nothing tells whether an unmatch is a repeat, and a repeat of one does no harm.
+  await parts.writer.writeEvents(absent.concat(distinct.filter((event) => !isKept(event))), source);
 }

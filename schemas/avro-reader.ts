@@ -80,8 +80,12 @@ export function readerType(schemaText: string): AvroType {
   return avro.Type.forSchema(JSON.parse(schemaText), { typeHook: readerTypeHook });
 }
 
-/** Decodes the Avro that fills `bytes` from `start` on. */
 export function decodeAvro(type: AvroType, bytes: Buffer, start: number): Fields {
+  return asFields(decodeAvroValue(type, bytes, start), 'the value');
+}
+
+/** Decodes the Avro that fills `bytes` from `start` on. */
+export function decodeAvroValue(type: AvroType, bytes: Buffer, start: number): unknown {
   let decoded: { value: unknown; offset: number } | undefined;
   try {
     decoded = type.decode(bytes, start);
@@ -89,5 +93,5 @@ export function decodeAvro(type: AvroType, bytes: Buffer, start: number): Fields
     decoded = undefined;
   }
   if (decoded?.offset !== bytes.length) throw badEvent('the Avro bytes do not fit the schema that they name');
-  return asFields(decoded.value, 'the value');
+  return decoded.value;
 }

@@ -26,6 +26,8 @@ export interface BlockEvent extends Stamped {
   actor_id: string;
   target_id: string;
   reason?: string;
+  /** On an unmatch: the match that it ends, whatever the times. */
+  match_id?: string;
 }
 
 export interface EraseEvent extends Stamped {
@@ -87,6 +89,8 @@ export interface MatchEvent {
   event_id: string;
   /** When the match began or, on `match_ended`, when it ended. */
   occurred_at: string;
+  /** It corrects the past, as an upgrade may. Update your own tables, but notify nobody. */
+  historical?: true;
 }
 
 /** Each kind has its own topic, `<kind>-events`, and its own Avro schema. */

@@ -1,5 +1,5 @@
 // Checks of single fields. A reason never repeats the value: reasons end up in logs, and values can be personal.
-import { RequiteError } from './errors.ts';
+import { hasCode, RequiteError } from './errors.ts';
 import { eventLimits } from './limits.ts';
 import { isUserId, type UserId, userIdProblem } from './user-id.ts';
 
@@ -98,4 +98,20 @@ export function readTime(value: unknown, recordTimeMs: number): number | undefin
     throw badEvent(`occurred_at is more than ${eventLimits.clockSkewMs / 60_000} minutes in the future`);
   }
   return ms;
+}
+
+/** Whether a check of a field accepts it. */
+export function passes(check: () => unknown): boolean {
+  try {
+    check();
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'BAD_EVENT')) return false;
+    throw error;
+  }
+}
+
+export function userIdOrNothing(value: unknown): UserId | undefined {
+  const text = integerAsText(value);
+  return isUserId(text) ? text : undefined;
 }

@@ -8,7 +8,12 @@ export function decodeJson(bytes: Buffer): Fields {
   const text = bytes.toString('utf8', bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
   const fields = asFields(parse(text), 'the value');
   if (!idFields.some((name) => isInexact(fields[name]))) return fields;
-  return parse(text.replace(stringOrNumber, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token))) as Fields;
+  return parseKeepingDigits(text) as Fields;
+}
+
+/** An integer too large for a double comes back as text. */
+export function parseKeepingDigits(text: string): unknown {
+  return parse(text.replace(stringOrNumber, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token)));
 }
 
 function isInexact(value: unknown): boolean {

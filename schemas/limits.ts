@@ -13,5 +13,6 @@ export const eventLimits = {
   maxAge: 150,
   maxRadiusKm: 160,
   clockSkewMs: 5 * 60_000, // A time further ahead would outrank events that really come later.
+  unmatchSkewMs: 5 * 60_000, // An unmatch ends a match made this long after it: two servers' clocks may have timed them.
   recordBytes: 512 * 1024, // Holds the largest valid profile, even with every character escaped.
 } as const;

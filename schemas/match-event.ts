@@ -24,5 +24,6 @@ export function parseMatchEvent(fields: Fields): MatchEvent {
     ...(type === 'match_ended' && { reason: readChoice(fields.reason, 'reason', endReasons) }),
     event_id: eventId,
     occurred_at: new Date(atMs).toISOString(),
+    ...(fields.historical === true && { historical: true }),
   };
 }

@@ -1,9 +1,11 @@
 import { blockTypes, swipeTypes } from './avro-types.ts';
 import type { BlockType, SwipeType } from './events.ts';
-import { badEvent, type Fields, readChoice, readEventId, readText, readTime, readUserId } from './fields.ts';
+import { badEvent, type Fields, readChoice, readEventId, readTime, readUserId } from './fields.ts';
 import { idFromPosition, idFromTime, type Origin } from './ids.ts';
-import { eventLimits } from './limits.ts';
+import { matchIdPattern } from './match-event.ts';
 import { type Pair, pairKey, pairOf } from './pair.ts';
+import { salvage } from './salvage.ts';
+import { sequenceInLog } from './sequence.ts';
 import type { UserId } from './user-id.ts';
 
 export type PairEventType = SwipeType | BlockType;
@@ -15,7 +17,13 @@ export interface PairEvent {
   target: UserId;
   atMs: number;
   id: string;
+  /** Orders it among events with the same time. See `sequence.ts`. */
+  sequence?: number;
   reason?: string;
+  /** The match that an unmatch names. */
+  matchId?: string;
+  /** It counts although a part of its record was wrong. */
+  salvaged?: boolean;
   /** The W3C `traceparent` that came with it. */
   trace?: string;
 }
@@ -52,16 +60,20 @@ export function parseSwipe(fields: Fields, origin: Origin): PairEvent {
   return stamped(swipeTypeOf(fields), actor, target, fields, origin);
 }
 
-export function parseBlock(fields: Fields, origin: Origin): PairEvent {
+/** An act that protects someone counts whenever it is clear whom it names. An unblock must be right in every part. */
+export function parseBlock(given: Fields, origin: Origin): PairEvent {
+  const fields = given.type === 'unblock' ? given : salvage(given, origin.timestampMs);
   const type = readChoice(fields.type, 'type', blockTypes);
   const target = readUserId(fields.target_id, 'target_id');
-  if (type === 'erase') return stamped(type, target, target, fields, origin);
-  const actor = readUserId(fields.actor_id, 'actor_id');
-  if (actor === target) throw badEvent('actor_id and target_id are the same');
+  const actor = type === 'erase' ? target : readUserId(fields.actor_id, 'actor_id');
+  if (actor === target && type !== 'erase') throw badEvent('actor_id and target_id are the same');
   const event = stamped(type, actor, target, fields, origin);
-  if (type === 'block' && fields.reason != null) {
-    event.reason = readText(fields.reason, 'reason', eventLimits.reasonChars);
+  if (type === 'block' && fields.reason != null) event.reason = fields.reason as string;
+  if (type === 'unmatch' && typeof fields.match_id === 'string') {
+    const id = fields.match_id.toLowerCase();
+    if (matchIdPattern.test(id)) event.matchId = id;
   }
+  if (fields !== given) event.salvaged = true;
   return event;
 }
 
@@ -77,5 +89,11 @@ function swipeTypeOf({ type, liked }: Fields): SwipeType {
 function stamped(type: PairEventType, actor: UserId, target: UserId, fields: Fields, origin: Origin): PairEvent {
   const givenMs = readTime(fields.occurred_at, origin.timestampMs);
   const id = readEventId(fields.event_id) ?? (givenMs === undefined ? idFromPosition(origin) : idFromTime(givenMs));
-  return { type, actor, target, atMs: givenMs ?? origin.timestampMs, id };
+  if (givenMs !== undefined) return { type, actor, target, atMs: givenMs, id };
+  return { type, actor, target, atMs: origin.timestampMs, id, sequence: sequenceInLog(origin) };
+}
+
+/** 0 for no events. */
+export function latestTimeOf(events: readonly PairEvent[]): number {
+  return events.reduce((latest, { atMs }) => Math.max(latest, atMs), 0);
 }

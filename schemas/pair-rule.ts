@@ -1,8 +1,10 @@
 import { unhandled } from './errors.ts';
+import { inOrder, isKnownToFollow } from './event-order.ts';
 import type { EndReason } from './events.ts';
 import { matchId } from './ids.ts';
+import { eventLimits } from './limits.ts';
 import type { Pair } from './pair.ts';
-import type { PairEvent, PairEventType } from './pair-event.ts';
+import type { PairEvent } from './pair-event.ts';
 import type { UserId } from './user-id.ts';
 
 export interface Match {
@@ -32,67 +34,57 @@ export interface PairState {
   erasedAtMs?: number;
 }
 
-// Only for events with the same time and id. What undoes an event comes after it.
-const tieOrder = {
-  like: 0,
-  super_like: 1,
-  pass: 2,
-  rewind: 3,
-  unmatch: 4,
-  block: 5,
-  unblock: 6,
-  erase: 7,
-} satisfies Record<PairEventType, number>;
-
-const compareText = (one: string, other: string): number => (one < other ? -1 : one > other ? 1 : 0);
-
-/** The events in the order in which they count, without repeats. */
-export function inOrder(events: readonly PairEvent[]): PairEvent[] {
-  const seen = new Set<string>();
-  return events
-    .toSorted(
-      (one, other) =>
-        one.atMs - other.atMs ||
-        compareText(one.id, other.id) ||
-        tieOrder[one.type] - tieOrder[other.type] ||
-        compareText(one.actor, other.actor),
-    )
-    .filter(({ actor, type, id }) => seen.size < seen.add(`${actor} ${type} ${id}`).size);
+/** What the rule must remember beside the state. */
+interface Memory {
+  pair: Pair;
+  events: readonly PairEvent[];
+  /** Each person's latest block. */
+  lastBlocks: Map<UserId, PairEvent>;
+  /** Of unmatches that came when their match did not stand yet: the latest time, and the matches named. */
+  earlyUnmatchMs: number;
+  unmatchedIds?: Set<string>;
+  possibleIds?: Set<string>;
 }
 
-/** The pair rule: what two people's events add up to, whatever order they are given in. */
-export function pairState(pair: Pair, events: readonly PairEvent[]): PairState {
+/**
+ * The pair rule: what two people's events add up to, whatever order they are given in. `onStep` sees the state after
+ * each, and must copy what it keeps.
+ */
+export function pairState(
+  pair: Pair,
+  events: readonly PairEvent[],
+  onStep?: (event: PairEvent, state: PairState) => void,
+): PairState {
   const state: PairState = { ended: [], likes: new Map(), blocks: new Map(), unmatched: false };
+  if (events.length === 0) return state;
+  const memory: Memory = { pair, events, lastBlocks: new Map(), earlyUnmatchMs: Number.NEGATIVE_INFINITY };
   for (const event of events.length > 1 ? inOrder(events) : events) {
-    if (state.erasedAtMs === undefined) apply(state, pair, event);
+    if (state.erasedAtMs === undefined) apply(state, memory, event);
+    onStep?.(event, state);
   }
   return state;
 }
 
-function apply(state: PairState, pair: Pair, { type, actor, atMs }: PairEvent): void {
+function apply(state: PairState, memory: Memory, event: PairEvent): void {
+  const { type, actor, atMs } = event;
   switch (type) {
     case 'like':
-    case 'super_like': {
-      if (state.match || state.unmatched || state.blocks.size > 0) return;
-      const earlier = state.likes.get(actor);
-      state.likes.set(actor, { atMs: earlier?.atMs ?? atMs, super: earlier?.super || type === 'super_like' });
-      if (state.likes.size === 2) state.match = { id: matchId(pair, state.ended.length + 1), atMs };
+    case 'super_like':
+      applyLike(state, memory, event);
       return;
-    }
     case 'rewind':
       if (!state.match) state.likes.delete(actor);
       return;
     case 'unmatch':
-      if (!state.match) return;
-      state.unmatched = true;
-      startOver(state, 'unmatched', atMs);
+      applyUnmatch(state, memory, event);
       return;
     case 'block':
       if (!state.blocks.has(actor)) state.blocks.set(actor, atMs);
+      memory.lastBlocks.set(actor, event);
       startOver(state, 'blocked', atMs);
       return;
     case 'unblock':
-      state.blocks.delete(actor);
+      if (state.blocks.has(actor) && isKnownToFollow(memory.lastBlocks.get(actor)!, event)) state.blocks.delete(actor);
       return;
     case 'erase':
       state.erasedAtMs = atMs;
@@ -100,10 +92,46 @@ function apply(state: PairState, pair: Pair, { type, actor, atMs }: PairEvent): 
       return;
     case 'pass':
       return;
-    default: {
+    default:
       unhandled(type);
-    }
   }
+}
+
+function applyLike(state: PairState, memory: Memory, { type, actor, atMs }: PairEvent): void {
+  if (state.match || state.unmatched || state.blocks.size > 0) return;
+  const earlier = state.likes.get(actor);
+  state.likes.set(actor, { atMs: earlier?.atMs ?? atMs, super: earlier?.super || type === 'super_like' });
+  if (state.likes.size < 2) return;
+  state.match = { id: matchId(memory.pair, state.ended.length + 1), atMs };
+  const wasUnmatched =
+    atMs - memory.earlyUnmatchMs <= eventLimits.unmatchSkewMs || memory.unmatchedIds?.has(state.match.id);
+  if (wasUnmatched) unmatchAt(state, atMs);
+}
+
+function applyUnmatch(state: PairState, memory: Memory, { atMs, matchId: named }: PairEvent): void {
+  if (named !== undefined && named !== state.match?.id && isPossibleId(memory, named)) {
+    memory.unmatchedIds ??= new Set();
+    memory.unmatchedIds.add(named);
+  } else if (state.match) {
+    unmatchAt(state, atMs);
+  } else {
+    memory.earlyUnmatchMs = atMs;
+  }
+}
+
+/** Any other id, such as one of the app's own, is passed over: it is still clear whom the unmatch names. */
+function isPossibleId(memory: Memory, id: string): boolean {
+  if (!memory.possibleIds) {
+    const blocks = memory.events.filter(({ type }) => type === 'block').length;
+    // Each match after the first needs a block before it. Two more allow for blocks that have yet to arrive.
+    memory.possibleIds = new Set(Array.from({ length: blocks + 3 }, (_, index) => matchId(memory.pair, index + 1)));
+  }
+  return memory.possibleIds.has(id);
+}
+
+function unmatchAt(state: PairState, atMs: number): void {
+  state.unmatched = true;
+  startOver(state, 'unmatched', atMs);
 }
 
 function startOver(state: PairState, reason: EndReason, endedAtMs: number): void {

@@ -92,6 +92,7 @@ export interface PairStory {
   verdict: string;
   match_id: string | null;
   settled: boolean;
+  notes: string[];
 }
 
 export interface Player {

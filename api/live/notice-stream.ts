@@ -2,7 +2,7 @@ import type { Notice } from '../../projections/inbox/inbox.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import { cardOf, loadProfiles } from '../../reads/cards.ts';
 import { positionText } from '../../reads/position-text.ts';
-import { showable } from '../../reads/visibility.ts';
+import { pairStates, showable, wasGoneBeforeBlock } from '../../reads/visibility.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Offsets } from '../../stores/offsets.ts';
@@ -55,14 +55,20 @@ async function bodiesOf(
   user: UserId,
   notices: Notice[],
 ): Promise<(object | undefined)[]> {
-  const others = notices.flatMap(({ kind, other }) => (kind === 'match' && other ? [other as UserId] : []));
-  const [allowed, profiles] = await Promise.all([
-    showable(stores, user, others),
-    loadProfiles(stores.profiles, others),
+  const othersIn = (wanted: Notice['kind']): UserId[] =>
+    notices.flatMap(({ kind, other }) => (kind === wanted && other ? [other as UserId] : []));
+  const blocked = othersIn('remove_card');
+  const [allowed, profiles, states] = await Promise.all([
+    showable(stores, user, othersIn('match')),
+    loadProfiles(stores.profiles, othersIn('match')),
+    pairStates(stores.shards, user, blocked),
   ]);
-  return notices.map(({ kind, match_id, at_ms, other: name }) => {
+  const removable = new Set(blocked.filter((other, index) => !wasGoneBeforeBlock(user, other, states[index]!)));
+  const firstReload = notices.findIndex(({ kind }) => kind === 'reload');
+  return notices.map(({ kind, match_id, at_ms, other: name }, index) => {
     const other = name as UserId;
-    if (kind === 'remove_card') return other ? { user_id: other } : undefined;
+    if (kind === 'reload') return index === firstReload ? {} : undefined;
+    if (kind === 'remove_card') return removable.has(other) ? { user_id: other } : undefined;
     if (kind === 'unmatch') return { match_id };
     const card = allowed.get(other)?.match?.id === match_id ? cardOf(other, profiles.get(other)) : undefined;
     return { match_id, matched_at: new Date(at_ms).toISOString(), user: card };

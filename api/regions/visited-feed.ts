@@ -12,7 +12,7 @@ import type { Regions } from './regions.ts';
  */
 export async function visitedFeed(
   regions: Regions,
-  stores: Pick<ReadSide, 'seen' | 'blocks' | 'shards'>,
+  stores: Pick<ReadSide, 'seen' | 'blocks' | 'profiles' | 'shards'>,
   request: FastifyRequest,
 ): Promise<FeedPage | undefined> {
   const { peers } = regions;

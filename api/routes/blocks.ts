@@ -1,7 +1,8 @@
 import { Type } from '@sinclair/typebox';
 import { listBlocks } from '../../reads/block-list.ts';
-import { readText, readUserId } from '../../schemas/fields.ts';
+import { readUserId } from '../../schemas/fields.ts';
 import { eventLimits } from '../../schemas/limits.ts';
+import { storableReason } from '../../schemas/salvage.ts';
 import { problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { act } from '../writes/actions.ts';
@@ -9,11 +10,15 @@ import { nextCursor, noContent, nullable, paging, time, userId, userIdInBody } f
 
 export function blockRoutes(app: App, services: Services): void {
   const reasonShape = nullable(
-    Type.String({ maxLength: eventLimits.reasonChars, description: 'The target never sees it.' }),
+    Type.String({ maxLength: eventLimits.reasonChars, description: 'The target never sees it. A longer one is cut.' }),
   );
   app.post(
     '/blocks',
     {
+      // A block is never refused for its reason.
+      async preValidation({ body }) {
+        if (body?.reason != null) body.reason = storableReason(body.reason);
+      },
       schema: {
         operationId: 'block',
         summary: 'Block someone',
@@ -25,7 +30,7 @@ export function blockRoutes(app: App, services: Services): void {
       },
     },
     async ({ caller, body }, reply) => {
-      const reason = body.reason == null ? undefined : readText(body.reason, 'reason', eventLimits.reasonChars);
+      const reason = body.reason ?? undefined;
       await act(services, { type: 'block', actor: caller.user, target: readUserId(body.user_id, 'user_id'), reason });
       return reply.code(201).send({ status: 'blocked' });
     },

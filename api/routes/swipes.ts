@@ -1,10 +1,10 @@
 import { Type } from '@sinclair/typebox';
-import { listLikes, waitingLikes } from '../../reads/incoming-likes.ts';
+import { countLikesForFree, listLikes } from '../../reads/incoming-likes.ts';
 import { badEvent, readUserId } from '../../schemas/fields.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
-import { rewind } from '../writes/actions.ts';
+import { rewind } from '../writes/rewind.ts';
 import { swipe } from '../writes/swipe.ts';
 import { card, idempotent, nextCursor, nullable, oneOf, paging, reusedKey, userId, userIdInBody } from './shapes.ts';
 
@@ -90,7 +90,10 @@ export function swipeRoutes(app: App, services: Services): void {
         response: {
           200: Type.Object(
             { count: Type.Integer(), likes: Type.Array(like), next_cursor: nextCursor },
-            { description: 'Super likes first. Without the claim `premium: true`, `likes` is empty.' },
+            {
+              description:
+                'Super likes first. Without the claim `premium: true`, `likes` is empty, and `count` follows my own swipes and blocks only at the next UTC day.',
+            },
           ),
           ...problems(),
         },
@@ -99,6 +102,6 @@ export function swipeRoutes(app: App, services: Services): void {
     async ({ caller, query }) =>
       caller.premium
         ? listLikes(services.stores, caller.user, query)
-        : { count: (await waitingLikes(services.stores, caller.user)).length, likes: [], next_cursor: null },
+        : { count: await countLikesForFree(services.stores, caller.user), likes: [], next_cursor: null },
   );
 }

@@ -2,13 +2,11 @@ import { Type } from '@sinclair/typebox';
 import { cardFor } from '../../reads/cards.ts';
 import { exportUser, ownProfile } from '../../reads/own-data.ts';
 import { ageOn } from '../../schemas/age.ts';
-import { parseProfile } from '../../schemas/profile.ts';
-import { noResidence } from '../../schemas/residence.ts';
 import { isUserId } from '../../schemas/user-id.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { erase } from '../writes/actions.ts';
-import { changeProfile } from '../writes/profile.ts';
+import { replaceProfile } from '../writes/profile.ts';
 import { exportShape, givenProfile, ownProfileShape } from './profile-shapes.ts';
 import { card, noContent } from './shapes.ts';
 
@@ -27,10 +25,10 @@ export function userRoutes(app: App, services: Services): void {
         operationId: 'getCard',
         summary: "Someone's card",
         params: Type.Object({ id: Type.String() }),
-        response: { 200: card, ...problems({ 404: 'The same for someone blocked, erased, incognito or unknown.' }) },
+        response: { 200: card, ...problems({ 404: 'The same for someone blocked, erased, hidden or unknown.' }) },
       },
     },
-    async ({ caller, params: { id } }) => found(isUserId(id) ? await cardFor(stores, caller.user, id) : null),
+    async ({ caller, params: { id } }) => found(isUserId(id) ? await cardFor(stores, caller.user, id, caller) : null),
   );
 
   app.get(
@@ -48,6 +46,7 @@ export function userRoutes(app: App, services: Services): void {
   app.put(
     '/users/me',
     {
+      attachValidation: true, // A profile that is refused may still ask to hide.
       schema: {
         operationId: 'putMe',
         summary: 'Replace my whole profile',
@@ -55,10 +54,9 @@ export function userRoutes(app: App, services: Services): void {
         response: { 200: ownProfileShape, ...problems(writeProblems) },
       },
     },
-    async ({ caller: { user }, body }) => {
+    async ({ caller: { user }, body, validationError }) => {
       const now = new Date();
-      const given = parseProfile({ ...body, ...noResidence, user_id: user }, now.getTime());
-      const profile = await changeProfile(services, user, () => given);
+      const profile = await replaceProfile(services, user, body, validationError);
       return { ...profile, age: ageOn(profile.birth_date, now.getTime()), last_active_at: now.toISOString() };
     },
   );
@@ -66,7 +64,7 @@ export function userRoutes(app: App, services: Services): void {
   app.get(
     '/users/me/export',
     { schema: { operationId: 'exportMe', summary: 'Export my data', response: { 200: exportShape, ...problems() } } },
-    ({ caller }) => exportUser(stores, caller.user),
+    ({ caller }) => exportUser(stores, caller.user, caller),
   );
 
   app.delete(

@@ -29,15 +29,35 @@ export interface Attempt {
 export interface Turn {
   /** The last attempt ended without an answer, so its event may be in the log. */
   afterFailure: boolean;
-  /** Throws a 429 if the day's quota is used up. */
-  checkQuota(): void;
+  /** The time of the pair's last rewind, block or the like over HTTP, or 0. */
+  afterMs: number;
+  /** That one failed, and may be in the log. */
+  isInDoubt: boolean;
+  /** Call it right before the write. It throws a 429 if the day's quota is used up. */
+  beginWrite(): void;
 }
 
-type Began = ['answered', string] | ['busy'] | ['claimed', number, number];
+type Began =
+  | ['answered', string]
+  | ['busy']
+  | ['claimed', afterFailure: number, drawn: number, afterMs: number, isInDoubt: number];
+
+/** What a rewind was about to write. */
+export interface Intent {
+  /** A digest. */
+  target: string;
+  id: string;
+  /** Of the swipe that it takes back. */
+  swipedAtMs: number;
+}
 
 /** Stands for a person in another user's keys and answers, where an erasure would not find their id. */
 export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('base64url').slice(0, 22);
+}
+
+export function claimKey(redis: Redis, user: UserId, target: string): string {
+  return transientKey(redis, `claim:${digestOf(target)}`, user);
 }
 
 /** Makes swipes and rewinds safe to send twice, or at the same moment, and keeps the daily quotas. */
@@ -58,36 +78,38 @@ export class Attempts {
     const request = digestOf(attempt.request);
     const most = quota && (quota === 'like' ? this.#settings.dailyLikes : this.#settings.dailySuperLikes);
     const id = this.#nextId();
-    const claim = transientKey(this.#redis, `claim:${target}`, user);
+    const claim = claimKey(this.#redis, user, attempt.target);
     const answerKey = this.#answerKey(attempt);
     const quotaKey = most === undefined ? '' : this.#quotaKey(user, quota!);
     const began = await this.#begin(claim, id, [answerKey, quotaKey, most ?? 0, target]);
     if (began[0] === 'answered') return earlierAnswer(began[1], request);
 
-    const [, afterFailure, drawn] = began;
+    const [, afterFailure, drawn, afterMs, isInDoubt] = began;
+    let isWriting = false;
     const finish = (failed: boolean, answer?: T): Promise<unknown> => {
       const remembered =
         answer === undefined || !answerKey ? ['', ''] : [answerKey, JSON.stringify({ request, answer })];
-      const refund = answer === undefined && drawn === 1 ? quotaKey : '';
+      // A write that failed may be in the log, so it has used its share.
+      const refund = answer === undefined && drawn === 1 && !isWriting ? quotaKey : '';
       return runShared(this.#redis, end, claim, [
         id,
-        failed ? 1 : 0,
+        failed ? this.#doubtKey(user) : '',
         apiLimits.attemptKeptMs,
         ...remembered,
         refund,
         target,
       ]);
     };
-    const checkQuota = (): void => {
-      const detail = `The day's ${most} ${quota!.replace('_', ' ')}s are used up. The day starts at 00:00 UTC.`;
-      if (drawn < 0) throw tooMany('quota_used', detail, dayMs - (Date.now() % dayMs));
+    const beginWrite = (): void => {
+      if (drawn < 0) throw quotaUsed(quota!, most!);
+      isWriting = true;
     };
     try {
-      const answer = await work({ afterFailure: afterFailure === 1, checkQuota: quota ? checkQuota : () => {} });
+      const answer = await work({ afterFailure: afterFailure === 1, afterMs, isInDoubt: isInDoubt === 1, beginWrite });
       await finish(false, answer);
       return answer;
     } catch (error) {
-      const failed = !(error instanceof Problem) || afterFailure === 1;
+      const failed = (isWriting && !(error instanceof Problem)) || afterFailure === 1;
       const finished = finish(failed).catch(() => {}); // The claim runs out by itself.
       if (!failed) await finished;
       throw error;
@@ -97,6 +119,39 @@ export class Attempts {
   async refund(user: UserId, target: UserId): Promise<void> {
     const keys = [this.#quotaKey(user, 'like'), this.#quotaKey(user, 'super_like')];
     await this.#redis.use((client) => Promise.all(keys.map((key) => client.srem(key, digestOf(target)))));
+  }
+
+  /** Runs `resolve` if one of the user's writes has failed since it was last run. */
+  async ifInDoubt(user: UserId, resolve: () => Promise<void>): Promise<void> {
+    const key = this.#doubtKey(user);
+    if (!(await this.#redis.use((client) => client.exists(key)))) return;
+    await resolve();
+    await this.#redis.remove([key]);
+  }
+
+  /** What an earlier try with the same key, or also with none, was about to write. */
+  async intentOf(attempt: Attempt): Promise<Intent | undefined> {
+    const text = await this.#redis.use((client) => client.get(this.#intentKey(attempt)));
+    return text ? JSON.parse(text) : undefined;
+  }
+
+  async noteIntent(attempt: Attempt, intent: Intent): Promise<void> {
+    await this.#redis.use((client) =>
+      client.set(this.#intentKey(attempt), JSON.stringify(intent), 'PX', apiLimits.attemptKeptMs),
+    );
+  }
+
+  /** With a key it stays, since the answer may yet fail to be stored. */
+  async forgetIntent(attempt: Attempt): Promise<void> {
+    if (attempt.idempotencyKey === undefined) await this.#redis.remove([this.#intentKey(attempt)]);
+  }
+
+  #intentKey({ user, idempotencyKey = '' }: Attempt): string {
+    return transientKey(this.#redis, `intent:${digestOf(idempotencyKey)}`, user);
+  }
+
+  #doubtKey(user: UserId): string {
+    return transientKey(this.#redis, 'doubt', user);
   }
 
   async #begin(claim: string, id: string, rest: (string | number)[]): Promise<Exclude<Began, ['busy']>> {
@@ -116,6 +171,11 @@ export class Attempts {
     if (idempotencyKey === undefined) return '';
     return transientKey(this.#redis, `answer:${digestOf(idempotencyKey)}`, user);
   }
+}
+
+function quotaUsed(quota: Quota, most: number): Problem {
+  const detail = `The day's ${most} ${quota.replace('_', ' ')}s are used up. The day starts at 00:00 UTC.`;
+  return tooMany('quota_used', detail, dayMs - (Date.now() % dayMs));
 }
 
 function earlierAnswer<T>(stored: string, request: string): T {

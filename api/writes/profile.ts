@@ -1,47 +1,41 @@
 import { userCellAt } from '../../projections/feed/cells.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { storedAtMsOf } from '../../projections/feed/pools/placement.ts';
-import { loadProfiles } from '../../reads/cards.ts';
+import { type StoredProfile, withPauseHeld } from '../../projections/profiles/stored-profile.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
+import { asFields, badEvent } from '../../schemas/fields.ts';
+import { type HoldReason, holdOfRefused } from '../../schemas/holds.ts';
+import { findNearMiss } from '../../schemas/near-miss.ts';
+import { parseProfile } from '../../schemas/profile.ts';
+import { noVersion } from '../../schemas/profile-version.ts';
+import { noResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import { Problem } from '../problems.ts';
 import { countAgainst } from '../rate-limit.ts';
 import type { Services } from '../services.ts';
+import type { Amendment } from './recorder.ts';
 
-/** A user's changes take turns, or a move, which writes the whole profile back, could undo a pause made at that moment. */
-export async function changeProfile(
+/** `refusal` is what the route's schema has found wrong with the body, if anything. */
+export async function replaceProfile(
   services: Services,
   user: UserId,
-  change: (stored: Profile | undefined) => Profile,
+  body: unknown,
+  refusal?: Error,
 ): Promise<Profile> {
-  const { stores, recorder, attempts, settings, regions } = services;
-  let profile!: Profile;
-  await attempts.run({ user, target: 'own profile', request: 'profile' }, async () => {
-    const [found, erased] = await Promise.all([
-      loadProfiles(stores.profiles, [user]),
-      stores.erased.among(() => [user]),
-    ]);
-    // Asked afresh: a profile written behind the erasure's tombstone would stay in the log for good.
-    if (erased.has(user)) throw new Problem(410, 'erased', 'This user was erased.');
-    const before = found.get(user);
-    profile = regions ? await regions.withResidence(change(before), before) : change(before);
-    // Whoever could move freely could find someone's cell from the distances shown.
-    if (
-      before &&
-      profile.location &&
-      (!before.location || userCellAt(before.location) !== userCellAt(profile.location))
-    ) {
-      await countAgainst(stores.redis, user, {
-        what: 'moves',
-        most: settings.movesPerHour,
-        windowMs: 3_600_000,
-      });
-    }
-    await recorder.recordProfile(user, profile);
-    return null;
-  });
-  return profile;
+  const fields = asFields(body, 'The body');
+  const slip = findNearMiss(fields);
+  const hold = holdOfRefused(slip ? { ...fields, [slip.given]: undefined } : fields, Date.now());
+  let given: Profile;
+  try {
+    if (slip) throw badEvent(`A profile has no field ${slip.given}. Did you mean ${slip.meant}?`);
+    if (refusal) throw refusal;
+    given = parseProfile({ ...fields, ...noResidence, user_id: user }, Date.now());
+  } catch (error) {
+    if (hold) await placeHold(services, user, hold);
+    throw error;
+  }
+  return inTurn(services, user, (stored) => write(services, user, stored, given));
 }
 
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {
@@ -54,8 +48,52 @@ export async function ping(services: Services, user: UserId, location: Location)
     for (const model of await stores.signals.all()) await model.write({ ...noEvents(), profiles: [activity] });
     return;
   }
-  await changeProfile(services, user, (stored) => {
-    if (!stored) throw new Problem(404, 'not_found', 'You have no profile.');
-    return { ...stored, location };
+  await inTurn(services, user, (stored) => {
+    if (!stored?.profile) throw new Problem(404, 'not_found', 'You have no profile.');
+    return write(services, user, stored, { ...withPauseHeld(stored).profile!, location }, { basis: stored.version });
   });
+}
+
+/** The profile that stands is written again with it, since compaction keeps only this record. */
+function placeHold(services: Services, user: UserId, hold: HoldReason): Promise<void> {
+  return inTurn(services, user, (stored) =>
+    services.recorder.recordProfile(user, stored?.profile ?? null, { basis: stored?.version ?? noVersion, hold }),
+  );
+}
+
+/** A user's changes take turns, so that each builds on the one before. */
+async function inTurn<T>(
+  { stores, attempts }: Pick<Services, 'stores' | 'attempts'>,
+  user: UserId,
+  change: (stored: StoredProfile | undefined) => Promise<T>,
+): Promise<T> {
+  let result!: T;
+  await attempts.run({ user, target: 'own profile', request: 'profile' }, async () => {
+    const [[stored], erased] = await Promise.all([
+      stores.profiles.live().then((model) => model.load([user])),
+      stores.erased.among(() => [user]),
+    ]);
+    if (erased.has(user)) throw new Problem(410, 'erased', 'This user was erased.');
+    result = await change(stored);
+    return null;
+  });
+  return result;
+}
+
+async function write(
+  { stores, recorder, settings, regions }: Services,
+  user: UserId,
+  stored: StoredProfile | undefined,
+  given: Profile,
+  amendment?: Amendment,
+): Promise<Profile> {
+  const before = stored?.profile ?? undefined;
+  const profile = regions ? await regions.withResidence(given, before) : given;
+  const hasMoved =
+    before && profile.location && (!before.location || userCellAt(before.location) !== userCellAt(profile.location));
+  // Whoever could move freely could find someone's cell from the distances shown.
+  if (hasMoved)
+    await countAgainst(stores.redis, user, { what: 'moves', most: settings.movesPerHour, windowMs: 3_600_000 });
+  await recorder.recordProfile(user, profile, amendment);
+  return profile;
 }

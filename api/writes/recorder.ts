@@ -1,26 +1,32 @@
 import type { ReadSide } from '../../projections/read-side.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { Profile } from '../../schemas/events.ts';
+import { type HoldReason, holdsHeader } from '../../schemas/holds.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { pairKey, pairOf } from '../../schemas/pair.ts';
 import { isLike, isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
+import { basisHeader, versionOf } from '../../schemas/profile-version.ts';
+import { sequenceInLog } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import {
-  type Events,
-  eventsOn,
-  hasAny,
-  type LoggedEvent,
-  noEvents,
-  type ProfileChange,
-} from '../../streams/codec/logged-events.ts';
+import { carriesHoldsOnly, type Events, eventsOn, hasAny, noEvents } from '../../streams/codec/logged-events.ts';
 import { matchBatch, type PairStore } from '../../streams/matcher/match-batch.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
 import type { EventWriter } from '../../streams/publisher/event-writer.ts';
 import { Batcher } from './batcher.ts';
 
-export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'trace'>;
+export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'matchId' | 'trace'> & {
+  /** By default, a new one. */
+  id?: string;
+};
+
+/** Marks a profile as less than a whole one from its owner. */
+export interface Amendment {
+  /** The version that it builds on. */
+  basis: string;
+  hold?: HoldReason;
+}
 
 export interface Recorded {
   atMs: number;
@@ -46,7 +52,7 @@ export class Recorder {
   readonly #pairStore: PairStore;
   readonly #stores: WrittenStores;
   readonly #nextId = eventIdSource();
-  readonly #batcher = new Batcher((items: (LoggedEvent | ProfileChange)[]) => this.#apply(items));
+  readonly #batcher = new Batcher((items: Partial<Events>[]) => this.#apply(items));
 
   constructor(writer: EventWriter, pairStore: PairStore, stores: WrittenStores) {
     this.#writer = writer;
@@ -54,51 +60,45 @@ export class Recorder {
     this.#pairStore = pairStore;
   }
 
-  /** The event is timed after all of `earlier`, whatever the clocks say. */
-  async record(action: Action, earlier: PairEvent[]): Promise<Recorded> {
-    const latestMs = earlier.reduce((latest, { atMs }) => Math.max(latest, atMs), 0);
-    const givenMs =
-      latestMs < Date.now() - 2 * eventLimits.clockSkewMs ? undefined : Math.max(Date.now(), latestMs + 1);
-    const { type, actor, target, reason, trace } = action;
-    const id = this.#nextId();
-    const { partition, offset, timestampMs } = await this.#writer.write({
-      type,
-      actor,
-      target,
-      reason,
-      trace,
-      id,
-      atMs: givenMs,
-    });
+  /** The event is timed after `afterMs`, whatever the clocks say. */
+  async record(action: Action, afterMs: number): Promise<Recorded> {
+    const { type, actor, target, reason, matchId, trace, id = this.#nextId() } = action;
+    const givenMs = afterMs < Date.now() - 2 * eventLimits.clockSkewMs ? undefined : Math.max(Date.now(), afterMs + 1);
+    const delivery = await this.#writer.write({ type, actor, target, reason, matchId, trace, id, atMs: givenMs });
+    const { partition, offset, timestampMs } = delivery;
     const atMs = givenMs ?? timestampMs;
-    if (atMs > timestampMs + eventLimits.clockSkewMs || atMs <= latestMs) {
+    if (atMs > timestampMs + eventLimits.clockSkewMs || atMs <= afterMs) {
       throw new RequiteError('UNAVAILABLE', "This machine's clock and Kafka's are more than 5 minutes apart.");
     }
-    const { states, deferred } = await this.#batcher.add({
-      type,
-      actor,
-      target,
-      atMs,
-      id,
-      reason,
-      trace,
-      partition,
-      offset,
-    });
-    return { atMs, state: states.get(pairKey(pairOf(action.actor, action.target))), deferred };
+    const sequence = givenMs === undefined ? sequenceInLog(delivery) : undefined;
+    const events = [{ type, actor, target, atMs, id, sequence, reason, matchId, trace, partition, offset }];
+    const { states, deferred } = await this.#batcher.add(isSwipeType(type) ? { swipes: events } : { blocks: events });
+    return { atMs, state: states.get(pairKey(pairOf(actor, target))), deferred };
   }
 
   /** Null removes the profile. */
-  async recordProfile(userId: UserId, profile: Profile | null): Promise<void> {
-    const { partition, offset, timestampMs } = await this.#writer.writeProfile(userId, profile);
-    await this.#batcher.add({ userId, profile, atMs: timestampMs, partition, offset, storedAtMs: timestampMs });
+  async recordProfile(userId: UserId, profile: Profile | null, amendment?: Amendment): Promise<void> {
+    const { basis, hold } = amendment ?? {};
+    const headers = { ...(basis && { [basisHeader]: basis }), ...(hold && { [holdsHeader]: hold }) };
+    const {
+      partition,
+      offset,
+      timestampMs: storedAtMs,
+    } = await this.#writer.writeProfile(userId, profile, { headers });
+    const change = { userId, profile, atMs: storedAtMs, partition, offset, storedAtMs, basis };
+    const holds = hold ? [{ userId, reason: hold, version: versionOf({ partition, offset, storedAtMs }) }] : [];
+    await this.#batcher.add({ profiles: carriesHoldsOnly(change) ? [] : [change], holds });
   }
 
-  async #apply(items: (LoggedEvent | ProfileChange)[]): Promise<Applied> {
+  /** For events that are in the log already. */
+  async apply(events: Partial<Events>): Promise<void> {
+    await this.#batcher.add(events);
+  }
+
+  async #apply(items: Partial<Events>[]): Promise<Applied> {
     const events = noEvents();
     for (const item of items) {
-      if ('profile' in item) events.profiles.push(item);
-      else events[isSwipeType(item.type) ? 'swipes' : 'blocks'].push(item);
+      for (const kind in item) (events[kind as keyof Events] as unknown[]).push(...item[kind as keyof Events]!);
     }
     const [applied] = await Promise.all([this.#match(events.swipes.concat(events.blocks)), this.#project(events)]);
     return applied;

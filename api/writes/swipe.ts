@@ -1,11 +1,9 @@
-import type { Editions } from '../../projections/core/editions.ts';
 import { dayMs } from '../../projections/limits.ts';
-import type { Profiles } from '../../projections/profiles/profiles.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
 import { loadProfiles } from '../../reads/cards.ts';
-import { isSevered, pairStates, showable } from '../../reads/visibility.ts';
+import { isSevered, pairStates, showable, type VisibilityStores } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
+import { isLike, latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { Problem } from '../problems.ts';
 import type { Services } from '../services.ts';
@@ -39,26 +37,24 @@ export async function swipe(services: Services, given: Swipe, idempotencyKey?: s
   const matchId = await attempts.run(attempt, async (turn) => {
     const made = await recordSwipe(services, given, turn);
     // Still within the attempt: if the card can't be read, the swipe may be sent again.
-    firstAnswer = await answerOf(stores.profiles, target, made);
+    firstAnswer = await answerOf(stores, given, made);
     return made;
   });
-  if (firstAnswer) return firstAnswer;
-  // A block or an erasure since the first answer outranks the promise to repeat it.
-  const shown = matchId && (await showable(stores, actor, [target])).has(target);
-  return answerOf(stores.profiles, target, shown ? matchId : null);
+  return firstAnswer ?? answerOf(stores, given, matchId);
 }
 
 /** Returns the id of the match that the swipe made. */
 async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promise<string | null> {
   const { stores, recorder } = services;
   const { type, actor, target } = given;
+  if (turn.isInDoubt) await Promise.all([actor, target].map((user) => services.doubts.resolve(user)));
   const earlier = (await (await stores.seen.live()).hashes.between([[actor, target]]))[0]!;
   const standing = turn.afterFailure ? [] : standingSwipes(actor, earlier);
   if (repeats(type, standing, services) && !isSevered((await pairStates(stores.shards, actor, [target]))[0]!)) {
     throw new Problem(400, 'duplicate_swipe', 'This swipe has been made already.');
   }
-  turn.checkQuota();
-  const { atMs, state, deferred } = await recorder.record(given, earlier);
+  turn.beginWrite();
+  const { atMs, state, deferred } = await recorder.record(given, Math.max(turn.afterMs, latestTimeOf(earlier)));
   if (type === 'pass') return null;
   if (deferred)
     throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if a like matches.');
@@ -67,9 +63,16 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   return state.match.atMs >= atMs || turn.afterFailure ? state.match.id : null;
 }
 
-async function answerOf(profiles: Editions<Profiles>, id: UserId, matchId: string | null): Promise<SwipeAnswer> {
+/** A block, an erasure or a hold outranks the match, and the promise to repeat an answer. */
+async function answerOf(
+  stores: VisibilityStores,
+  { actor, target: id }: Swipe,
+  matchId: string | null,
+): Promise<SwipeAnswer> {
   if (!matchId) return { status: 'recorded' };
-  const profile = (await loadProfiles(profiles, [id])).get(id);
+  const [allowed, profiles] = await Promise.all([showable(stores, actor, [id]), loadProfiles(stores.profiles, [id])]);
+  if (!allowed.has(id)) return { status: 'recorded' };
+  const profile = profiles.get(id);
   const matchedUser = profile ? { id, name: profile.name, photo_url: profile.photos[0] ?? null } : { id };
   return { status: 'recorded', match: { matched: true, match_id: matchId, matched_user: matchedUser } };
 }

@@ -1,9 +1,8 @@
 import { Command } from 'commander';
 import type { Connections } from '../../engine/connections.ts';
 import { type Engine, startDevEngine } from '../../engine/engine.ts';
+import { upgrade } from '../../engine/upgrade.ts';
 import { lagOf } from '../../stores/offsets.ts';
-import { migrateShards } from '../../stores/postgres/shards/set-up.ts';
-import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { sleep } from '../../stores/timing.ts';
 import type { LoggedMatchEvent } from '../../streams/codec/logged-events.ts';
 import { followMatches } from '../../streams/consumer/follow-matches.ts';
@@ -42,7 +41,7 @@ export function devCommand(): Command {
     .action(({ demo }: { demo?: boolean }) =>
       withConnections(async (connections) => {
         const stop = stopSignal();
-        if (usesLocalStack()) await upgradeOwnData(connections.shards);
+        if (usesLocalStack()) await upgradeOwnData(connections);
         await connections.prepare();
         const from = await connections.admin.ends(['match-events']);
         const engine = await startDevEngine(withDevSecret(connections.settings, 'create'), { log: connections.log });
@@ -63,8 +62,8 @@ export function devCommand(): Command {
 }
 
 /** On servers that are set, when to upgrade is the operator's choice. */
-async function upgradeOwnData(shards: Shards): Promise<void> {
-  const { from, to } = await migrateShards(shards);
+async function upgradeOwnData(connections: Connections): Promise<void> {
+  const { from, to } = await upgrade(connections);
   if (from > 0 && from < to) note(`Upgraded the data in .requite/ from version ${from} to ${to}.`);
 }
 

@@ -1,8 +1,10 @@
 import { Command } from 'commander';
+import { readSideOn } from '../../projections/read-side.ts';
 import { explain } from '../../reads/explain.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { Redis } from '../../stores/redis/redis.ts';
 import { userIdArgument } from '../arguments.ts';
 import { print, printJson, table } from '../output.ts';
 import { withShards } from '../servers.ts';
@@ -15,13 +17,18 @@ export function explainCommand(): Command {
     .option('--json', 'print the result as JSON')
     .action((one: UserId, other: UserId, { json }: { json?: boolean }) => {
       if (one === other) throw new RequiteError('BAD_ARGUMENT', 'Name two different users.');
-      return withShards(async (shards) => {
-        const explanation = await explain(shards, pairOf(one, other));
+      return withShards(async (shards, settings) => {
+        // It asks PostgreSQL alone.
+        const explanation = await explain(
+          readSideOn(settings, shards, new Redis(settings, settings.readTimeoutMs)),
+          pairOf(one, other),
+        );
         if (json) return printJson(explanation);
-        const { timeline, verdict, match_id, settled } = explanation;
+        const { timeline, verdict, match_id, settled, notes } = explanation;
         if (timeline.length > 0)
           await print(table(timeline.map(({ at, actor, type, effect }) => [at, actor, type, effect])));
         await print(match_id ? `${verdict} The match's id is ${match_id}.` : verdict);
+        for (const line of notes) await print(line);
         if (!settled) await print('This has not been announced yet. See `requite status`.');
       });
     });

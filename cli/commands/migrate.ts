@@ -1,21 +1,29 @@
 import { Command } from 'commander';
-import { migrateShards } from '../../stores/postgres/shards/set-up.ts';
+import { count } from '../../engine/format.ts';
+import { previewUpgrade, type Upgraded, upgrade } from '../../engine/upgrade.ts';
 import { print, printJson } from '../output.ts';
 import { withConnections } from '../servers.ts';
 
 export function migrateCommand(): Command {
   return new Command('migrate')
-    .description('bring the SQL schema up to date, and create the topics and Avro schemas that are missing')
+    .description('bring the stored data up to date, and create the topics and Avro schemas that are missing')
+    .option('--dry-run', 'change nothing, and count the matches that the upgrade would make and end')
     .option('--json', 'print the result as JSON')
-    .action(({ json }: { json?: boolean }) =>
+    .action(({ dryRun, json }: { dryRun?: boolean; json?: boolean }) =>
       withConnections(async (connections) => {
-        const { from, to } = await migrateShards(connections.shards);
-        if (connections.settings.kafkaBrokers) await connections.prepare();
-        if (json) await printJson({ from, to });
-        else
-          await print(
-            from === to ? `The database is at version ${to} already.` : `Migrated from version ${from} to ${to}.`,
-          );
+        const result = await (dryRun ? previewUpgrade : upgrade)(connections);
+        if (!dryRun && connections.settings.kafkaBrokers) await connections.prepare();
+        await (json ? printJson(result) : print(render(result, dryRun)));
       }),
     );
+}
+
+function render({ from, to, matches: { made, ended, corrected } }: Upgraded, dryRun?: boolean): string {
+  const versions =
+    from === to
+      ? `The database is at version ${to} already.`
+      : `${dryRun ? 'Would migrate' : 'Migrated'} from version ${from} to ${to}.`;
+  if (!dryRun && made + ended + corrected === 0) return versions;
+  const counts = `${count(made)} made, ${count(ended)} ended and ${count(corrected)} corrected in time`;
+  return `${versions} Matches under the new rules${dryRun ? ' would be' : ''}: ${counts}. Nobody is notified.`;
 }

@@ -1,3 +1,4 @@
+import { copyRankSql } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { limits } from '../../stores/limits.ts';
@@ -9,10 +10,14 @@ import { dayMs, projectionLimits } from '../limits.ts';
 const definition = `
   create table $table (
     actor text collate "C", target text collate "C", type text, id text collate "C", "atMs" bigint not null, reason text,
+    sequence bigint,
     primary key (actor, target, type, id)
   );
   create index on $table (target, "atMs");
-  create index on $table ("atMs")`;
+  create index on $table ("atMs");
+  create index on $table (actor, "atMs" desc, target)`;
+
+const copyRank = (row: string): string => `${row}."atMs", ${copyRankSql(`${row}.id`, `${row}.sequence`)}`;
 
 export interface Flagged {
   user_id: string;
@@ -33,10 +38,11 @@ export class Audit {
   write(events: PairEvent[], range?: OffsetRange): Promise<void> {
     return this.table.write(
       `insert into $table as stored
-       select distinct on (actor, target, type, id) * from json_populate_recordset(null::$table, $1)
-       order by actor, target, type, id, "atMs", reason
+       select distinct on (actor, target, type, id) * from json_populate_recordset(null::$table, $1) as given
+       order by actor, target, type, id, ${copyRank('given')}, reason
        on conflict (actor, target, type, id) do update
-         set "atMs" = least(stored."atMs", excluded."atMs"), reason = least(stored.reason, excluded.reason)`,
+       set "atMs" = least(stored."atMs", excluded."atMs"), reason = least(stored.reason, excluded.reason),
+         sequence = case when (${copyRank('excluded')}) < (${copyRank('stored')}) then excluded.sequence else stored.sequence end`,
       events,
       range,
     );
@@ -52,7 +58,33 @@ export class Audit {
   }
 
   by(actor: UserId): Promise<PairEvent[]> {
-    return this.table.read<PairEvent>('select * from $table where actor = $1', [actor]);
+    return this.#read('select * from $table where actor = $1', [actor]);
+  }
+
+  involving(user: UserId): Promise<PairEvent[]> {
+    return this.#read('select * from $table where actor = $1 or target = $1', [user]);
+  }
+
+  /** Both people's events, for each of the others. */
+  between(user: UserId, others: UserId[]): Promise<PairEvent[]> {
+    return this.#read(
+      `select event.* from unnest($2::text[]) as other, lateral (
+         select * from $table where actor = $1 and target = other union all select * from $table where actor = other and target = $1
+       ) as event`,
+      [user, others],
+    );
+  }
+
+  /** One page of the user's blocks that were not lifted later, newest first. */
+  blocksAfter(actor: UserId, after: { atMs: number; target: string }, limit: number): Promise<PairEvent[]> {
+    return this.#read(
+      `select * from $table as block
+       where actor = $1 and type = 'block' and "atMs" <= $2 and ("atMs" < $2 or target > $3) and not exists (
+         select from $table where (actor, target, type) = (block.actor, block.target, 'unblock') and "atMs" > block."atMs"
+       )
+       order by "atMs" desc, target limit $4`,
+      [actor, after.atMs, after.target, limit],
+    );
   }
 
   /** Those whom too many people blocked within a day, latest first. Lifting a block does not clear it. */
@@ -60,17 +92,23 @@ export class Audit {
     const rows = await this.table.read<Omit<Flagged, 'last_blocked_at'> & { atMs: number }>(
       `with recent as (select * from $table where type = 'block' and "atMs" >= $1::bigint - ${dayMs}),
        suspects as (select target from recent group by target having count(distinct actor) > $2),
-       windows as (
-         select target, "atMs", reason, (
-           select count(distinct actor) from $table as earlier
-           where earlier.target = recent.target and type = 'block' and earlier."atMs" between recent."atMs" - ${dayMs} and recent."atMs"
-         ) as blockers
-         from recent join suspects using (target)
+       -- A blocker counts for a day from each of their blocks. The running sum of those spans' starts and ends is the count.
+       spans as (
+         select target, "atMs", lag("atMs") over own as before, lead("atMs") over own as after
+         from recent join suspects using (target) window own as (partition by target, actor order by "atMs")
+       ), steps as (
+         select target, "atMs" as at, 1 as step from spans where before is null or before < "atMs" - ${dayMs}
+         union all
+         select target, "atMs" + ${dayMs} + 1, -1 from spans where after is null or after > "atMs" + ${dayMs}
+       ), peaks as (
+         select target, max(blockers) as blockers
+         from (select target, sum(step) over (partition by target order by at) as blockers from steps) as counts group by target
        )
-       select target as user_id, max(blockers) as blockers, max("atMs") as "atMs",
+       select target as user_id, blockers, max("atMs") as "atMs",
          coalesce((array_agg(reason order by "atMs" desc) filter (where reason <> ''))[:10], '{}') as reasons
-       from windows where not exists (select from requite.erasures where user_id = target)
-       group by target having max(blockers) > $2 order by 3 desc, 1 limit $3`,
+       from recent join peaks using (target)
+       where blockers > $2 and not exists (select from requite.erasures where user_id = target)
+       group by target, blockers order by 3 desc, 1 limit $3`,
       [nowMs - projectionLimits.reviewDays * dayMs, projectionLimits.reviewBlockers, limit],
     );
     return rows.map(({ atMs, ...row }) => ({ ...row, last_blocked_at: new Date(atMs).toISOString() }));
@@ -82,5 +120,10 @@ export class Audit {
       [users],
       limits.workerQueryTimeoutMs,
     );
+  }
+
+  async #read(query: string, values: unknown[]): Promise<PairEvent[]> {
+    const rows = await this.table.read<PairEvent>(query, values);
+    return rows.map((row) => ({ ...row, reason: row.reason ?? undefined, sequence: row.sequence ?? undefined }));
   }
 }

@@ -3,6 +3,7 @@ import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
 import { StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import type { Consumer } from '../../streams/consumer/consumer.ts';
+import type { EventLog } from '../../streams/event-log.ts';
 import type { ErasedUsers } from '../../streams/matcher/erased-users.ts';
 import { projectionLimits } from '../limits.ts';
 import type { Editions } from './editions.ts';
@@ -22,7 +23,7 @@ export async function markReadyIfCaughtUp(
 export function projectionConsumer(
   editions: Editions,
   erased: ErasedUsers,
-  admin: KafkaAdmin,
+  eventLog: EventLog,
   urgentWorkIsBehind: () => Promise<boolean>,
 ): Consumer {
   const { projection } = editions;
@@ -37,7 +38,7 @@ export function projectionConsumer(
     mustWait: projection.lowPriority ? urgentWorkIsBehind : undefined,
     async open() {
       model = await editions.open();
-      readyAt = await markReadyIfCaughtUp(model, projection, admin);
+      readyAt = await markReadyIfCaughtUp(model, projection, eventLog.admin);
     },
     checkpoints: () => model.storage.checkpoints(),
     async handle(batch) {
@@ -52,6 +53,7 @@ export function projectionConsumer(
       if (!readyAt && hasReached({}, batch.to) && !(await model.storage.isReady()))
         throw new StoreRewound(projection.name);
       if (readyAt && (await model.storage.markReady(readyAt))) readyAt = undefined;
+      if (!readyAt && !batch.behind) await model.repairLog?.(eventLog);
     },
   };
 }

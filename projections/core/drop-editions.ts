@@ -10,10 +10,11 @@ export async function dropUnlistedEditions(
   db: Database,
   redis: Redis,
   projections: readonly Editions[],
+  { sparesNew = true } = {},
 ): Promise<void> {
   const listed = new Set<string>();
   const liveNumbers = new Map<string, number>();
-  const begunBefore = Date.now() / 1000 - justBegunSeconds;
+  const begunBefore = sparesNew ? Date.now() / 1000 - justBegunSeconds : Number.POSITIVE_INFINITY;
   projections[0]?.refresh();
   for (const editions of projections) {
     const building = await editions.buildingRow();

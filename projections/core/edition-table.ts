@@ -116,3 +116,11 @@ export class EditionTable {
     this.refresh();
   }
 }
+
+/** A namespace may run the matcher and the relay alone. */
+export async function hasProjections(db: Database): Promise<boolean> {
+  const tables = await db.query<{ name: string }>('select tablename as name from pg_tables where schemaname = $1', [
+    db.schema,
+  ]);
+  return tables.some(({ name }) => editionOfName(name));
+}

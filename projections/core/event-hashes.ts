@@ -1,5 +1,7 @@
 import { unknownEventType } from '../../schemas/errors.ts';
+import { compareCopies } from '../../schemas/event-order.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
+import { placesPerSource, sourceOfSequence } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
@@ -16,7 +18,8 @@ const scripts = {
 /** Defines `entriesWith`, for a script that reads one user's hash. */
 export const entriesWithLua = new URL('./event-hashes-with.lua', import.meta.url);
 
-// An entry is a letter for the type, the time in base 36, a colon and the id. A capital means that the other did it.
+// An entry is a letter for the type, the time in base 36, any sequence number as `~source.place`, a colon and the id. A
+// capital means that the other did it.
 // A type with no letter is not kept. What one that is kept means for a swipe is in `seen/standing-swipes.ts`.
 const letters: Record<PairEventType, string | null> = {
   like: 'l',
@@ -30,9 +33,11 @@ const letters: Record<PairEventType, string | null> = {
 };
 const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEventType]));
 
-const isKept = ({ type }: PairEvent): boolean => letters[type] !== null;
-const entryHead = ({ type, atMs }: PairEvent, byOther: boolean): string =>
-  `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}:`;
+export const isKept = ({ type }: PairEvent): boolean => letters[type] !== null;
+const entryHead = ({ type, atMs, sequence }: PairEvent, byOther: boolean): string =>
+  `${byOther ? letters[type]!.toUpperCase() : letters[type]}${base36(atMs)}${sequenceText(sequence)}:`;
+const sequenceText = (sequence: number | undefined): string =>
+  sequence === undefined ? '' : `~${sourceOfSequence(sequence)}.${sequence % placesPerSource}`;
 
 // Slow for a number this large, and the records of a Kafka batch share their time.
 let lastTime = { ms: 0, text: '0' };
@@ -46,15 +51,30 @@ export function eventsIn(entries: string | null | undefined, user: UserId, other
   return (entries ? entries.split('\t') : []).map((entry) => {
     const letter = entry[0]!.toLowerCase();
     const colon = entry.indexOf(':');
-    const [actor, target] = letter === entry[0] ? [user, other] : [other, user];
+    const isOwn = letter === entry[0];
+    const [time, source, place] = entry.slice(1, colon).split(/[~.]/);
     return {
       type: types[letter] ?? unknownEventType('Redis'),
-      actor,
-      target,
-      atMs: Number.parseInt(entry.slice(1, colon), 36),
+      actor: isOwn ? user : other,
+      target: isOwn ? other : user,
+      atMs: Number.parseInt(time!, 36),
+      sequence: place === undefined ? undefined : Number(source) * placesPerSource + Number(place),
       id: entry.slice(colon + 1),
     };
   });
+}
+
+/** As in event-hashes-write.lua. */
+const keptPerType = 8;
+
+/** Whether the event is stored, or was pushed out by newer ones. */
+function holds(stored: PairEvent[], event: PairEvent): boolean {
+  const alike = stored.filter(({ type, actor }) => type === event.type && actor === event.actor);
+  if (alike.filter(({ atMs }) => atMs >= event.atMs).length >= keptPerType) return true;
+  // Format 1 stored no sequence numbers, and only those of blocks were filled in for every pair.
+  const counts = (one: PairEvent): boolean =>
+    isBlockOrUnblock(event) ? compareCopies(one, event) <= 0 : one.atMs <= event.atMs;
+  return alike.some((one) => one.id === event.id && counts(one));
 }
 
 export function isBlockOrUnblock({ type }: PairEvent): boolean {
@@ -62,8 +82,9 @@ export function isBlockOrUnblock({ type }: PairEvent): boolean {
 }
 
 /**
- * For each user, a hash of their events with each other person. It only grows, and is added up when read, which is what
- * makes it the same in any order. A swipe is kept by its swiper; a block or unblock by both people.
+ * For each user, a hash of their events with each other person. It is added up when read, which is what makes it the
+ * same in any order. Of a pair with very many events it keeps the newest of each type.
+ * A swipe is kept by its swiper; a block or unblock by both people.
  */
 export class EventHashes {
   readonly buckets: Buckets;
@@ -111,8 +132,7 @@ export class EventHashes {
         ...(isBlockOrUnblock(event) ? [{ event, pair: [event.target, event.actor] as const }] : []),
       ]);
     const found = await this.between(places.map(({ pair }) => pair));
-    const holds = (stored: PairEvent[], { type, actor, id, atMs }: PairEvent): boolean =>
-      stored.some((one) => one.type === type && one.actor === actor && one.id === id && one.atMs <= atMs);
+
     return [...new Set(places.filter(({ event }, index) => !holds(found[index]!, event)).map(({ event }) => event))];
   }
 

@@ -7,6 +7,7 @@ import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Redis } from '../../stores/redis/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
+import type { EventLog } from '../../streams/event-log.ts';
 import type { ErasedUsers } from '../../streams/matcher/erased-users.ts';
 
 /** What a projection can be built on. */
@@ -70,6 +71,8 @@ export interface Model {
    * it throws `StoreRewound` if they are behind `range.from`. The API and the reconciler write without.
    */
   write(events: Events, range?: OffsetRange): Promise<void>;
+  /** For a model that must write to the log. Its worker calls this once it has no backlog. */
+  repairLog?(eventLog: EventLog): Promise<void>;
   /** Describes each of these events whose effect is not in the store. Writing them again repairs that. */
   missing(events: Events): Promise<string[]>;
   /** Removes what is kept under these users' own ids. It must be quick: a request waits for it. */

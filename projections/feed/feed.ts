@@ -1,3 +1,4 @@
+import { versionOf } from '../../schemas/profile-version.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
@@ -5,7 +6,8 @@ import type { Events } from '../../streams/codec/logged-events.ts';
 import { Buckets } from '../core/buckets.ts';
 import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
 import { projectionLimits } from '../limits.ts';
-import { profiles, type StoredProfile, versionOf } from '../profiles/profiles.ts';
+import { profiles } from '../profiles/profiles.ts';
+import { type StoredProfile, withPauseHeld } from '../profiles/stored-profile.ts';
 import { dateOf, type Entry, entryOf } from './entry.ts';
 import { defaultMapping, Geoshards, parseMapping } from './geoshards/mapping.ts';
 import { Placement } from './pools/placement.ts';
@@ -37,7 +39,12 @@ export class Feed implements Model {
   }
 
   async write(events: Events, range?: OffsetRange): Promise<void> {
-    const rows = events.profiles.map((one) => ({ user_id: one.userId, version: versionOf(one), profile: one.profile }));
+    const rows = events.profiles.map((one) => ({
+      user_id: one.userId,
+      version: versionOf(one),
+      profile: one.profile,
+      holds: [],
+    }));
     await this.placement.write(rows, range);
     if (range) this.watch.tick();
   }
@@ -93,7 +100,7 @@ export class Feed implements Model {
   }
 
   async #place(rows: StoredProfile[], users: readonly UserId[]): Promise<void> {
-    await this.placement.write(rows);
+    await this.placement.write(rows.map(withPauseHeld));
     // Asked afterwards: an erasure may have come between the reading of a profile and its placing.
     await this.forget([...(await this.#stores.erased.among(() => users))]);
   }

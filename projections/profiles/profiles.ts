@@ -1,15 +1,26 @@
-import type { Profile } from '../../schemas/events.ts';
-import type { Origin } from '../../schemas/ids.ts';
+import { type HoldReason, holdReasons } from '../../schemas/holds.ts';
 import { fillInDefaults } from '../../schemas/profile.ts';
+import { basisOf, noVersion, versionOf } from '../../schemas/profile-version.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Events, ProfileChange } from '../../streams/codec/logged-events.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
+import type { EventLog } from '../../streams/event-log.ts';
 import type { Model, Projection } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
+import { notePlaces, writeDueRecords } from './places.ts';
+import type { StoredProfile } from './stored-profile.ts';
 
+// `basis` is that of the newest whole profile. A hold at or above it stands.
 const definition = `
-  create table $table (user_id text collate "C" primary key, version text collate "C" not null, profile json)
-  with (fillfactor = 85)`;
+  create table $table (
+    user_id text collate "C" primary key,
+    version text collate "C" not null,
+    profile json,
+    basis text collate "C",
+    under_age text collate "C",
+    refused text collate "C"
+  ) with (fillfactor = 85);
+  create index on $table (user_id) where under_age is not null`;
 
 /** Profiles in PostgreSQL. A removed one keeps its row, so that an older record can't bring it back. */
 export const profiles: Projection<Profiles> = {
@@ -20,34 +31,38 @@ export const profiles: Projection<Profiles> = {
   model: ({ db }, { id }) => new Profiles(new Table(db, id, definition)),
 };
 
-export interface StoredProfile {
-  user_id: UserId;
-  version: string;
-  profile: Profile | null;
+interface Row extends Omit<StoredProfile, 'holds'>, Partial<Record<HoldReason, string | null>> {
+  basis?: string | null;
 }
 
-/** Digits that sort as records were stored. The time comes first, since producers may put one key on two partitions. */
-export function versionOf({
-  storedAtMs,
-  offset,
-  partition,
-}: Pick<ProfileChange, 'storedAtMs' | 'offset' | 'partition'>): string {
-  return [Math.max(0, storedAtMs), offset, partition]
-    .map((part, at) => String(part).padStart([14, 13, 3][at]!, '0'))
-    .join('');
+function rowsOf({ profiles, holds }: Events): Row[] {
+  const changes = profiles.map((change): Row => {
+    const version = versionOf(change);
+    return { user_id: change.userId, version, profile: change.profile, basis: change.profile && basisOf(version) };
+  });
+  return changes.concat(
+    holds.map(({ userId, reason, version }) => ({
+      user_id: userId,
+      version: noVersion,
+      profile: null,
+      [reason]: version,
+    })),
+  );
 }
 
-/** The origin that gives a record this version or, with `steps`, one just above it and below that of any later record. */
-export function originAt(version: string, steps = 0): Origin {
-  const [timestampMs, offset, partition] = [version.slice(0, 14), version.slice(14, 27), version.slice(27)].map(Number);
-  return { timestampMs: timestampMs!, offset: offset!, partition: partition! + steps };
+function storedOf(row: Row): StoredProfile {
+  const { user_id, version, profile, basis } = row;
+  if (profile) fillInDefaults(profile);
+  const holds = holdReasons.flatMap((reason) => {
+    const held = row[reason];
+    return held && held >= (basis ?? '') ? [{ userId: user_id, reason, version: held }] : [];
+  });
+  return { user_id, version, profile, holds };
 }
 
-const rowOf = (change: ProfileChange): StoredProfile => ({
-  user_id: change.userId,
-  version: versionOf(change),
-  profile: change.profile,
-});
+const isNewer = ['version', ...holdReasons, 'basis']
+  .map((column) => `given.${column} > coalesce(stored.${column}, '')`)
+  .join(' or ');
 
 export class Profiles implements Model {
   readonly storage: Table;
@@ -56,15 +71,36 @@ export class Profiles implements Model {
     this.storage = table;
   }
 
-  async write({ profiles }: Events, range?: OffsetRange): Promise<void> {
+  async write(events: Events, range?: OffsetRange): Promise<void> {
     await this.storage.write(
       `insert into $table as stored
-       select distinct on (user_id) * from json_populate_recordset(null::$table, $1) order by user_id, version desc
-       on conflict (user_id) do update set version = excluded.version, profile = excluded.profile
-       where excluded.version > stored.version`,
-      profiles.map(rowOf),
-      range,
+       select distinct on (user_id) user_id, version, profile,
+         max(basis) over own, max(under_age) over own, max(refused) over own
+       from json_populate_recordset(null::$table, $1) window own as (partition by user_id)
+       order by user_id, version desc
+       on conflict (user_id) do update
+       set version = greatest(stored.version, excluded.version),
+         profile = case when excluded.version > stored.version then excluded.profile else stored.profile end,
+         basis = greatest(stored.basis, excluded.basis),
+         under_age = greatest(stored.under_age, excluded.under_age),
+         refused = greatest(stored.refused, excluded.refused)
+       where ${isNewer.replaceAll('given.', 'excluded.')}`,
+      rowsOf(events),
     );
+    await notePlaces(this.storage, events.profileRecords, range);
+  }
+
+  /** Puts a record behind each that must not be the last under its key. */
+  repairLog(eventLog: EventLog): Promise<void> {
+    return writeDueRecords(eventLog, this.storage, (users) => this.load(users));
+  }
+
+  async underAgeAmong(users: readonly UserId[]): Promise<Set<UserId>> {
+    const rows = await this.storage.read<{ user_id: UserId }>(
+      `select user_id from $table where user_id = any ($1) and under_age >= coalesce(basis, '')`,
+      [users],
+    );
+    return new Set(rows.map(({ user_id }) => user_id));
   }
 
   load(users: readonly UserId[]): Promise<StoredProfile[]> {
@@ -84,12 +120,13 @@ export class Profiles implements Model {
     }
   }
 
-  async missing({ profiles }: Events): Promise<string[]> {
-    if (profiles.length === 0) return [];
+  async missing(events: Events): Promise<string[]> {
+    const given = rowsOf(events).map((row) => ({ ...row, profile: null }));
+    if (given.length === 0) return [];
     const rows = await this.storage.query<{ user_id: string }>(
       `select distinct user_id from json_populate_recordset(null::$table, $1) as given
-       where not exists (select from $table as stored where stored.user_id = given.user_id and stored.version >= given.version)`,
-      [JSON.stringify(profiles.map((change) => ({ ...rowOf(change), profile: null })))],
+       left join $table as stored using (user_id) where ${isNewer}`,
+      [JSON.stringify(given)],
     );
     return rows.map(({ user_id }) => `the profile of ${user_id}`);
   }
@@ -101,8 +138,6 @@ export class Profiles implements Model {
   async sweep(): Promise<void> {}
 
   async #read(query: string, values: unknown[]): Promise<StoredProfile[]> {
-    const rows = await this.storage.read<StoredProfile>(query, values);
-    for (const { profile } of rows) if (profile) fillInDefaults(profile);
-    return rows;
+    return (await this.storage.read<Row>(query, values)).map(storedOf);
   }
 }

@@ -42,7 +42,7 @@ export class Seen implements Model {
   }
 
   /** Those of `others` whom the user has swiped on. Among old swipes, 1 in 10,000 is a false yes. */
-  async among(user: UserId, others: readonly UserId[]): Promise<Set<UserId>> {
+  async among(user: UserId, others: readonly UserId[], counts?: (event: PairEvent) => boolean): Promise<Set<UserId>> {
     const { blooms, entries } = await this.#read(user, others);
     const sinceMs = this.#returnBeforeMs(Date.now());
     return new Set(
@@ -51,7 +51,8 @@ export class Seen implements Model {
         if (!entries[index]) return archived;
         const type = blooms.has(likeMark(other)) ? 'like' : 'pass';
         const old: PairEvent = { type, actor: user, target: other, atMs: sinceMs, id: '' };
-        const swipes = standingSwipes(user, eventsIn(entries[index], user, other), archived ? old : undefined);
+        const events = eventsIn(entries[index], user, other);
+        const swipes = standingSwipes(user, counts ? events.filter(counts) : events, archived ? old : undefined);
         return swipes.some(({ atMs }) => atMs >= sinceMs);
       }),
     );

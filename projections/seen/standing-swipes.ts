@@ -1,5 +1,5 @@
+import { inOrder, isKnownToFollow } from '../../schemas/event-order.ts';
 import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
-import { inOrder } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 
 /**
@@ -8,14 +8,19 @@ import type { UserId } from '../../schemas/user-id.ts';
  */
 export function standingSwipes(user: UserId, events: PairEvent[], archived?: PairEvent): PairEvent[] {
   let swipes = archived ? [archived] : [];
-  const blockers = new Set<UserId>();
+  const blocks = new Map<UserId, PairEvent>();
   for (const event of events.length > 1 ? inOrder(events) : events) {
     const { type, actor } = event;
-    if (type === 'block') blockers.add(actor);
-    else if (type === 'unblock') blockers.delete(actor);
+    if (type === 'block') blocks.set(actor, event);
+    else if (type === 'unblock') lift(blocks, event);
     else if (type === 'rewind') swipes = [];
     else if (actor === user) swipes.push(event);
-    if (blockers.size > 0 && swipes.some((swipe) => isLike(swipe.type))) swipes = [];
+    if (blocks.size > 0 && swipes.some((swipe) => isLike(swipe.type))) swipes = [];
   }
   return swipes;
+}
+
+function lift(blocks: Map<UserId, PairEvent>, unblock: PairEvent): void {
+  const block = blocks.get(unblock.actor);
+  if (block && isKnownToFollow(block, unblock)) blocks.delete(unblock.actor);
 }

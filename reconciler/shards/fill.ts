@@ -12,7 +12,7 @@ import { copyProgressName, matcherCheckpoints } from '../../streams/matcher/chec
 import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
 import { appendEvents } from '../../streams/matcher/pair-events.ts';
 import { behindGate, phaseOf } from '../../streams/matcher/phase.ts';
-import { typeOfCode } from '../../streams/matcher/type-codes.ts';
+import { eventOfRow } from '../../streams/matcher/type-codes.ts';
 import { loadAnnounced } from '../../streams/relay/recovery.ts';
 
 export async function startEmpty(sql: Sql): Promise<void> {
@@ -85,12 +85,13 @@ async function copyBucket(source: Sql, target: Sql, map: ShardMap, bucket: numbe
   const [first, last] = directionKeysIn(bucket);
   for (let after = [first, -1]; ; ) {
     const rows = await source.query<PairEvent & { direction: number; fingerprint: number }>(
-      `select direction, fingerprint, type, actor, target, at_ms as "atMs", event_id as id, trace from requite.pair_events
+      `select direction, fingerprint, type, actor, target, at_ms as "atMs", event_id as id, trace, sequence,
+         match_id as "matchId" from requite.pair_events
        where (direction, fingerprint) > ($1, $2) and direction <= $3 order by 1, 2 limit ${limits.copyRows}`,
       [...after, last],
     );
-    for (const row of rows) row.type = typeOfCode(row.type);
-    if (rows.length > 0) await appendEvents(target, map, rows);
+
+    if (rows.length > 0) await appendEvents(target, map, rows.map(eventOfRow));
     if (rows.length < limits.copyRows) return;
     after = [rows.at(-1)!.direction, rows.at(-1)!.fingerprint];
   }

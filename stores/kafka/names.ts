@@ -26,3 +26,5 @@ export function within(offsets: Offsets, topics: readonly Topic[]): Offsets {
     Object.entries(offsets).filter(([name]) => topics.includes(splitPartitionName(name).topic)),
   );
 }
+
+export const parkedHeader = 'requite.parked';

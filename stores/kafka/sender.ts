@@ -47,16 +47,18 @@ export class Sender {
   }
 
   /** Records given in one turn of the event loop, or while a request is in flight, share a batch. */
-  async send(topic: Topic, record: OutgoingRecord): Promise<Delivery> {
-    const { records, stored } = this.enqueue(topic, record);
+  async send(topic: Topic, record: OutgoingRecord, toPartition?: number): Promise<Delivery> {
+    const { records, stored } = this.enqueue(topic, record, toPartition);
     const index = records.count - 1;
     const { partition, offset, timestampMs } = await stored;
     return { partition, offset: offset + index, timestampMs };
   }
 
   /** For those who need not know a record's place. The records of a batch share one promise, which is much cheaper. */
-  enqueue(topic: Topic, record: OutgoingRecord): Queued {
+  enqueue(topic: Topic, record: OutgoingRecord, toPartition?: number): Queued {
     const queues = this.#queues.get(topic)!;
+    const queue = queues[toPartition ?? (record.key ? partitionOf(record.key, queues.length) : 0)];
+    if (!queue) throw new RequiteError('UNAVAILABLE', `Partition ${toPartition} of ${topic} is not known yet.`);
     const bytes = sizeOf(record);
     if (this.#queuedBytes + bytes > limits.sendQueueBytes) {
       const reason = `${limits.sendQueueBytes >> 20} MB are waiting for Kafka. Await earlier events before sending more.`;
@@ -64,7 +66,7 @@ export class Sender {
     }
     this.#queuedBytes += bytes;
     this.#schedulePump();
-    return queues[record.key ? partitionOf(record.key, queues.length) : 0]!.add(record, bytes);
+    return queue.add(record, bytes);
   }
 
   /** Waits until everything given so far has been stored or has failed. */

@@ -33,8 +33,9 @@ export class CopyRows {
     return this;
   }
 
-  bigint(value: number): this {
-    this.#at = writeInt8(this.#bytes, value, this.#at);
+  /** Nothing is NULL. */
+  bigint(value: number | undefined): this {
+    this.#at = value === undefined ? this.#bytes.writeInt32BE(-1, this.#at) : writeInt8(this.#bytes, value, this.#at);
     return this;
   }
 

@@ -5,7 +5,7 @@ import { resolveSettings } from '../settings.ts';
 import { backoffMs, sleep, until } from '../timing.ts';
 import { Database, type Sql, sqlStateOf } from './database.ts';
 import { runningBuilds, seenLately } from './processes.ts';
-import { checkVersion, migrations, readStoredVersion, schemaVersion } from './schema-version.ts';
+import { checkVersion, migrations, readStoredVersion, type StoredVersion, schemaVersion } from './schema-version.ts';
 
 const migrationLock = -2; // Pairs lock from 0 up, and the settling gate is -1.
 const firstWithProcesses = 4;
@@ -37,17 +37,33 @@ export async function ensureSchema(db: Database): Promise<void> {
   await createDatabaseIfMissing(db);
   const stored = await readStoredVersion(db, db.schema);
   if (stored.version === 0) await migrate(db);
-  else checkVersion(stored);
+  else await checkUpgraded(db, stored);
 }
 
 /** Throws unless the namespace is set up, and this build can work on it. */
 export async function checkSchema(db: Database): Promise<void> {
-  const stored = await readStoredVersion(db, db.schema).catch((error) =>
-    sqlStateOf(error) === '3D000' ? { version: 0 } : Promise.reject(error),
-  );
-  if (stored.version > 0) return checkVersion(stored);
+  const stored = await storedVersionOrNone(db);
+  if (stored.version > 0) return checkUpgraded(db, stored);
   const advice = 'Run `requite run` or `requite import --wait` first, or check REQUITE_NAMESPACE.';
   throw new RequiteError('SCHEMA_BEHIND', `The database has no schema ${db.schema} yet. ${advice}`);
+}
+
+/** Version 0 also where the database does not exist. */
+export function storedVersionOrNone(db: Database): Promise<StoredVersion> {
+  return readStoredVersion(db, db.schema).catch((error) =>
+    sqlStateOf(error) === '3D000' ? { version: 0 } : Promise.reject(error),
+  );
+}
+
+/** Whether the tables are migrated from format 1, but its records have yet to be read by today's rules. */
+export async function owesNewRules(sql: Sql): Promise<boolean> {
+  return (await sql.query('select from requite.engine where owes_new_rules')).length > 0;
+}
+
+async function checkUpgraded(sql: Sql, stored: StoredVersion): Promise<void> {
+  checkVersion(stored);
+  if (await owesNewRules(sql))
+    throw new RequiteError('SCHEMA_BEHIND', 'The upgrade has not finished. Run `requite migrate`.');
 }
 
 async function applyMigrations(db: Database, sql: Sql): Promise<Migrated> {

@@ -1,22 +1,21 @@
-import { decodeAvro } from '../../schemas/avro-reader.ts';
-import { visibilities } from '../../schemas/avro-types.ts';
-import { frameBytes } from '../../schemas/encoder.ts';
+import { decodeAvro, decodeAvroValue } from '../../schemas/avro-reader.ts';
 import { hasCode } from '../../schemas/errors.ts';
-import type { Visibility } from '../../schemas/events.ts';
-import { badEvent, type Fields, readTime, readUserId } from '../../schemas/fields.ts';
+import { badEvent, type Fields } from '../../schemas/fields.ts';
 import { decodeJson } from '../../schemas/json.ts';
-import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
-import { parseProfile } from '../../schemas/profile.ts';
+import { readSequence, sequenceHeader } from '../../schemas/sequence.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
+import { parkedHeader } from '../../stores/kafka/names.ts';
 import type { SchemaRef } from '../../stores/registry/registry.ts';
-import { type BadRecord, type Events, type LoggedEvent, noEvents, type ProfileChange } from './logged-events.ts';
+import { type BadRecord, type Events, type LoggedEvent, noEvents } from './logged-events.ts';
 import { originOf } from './origin.ts';
 import { readOwnSwipe } from './own-swipe.ts';
 import { readPlainSwipe } from './plain-swipe.ts';
+import { addProfileRecord } from './profile-record.ts';
 import type { SchemaCache } from './schema-cache.ts';
+import { type AvroReader, checkSize, schemaRefOf, startAfter } from './wire-format.ts';
 
 type Schemas = Pick<SchemaCache, 'known' | 'fetch' | 'verify' | 'swipeLayouts'>;
 
@@ -29,20 +28,33 @@ export async function decodeRecords(
   const events = noEvents();
   const bad: BadRecord[] = [];
   const fetchSchema = schemaFetcher(schemas);
+  const readAvro: AvroReader = async (ref, bytes, start) => {
+    if (isUnknown(ref, schemas)) await fetchSchema(ref);
+    return decodeAvroValue(schemas.known(ref)!, bytes, start);
+  };
+  function add(record: LogRecord): Promise<void> | undefined {
+    const parkedFor = record.header(parkedHeader);
+    if (parkedFor) throw badEvent(parkedFor.toString());
+    if (record.topic === 'profile-events') return addProfileRecord(events, record, readAvro);
+    const ref = schemaRefOf(record);
+    if (isUnknown(ref, schemas)) return fetchSchema(ref).then(() => addEvent(events, record, ref, schemas));
+    addEvent(events, record, ref, schemas);
+    return undefined;
+  }
   const { swipeLayouts } = schemas;
   for (const record of records) {
     const swipe = byFastPath(record, swipeLayouts, withPasses);
     if (swipe) events.swipes.push(swipe);
     if (swipe !== undefined) continue;
-    const ref = schemaRefOf(record);
     try {
-      if (isUnknown(ref, schemas)) await fetchSchema(ref);
-      addEvent(events, record, ref, schemas);
+      // Only what must wait is awaited: a backlog of swipes in another schema would pay for each turn.
+      const waiting = add(record);
+      if (waiting) await waiting;
     } catch (error) {
       bad.push(asBadRecord(record, error));
     }
   }
-  if (bad.some(({ record }) => schemaRefOf(record) !== undefined)) await schemas.verify();
+  if (bad.some(({ record }) => schemaRefOf(record) !== undefined || record.key?.[0] === 0)) await schemas.verify();
   return { ...events, bad };
 }
 
@@ -82,43 +94,36 @@ function schemaFetcher(schemas: Schemas): (ref: SchemaRef) => Promise<void> {
   };
 }
 
-function schemaRefOf(record: LogRecord): SchemaRef | undefined {
-  const header = record.header('__value_schema_id');
-  if (header?.length === 17 && header[0] === 1) {
-    return header.toString('hex', 1).replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
-  }
-  const { bytes, valueAt, valueEnd } = record;
-  return bytes[valueAt] === 0 && valueEnd - valueAt >= frameBytes ? bytes.readInt32BE(valueAt + 1) : undefined;
-}
-
 function fieldsOf({ value }: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): Fields {
   if (value === null) throw badEvent('a tombstone: the record has no value');
-  if (value.length > eventLimits.recordBytes) throw badEvent(`the value is over ${eventLimits.recordBytes} bytes long`);
+
   if (ref === undefined) return decodeJson(value);
-  return decodeAvro(schemas.known(ref)!, value, typeof ref === 'number' ? frameBytes : 0);
+  return decodeAvro(schemas.known(ref)!, value, startAfter(ref));
 }
 
 function addEvent(events: Events, record: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): void {
-  const { topic, partition, offset } = record;
+  const { topic, partition, offset, timestampMs: storedAtMs } = record;
+  // A block counts however long its reason is.
+  if (topic !== 'block-events') checkSize(record);
+  const fields = fieldsOf(record, ref, schemas);
   if (topic === 'swipe-events') {
-    events.swipes.push(placed(parseSwipe(fieldsOf(record, ref, schemas), originOf(record)), record));
+    events.swipes.push(placed(parseSwipe(fields, originOf(record)), record));
   } else if (topic === 'block-events') {
-    events.blocks.push(placed(parseBlock(fieldsOf(record, ref, schemas), originOf(record)), record));
-  } else if (topic === 'profile-events') {
-    const fields = record.value && fieldsOf(record, ref, schemas);
-    events.profiles.push(profileChangeOf(record, fields && ref !== undefined ? withKnownVisibility(fields) : fields));
+    const event = parseBlock(fields, originOf(record));
+    events.blocks.push({ ...event, ...placed(event, record), storedAtMs });
   } else {
-    events.matches.push(Object.assign(parseMatchEvent(fieldsOf(record, ref, schemas)), { partition, offset }));
+    events.matches.push(Object.assign(parseMatchEvent(fields), { partition, offset, storedAtMs }));
   }
 }
 
-function placed({ type, actor, target, atMs, id, reason }: PairEvent, record: LogRecord): LoggedEvent {
+function placed({ type, actor, target, atMs, id, sequence, reason }: PairEvent, record: LogRecord): LoggedEvent {
   const event: LoggedEvent = {
     type,
     actor,
     target,
     atMs,
     id,
+    sequence: sequence ?? readSequence(record.header(sequenceHeader)),
     reason,
     partition: record.partition,
     offset: record.offset,
@@ -126,20 +131,4 @@ function placed({ type, actor, target, atMs, id, reason }: PairEvent, record: Lo
   const trace = readTrace(record.header(traceHeader));
   if (trace) event.trace = trace;
   return event;
-}
-
-/** The Avro enum's default for a newer writer's symbol. Refusing the record would leave someone who hid in view. */
-function withKnownVisibility(fields: Fields): Fields {
-  const isNew = typeof fields.visibility === 'string' && !visibilities.includes(fields.visibility as Visibility);
-  return isNew ? { ...fields, visibility: 'paused' } : fields;
-}
-
-function profileChangeOf(record: LogRecord, fields: Fields | null): ProfileChange {
-  const { partition, offset, timestampMs } = originOf(record);
-  const userId = readUserId(record.key?.toString(), "the record's key");
-  const profile = fields && parseProfile(fields, timestampMs);
-  // Compaction keeps the last record per key, so under another key one profile could wipe out someone else's.
-  if (profile && profile.user_id !== userId) throw badEvent("the record's key is not the profile's user_id");
-  const atMs = readTime(fields?.occurred_at, timestampMs) ?? timestampMs;
-  return { userId, profile, atMs, partition, offset, storedAtMs: timestampMs };
 }

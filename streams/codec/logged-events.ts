@@ -1,5 +1,7 @@
 import type { MatchEvent, Profile } from '../../schemas/events.ts';
+import type { Hold } from '../../schemas/holds.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
+import { basisOf, noVersion, versionOf } from '../../schemas/profile-version.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
@@ -12,22 +14,40 @@ export interface ProfileChange {
   partition: number;
   offset: number;
   storedAtMs: number;
+  /** On an amendment, such as a change of location: the version that it amends. */
+  basis?: string;
+}
+
+/** What lies where in profile-events, refused records too. */
+export interface ProfileRecord {
+  userId: UserId;
+  partition: number;
+  offset: number;
+  key: Buffer;
+  isTombstone: boolean;
+  /** What would be left of the user if compaction kept this record alone. Undefined if no other can be put in its place. */
+  says?: { version: string; holds: Hold[] };
 }
 
 export interface LoggedMatchEvent extends MatchEvent {
   partition: number;
   offset: number;
+  storedAtMs: number;
 }
 
 export interface LoggedEvent extends PairEvent {
   partition: number;
   offset: number;
+  /** Only on what was read from block-events. */
+  storedAtMs?: number;
 }
 
 export interface Events {
   swipes: LoggedEvent[];
   blocks: LoggedEvent[];
   profiles: ProfileChange[];
+  holds: Hold[];
+  profileRecords: ProfileRecord[];
   matches: LoggedMatchEvent[];
 }
 
@@ -37,7 +57,7 @@ export interface BadRecord {
 }
 
 export function noEvents(): Events {
-  return { swipes: [], blocks: [], profiles: [], matches: [] };
+  return { swipes: [], blocks: [], profiles: [], holds: [], profileRecords: [], matches: [] };
 }
 
 export function eventsOn(topics: readonly Topic[], events: Events): Events {
@@ -45,10 +65,17 @@ export function eventsOn(topics: readonly Topic[], events: Events): Events {
     swipes: topics.includes('swipe-events') ? events.swipes : [],
     blocks: topics.includes('block-events') ? events.blocks : [],
     profiles: topics.includes('profile-events') ? events.profiles : [],
+    holds: topics.includes('profile-events') ? events.holds : [],
+    profileRecords: topics.includes('profile-events') ? events.profileRecords : [],
     matches: topics.includes('match-events') ? events.matches : [],
   };
 }
 
-export function hasAny({ swipes, blocks, profiles, matches }: Events): boolean {
-  return swipes.length + blocks.length + profiles.length + matches.length > 0;
+export function hasAny(events: Events): boolean {
+  return Object.values(events).some((some) => some.length > 0);
+}
+
+/** A tombstone with no version removes nothing. It carries the holds of someone who has never had a profile. */
+export function carriesHoldsOnly(change: ProfileChange): boolean {
+  return !change.profile && basisOf(versionOf(change)) === basisOf(noVersion);
 }

@@ -7,6 +7,7 @@ import { frameBytes } from '../../schemas/encoder.ts';
 import type { SwipeType } from '../../schemas/events.ts';
 import { idFromPosition, idFromTime } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
+import { readSequence, sequenceHeader, sequenceInLog } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { Cursor } from '../../stores/kafka/cursor.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
@@ -44,9 +45,11 @@ export function readOwnSwipe(
 ): LoggedEvent | null | undefined {
   const { bytes, valueAt, valueEnd, partition, offset } = record;
   const start = valueAt + frameBytes;
-  if (record.hasHeaders || valueEnd <= start || bytes[valueAt] !== 0) return undefined;
+  if (valueEnd <= start || bytes[valueAt] !== 0) return undefined;
   const layout = layouts.get(bytes.readInt32BE(valueAt + 1));
   if (!layout) return undefined;
+  let sequence = record.hasHeaders ? soleSequenceOf(record) : undefined;
+  if (record.hasHeaders && sequence === undefined) return undefined;
   const end = valueEnd - layout.laterFields;
   for (let at = end; at < valueEnd; at++) if (bytes[at] !== 0) return undefined;
   const type = layout.types[bytes[start]! / 2];
@@ -73,7 +76,24 @@ export function readOwnSwipe(
     : givenMs === undefined
       ? idFromPosition(record)
       : idFromTime(givenMs);
-  return { type, actor, target, atMs: givenMs ?? record.timestampMs, id, reason: undefined, partition, offset };
+  if (givenMs === undefined) sequence = sequenceInLog(record);
+  return {
+    type,
+    actor,
+    target,
+    atMs: givenMs ?? record.timestampMs,
+    id,
+    sequence,
+    reason: undefined,
+    partition,
+    offset,
+  };
+}
+
+/** An imported row has that header, and no other. */
+function soleSequenceOf(record: LogRecord): number | undefined {
+  const [first, second] = record.headers;
+  return first?.[0] === sequenceHeader && !second ? readSequence(first[1]) : undefined;
 }
 
 /** The end of a string of 1 to 63 printable characters whose length byte is at `at`. For anything else, `end`. */

@@ -1,8 +1,10 @@
 // A fast path for a swipe in JSON as most writers put it: no spaces or escapes, and its fields in the usual order. One
 // match does the work of JSON.parse and the field checks. Whatever does not match is left to them.
+
 import type { SwipeType } from '../../schemas/events.ts';
 import { idFromPosition } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
+import { sequenceInLog } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import type { LoggedEvent } from './logged-events.ts';
@@ -28,6 +30,7 @@ export function readPlainSwipe(record: LogRecord, withPasses: boolean): LoggedEv
     target: parts[3] as UserId,
     atMs,
     id,
+    sequence: sequenceInLog(record),
     reason: undefined,
     partition,
     offset,

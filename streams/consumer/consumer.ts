@@ -15,6 +15,8 @@ import type { Assignment, Worker } from './worker.ts';
 export interface EventBatch extends Events {
   from: Offsets;
   to: Offsets;
+  /** Whether more is waiting in the log already. */
+  behind: boolean;
 }
 
 export interface Consumer<Begun = unknown, More = unknown> {
@@ -45,7 +47,6 @@ export interface Consumer<Begun = unknown, More = unknown> {
 interface Fetched extends EventBatch {
   bad: BadRecord[];
   count: number;
-  behind: boolean;
   /** When a fetch last gave any record. */
   lastRecordAtMs: number;
   begun?: unknown;

@@ -37,13 +37,14 @@ export class ErasedUsers {
     return new Set(rows.map((row) => row.user_id));
   }
 
-  /** Keeps erased users out of the projections. Match events pass: the other person must hear that the match ended. */
+  /** Keeps erased users out of the projections. Match events pass, since the other person must hear that the match
+   * ended, and so does where their profile records lie. */
   async without(events: Events): Promise<Events> {
-    const { swipes, blocks, profiles, matches } = events;
-    if (swipes.length + blocks.length + profiles.length === 0) return events;
+    const { swipes, blocks, profiles, holds, profileRecords, matches } = events;
+    if (swipes.length + blocks.length + profiles.length + holds.length === 0) return events;
     const erased = await this.among(function* () {
       for (const { actor, target } of swipes.concat(blocks)) yield* [actor, target];
-      for (const { userId } of profiles) yield userId;
+      for (const { userId } of [...profiles, ...holds]) yield userId;
     });
     const allowed = ({ type, actor, target }: Events['blocks'][number]): boolean =>
       type !== 'erase' && !erased.has(actor) && !erased.has(target);
@@ -51,6 +52,8 @@ export class ErasedUsers {
       swipes: erased.size > 0 ? swipes.filter(allowed) : swipes,
       blocks: blocks.filter(allowed),
       profiles: profiles.filter(({ userId }) => !erased.has(userId)),
+      holds: holds.filter(({ userId }) => !erased.has(userId)),
+      profileRecords,
       matches,
     };
   }

@@ -7,7 +7,7 @@ import { schemaVersion } from '../../stores/postgres/schema-version.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfDirection } from './event-keys.ts';
-import { typeOfCode } from './type-codes.ts';
+import { eventOfRow } from './type-codes.ts';
 
 export interface DirectionEvents {
   /** Rarely with some of another pair, whose direction has the same key. */
@@ -37,6 +37,9 @@ export async function readEventsByDirection(
     ]),
   );
   const rows = answers.flat().filter(({ type }) => type !== '.');
-  for (const row of rows) row.type = typeOfCode(row.type);
-  return { events: rows as PairEvent[], trusted: answers.every((some) => some.some(({ type }) => type === '.')) };
+
+  return {
+    events: (rows as PairEvent[]).map(eventOfRow),
+    trusted: answers.every((some) => some.some(({ type }) => type === '.')),
+  };
 }

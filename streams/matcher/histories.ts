@@ -28,7 +28,7 @@ export interface PairShard {
 }
 
 interface HistoryRow {
-  /** A line each: the type's code, a or b for the actor, and then the time, the trace and the id, with spaces between. */
+  /** A line each: the type's code, a or b for the actor, and then the rest, as `requite.histories` says. */
   events: string | null;
   version: number | null;
   match_id: string | null;
@@ -83,7 +83,9 @@ function historyOf(pair: Pair, row: HistoryRow): History {
   const events = (row.events?.split('\n') ?? []).map((line): PairEvent => {
     const type = typeOfCode(line[0]!);
     const timeEnd = line.indexOf(' ');
-    const traceEnd = line.indexOf(' ', timeEnd + 1);
+    const sequenceEnd = line.indexOf(' ', timeEnd + 1);
+    const matchIdEnd = line.indexOf(' ', sequenceEnd + 1);
+    const traceEnd = line.indexOf(' ', matchIdEnd + 1);
     const [actor, other]: [UserId, UserId] = line[1] === 'a' ? [pair.a, pair.b] : [pair.b, pair.a];
     return {
       type,
@@ -91,7 +93,9 @@ function historyOf(pair: Pair, row: HistoryRow): History {
       target: type === 'erase' ? actor : other,
       atMs: Number(line.slice(2, timeEnd)),
       id: line.slice(traceEnd + 1),
-      trace: line.slice(timeEnd + 1, traceEnd) || undefined,
+      sequence: sequenceEnd > timeEnd + 1 ? Number(line.slice(timeEnd + 1, sequenceEnd)) : undefined,
+      matchId: line.slice(sequenceEnd + 1, matchIdEnd) || undefined,
+      trace: line.slice(matchIdEnd + 1, traceEnd) || undefined,
     };
   });
   const match = row.match_id === null ? undefined : { id: row.match_id, atMs: row.matched_at_ms };

@@ -1,5 +1,6 @@
 // The table of events that the pair rule needs.
 
+import { copyRankSql } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray, CopyRows } from '../../stores/postgres/binary.ts';
@@ -10,7 +11,7 @@ import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
 import type { ShardReader } from './fence.ts';
-import { codeOfType, typeOfCode } from './type-codes.ts';
+import { codeOfType, eventOfRow } from './type-codes.ts';
 
 /** The database that took a write. */
 export interface Receipt {
@@ -25,20 +26,30 @@ const selectReceipt = (map: ShardMap, fresh: string | number): string => `
   from (select identity as stored, phase from requite.engine) as engine, requite.identity() as identity
   where ${routedBy(map)}`;
 
-/** Stores events, each at the earliest of its times. */
+/** The parts by which `compareCopies` picks one copy of an event. */
+const copyRank = (row: string): string =>
+  `${row}.at_ms, ${copyRankSql(`${row}.event_id`, `${row}.sequence`)}, coalesce(${row}.match_id, 'z')`;
+
+/** Stores events. Of several copies, the one that counts stays. */
 export async function appendEvents(sql: Sql, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   // Sorted, so that two batches with the same events can't deadlock.
   const [receipt] = await sql.query<Receipt>(
     prepared(`with appended as (
-       insert into requite.pair_events as stored (direction, fingerprint, at_ms, type, actor, target, event_id, trace)
-       select distinct on (1, 2) direction, fingerprint, at_ms, type::"char", actor, target, id, nullif(trace, '-')
-       from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
-         string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'))
-         as event (direction, fingerprint, at_ms, type, actor, target, id, trace)
+       insert into requite.pair_events as stored
+         (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id)
+       select distinct on (1, 2) * from (
+         select direction, fingerprint, at_ms, type::"char", actor, target, id as event_id, nullif(trace, '-'),
+           nullif(sequence, -1) as sequence, nullif(match_id, '-') collate "C" as match_id
+         from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
+           string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'), $9::bigint[],
+           string_to_array($10, E'\\n')) as event (direction, fingerprint, at_ms, type, actor, target, id, trace, sequence, match_id)
+       ) as given
        where not exists (select from requite.erasures where user_id = actor)
          and not exists (select from requite.erasures where user_id = target)
-       order by 1, 2, 3
-       on conflict (direction, fingerprint) do update set at_ms = excluded.at_ms where excluded.at_ms < stored.at_ms
+       order by 1, 2, ${copyRank('given')}
+       on conflict (direction, fingerprint) do update
+       set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id
+       where (${copyRank('excluded')}) < (${copyRank('stored')})
        returning 1
      )
      ${selectReceipt(map, '(select count(*) from appended)')}`),
@@ -49,6 +60,8 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
       column(events, (event) => event.target),
       column(events, (event) => event.id),
       column(events, (event) => event.trace ?? '-'),
+      bigintArray(events.map((event) => event.sequence ?? -1)),
+      column(events, (event) => event.matchId ?? '-'),
     ],
   );
   return receipt!;
@@ -58,8 +71,8 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
 export async function copyEvents(db: Database, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   const rows = new CopyRows(
     events.reduce(
-      (size, { actor, target, id, trace }) =>
-        size + 59 + actor.length + target.length + id.length + (trace?.length ?? 0),
+      (size, { actor, target, id, trace, matchId }) =>
+        size + 75 + actor.length + target.length + id.length + (trace?.length ?? 0) + (matchId?.length ?? 0),
       0,
     ),
   );
@@ -71,13 +84,15 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
   // In the upsert's order, so that the two can't deadlock. It also suits the index.
   keyed.sort((one, other) => ((one.direction - other.direction || one.fingerprint - other.fingerprint) < 0 ? -1 : 1));
   for (const { event, direction, fingerprint } of keyed) {
-    const { atMs, type, actor, target, id, trace } = event;
-    rows.row(8).bigint(direction).bigint(fingerprint).bigint(atMs);
+    const { atMs, type, actor, target, id, trace, sequence, matchId } = event;
+    rows.row(10).bigint(direction).bigint(fingerprint).bigint(atMs);
     rows.ascii(codeOfType(type)).ascii(actor).ascii(target).ascii(id).ascii(trace);
+    rows.bigint(sequence).ascii(matchId);
   }
   // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
   const statement = `set transaction isolation level read committed;
-    copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace) from stdin (format binary);
+    copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id)
+    from stdin (format binary);
     do $$ begin perform ${routedBy(map)}; end $$`;
   return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map, events.length)))[0]!;
 }
@@ -104,12 +119,25 @@ export function answeredLikes(shards: Shards, read: ShardReader, likes: PairEven
 export async function eventsBy(shards: Shards, actor: UserId): Promise<PairEvent[]> {
   const rows = await shards.routed((map) =>
     shards.primary(map.ownerOf(bucketOfUser(actor))).query<PairEvent>(
-      `select type, actor, target, at_ms as "atMs", event_id as id from requite.pair_events
+      `select type, actor, target, at_ms as "atMs", event_id as id, sequence, match_id as "matchId"
+       from requite.pair_events
        where direction between $2 and $3 and actor = $1 and ${routedBy(map)}`,
       [actor, ...directionKeysOf(actor)],
     ),
   );
-  return rows.map((row) => ({ ...row, type: typeOfCode(row.type) }));
+  return rows.map(eventOfRow);
+}
+
+export async function hasEventsBy(shards: Shards, actor: UserId): Promise<boolean> {
+  const rows = await shards.routed((map) =>
+    shards
+      .primary(map.ownerOf(bucketOfUser(actor)))
+      .query(
+        `select from requite.pair_events where direction between $2 and $3 and actor = $1 and ${routedBy(map)} limit 1`,
+        [actor, ...directionKeysOf(actor)],
+      ),
+  );
+  return rows.length > 0;
 }
 
 /** The events that are not stored, or are stored with a later time. */

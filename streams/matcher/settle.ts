@@ -1,6 +1,7 @@
+import { inOrder } from '../../schemas/event-order.ts';
 import { distinctPairs, type Pair } from '../../schemas/pair.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
-import { inOrder, type PairState, pairState } from '../../schemas/pair-rule.ts';
+import { type PairState, pairState } from '../../schemas/pair-rule.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
@@ -27,7 +28,7 @@ export interface Settled {
  * Brings the pairs' matches in line with their histories, and puts the difference in the outbox. While a shard that they
  * need is recovering, pairs are only noted for later, and are missing from the result. No pair may be given twice.
  */
-export async function settle(shards: Shards, pairs: readonly Pair[]): Promise<Settled[]> {
+export async function settle(shards: Shards, pairs: readonly Pair[], { historical = false } = {}): Promise<Settled[]> {
   const settled: Settled[][] = [];
   for (const chunk of inChunks(pairs, limits.settlePairs)) {
     const left = new Set(chunk);
@@ -35,7 +36,9 @@ export async function settle(shards: Shards, pairs: readonly Pair[]): Promise<Se
       const map = await thawed(shards, given, [...left]);
       const groups = map.byOwner([...left], bucketOfPair);
       await shards.each([...groups.keys()], async (db, shard) => {
-        settled.push(await db.transaction((sql) => settleIn({ shards, map, shard, sql }, groups.get(shard)!)));
+        settled.push(
+          await db.transaction((sql) => settleIn({ shards, map, shard, sql }, groups.get(shard)!, historical)),
+        );
         for (const pair of groups.get(shard)!) left.delete(pair);
       });
     });
@@ -71,7 +74,7 @@ async function thawed(shards: Shards, given: ShardMap, pairs: Pair[]): Promise<S
   return map;
 }
 
-async function settleIn(home: PairShard, all: readonly Pair[]): Promise<Settled[]> {
+async function settleIn(home: PairShard, all: readonly Pair[], historical: boolean): Promise<Settled[]> {
   const { map, sql } = home;
   const { phase, lowWatermark } = await lock(home, all);
   const pairs = phase === 'live' ? all.filter((pair) => !isFrozen(map, pair)) : [];
@@ -85,7 +88,7 @@ async function settleIn(home: PairShard, all: readonly Pair[]): Promise<Settled[
     for (const one of announcements) one.trace = traceOfCause(events, one);
     return { pair, state, announcements, version: announced.version + announcements.length };
   });
-  await announce(sql, settled);
+  await announce(sql, settled, historical);
   return settled;
 }
 

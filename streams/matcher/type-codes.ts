@@ -26,3 +26,11 @@ export function codeOfType(type: PairEventType): string {
 export function typeOfCode(code: string): PairEventType {
   return typesByCode.get(code) ?? unknownEventType('PostgreSQL');
 }
+
+/** Makes an event of a row, in place. */
+export function eventOfRow<Row extends PairEvent>(row: Row): Row {
+  row.type = typeOfCode(row.type);
+  row.sequence ??= undefined;
+  row.matchId ??= undefined;
+  return row;
+}

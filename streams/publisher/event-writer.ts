@@ -1,6 +1,7 @@
-import { avroEncoder, type Encoder, encodeJson } from '../../schemas/encoder.ts';
+import { avroEncoder, type Encoder, encodeJson, type WireFields } from '../../schemas/encoder.ts';
 import type { Profile } from '../../schemas/events.ts';
 import { isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
+import { sequenceHeader } from '../../schemas/sequence.ts';
 import { traceHeader } from '../../schemas/trace.ts';
 import { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
@@ -10,6 +11,7 @@ import type { Log } from '../../stores/log.ts';
 import { openRegistry } from '../../stores/registry/registry.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { registerVersions } from '../codec/own-schemas.ts';
+import { literalKeyHeaders } from '../codec/profile-key.ts';
 import type { SchemaCache } from '../codec/schema-cache.ts';
 import { ensureTopics } from '../topics/ensure-topics.ts';
 
@@ -18,6 +20,13 @@ export type Encoders = Record<(typeof inputKinds)[number], Encoder>;
 
 /** A checked event. Without a time or id it gets the defaults, which derive from where Kafka stores it. */
 export type OutgoingEvent = Omit<PairEvent, 'atMs' | 'id'> & Partial<Pick<PairEvent, 'atMs' | 'id'>>;
+
+export interface ProfileOptions {
+  atMs?: number;
+  headers?: Record<string, string>;
+  /** By default, the user's id and its usual partition. */
+  place?: { key: Buffer; partition: number };
+}
 
 /** For writers that have no database. They never register the match schema, so a wiped registry can't pass for whole. */
 async function registeredEncoders(settings: Settings): Promise<Encoders> {
@@ -62,9 +71,27 @@ export class EventWriter {
   }
 
   /** Null removes the profile. */
-  writeProfile(userId: string, profile: Profile | null, atMs?: number): Promise<Delivery> {
+  writeProfile(
+    userId: string,
+    profile: Profile | null,
+    { atMs, headers, place }: ProfileOptions = {},
+  ): Promise<Delivery> {
+    const key = place?.key ?? Buffer.from(userId, 'latin1');
     const value = profile && this.#encoders.profile({ type: 'profile', ...profile, occurred_at: atMs });
-    return this.#sender.send('profile-events', { key: Buffer.from(userId, 'latin1'), value });
+    const all = { ...headers, ...literalKeyHeaders(key, userId) };
+    return this.#sender.send(
+      'profile-events',
+      { key, value, headers: Object.keys(all).length > 0 ? all : undefined },
+      place?.partition,
+    );
+  }
+
+  /** In JSON, since it need not fit the schema. The workers refuse it, and place the hold that it asks for. */
+  writeRefusedProfile(userId: string, fields: WireFields): Promise<Delivery> {
+    return this.#sender.send('profile-events', {
+      key: Buffer.from(userId, 'latin1'),
+      value: encodeJson({ type: 'profile', user_id: userId, ...fields }),
+    });
   }
 
   close(): Promise<void> {
@@ -72,8 +99,8 @@ export class EventWriter {
   }
 
   #recordOf(event: OutgoingEvent): OutgoingRecord {
-    const { type, actor, target, reason, id, atMs, trace } = event;
-    const headers = trace ? { [traceHeader]: trace } : undefined;
+    const { type, actor, target, reason, id, atMs, matchId } = event;
+    const headers = headersFor(event);
     const key = Buffer.from(target, 'latin1');
     if (topicOf(event) === 'swipe-events') {
       return {
@@ -93,9 +120,18 @@ export class EventWriter {
         reason,
         event_id: id,
         occurred_at: atMs,
+        match_id: matchId,
       }),
     };
   }
+}
+
+function headersFor({ trace, sequence }: OutgoingEvent): OutgoingRecord['headers'] {
+  if (!trace && sequence === undefined) return undefined;
+  return {
+    ...(trace && { [traceHeader]: trace }),
+    ...(sequence !== undefined && { [sequenceHeader]: String(sequence) }),
+  };
 }
 
 function topicOf({ type }: OutgoingEvent): 'swipe-events' | 'block-events' {

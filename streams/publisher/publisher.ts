@@ -1,16 +1,18 @@
 // The entry point `requite/publisher`.
 
 import { blockTypes, swipeTypes } from '../../schemas/avro-types.ts';
-import { RequiteError } from '../../schemas/errors.ts';
+import { hasCode, RequiteError } from '../../schemas/errors.ts';
 import type { InputEvent } from '../../schemas/events.ts';
-import { asFields, readChoice, readTime, readUserId } from '../../schemas/fields.ts';
-import { eventIdSource } from '../../schemas/ids.ts';
-import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
+import { asFields, type Fields, readChoice, readTime, readUserId, userIdOrNothing } from '../../schemas/fields.ts';
+import { hidesUnderWrongName, holdOfRefused } from '../../schemas/holds.ts';
+import { eventIdSource, idFromPosition } from '../../schemas/ids.ts';
+import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseProfile } from '../../schemas/profile.ts';
+import { protectiveTypeOf } from '../../schemas/salvage.ts';
 import { readTrace } from '../../schemas/trace.ts';
 import { type Log, silentLog } from '../../stores/log.ts';
 import { resolveSettings, type Settings } from '../../stores/settings.ts';
-import { openWriter } from './event-writer.ts';
+import { type EventWriter, type OutgoingEvent, openWriter } from './event-writer.ts';
 
 export { RequiteError } from '../../schemas/errors.ts';
 export { type Settings, settingsFromEnv } from '../../stores/settings.ts';
@@ -29,6 +31,8 @@ export interface Publisher {
 
 const inputTypes = [...swipeTypes, ...blockTypes, 'profile'] as const;
 
+const defaultId = idFromPosition({ partition: 0, offset: 0, timestampMs: 0 });
+
 /** Connects to Kafka, and creates the topics and registers the schemas if nobody has yet. */
 export async function createPublisher(given: Partial<Settings>, log: Log = silentLog): Promise<Publisher> {
   const writer = await openWriter(resolveSettings(given), log);
@@ -37,20 +41,21 @@ export async function createPublisher(given: Partial<Settings>, log: Log = silen
 
   function write(event: InputEvent, trace: string | undefined): Promise<unknown> {
     const fields = asFields(event, 'the event');
-    const type = fields.type == null && 'liked' in fields ? 'like' : readChoice(fields.type, 'type', inputTypes);
-    const nowMs = Date.now();
-    if (type === 'profile') {
-      const profile = parseProfile(fields, nowMs);
-      return writer.writeProfile(profile.user_id, profile, readTime(fields.occurred_at, nowMs));
-    }
+    const type =
+      fields.type == null && 'liked' in fields
+        ? 'like'
+        : readChoice(protectiveTypeOf(fields.type) ?? fields.type, 'type', inputTypes);
+    if (type === 'profile') return writeProfile(writer, fields);
     const parse = (blockTypes as readonly string[]).includes(type) ? parseBlock : parseSwipe;
-    const parsed = parse(fields, { partition: 0, offset: 0, timestampMs: nowMs });
-    // Kafka's clock times the event. An id of ours makes a batch that had to be sent twice count once.
-    const id = fields.event_id == null ? nextId() : parsed.id;
-    const untimed = { type: parsed.type, actor: parsed.actor, target: parsed.target, reason: parsed.reason, id, trace };
+    const parsed = parse(fields, { partition: 0, offset: 0, timestampMs: Date.now() });
     if (trace) parsed.trace = trace;
-    const written = writer.enqueue(fields.occurred_at == null ? untimed : parsed);
+    const written = writer.enqueue(parsed.sequence === undefined ? parsed : untimed(parsed));
     return type === 'erase' ? Promise.all([written, writer.writeProfile(parsed.target, null)]) : written;
+  }
+
+  /** Kafka's clock and order place the event. An id of ours makes a batch that had to be sent twice count once. */
+  function untimed({ type, actor, target, reason, matchId, id, trace }: PairEvent): OutgoingEvent {
+    return { type, actor, target, reason, matchId, id: id === defaultId ? nextId() : id, trace };
   }
 
   function checkOpen(): void {
@@ -76,6 +81,25 @@ export async function createPublisher(given: Partial<Settings>, log: Log = silen
       return writer.close();
     },
   };
+}
+
+/** A profile that is refused still hides its user, if it asks for that. */
+async function writeProfile(writer: EventWriter, fields: Fields): Promise<void> {
+  const nowMs = Date.now();
+  try {
+    const given = hidesUnderWrongName(fields) ? { ...fields, visibility: 'paused' } : fields;
+    const profile = parseProfile(given, nowMs);
+    await writer.writeProfile(profile.user_id, profile, { atMs: readTime(fields.occurred_at, nowMs) });
+  } catch (error) {
+    const userId = userIdOrNothing(fields.user_id);
+    const hold = hasCode(error, 'BAD_EVENT') && holdOfRefused(fields, nowMs);
+    if (userId && hold)
+      await writer.writeRefusedProfile(
+        userId,
+        hold === 'under_age' ? { birth_date: fields.birth_date } : { visibility: 'paused' },
+      );
+    throw error;
+  }
 }
 
 const emptied = new WeakMap<Promise<unknown>, Promise<void>>();

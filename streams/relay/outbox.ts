@@ -15,6 +15,7 @@ export interface OutboxRow extends Pair {
   reason: EndReason | null;
   at_ms: number;
   trace: string | null;
+  historical: boolean;
 }
 
 export interface OutboxState {
@@ -22,7 +23,7 @@ export interface OutboxState {
   lastBatch: number;
 }
 
-const rowColumns = 'user_a as a, user_b as b, version, type, match_id, reason, at_ms, trace';
+const rowColumns = 'user_a as a, user_b as b, version, type, match_id, reason, at_ms, trace, historical';
 const mine = `relay_token = $1 and phase <> 'unverified' and identity = requite.identity()`;
 
 export function replaced(): RequiteError {

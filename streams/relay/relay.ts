@@ -141,6 +141,7 @@ class Relay {
       reason: row.reason ?? undefined,
       event_id: matchEventId(row, row.version),
       occurred_at: row.at_ms,
+      historical: row.historical || undefined,
     });
     return { key: Buffer.from(pairKey(row)), value, headers: row.trace ? { [traceHeader]: row.trace } : undefined };
   }

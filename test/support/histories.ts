@@ -35,7 +35,7 @@ export interface HistoryShape {
 export function generateHistory(seed: number, shape: HistoryShape = {}): ModelEvent[] {
   const { circles = 1, peoplePerCircle = 3, eventsPerCircle = 40 } = shape;
   const random = randomFrom(seed);
-  const anyTime = () => timeAt(below(random, eventsPerCircle));
+  const anyTime = () => timeAt(60 * below(random, eventsPerCircle));
   const events: ModelEvent[] = [];
   for (let circle = 0; circle < circles; circle++) {
     const people = names.slice(0, peoplePerCircle).map((name) => `${name}.${circle}`);

@@ -11,6 +11,9 @@ export interface ModelEvent {
   target_id?: string;
   event_id: string;
   occurred_at: string;
+  match_id?: string;
+  /** For an event that was given no time: where it first stood in its topic. */
+  place?: { partition: number; offset: number };
 }
 
 export interface ModelMatch {
@@ -34,17 +37,39 @@ function idOf(a: string, b: string, nth: number) {
   return bytes.toString('hex', 0, 16).replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }
 
+const leastProtectiveFirst = ['like', 'super_like', 'pass', 'unblock', 'rewind', 'unmatch', 'block', 'erase'];
+
+/** What tells the order of events with the same time, and the event's place by that. */
+function clueOf({ type, event_id, place, swiper_id }: ModelEvent) {
+  const padded = (value: number | string) => String(value).padStart(130, '0');
+  if (place) return { kind: `${swiper_id ? 1 : 2} ${padded(place.partition)}`, place: padded(place.offset) };
+  if (/^\d+$/.test(event_id)) return { kind: '3', place: padded(event_id) };
+  return { kind: leastProtectiveFirst.indexOf(type) < 4 ? '0' : '4', place: '' };
+}
+
+export function inModelOrder(x: ModelEvent, y: ModelEvent) {
+  const keyOf = (event: ModelEvent) =>
+    [...Object.values(clueOf(event)), leastProtectiveFirst.indexOf(event.type), event.event_id].join('\t');
+  return Date.parse(x.occurred_at) - Date.parse(y.occurred_at) || bytewise(keyOf(x), keyOf(y));
+}
+
 function historyOf(events: ModelEvent[], two: string[]) {
   const identity = (event: ModelEvent) => JSON.stringify([author(event), object(event), event.type, event.event_id]);
   return events
     .filter((event) => two.includes(object(event)) && (event.type === 'erase' || two.includes(author(event)!)))
-    .sort((x, y) => Date.parse(x.occurred_at) - Date.parse(y.occurred_at) || bytewise(x.event_id, y.event_id))
+    .sort(inModelOrder)
     .filter((event, index, all) => all.findIndex((other) => identity(other) === identity(event)) === index);
 }
 
-function isBlocking(user: string, past: ModelEvent[]) {
-  const own = past.filter((event) => author(event) === user && ['block', 'unblock'].includes(event.type));
-  return own.at(-1)?.type === 'block';
+/** A block stands until an unblock that is known to be later. */
+export function isBlocking(user: string, past: ModelEvent[]) {
+  const own = past.filter((event) => author(event) === user);
+  const at = own.findLastIndex(({ type }) => type === 'block');
+  const block = own[at];
+  const isLater = (event: ModelEvent) =>
+    Date.parse(event.occurred_at) > Date.parse(block.occurred_at) ||
+    (clueOf(event).kind === clueOf(block).kind && clueOf(event).place > clueOf(block).place);
+  return at >= 0 && !own.slice(at).some((event) => event.type === 'unblock' && isLater(event));
 }
 
 function hasStandingLike(user: string, two: string[], past: ModelEvent[]) {
@@ -62,18 +87,24 @@ export function matchesBetween(events: ModelEvent[], one: string, other: string)
   const two = [one, other].sort(bytewise);
   const history = historyOf(events, two);
   const matches: ModelMatch[] = [];
-  history.forEach(({ type, occurred_at }, index) => {
+  // Unmatches that found no match standing.
+  const early: ModelEvent[] = [];
+  history.forEach((event, index) => {
+    const { type, occurred_at } = event;
     const past = history.slice(0, index + 1);
     const standing = matches.find((match) => !match.ended);
-    if (standing) {
-      if (type in endReasons) standing.ended = { reason: endReasons[type], at: occurred_at };
-      return;
-    }
+    const ends = standing && type in endReasons && (event.match_id ?? standing.match_id) === standing.match_id;
+    if (ends) standing.ended = { reason: endReasons[type], at: occurred_at };
+    else if (type === 'unmatch') early.push(event);
+    if (standing) return;
     if (past.some((event) => event.type === 'erase')) return;
     if (matches.some((match) => match.ended?.reason === 'unmatched')) return;
     if (!two.every((user) => hasStandingLike(user, two, past))) return;
     const match_id = idOf(two[0], two[1], matches.length + 1);
     matches.push({ match_id, user_a: two[0], user_b: two[1], matched_at: occurred_at });
+    const endsIt = (one: ModelEvent) =>
+      one.match_id ? one.match_id === match_id : Date.parse(occurred_at) - Date.parse(one.occurred_at) <= 300_000;
+    if (early.some(endsIt)) matches.at(-1).ended = { reason: 'unmatched', at: occurred_at };
   });
   return matches;
 }

@@ -1,5 +1,5 @@
 // What the readers must answer, worked out from the whole history each time, with nothing from the engine.
-import { expectedMatches, type ModelEvent, matchesBetween } from './naive-model.ts';
+import { expectedMatches, inModelOrder, isBlocking, type ModelEvent, matchesBetween } from './naive-model.ts';
 
 const author = (event: ModelEvent) => event.swiper_id ?? event.actor_id;
 const object = (event: ModelEvent) => event.swipee_id ?? event.target_id;
@@ -10,12 +10,21 @@ function between(events: ModelEvent[], one: string, other: string) {
   const identity = (event: ModelEvent) => `${author(event)} ${event.type} ${event.event_id}`;
   return events
     .filter((event) => [one, other].includes(author(event)) && [one, other].includes(object(event)))
-    .sort((x, y) => order(x.occurred_at, y.occurred_at) || order(x.event_id, y.event_id))
+    .sort(inModelOrder)
     .filter((event, index, all) => all.findIndex((same) => identity(same) === identity(event)) === index);
 }
 
-const isBlocking = (user: string, past: ModelEvent[]) =>
-  past.findLast((event) => author(event) === user && event.type.endsWith('block'))?.type === 'block';
+/** When the user's standing block began. */
+function blockedSince(user: string, history: ModelEvent[]) {
+  const lastFree = history.findLastIndex((_, index) => !isBlocking(user, history.slice(0, index + 1)));
+  return history[lastFree + 1]?.occurred_at;
+}
+
+/** A block of someone who had blocked the user before is not listed, like one of someone erased. */
+function listsBlock(user: string, other: string, history: ModelEvent[]) {
+  return isBlocking(user, history) && !(blockedSince(other, history) < blockedSince(user, history));
+}
+
 const isBlocked = (past: ModelEvent[]) => past.some((event) => isBlocking(author(event), past));
 
 /** The user's swipes after the last rewind, and after the last like that a block voided. */
@@ -47,7 +56,7 @@ export function expectedReads(events: ModelEvent[], user: string, people: string
   return {
     showable,
     seen,
-    blocks: others.filter((other) => isBlocking(user, between(events, user, other))).sort(),
+    blocks: others.filter((other) => listsBlock(user, other, between(events, user, other))).sort(),
     likes: likes.map(({ id, super: isSuper }) => ({ user: { id }, super: isSuper, when: 'this week' })),
     matches: matches.map(({ match_id, matched_at, user_a, user_b }) => ({
       match_id,

@@ -44,7 +44,7 @@ export function startExplain(): void {
   followAddress();
 }
 
-function drawStory({ user_a, user_b, timeline, verdict, match_id, settled }: PairStory): Child[] {
+function drawStory({ user_a, user_b, timeline, verdict, match_id, settled, notes }: PairStory): Child[] {
   const steps = timeline.map(({ at, actor, type, effect }) => {
     const deed = type === 'erase' ? 'was erased' : `${actions[type] ?? type} ${actor === user_a ? user_b : user_a}`;
     return html(
@@ -60,6 +60,7 @@ function drawStory({ user_a, user_b, timeline, verdict, match_id, settled }: Pai
       : emptyNote('Nothing is stored on these two. Passes play no part, and are not listed.'),
     html('p', { class: match_id ? 'outcome matched' : 'outcome' }, verdict),
     match_id && html('p', { class: 'muted' }, 'Match ', html('code', {}, match_id)),
+    ...notes.map((note) => html('p', { class: 'warning' }, note)),
     !settled && html('p', { class: 'warning' }, 'This has not been announced yet.'),
   ];
 }

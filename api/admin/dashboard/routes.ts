@@ -63,7 +63,7 @@ export function addDashboard(app: FastifyInstance, sources: DashboardSources): v
     const one = readUserId(query.a, 'The first user');
     const other = readUserId(query.b, 'The second user');
     if (one === other) throw new Problem(400, 'bad_request', 'Name two different users.');
-    return explain(stores.shards, pairOf(one, other));
+    return explain(stores, pairOf(one, other));
   });
 }
 

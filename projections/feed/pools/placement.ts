@@ -1,10 +1,11 @@
+import { originOfVersion } from '../../../schemas/profile-version.ts';
 import type { UserId } from '../../../schemas/user-id.ts';
 import { hashOf } from '../../../stores/hash.ts';
 import type { OffsetRange } from '../../../stores/offsets.ts';
 import type { Redis } from '../../../stores/redis/redis.ts';
 import { type Buckets, bucketOf } from '../../core/buckets.ts';
 import { Lines } from '../../core/script-input.ts';
-import type { StoredProfile } from '../../profiles/profiles.ts';
+import type { StoredProfile } from '../../profiles/stored-profile.ts';
 import { parentOf } from '../cells.ts';
 import { dateOf, type Entry, entryOf, isPooled, parseEntry, poolOf } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';
@@ -21,7 +22,8 @@ export interface Home {
 const none = '-';
 const afterAllVersions = '9'.repeat(32);
 
-export const storedAtMsOf = ({ version }: Pick<Home, 'version'>): number => Number(version.slice(0, 14));
+export const storedAtMsOf = ({ version }: Pick<Home, 'version'>): number =>
+  originOfVersion(version.slice(0, -1)).timestampMs;
 
 /**
  * Puts each user in one pool. No script can span two geoshards, so a write first settles the newest version at the

@@ -1,0 +1,126 @@
+import type { Editions } from '../../projections/core/editions.ts';
+import { isBlockOrUnblock } from '../../projections/core/event-hashes.ts';
+import { projectionLimits } from '../../projections/limits.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
+import type { Seen } from '../../projections/seen/seen.ts';
+import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
+import { isGone, pairEvents, pairStates } from '../../reads/visibility.ts';
+import { RequiteError } from '../../schemas/errors.ts';
+import { compareEvents } from '../../schemas/event-order.ts';
+import { eventIdSource } from '../../schemas/ids.ts';
+import { pairOf } from '../../schemas/pair.ts';
+import { latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
+import { pairState } from '../../schemas/pair-rule.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import { inChunks } from '../../stores/chunks.ts';
+import { Problem } from '../problems.ts';
+import type { Services } from '../services.ts';
+import { type Attempt, digestOf, type Intent, type Turn } from './attempts.ts';
+import { withPairLock } from './pair-lock.ts';
+import type { Action } from './recorder.ts';
+
+const nextId = eventIdSource();
+
+const nothingToRewind = (): Problem => new Problem(404, 'nothing_to_rewind', 'There is no swipe to take back.');
+const matched = (): Problem => new Problem(409, 'already_matched', 'The last swipe has made a match.');
+
+/** Returns whose card was taken back. */
+export async function rewind(services: Services, user: UserId, idempotencyKey?: string): Promise<UserId> {
+  const { stores, attempts, doubts } = services;
+  const attempt = { user, target: '', request: 'rewind', idempotencyKey };
+  let swipee: UserId | undefined;
+  const digest = await attempts.run(attempt, async (turn) => {
+    await attempts.ifInDoubt(user, () => doubts.resolve(user));
+    try {
+      const { target, intent } = await chooseSwipe(services, attempt);
+      await takeBack(services, attempt, turn, target, intent);
+      swipee = target;
+    } catch (error) {
+      if (error instanceof Problem) await attempts.forgetIntent(attempt); // A refusal is an answer too.
+      throw error;
+    }
+    await attempts.forgetIntent(attempt);
+    return digestOf(swipee);
+  });
+  return swipee ?? targetOf(stores, user, await ownSwipes(stores.seen, user), digest);
+}
+
+/** By the other person. Blocks are left out: a like that the user's own block has voided is still their last swipe. */
+async function ownSwipes(seen: Editions<Seen>, user: UserId): Promise<PairEvent[][]> {
+  const byPerson = await (await seen.live()).eventsOf(user);
+  return byPerson
+    .map((events) => events.filter((event) => !isBlockOrUnblock(event)))
+    .filter((events) => events.length > 0);
+}
+
+/** The last that stands or, for a retry, the one that the failed try was after. */
+async function chooseSwipe(
+  { stores, attempts }: Services,
+  attempt: Attempt,
+): Promise<{ target: UserId; intent: Intent }> {
+  const { user, idempotencyKey } = attempt;
+  const [swipes, earlier] = await Promise.all([ownSwipes(stores.seen, user), attempts.intentOf(attempt)]);
+  const standing = swipes
+    .flatMap((events) => standingSwipes(user, events).slice(-1))
+    .sort(compareEvents)
+    .reverse();
+  const isRetry = earlier && (idempotencyKey !== undefined || latestTimeOf(standing) <= earlier.swipedAtMs);
+  if (isRetry) {
+    const target = await targetOf(stores, user, swipes, earlier.target);
+    return { target, intent: earlier };
+  }
+  // Someone erased is in no store, so someone who blocks the user is passed over too.
+  for (const some of inChunks(standing, projectionLimits.maxPageSize)) {
+    const states = await pairStates(
+      stores.shards,
+      user,
+      some.map(({ target }) => target),
+    );
+    const last = some.find(({ target }, index) => !isGone(target, states[index]!));
+    if (last)
+      return { target: last.target, intent: { target: digestOf(last.target), id: nextId(), swipedAtMs: last.atMs } };
+  }
+  throw nothingToRewind();
+}
+
+async function targetOf(
+  { shards }: Pick<ReadSide, 'shards'>,
+  user: UserId,
+  swipes: PairEvent[][],
+  digest: string,
+): Promise<UserId> {
+  const target = swipes.find(([first]) => digestOf(first!.target) === digest)?.[0]!.target;
+  if (!target || isGone(target, (await pairStates(shards, user, [target]))[0]!)) throw nothingToRewind();
+  return target;
+}
+
+function takeBack(
+  { stores, settings, recorder, attempts, doubts }: Services,
+  attempt: Attempt,
+  turn: Turn,
+  target: UserId,
+  intent: Intent,
+): Promise<void> {
+  const action: Action = { type: 'rewind', actor: attempt.user, target, id: intent.id };
+  return withPairLock(stores.redis, settings, action, async ({ isInDoubt, write }) => {
+    if (isInDoubt) await Promise.all([doubts.resolve(action.actor), doubts.resolve(target)]);
+    const [events] = await pairEvents(stores.shards, action.actor, [target]);
+    const before = pairState(pairOf(action.actor, target), events!);
+    // The failed try was made after all, and no match has outrun it.
+    const made = events!.find(({ type, id }) => type === 'rewind' && id === intent.id);
+    if (made && (before.match?.atMs ?? Number.POSITIVE_INFINITY) > made.atMs) {
+      if (!before.likes.has(action.actor)) await attempts.refund(action.actor, target);
+      return;
+    }
+    if (before.match || before.ended.some(({ endedAtMs }) => endedAtMs >= intent.swipedAtMs)) throw matched();
+    await attempts.noteIntent(attempt, intent);
+    turn.beginWrite();
+    const { state, deferred } = await write(() =>
+      recorder.record(action, Math.max(intent.swipedAtMs, latestTimeOf(events!))),
+    );
+    if (deferred)
+      throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if the swipe has matched.');
+    if (state?.match) throw matched(); // The other's like came through Kafka in between.
+    await attempts.refund(action.actor, target);
+  });
+}

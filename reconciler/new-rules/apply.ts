@@ -1,0 +1,72 @@
+// One pass that applies the rules which came after format 1 to its records, so that the stores hold what a replay would
+// give. Nothing else may be running. Every step can be repeated.
+import type { ReadSide } from '../../projections/read-side.ts';
+import { distinctPairs, type Pair } from '../../schemas/pair.ts';
+import { isSwipeType } from '../../schemas/pair-event.ts';
+import { limits } from '../../stores/limits.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
+import type { EventLog } from '../../streams/event-log.ts';
+import { matcherPosition } from '../../streams/matcher/matcher.ts';
+import { appendBatch } from '../../streams/matcher/pair-store.ts';
+import { settle } from '../../streams/matcher/settle.ts';
+import { changedPairs, consumedRange, salvagedErasures } from './changed-pairs.ts';
+import { addTo, noChanges, type Tally } from './tally.ts';
+
+type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'profiles' | 'inbox'>;
+
+/** `keepsProjections` is false where only the matcher and the relay have run. */
+export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsProjections: boolean): Promise<Tally> {
+  const { shards, db, erased } = stores;
+  const tally = noChanges();
+  const settleInSilence = async (pairs: Pair[]): Promise<void> => {
+    for (const { announcements } of await settle(shards, distinctPairs(pairs), { historical: true }))
+      addTo(tally, announcements);
+  };
+  const range = await consumedRange(eventLog.admin, matcherPosition(shards));
+  await settleInSilence((await appendBatch(shards, await salvagedErasures(eventLog, range))).touched);
+  const models = keepsProjections ? [...(await stores.blocks.all()), ...(await stores.seen.all())] : [];
+  for await (const page of changedPairs(eventLog, db, range)) {
+    const all = page.flatMap(({ events }) => events);
+    await appendBatch(shards, all);
+    await settleInSilence(page.map(({ pair }) => pair));
+    const swipes = all.filter(({ type }) => isSwipeType(type));
+    const blocks = all.filter(({ type }) => !isSwipeType(type));
+    const events = await erased.without({ ...noEvents(), swipes, blocks });
+    for (const model of models) await model.write(events);
+  }
+  if (keepsProjections) await rewriteProfiles(eventLog, stores);
+  if (keepsProjections) await rewriteBlockNotices(eventLog, stores);
+  await sendToOtherRegionsAgain(db);
+  return tally;
+}
+
+/** For the holds, the tombstones in other forms, and where each record lies. */
+async function rewriteProfiles(eventLog: EventLog, { profiles, erased }: Stores): Promise<void> {
+  const { topics } = profiles.projection;
+  const range = { from: await eventLog.admin.starts(topics), to: await eventLog.admin.ends(topics) };
+  for await (const batch of eventLog.replay('migrate', range)) {
+    const events = await erased.without(batch);
+    for (const model of await profiles.all()) await model.write(events);
+  }
+}
+
+/** Format 1 kept neither their events' ids nor the unblocks between them, by which a repeat is known. */
+async function rewriteBlockNotices(eventLog: EventLog, { inbox, erased }: Stores): Promise<void> {
+  for (const model of await inbox.all()) {
+    const position = {
+      name: 'inbox',
+      topics: ['block-events'] as const,
+      checkpoints: () => model.storage.checkpoints(),
+    };
+    const range = await consumedRange(eventLog.admin, position);
+    await model.storage.query(`delete from $table where kind = 'remove_card'`, [], limits.maintenanceTimeoutMs);
+    for await (const batch of eventLog.replay('migrate', range)) await model.write(await erased.without(batch));
+  }
+}
+
+/** What was salvaged or held has never crossed. The rest is a repeat there. */
+async function sendToOtherRegionsAgain(sql: Sql): Promise<void> {
+  await sql.query(`delete from requite.checkpoints
+    where (worker, split_part(partition, ':', 1)) in (('region-pairs', 'block-events'), ('region-cards', 'profile-events'))`);
+}

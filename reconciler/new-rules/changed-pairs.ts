@@ -1,0 +1,88 @@
+// Finds the pairs for which the rules that came after format 1 can give another result. With likes alone, neither the
+// order within a millisecond nor a salvaged record matters. So they are the pairs with any other event.
+import { randomBytes } from 'node:crypto';
+import { type Pair, pairKey } from '../../schemas/pair.ts';
+import { isLike, type PairEvent, pairOfEvent } from '../../schemas/pair-event.ts';
+import { hashOf } from '../../stores/hash.ts';
+import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
+import { within } from '../../stores/kafka/names.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
+import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
+import type { WorkerPosition } from '../../streams/consumer/position.ts';
+import type { EventLog } from '../../streams/event-log.ts';
+
+const sieveBits = 2 ** 27; // 16 MB. A pair that passes by chance is only looked at for nothing.
+const pairsPerPage = 2_000;
+
+export interface PairEvents {
+  pair: Pair;
+  events: LoggedEvent[];
+}
+
+/** Gives all their events in a range of the log, in pages. They are sorted in a scratch table, so memory is bounded. */
+export async function* changedPairs(eventLog: EventLog, sql: Sql, range: OffsetRange): AsyncGenerator<PairEvents[]> {
+  const sieve = new Uint8Array(sieveBits / 8);
+  const bitOf = (event: PairEvent): number => hashOf(pairKey(pairOfEvent(event))) % sieveBits;
+  const eventsIn = ({ swipes, blocks }: Events): LoggedEvent[] =>
+    swipes.concat(blocks.filter(({ type }) => type !== 'erase'));
+  let isEmpty = true;
+  for await (const batch of eventLog.replay('migrate', range, false)) {
+    for (const bit of eventsIn(batch)
+      .filter(({ type }) => type !== 'pass' && !isLike(type))
+      .map(bitOf)) {
+      sieve[bit >>> 3]! |= 1 << (bit & 7);
+      isEmpty = false;
+    }
+  }
+  if (isEmpty) return;
+  const passesSieve = (bit: number): boolean => (sieve[bit >>> 3]! & (1 << (bit & 7))) !== 0;
+  const table = `requite.scratch_${randomBytes(6).toString('hex')}`;
+  await sql.query(
+    `create unlogged table ${table} (pair text collate "C", event json); create index on ${table} (pair)`,
+  );
+  try {
+    for await (const batch of eventLog.replay('migrate', range)) {
+      const rows = eventsIn(batch)
+        .filter((event) => passesSieve(bitOf(event)))
+        .map((event) => ({ pair: pairKey(pairOfEvent(event)), event }));
+      await sql.query(`insert into ${table} select * from json_populate_recordset(null::${table}, $1)`, [
+        JSON.stringify(rows),
+      ]);
+    }
+    yield* pagesOf(sql, table);
+  } finally {
+    await sql.query(`drop table ${table}`);
+  }
+}
+
+async function* pagesOf(sql: Sql, table: string): AsyncGenerator<PairEvents[]> {
+  for (let after = ''; ; ) {
+    const rows = await sql.query<{ pair: string; events: LoggedEvent[] }>(
+      `select pair, json_agg(event) as events from ${table} where pair > $1 group by pair order by pair limit ${pairsPerPage}`,
+      [after],
+    );
+    if (rows.length === 0) return;
+    yield rows.map(({ events }) => ({ pair: pairOfEvent(events[0]!), events }));
+    after = rows.at(-1)!.pair;
+  }
+}
+
+/** What the matcher has dealt with, of what the log still holds. The rest is news, and is announced as such. */
+export async function consumedRange(admin: KafkaAdmin, { topics, checkpoints }: WorkerPosition): Promise<OffsetRange> {
+  const from = await admin.starts(topics);
+  const reached = await checkpoints();
+  return {
+    from,
+    to: Object.fromEntries(Object.entries(from).map(([name, start]) => [name, Math.max(start, reached[name] ?? 0)])),
+  };
+}
+
+/** Those that format 1 refused for a flaw. */
+export async function salvagedErasures(eventLog: EventLog, { from, to }: OffsetRange): Promise<PairEvent[]> {
+  const erasures: PairEvent[] = [];
+  for await (const { blocks } of eventLog.replay('migrate', { from, to: within(to, ['block-events']) })) {
+    erasures.push(...blocks.filter(({ type, salvaged }) => type === 'erase' && salvaged));
+  }
+  return erasures;
+}

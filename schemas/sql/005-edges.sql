@@ -1,0 +1,103 @@
+-- oldest_build: 5
+-- What orders events with the same time, holds on profiles, and erasure numbers that are never used twice.
+
+-- Until `requite migrate` has applied these rules to the records of format 1, nothing else may run.
+alter table requite.engine add owes_new_rules boolean not null default false;
+update requite.engine set owes_new_rules = exists (select from requite.migrations where applied_at <> now());
+
+alter table requite.pair_events add sequence bigint, add match_id text collate "C";
+alter table requite.region_waiting add sequence bigint, add "matchId" text;
+alter table requite.outbox add historical boolean not null default false;
+
+-- A line is the type's code, a or b for the actor, and the time; then the sequence number, the match id, the trace and
+-- the event's id, with spaces between.
+create or replace function requite.histories(firsts text, seconds text, forths bigint[], backs bigint[])
+returns table (version integer, match_id uuid, matched_at_ms bigint, events text)
+language plpgsql stable
+set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off as $$
+declare
+  any_erased boolean := exists (select from requite.erasures);
+begin
+  return query
+  select announced.version, announced.match_id, announced.matched_at_ms, (
+    select string_agg(type::text || case when by_a then 'a' else 'b' end || at_ms::text || ' '
+      || coalesce(sequence::text, '') || ' ' || coalesce(named, '') || ' ' || coalesce(trace, '') || ' ' || event_id, E'\n')
+    from (
+      select type, actor = a as by_a, at_ms, event_id, trace, sequence, stored.match_id as named
+      from requite.pair_events as stored
+      where direction in (forth, back) and ((actor = a and target = b) or (actor = b and target = a))
+      union all
+      select 'e', user_id = a, at_ms, '', null, null, null from requite.erasures where any_erased and user_id in (a, b)
+    ) as event
+  )
+  from unnest(string_to_array(firsts, E'\n'), string_to_array(seconds, E'\n'), forths, backs)
+    with ordinality as given (a, b, forth, back, place)
+  left join lateral (select * from requite.pairs where user_a = a and user_b = b limit 1) as announced on true
+  order by place;
+end $$;
+
+drop function requite.events_by_direction;
+create function requite.events_by_direction(build integer, map_version bigint, keys bigint[], users text, low_watermark jsonb)
+returns table (type "char", actor text, target text, "atMs" bigint, id text, trace text, sequence bigint, "matchId" text)
+language plpgsql stable set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off
+  set jit = off as $$
+begin
+  return query
+  select event.type, event.actor, event.target, at_ms, event_id, event.trace, event.sequence, event.match_id
+  from requite.pair_events as event where direction = any (keys)
+  union all
+  select 'e', user_id, user_id, at_ms, '', null, null, null from requite.erasures where user_id = any (string_to_array(users, E'\n'))
+  union all
+  select '.', '', '', 0, '', null, null, null from requite.engine_state
+  where requite.accepts_build(build) and requite.accepts_map(map_version) and phase = 'live'
+    and (low_watermark is null or not exists (
+      select from jsonb_each_text(low_watermark) left join requite.checkpoints on worker = 'matcher' and partition = key
+      where coalesce(next_offset, 0) < value::bigint
+    ));
+end $$;
+
+-- Numbers that a restore gave out again would be skipped by whoever had read up to them. So they follow the clock.
+create sequence requite.erasure_numbers;
+select setval('requite.erasure_numbers', coalesce(max(number), 1)) from requite.erasures;
+alter table requite.erasures alter number drop identity;
+alter table requite.erasures alter number set default setval(
+  'requite.erasure_numbers',
+  greatest(nextval('requite.erasure_numbers'), (extract(epoch from clock_timestamp()) * 1000000)::bigint)
+);
+
+-- Each partition and key under which profile-events holds a user's records. Compaction keeps the last one there, so
+-- where that is refused, outdated or of someone erased, another is due. The table derives from the log.
+create table requite.profile_places (
+  user_id text collate "C",
+  partition integer,
+  key_hex text collate "C", -- Empty for the id itself.
+  last_offset bigint not null, -- When `is_due` last changed, or was confirmed.
+  is_due boolean not null,
+  primary key (user_id, partition, key_hex)
+);
+create index on requite.profile_places (user_id) where is_due;
+
+-- The projections of format 1 that must serve at once take their new columns in place.
+do $$
+declare
+  edition regclass;
+  name text;
+begin
+  for edition, name in
+    select oid, relname from pg_class
+    where relkind = 'r' and relnamespace = (select relnamespace from pg_class where oid = 'requite.engine'::regclass)
+  loop
+    if name ~ '^blocks_v1_' then
+      execute format('alter table %1$s add sequence bigint; create index on %1$s (actor, "atMs" desc, target)', edition);
+    elsif name ~ '^profiles_v1_' then
+      execute format('alter table %1$s add basis text collate "C", add under_age text collate "C", add refused text collate "C";
+        update %1$s set basis = left(version, 27) where profile is not null;
+        create index on %1$s (user_id) where under_age is not null', edition);
+    elsif name ~ '^inbox_v1_' then
+      execute format('alter table %1$s add stored_at_ms bigint, add event_id text collate "C";
+        update %1$s set stored_at_ms = at_ms;
+        create unique index on %1$s (user_id, other, kind, event_id) where event_id is not null;
+        create index on %1$s (user_id, other, stored_at_ms, "offset")', edition);
+    end if;
+  end loop;
+end $$;
