@@ -27,10 +27,20 @@ export async function call(url: string, method: string, path: string, body?: unk
   };
 }
 
+let usersMade = 0;
+
+export type Http = Awaited<ReturnType<typeof startHttp>>;
+
 /** Starts an engine, by default the API alone. `as('ana')` is Ana's client of it. */
 export async function startHttp(world: World, roles: Iterable<(typeof everyRole)[number]> = ['api'], overrides = {}) {
   const engine = await world.start({ roles: [...roles] }, overrides);
-  return { ...engine, as: (user: string, claims = {}) => clientOf(world, engine.url, user, claims) };
+  const as = (user: string, claims = {}) => clientOf(world, engine.url, user, claims);
+  return {
+    ...engine,
+    as,
+    /** The client of a user whom no other test knows, for tests that share a world. */
+    newUser: (claims = {}) => as(`user${++usersMade}`, claims),
+  };
 }
 
 export function clientOf(world: World, url: string, user: string, claims = {}) {
@@ -41,6 +51,7 @@ export function clientOf(world: World, url: string, user: string, claims = {}) {
   const swipe = (fields: object) => (swipee_id: string, key?: string) =>
     send('POST', '/swipes', { swipee_id, ...fields }, key ? { 'idempotency-key': key } : {});
   return {
+    id: user,
     token,
     send,
     get: (path: string) => send('GET', path),

@@ -2,10 +2,11 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished } from 'vitest';
+import { expect } from 'vitest';
 import { freePort } from '../../tools/local-stack/index.ts';
 import { clientOf, newApiWorld } from './http.ts';
 import { patiently, topicOf } from './kafka.ts';
+import { onFinished } from './world.ts';
 
 export const areas = {
   eu: [{ south: 34, west: -25, north: 72, east: 45 }],
@@ -23,7 +24,7 @@ export const eventually = <T>(read: () => Promise<T>) => expect.poll(read, { ...
 
 export function tempFolder() {
   const dir = mkdtempSync(join(tmpdir(), 'requite-regions-'));
-  onTestFinished(() => rmSync(dir, { recursive: true, force: true }));
+  onFinished(() => rmSync(dir, { recursive: true, force: true }));
   return dir;
 }
 

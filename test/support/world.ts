@@ -1,6 +1,7 @@
-// A namespace of a test's own on the shared servers. All that is opened through it ends with the test.
+// A namespace on the shared servers. It ends, with all that was opened through it, when its test does, or its
+// `describe` if it was made in `setUpOnce`.
 import { randomBytes } from 'node:crypto';
-import { inject, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, inject, onTestFinished } from 'vitest';
 import { Connections } from '../../engine/connections.ts';
 import { type EngineOptions, startEngine } from '../../engine/engine.ts';
 import { removeNamespace } from '../../engine/remove-namespace.ts';
@@ -17,6 +18,33 @@ import { spawnRequite } from './processes.ts';
 
 export type World = Awaited<ReturnType<typeof newWorld>>;
 
+type CleanUp = () => void | Promise<void>;
+
+/** Set only while a `setUpOnce` runs. A file's hooks and tests run one at a time. */
+let describeCleanUps: CleanUp[] | undefined;
+
+/** A `beforeAll` whose worlds last until the last test of the `describe` has run. */
+export function setUpOnce(setUp: () => Promise<void>) {
+  const cleanUps: CleanUp[] = [];
+  beforeAll(async () => {
+    describeCleanUps = cleanUps;
+    try {
+      await setUp();
+    } finally {
+      describeCleanUps = undefined;
+    }
+  });
+  afterAll(async () => {
+    for (const cleanUp of cleanUps) await cleanUp();
+  });
+}
+
+/** `onTestFinished`, which in `setUpOnce` waits for the end of the `describe`. */
+export function onFinished(cleanUp: CleanUp) {
+  if (describeCleanUps) describeCleanUps.unshift(cleanUp);
+  else onTestFinished(cleanUp);
+}
+
 /** `variables` override the shared servers' settings. An empty string unsets one. */
 export async function newWorld(variables: Record<string, string> = {}) {
   const env: Record<string, string> = {
@@ -32,7 +60,7 @@ export async function newWorld(variables: Record<string, string> = {}) {
   const connections = new Connections(settings, silentLog);
   const cleanUps: (() => unknown)[] = [];
   const atEnd = (cleanUp: () => unknown) => void cleanUps.unshift(cleanUp);
-  onTestFinished(async () => {
+  onFinished(async () => {
     for (const cleanUp of cleanUps) await cleanUp();
     await removeNamespace(connections).catch(() => {}); // The test may have ended its servers.
     await connections.close();
