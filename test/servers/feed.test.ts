@@ -1,7 +1,7 @@
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { signToken } from '../../api/auth.ts';
 import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
@@ -22,6 +22,9 @@ import {
   person,
   suits,
 } from '../support/feed-world.ts';
+import { setUpOnce } from '../support/world.ts';
+
+type FeedWorld = Awaited<ReturnType<typeof feedWorld>>;
 
 const roles = ['matcher', 'relay', 'projections'];
 const daysAgo = (days: number) => new Date(Date.now() - days * 86_400_000).toISOString();
@@ -116,56 +119,78 @@ test('draining a feed gives exactly what brute force gives, anywhere on Earth an
   expect(total).toBeGreaterThan(500);
 }, 120_000);
 
-test('the cap bounds a request, not who is reached; served cards return; people age; a ranker only orders', async () => {
-  const world = await feedWorld({ REQUITE_FEED_POOL_CAP: '40' });
-  const engine = await world.start({ roles });
-  const people = crowd('p', 300, lisbon);
-  const elsewhere = { lat: 10, lng: 10 };
-  await world.publish(person('ana', lisbon), person('bea', lisbon, { visibility: 'paused' }), ...people);
-  await world.publish(...people.slice(3).map(({ user_id }) => pass('bea', user_id)), like('p7', 'ana'));
-  await world.publish(
-    person('cat', elsewhere, { age_min: 28 }),
-    person('eve', elsewhere),
-    person('dee', elsewhere, { birth_date: bornFor(28, 2) }),
-  );
-  await engine.caughtUp();
-
-  const first = await world.read('bea');
-  expect(first.exhausted).toBe(false);
-  expect(idsOf(await world.drain('bea'))).toEqual(['ana', 'p0', 'p1', 'p2']);
-
-  const together = await Promise.all([1, 2, 3].map(() => world.read('ana', { random: seededRandom(1) })));
-  const ids = idsOf(together.flatMap(({ profiles }) => profiles));
-  expect(new Set(ids).size).toBe(ids.length);
-
-  await world.startOver('ana');
+describe('with a pool cap of 40', () => {
+  let world: FeedWorld;
+  let reader: ReturnType<typeof createReader>;
   const ranker = ({ candidates }) => {
     const likers = candidates.filter(({ likesAsker }) => likesAsker);
     return [{ id: 'bea' }, ...likers, ...likers];
   };
-  const reader = createReader(world.settings, { ranker });
-  world.atEnd(reader.close);
-  const { profiles } = await reader.feed('ana', { limit: 5 });
-  expect([profiles[0]!.id, new Set(idsOf(profiles)).size]).toEqual(['p7', 5]);
-  await expect(reader.feed('ana', { limit: 0 })).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
-  await expect(reader.feed('nobody')).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
 
-  expect(idsOf((await world.read('cat')).profiles)).toEqual(['eve']);
-  expect(await world.read('cat')).toEqual({ profiles: [], exhausted: true });
-  await engine.stop();
-  shiftClock(4 * 86_400_000);
-  expect(idsOf((await world.read('cat')).profiles)).toEqual(['dee', 'eve']);
+  setUpOnce(async () => {
+    world = await feedWorld({ REQUITE_FEED_POOL_CAP: '40' });
+    const engine = await world.start({ roles });
+    const people = crowd('p', 300, lisbon);
+    const elsewhere = { lat: 10, lng: 10 };
+    await world.publish(person('ana', lisbon), person('bea', lisbon, { visibility: 'paused' }), ...people);
+    await world.publish(...people.slice(3).map(({ user_id }) => pass('bea', user_id)), like('p7', 'ana'));
+    await world.publish(
+      person('cat', elsewhere, { age_min: 28 }),
+      person('eve', elsewhere),
+      person('dee', elsewhere, { birth_date: bornFor(28, 2) }),
+    );
+    await world.publish(person('fay', { lat: 20, lng: 20 }), person('gus', { lat: 20, lng: 20 }));
+    await engine.caughtUp();
+    await engine.stop(); // Some tests shift the clock.
+    reader = createReader(world.settings, { ranker });
+    world.atEnd(reader.close);
+  });
+
+  test('the cap bounds a request, not who is reached', async () => {
+    const first = await world.read('bea');
+    expect(first.exhausted).toBe(false);
+    expect(idsOf(await world.drain('bea'))).toEqual(['ana', 'p0', 'p1', 'p2']);
+  });
+
+  test('requests made together share no card', async () => {
+    await world.startOver('ana');
+    const together = await Promise.all([1, 2, 3].map(() => world.read('ana', { random: seededRandom(1) })));
+    const ids = idsOf(together.flatMap(({ profiles }) => profiles));
+    expect(new Set(ids).size).toBe(ids.length);
+  });
+
+  test('a ranker only orders: it can neither add nor repeat a card', async () => {
+    await world.startOver('ana');
+    const { profiles } = await reader.feed('ana', { limit: 5 });
+    expect([profiles[0]!.id, new Set(idsOf(profiles)).size]).toEqual(['p7', 5]);
+  });
+
+  test('a limit of 0 is refused', async () => {
+    await expect(reader.feed('ana', { limit: 0 })).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
+  });
+
+  test('an unknown user is refused', async () => {
+    await expect(reader.feed('nobody')).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
+  });
+
+  test('a served card is held back, and returns days later', async () => {
+    expect(idsOf((await world.read('fay')).profiles)).toEqual(['gus']);
+    expect(await world.read('fay')).toEqual({ profiles: [], exhausted: true });
+    shiftClock(4 * 86_400_000);
+    expect(idsOf((await world.read('fay')).profiles)).toEqual(['gus']);
+  });
+
+  test('someone enters an age range on their birthday, with no event', async () => {
+    expect(idsOf((await world.read('cat')).profiles)).toEqual(['eve']);
+    shiftClock(4 * 86_400_000);
+    expect(idsOf((await world.read('cat')).profiles)).toEqual(['dee', 'eve']);
+  });
 });
 
-test('over HTTP: pages, pings that show nothing, limited moves, and an audit log without results', async () => {
-  const dir = await mkdtemp(join(tmpdir(), 'requite-audit-'));
-  onTestFinished(() => rm(dir, { recursive: true }));
-  const world = await feedWorld({
-    REQUITE_JWT_SECRET: 'a secret of the feed test, long enough',
-    REQUITE_MOVES_PER_HOUR: '2',
-    REQUITE_FEED_AUDIT_FILE: join(dir, 'audit.jsonl'),
-  });
-  const engine = await world.start({ roles: [...roles, 'api'] });
+describe('over HTTP', () => {
+  let world: FeedWorld;
+  let engine: Awaited<ReturnType<FeedWorld['start']>>;
+  let dir: string;
   const call = async (user: string, path: string, body?: object) => {
     const authorization = `Bearer ${await signToken(world.settings, user, 86_400)}`;
     const init = body && { method: 'PUT', body: JSON.stringify(body) };
@@ -176,24 +201,66 @@ test('over HTTP: pages, pings that show nothing, limited moves, and an audit log
   const ping = async (user: string, at: object) => (await call(user, '/users/me/location', at)).status;
   const home = centre({ lat: 10, lng: 10 });
   const watchers = [0, 0.03, 0.11, 0.31].map((north, index) => person(`w${index}`, { lat: 10 + north, lng: 10.02 }));
-  await world.publish(person('ana', lisbon), ...crowd('p', 80, lisbon), person('ben', home), ...watchers);
-  await engine.caughtUp();
+  const records = async () => (await world.records('profile-events')).length;
+  const porto = { lat: 41.15, lng: -8.61 };
+  const away = { lat: -20, lng: 30 };
 
-  const pages = [await call('ana', '/feed'), await call('ana', '/feed?limit=500'), await call('ana', '/feed')];
-  expect(pages.map(({ body }) => [body.profiles.length, body.exhausted])).toEqual([
-    [20, false],
-    [50, false],
-    [10, true],
-  ]);
-  const { id } = pages[0]!.body.profiles[0];
-  expect(pages[0]!.body.profiles[0]).toEqual({ id, name: id, age: 30, bio: '', photos: [], distance_km: 2 });
-  const logged = (await readFile(join(dir, 'audit.jsonl'), 'utf8')).trim().split('\n');
-  expect(logged.map((line) => JSON.parse(line))).toEqual(
-    [20, 50, 10].map((count) => ({ at: expect.any(String), user_id: 'ana', cell: '0d193', radius_km: 50, count })),
-  );
-  expect((await call('ana', '/feed?limit=0')).status).toBe(400);
-  expect(await call('nobody', '/feed')).toMatchObject({ status: 409, body: { code: 'no_location' } });
-  expect([await ping('nobody', home), await ping('ben', { lat: 91, lng: 0 })]).toEqual([404, 400]);
+  setUpOnce(async () => {
+    dir = await mkdtemp(join(tmpdir(), 'requite-audit-'));
+    world = await feedWorld({
+      REQUITE_JWT_SECRET: 'a secret of the feed test, long enough',
+      REQUITE_MOVES_PER_HOUR: '2',
+      REQUITE_FEED_AUDIT_FILE: join(dir, 'audit.jsonl'),
+    });
+    world.atEnd(() => rm(dir, { recursive: true }));
+    engine = await world.start({ roles: [...roles, 'api'] });
+    await world.publish(person('ana', lisbon), ...crowd('p', 80, lisbon), person('ben', home), ...watchers);
+    await world.publish(person('host', porto), ...['mover', 'restless', 'sleeper'].map((id) => person(id, away)));
+    await engine.caughtUp();
+  });
+
+  describe('three pages of a feed', () => {
+    let pages;
+    beforeAll(async () => {
+      pages = [await call('ana', '/feed'), await call('ana', '/feed?limit=500'), await call('ana', '/feed')];
+    });
+
+    test('hold 20 cards by default, 50 at most, and say when nobody is left', () => {
+      expect(pages.map(({ body }) => [body.profiles.length, body.exhausted])).toEqual([
+        [20, false],
+        [50, false],
+        [10, true],
+      ]);
+    });
+
+    test('show only the public fields and a rounded distance', () => {
+      const { id } = pages[0]!.body.profiles[0];
+      expect(pages[0]!.body.profiles[0]).toEqual({ id, name: id, age: 30, bio: '', photos: [], distance_km: 2 });
+    });
+
+    test('are in the audit log, without their results', async () => {
+      const logged = (await readFile(join(dir, 'audit.jsonl'), 'utf8')).trim().split('\n');
+      expect(logged.map((line) => JSON.parse(line)).filter(({ user_id }) => user_id === 'ana')).toEqual(
+        [20, 50, 10].map((count) => ({ at: expect.any(String), user_id: 'ana', cell: '0d193', radius_km: 50, count })),
+      );
+    });
+  });
+
+  test('a limit of 0 gets 400', async () => {
+    expect((await call('ana', '/feed?limit=0')).status).toBe(400);
+  });
+
+  test('a user with no location gets 409', async () => {
+    expect(await call('nobody', '/feed')).toMatchObject({ status: 409, body: { code: 'no_location' } });
+  });
+
+  test('a ping needs a profile', async () => {
+    expect(await ping('nobody', home)).toBe(404);
+  });
+
+  test('a ping needs a place on Earth', async () => {
+    expect(await ping('ben', { lat: 91, lng: 0 })).toBe(400);
+  });
 
   const received = async () => {
     const all = [];
@@ -204,29 +271,53 @@ test('over HTTP: pages, pings that show nothing, limited moves, and an audit log
     }
     return all;
   };
-  const records = async () => (await world.records('profile-events')).length;
-  const lastActive = async () => (await world.readSide.signals.live()).lastActiveMs('ben');
-  const before = { received: await received(), records: await records(), active: await lastActive() };
-  expect(before.received.map(([card]) => card.distance_km)).toEqual(
-    watchers.map(({ location }) => Math.max(2, Math.round(km(home, location)))),
-  );
-  for (const step of [0.003, -0.003, 0.002]) {
-    const inside = { lat: home.lat + step, lng: home.lng - step };
-    expect(centre(inside)).toEqual(home);
-    expect(await ping('ben', inside)).toBe(204);
-    expect(await received()).toEqual(before.received);
-  }
-  expect(await records()).toBe(before.records);
-  expect(await lastActive()).toBeGreaterThan(before.active!);
 
-  expect(await ping('ben', lisbon)).toBe(204);
-  expect(idsOf((await call('ana', '/feed')).body.profiles)).toEqual(['ben']);
-  expect([await ping('ben', home), await ping('ben', lisbon), await ping('ben', home)]).toEqual([204, 429, 204]);
+  test('distances are from the stored location, whatever the query says', async () => {
+    expect((await received()).map(([card]) => card.distance_km)).toEqual(
+      watchers.map(({ location }) => Math.max(2, Math.round(km(home, location)))),
+    );
+  });
 
-  // A ping long after the last record reaches the log, and is no move.
-  shiftClock(7 * 3_600_000);
-  expect(await ping('ben', home)).toBe(204);
-  expect(await records()).toBe(before.records + 3);
+  test('pings inside a cell change nothing that others receive', async () => {
+    const before = await received();
+    for (const step of [0.003, -0.003, 0.002]) {
+      const inside = { lat: home.lat + step, lng: home.lng - step };
+      expect(centre(inside)).toEqual(home);
+      expect(await ping('ben', inside)).toBe(204);
+      expect(await received()).toEqual(before);
+    }
+  });
+
+  test('pings inside a cell count as activity, but are not logged', async () => {
+    const lastActive = async () => (await world.readSide.signals.live()).lastActiveMs('ben');
+    const before = { records: await records(), active: await lastActive() };
+    for (const step of [0.003, -0.003, 0.002]) await ping('ben', { lat: home.lat + step, lng: home.lng - step });
+    expect(await records()).toBe(before.records);
+    expect(await lastActive()).toBeGreaterThan(before.active!);
+  });
+
+  test('a move shows at once in a feed that was exhausted', async () => {
+    expect((await call('host', '/feed')).body).toEqual({ profiles: [], exhausted: true });
+    expect(await ping('mover', porto)).toBe(204);
+    expect(idsOf((await call('host', '/feed')).body.profiles)).toEqual(['mover']);
+  });
+
+  test('a move over the hourly limit is refused and not logged, while a ping in place passes', async () => {
+    const before = await records();
+    const far = { lat: -30, lng: 30 };
+    const statuses = [];
+    for (const place of [far, away, far, away]) statuses.push(await ping('restless', place));
+    expect(statuses).toEqual([204, 204, 429, 204]);
+    expect(await records()).toBe(before + 2);
+  });
+
+  test('a ping long after the last record reaches the log, and is no move', async () => {
+    for (const place of [{ lat: -30, lng: 30 }, away]) expect(await ping('sleeper', place)).toBe(204);
+    const before = await records();
+    shiftClock(7 * 3_600_000);
+    expect(await ping('sleeper', away)).toBe(204);
+    expect(await records()).toBe(before + 1);
+  });
 });
 
 test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloom filters may hide", async () => {

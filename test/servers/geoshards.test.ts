@@ -1,7 +1,7 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { bucketOf } from '../../projections/core/buckets.ts';
 import { markReadyIfCaughtUp } from '../../projections/core/consumer.ts';
 import { feed } from '../../projections/feed/feed.ts';
@@ -11,6 +11,7 @@ import { parseProfile } from '../../schemas/profile.ts';
 import { seededRandom } from '../../stores/random.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, type Person, person, sydney } from '../support/feed-world.ts';
+import { setUpOnce } from '../support/world.ts';
 
 type World = Awaited<ReturnType<typeof feedWorld>>;
 
@@ -53,11 +54,22 @@ async function stillWorld() {
   return { ...world, changes, write, model: await world.readSide.feed.live() };
 }
 
-test('a traveller ends in exactly one place, whatever the order and overlap of the writes', async () => {
+async function travellersWorld() {
   const world = await stillWorld();
-  const random = seededRandom(1);
   await world.write(world.changes(person('ana', lisbon), person('syd', sydney)));
   const travellers = crowd('t', 60, lisbon);
+  return { world, travellers };
+}
+
+async function expectOnlyInLisbon(world: World, travellers: Person[]) {
+  expect(await pooled(world)).toEqual(['ana', 'syd', ...namesOf(travellers)]);
+  expect(idsOf(await world.drain('ana'))).toEqual(namesOf(travellers));
+  expect(await world.drain('syd')).toEqual([]);
+}
+
+test('a traveller ends in exactly one place, whatever the order and overlap of the writes', async () => {
+  const { world, travellers } = await travellersWorld();
+  const random = seededRandom(1);
   const trips = travellers.map((one) =>
     [lisbon, sydney, lisbon].map((location) => world.changes({ ...one, location })),
   );
@@ -67,9 +79,12 @@ test('a traveller ends in exactly one place, whatever the order and overlap of t
     if (index % 2) await Promise.all(writes.map((events) => world.model.write(events)));
     else for (const events of writes) await world.model.write(events);
   }
-  expect(await pooled(world)).toEqual(['ana', 'syd', ...namesOf(travellers)]);
+  await expectOnlyInLisbon(world, travellers);
+});
 
-  // A writer that stalls between its two steps, while a newer one does both.
+test('a writer that stalls between its two steps, while a newer one does both, leaves no second entry', async () => {
+  const { world, travellers } = await travellersWorld();
+  await world.write(world.changes(...travellers));
   const away = world.changes(person('t0', sydney));
   const back = world.changes(person('t0', lisbon));
   const { storage } = world.model;
@@ -81,10 +96,14 @@ test('a traveller ends in exactly one place, whatever the order and overlap of t
     return replies;
   };
   await world.model.write(away);
-  expect(await pooled(world)).toEqual(['ana', 'syd', ...namesOf(travellers)]);
-  expect(idsOf(await world.drain('ana'))).toEqual(namesOf(travellers));
-  expect(await world.drain('syd')).toEqual([]);
+  await expectOnlyInLisbon(world, travellers);
+});
 
+test('forgotten travellers leave nothing in any place that they were in', async () => {
+  const { world, travellers } = await travellersWorld();
+  for (const location of [lisbon, sydney, lisbon]) {
+    await world.write(world.changes(...travellers.map((one) => ({ ...one, location }))));
+  }
   await world.model.forget(namesOf(travellers));
   const hashes = [...(await keysOf(world, 'feed_*:members')), ...(await keysOf(world, 'feed_*:homes'))];
   const left = await world.redis.use((client) => Promise.all(hashes.map((key) => client.hkeys(key))));
@@ -92,61 +111,103 @@ test('a traveller ends in exactly one place, whatever the order and overlap of t
   expect(await pooled(world)).toEqual(['ana', 'syd']);
 });
 
-test('stale and missing entries are never shown, and are refed by reads and by the sweep', async () => {
-  const world = await stillWorld();
-  const { model, changes, write } = world;
-  await write(
-    changes(person('syd', sydney), ...['ana', 'moved', 'paused', 'hidden', 'picky'].map((id) => person(id, lisbon))),
-  );
-  const unheard = changes(
-    person('moved', sydney),
-    person('paused', lisbon, { visibility: 'paused' }),
-    person('hidden', lisbon, { visibility: 'incognito' }),
-    person('picky', lisbon, { seeking: ['man'] }),
-    person('new', sydney),
-    person('swept', sydney),
-  );
-  await write(unheard, [profiles, signals]);
-  expect(await model.missing(unheard)).toHaveLength(6);
-  expect(await world.drain('ana')).toEqual([]);
-  expect(idsOf(await world.drain('new'))).toEqual(['moved', 'syd']);
-  expect(await model.missing(unheard)).toEqual(['the place of swept']);
+describe('when the feed has missed changes', () => {
+  const seen: Record<string, unknown> = {};
 
-  // The asker's own entry is stale, and then the home that would say where it lies is lost too.
-  await write(changes(person('picky', sydney)), [profiles]);
-  expect(idsOf(await world.drain('picky'))).toEqual(['moved', 'new', 'syd']);
-  await world.redis.use((client) => client.hdel(model.storage.key(bucketOf('ana'), 'homes'), 'ana'));
-  await write(changes(person('ana', sydney)));
-  await model.sweep([], Date.now());
-  expect(await pooled(world)).toEqual(['ana', 'hidden', 'moved', 'new', 'picky', 'swept', 'syd']);
-  expect(await model.missing(unheard)).toEqual([]);
+  setUpOnce(async () => {
+    const world = await stillWorld();
+    const { model, changes, write } = world;
+    await write(
+      changes(person('syd', sydney), ...['ana', 'moved', 'paused', 'hidden', 'picky'].map((id) => person(id, lisbon))),
+    );
+    const unheard = changes(
+      person('moved', sydney),
+      person('paused', lisbon, { visibility: 'paused' }),
+      person('hidden', lisbon, { visibility: 'incognito' }),
+      person('picky', lisbon, { seeking: ['man'] }),
+      person('new', sydney),
+      person('swept', sydney),
+    );
+    await write(unheard, [profiles, signals]);
+    seen.missingAtFirst = await model.missing(unheard);
+    seen.byAna = await world.drain('ana');
+    seen.byNewcomer = idsOf(await world.drain('new'));
+    seen.missingAfterReads = await model.missing(unheard);
+
+    // The asker's own entry is stale, and then the home that would say where it lies is lost too.
+    await write(changes(person('picky', sydney)), [profiles]);
+    seen.byStaleAsker = idsOf(await world.drain('picky'));
+    await world.redis.use((client) => client.hdel(model.storage.key(bucketOf('ana'), 'homes'), 'ana'));
+    await write(changes(person('ana', sydney)));
+    await model.sweep([], Date.now());
+    seen.pooledAfterSweep = await pooled(world);
+    seen.missingAfterSweep = await model.missing(unheard);
+  });
+
+  test('each is reported as missing', () => {
+    expect(seen.missingAtFirst).toHaveLength(6);
+  });
+
+  test('stale entries are never shown', () => {
+    expect(seen.byAna).toEqual([]);
+  });
+
+  test('an asker with no entry gets a feed', () => {
+    expect(seen.byNewcomer).toEqual(['moved', 'syd']);
+  });
+
+  test('reads refeed the entries that they meet', () => {
+    expect(seen.missingAfterReads).toEqual(['the place of swept']);
+  });
+
+  test('an asker whose own entry is stale gets the feed of their new place', () => {
+    expect(seen.byStaleAsker).toEqual(['moved', 'new', 'syd']);
+  });
+
+  test('the sweep leaves everyone in one pool, even someone whose home was lost', () => {
+    expect(seen.pooledAfterSweep).toEqual(['ana', 'hidden', 'moved', 'new', 'picky', 'swept', 'syd']);
+    expect(seen.missingAfterSweep).toEqual([]);
+  });
 });
 
-test('a geoshard that loses its people is flagged, answers 503 in place of exhausted, and is refed', async () => {
-  const world = await stillWorld();
+describe('a geoshard that loses its people', () => {
   const women = crowd('w', 30, lisbon);
   const men = crowd('m', 30, lisbon).map((one) => ({ ...one, gender: 'man' }));
   const far = crowd('s', 30, sydney);
-  await world.write(world.changes(person('ana', lisbon, { gender: 'other' }), ...women, ...men, ...far));
-  expect(await world.drain('ana')).toHaveLength(60);
-  const keys = await keysOf(world, 'feed_*:pool:*');
-  const firsts = await world.redis.use((client) => Promise.all(keys.map((key) => client.zrange(key, 0, 0))));
-  await world.redis.remove(keys.filter((_, index) => firsts[index]![0]!.startsWith('m')));
 
-  await world.startOver('ana');
-  expect(await world.read('ana', { limit: 50 })).toMatchObject({ exhausted: false, profiles: { length: 30 } });
-  await expect(world.read('ana')).rejects.toMatchObject({ code: 'UNAVAILABLE' });
-  expect(await world.drain('s0')).toHaveLength(29);
+  async function afterLosingTheMen() {
+    const world = await stillWorld();
+    await world.write(world.changes(person('ana', lisbon, { gender: 'other' }), ...women, ...men, ...far));
+    expect(await world.drain('ana')).toHaveLength(60);
+    const keys = await keysOf(world, 'feed_*:pool:*');
+    const firsts = await world.redis.use((client) => Promise.all(keys.map((key) => client.zrange(key, 0, 0))));
+    await world.redis.remove(keys.filter((_, index) => firsts[index]![0]!.startsWith('m')));
 
-  // So is a fall that came by the log.
-  await world.write(world.changes(...far.slice(15).map((one) => ({ ...one, visibility: 'paused' as const }))));
-  await expect(world.read('s0')).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+    await world.startOver('ana');
+    return world;
+  }
 
-  await world.start({ roles: ['projections'] });
-  const flags = async () => (await world.model.watch.check(world.model.geoshards.tags)).filter((one) => one.flagged);
-  await expect.poll(flags, { timeout: 60_000, interval: 200 }).toEqual([]);
-  expect(idsOf((await world.read('ana', { limit: 50 })).profiles)).toEqual(namesOf(men));
-}, 90_000);
+  test('is unavailable in place of exhausted, while the others go on', async () => {
+    const world = await afterLosingTheMen();
+    expect(await world.read('ana', { limit: 50 })).toMatchObject({ exhausted: false, profiles: { length: 30 } });
+    await expect(world.read('ana')).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+    expect(await world.drain('s0')).toHaveLength(29);
+  });
+
+  test('is flagged whether Redis or the log lost them, until the worker has refed it', async () => {
+    const world = await afterLosingTheMen();
+    await world.read('ana', { limit: 50 });
+    await expect(world.read('ana')).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+    await world.drain('s0');
+    await world.write(world.changes(...far.slice(15).map((one) => ({ ...one, visibility: 'paused' as const }))));
+    await expect(world.read('s0')).rejects.toMatchObject({ code: 'UNAVAILABLE' });
+
+    await world.start({ roles: ['projections'] });
+    const flags = async () => (await world.model.watch.check(world.model.geoshards.tags)).filter((one) => one.flagged);
+    await expect.poll(flags, { timeout: 60_000, interval: 200 }).toEqual([]);
+    expect(idsOf((await world.read('ana', { limit: 50 })).profiles)).toEqual(namesOf(men));
+  }, 90_000);
+});
 
 test('resharding under reads and moves loses and doubles nobody', async () => {
   const world = await feedWorld();

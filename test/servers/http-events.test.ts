@@ -1,108 +1,174 @@
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { inbox } from '../../projections/inbox/inbox.ts';
 import { block, erase, like, pass, rewind, superLike, timeAt, unblock, unmatch } from '../support/events.ts';
-import { everyRole, newApiWorld, profileOf, startHttp } from '../support/http.ts';
+import { everyRole, type Http, newApiWorld, profileOf, startHttp } from '../support/http.ts';
+import { setUpOnce, type World } from '../support/world.ts';
 
-test('notifications reach any instance, hide a block as an unmatch, and wait for a client that is away', async () => {
-  const world = await newApiWorld();
-  const here = await startHttp(world, everyRole);
-  const there = await startHttp(world);
-  await here.as('ana').putProfile('Ana');
-  const [ana, ben, cho, dev] = await Promise.all(['ana', 'ben', 'cho', 'dev'].map((user) => there.as(user).listen()));
-  const match = async (one, other) => {
-    await here.as(one).like(other);
-    return (await here.as(other).like(one)).body.match.match_id;
-  };
+describe('with two instances', () => {
+  let world: World;
+  let here: Http;
+  let there: Http;
 
-  const ids = {};
-  for (const [user, stream] of Object.entries({ ben, cho })) {
-    const match_id = await match('ana', user);
-    ids[user] = match_id;
-    expect(await ana.next()).toEqual([
-      { event: 'match', match_id, matched_at: expect.any(String), user: { id: user } },
-    ]);
-    expect(await stream.next()).toMatchObject([{ event: 'match', match_id, user: { id: 'ana', name: 'Ana' } }]);
-  }
-  await ana.close();
-  await here.as('ana').block('ben', 'rude');
-  await here.as('ana').delete(`/matches/${ids.cho}`);
-  await here.as('ana').block('dev');
-  await here.caughtUp();
-  expect(await ben.next()).toEqual([{ event: 'unmatch', match_id: ids.ben }]);
-  expect(await cho.next()).toEqual([{ event: 'unmatch', match_id: ids.cho }]);
+  setUpOnce(async () => {
+    world = await newApiWorld();
+    here = await startHttp(world, everyRole);
+    there = await startHttp(world);
+  });
 
-  const back = await here.as('ana').listen(ana.lastEventId);
-  expect(await back.next(4)).toEqual(
-    expect.arrayContaining([
-      { event: 'unmatch', match_id: ids.ben },
-      { event: 'unmatch', match_id: ids.cho },
-      { event: 'remove_card', user_id: 'ben' },
-      { event: 'remove_card', user_id: 'dev' },
-    ]),
-  );
-  for (const user of ['ben', 'cho']) {
-    expect(await (await here.as(user).listen('v1')).next(2)).toEqual([
-      { event: 'match', match_id: ids[user], matched_at: expect.any(String) },
-      { event: 'unmatch', match_id: ids[user] },
-    ]);
+  /** Both listen on the instance that runs no worker, and have heard of their match. */
+  async function newMatch() {
+    const ana = here.newUser();
+    const ben = here.newUser();
+    await ana.putProfile('Ana');
+    const streams = { ana: await there.as(ana.id).listen(), ben: await there.as(ben.id).listen() };
+    await ana.like(ben.id);
+    const { match_id } = (await ben.like(ana.id)).body.match;
+    const heard = { ana: await streams.ana.next(), ben: await streams.ben.next() };
+    return { ana, ben, match_id, streams, heard };
   }
 
-  // If a new event is the next that each hears, nothing else was sent.
-  const fresh = await there.as('ana').listen();
-  for (const user of ['ana', 'ben', 'cho', 'dev']) await here.as(user).block('last');
-  for (const stream of [back, fresh, ben, cho, dev]) {
+  /** If a new event is the next that the user hears, nothing else was sent. */
+  async function expectNothingMore(user, stream) {
+    await user.block('last');
     expect(await stream.next()).toEqual([{ event: 'remove_card', user_id: 'last' }]);
   }
-});
 
-test('each published event has the effect of its HTTP twin, and pages hold through tied times', async () => {
-  const world = await newApiWorld();
-  const { as, caughtUp } = await startHttp(world, everyRole);
-  const profile = profileOf('Ana', { location: { lat: 38.72, lng: -9.14 } });
-  const steps = [
-    [(a) => ({ type: 'profile', user_id: a, ...profile }), (a) => as(a).send('PUT', '/users/me', profile)],
-    [superLike, (a, b) => as(a).superLike(b)],
-    [rewind, (a) => as(a).rewind()],
-    [like, (a, b) => as(a).like(b)],
-    [(a, b) => pass(b, a), (a, b) => as(b).pass(a)],
-    [(a, b) => ({ ...block(a, b), reason: 'rude' }), (a, b) => as(a).block(b, 'rude')],
-    [unblock, (a, b) => as(a).delete(`/blocks/${b}`)],
-    [(a, b) => like(b, a), (a, b) => as(b).like(a)],
-    [like, (a, b) => as(a).like(b)],
-    [unmatch, async (a) => as(a).delete(`/matches/${(await as(a).get('/matches')).body.matches[0].match_id}`)],
-    [(a) => erase(a), (a) => as(a).delete('/users/me')],
+  const endings = [
+    { how: 'a block', end: ({ ana, ben }) => ana.block(ben.id, 'rude') },
+    { how: 'an unmatch', end: ({ ana, match_id }) => ana.delete(`/matches/${match_id}`) },
   ];
-  const viewOf = async (way) => {
-    const paths = ['/matches', '/likes/incoming', '/blocks', '/users/me', `/users/${way}.a/profile`];
-    const reads = ['a', 'b'].flatMap((who) =>
-      [...paths, ...(who === 'b' ? ['/users/me/export'] : [])].map(as(`${way}.${who}`, { premium: true }).get),
-    );
-    const text = (await Promise.all(reads)).map(({ text }) => text).join('\n');
-    return text.replaceAll(`${way}.`, '').replace(/[\da-f-]{36}|\d{4}-[\d-]+T[\d:.]+Z/g, '…');
-  };
-  let before = await viewOf('http');
-  for (const [event, request] of steps) {
-    await world.publish(event('kafka.a', 'kafka.b'));
-    expect((await request('http.a', 'http.b')).status).toBeLessThan(300);
-    await caughtUp();
-    const view = await viewOf('http');
-    expect(await viewOf('kafka')).toBe(view);
-    expect(view, String(request)).not.toBe(before);
-    before = view;
-  }
 
-  const others = Array.from({ length: 60 }, (_, n) => `${n % 2 ? 'a' : 'z'}${n}`);
-  await world.publish(...others.flatMap((other, n) => [like('me', other, 0), like(other, 'me', n < 55 ? 2 : 1)]));
-  await caughtUp();
-  const list = async (query) => (await as('me').get(`/matches?${query}`)).body;
-  const pages = [await list('limit=7')];
-  while (pages.at(-1).next_cursor) pages.push(await list(`limit=7&cursor=${pages.at(-1).next_cursor}`));
-  const all = pages.flatMap(({ matches }) => matches);
-  expect(all.map(({ user }) => user.id).sort()).toEqual(others.toSorted());
-  expect(all.map(({ matched_at }) => matched_at)).toEqual(others.map((_, n) => timeAt(n < 55 ? 2 : 1)));
-  expect((await list('')).matches).toEqual(all.slice(0, 20));
-  expect((await list('limit=500')).matches).toEqual(all.slice(0, 50));
-  expect(await list(`cursor=${timeAt(2)}`)).toEqual({ matches: all.slice(55), next_cursor: null });
+  test('both users hear of a match on the other instance', async () => {
+    const { ana, ben, match_id, heard } = await newMatch();
+    expect(heard.ana).toEqual([{ event: 'match', match_id, matched_at: expect.any(String), user: { id: ben.id } }]);
+    expect(heard.ben).toMatchObject([{ event: 'match', match_id, user: { id: ana.id, name: 'Ana' } }]);
+  });
+
+  test.for(endings)('the other user hears of $how only as an unmatch', async ({ end }) => {
+    const match = await newMatch();
+    await end(match);
+    await here.caughtUp();
+    expect(await match.streams.ben.next()).toEqual([{ event: 'unmatch', match_id: match.match_id }]);
+    await expectNothingMore(match.ben, match.streams.ben);
+  });
+
+  test.for(endings)('a match that $how ended is replayed without its user', async ({ end }) => {
+    const match = await newMatch();
+    await end(match);
+    await here.caughtUp();
+    expect(await (await match.ben.listen('v1')).next(2)).toEqual([
+      { event: 'match', match_id: match.match_id, matched_at: expect.any(String) },
+      { event: 'unmatch', match_id: match.match_id },
+    ]);
+  });
+
+  test('a blocked stranger hears nothing', async () => {
+    const dev = here.newUser();
+    const stream = await there.as(dev.id).listen();
+    await here.newUser().block(dev.id);
+    await here.caughtUp();
+    await expectNothingMore(dev, stream);
+  });
+
+  test('a client that was away hears what it missed, and no more', async () => {
+    const { ana, ben, match_id, streams } = await newMatch();
+    await here.as('cho').like(ana.id);
+    const withCho = (await ana.like('cho')).body.match.match_id;
+    expect(await streams.ana.next()).toMatchObject([{ event: 'match', match_id: withCho }]);
+    await streams.ana.close();
+    await ana.block(ben.id, 'rude');
+    await ana.delete(`/matches/${withCho}`);
+    await ana.block('dev');
+    await here.caughtUp();
+
+    const back = await ana.listen(streams.ana.lastEventId);
+    expect(await back.next(4)).toEqual(
+      expect.arrayContaining([
+        { event: 'unmatch', match_id },
+        { event: 'unmatch', match_id: withCho },
+        { event: 'remove_card', user_id: ben.id },
+        { event: 'remove_card', user_id: 'dev' },
+      ]),
+    );
+    await expectNothingMore(ana, back);
+  });
+
+  test('a client with no last event id hears nothing of the past', async () => {
+    const { ana, ben } = await newMatch();
+    await ana.block(ben.id);
+    await here.caughtUp();
+    await expectNothingMore(ana, await there.as(ana.id).listen());
+  });
+
+  test('each published event has the effect of its HTTP twin', async () => {
+    const { as, caughtUp } = here;
+    const profile = profileOf('Ana', { location: { lat: 38.72, lng: -9.14 } });
+    const steps = [
+      [(a) => ({ type: 'profile', user_id: a, ...profile }), (a) => as(a).send('PUT', '/users/me', profile)],
+      [superLike, (a, b) => as(a).superLike(b)],
+      [rewind, (a) => as(a).rewind()],
+      [like, (a, b) => as(a).like(b)],
+      [(a, b) => pass(b, a), (a, b) => as(b).pass(a)],
+      [(a, b) => ({ ...block(a, b), reason: 'rude' }), (a, b) => as(a).block(b, 'rude')],
+      [unblock, (a, b) => as(a).delete(`/blocks/${b}`)],
+      [(a, b) => like(b, a), (a, b) => as(b).like(a)],
+      [like, (a, b) => as(a).like(b)],
+      [unmatch, async (a) => as(a).delete(`/matches/${(await as(a).get('/matches')).body.matches[0].match_id}`)],
+      [(a) => erase(a), (a) => as(a).delete('/users/me')],
+    ];
+    const viewOf = async (way) => {
+      const paths = ['/matches', '/likes/incoming', '/blocks', '/users/me', `/users/${way}.a/profile`];
+      const reads = ['a', 'b'].flatMap((who) =>
+        [...paths, ...(who === 'b' ? ['/users/me/export'] : [])].map(as(`${way}.${who}`, { premium: true }).get),
+      );
+      const text = (await Promise.all(reads)).map(({ text }) => text).join('\n');
+      return text.replaceAll(`${way}.`, '').replace(/[\da-f-]{36}|\d{4}-[\d-]+T[\d:.]+Z/g, '…');
+    };
+    let before = await viewOf('http');
+    for (const [event, request] of steps) {
+      await world.publish(event('kafka.a', 'kafka.b'));
+      expect((await request('http.a', 'http.b')).status).toBeLessThan(300);
+      await caughtUp();
+      const view = await viewOf('http');
+      expect(await viewOf('kafka')).toBe(view);
+      expect(view, String(request)).not.toBe(before);
+      before = view;
+    }
+  });
+
+  describe('matches with tied times', () => {
+    const others = Array.from({ length: 60 }, (_, n) => `${n % 2 ? 'a' : 'z'}${n}`);
+    const list = async (query) => (await here.as('me').get(`/matches?${query}`)).body;
+    let all;
+
+    beforeAll(async () => {
+      await world.publish(...others.flatMap((other, n) => [like('me', other, 0), like(other, 'me', n < 55 ? 2 : 1)]));
+      await here.caughtUp();
+      const pages = [await list('limit=7')];
+      while (pages.at(-1).next_cursor) pages.push(await list(`limit=7&cursor=${pages.at(-1).next_cursor}`));
+      all = pages.flatMap(({ matches }) => matches);
+    });
+
+    test('are each on exactly one page', () => {
+      expect(all.map(({ user }) => user.id).sort()).toEqual(others.toSorted());
+    });
+
+    test('come newest first', () => {
+      expect(all.map(({ matched_at }) => matched_at)).toEqual(others.map((_, n) => timeAt(n < 55 ? 2 : 1)));
+    });
+
+    test('come 20 to a page by default', async () => {
+      expect((await list('')).matches).toEqual(all.slice(0, 20));
+    });
+
+    test('come at most 50 to a page', async () => {
+      expect((await list('limit=500')).matches).toEqual(all.slice(0, 50));
+    });
+
+    test('are all skipped by a cursor that is their time', async () => {
+      expect(await list(`cursor=${timeAt(2)}`)).toEqual({ matches: all.slice(55), next_cursor: null });
+    });
+  });
 });
 
 test('1,000 pairs who like each other at once through two instances match once, and are told once', async () => {

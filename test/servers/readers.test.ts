@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import { sweep } from '../../projections/sweeper.ts';
 import { createReader } from '../../reads/reader.ts';
@@ -6,7 +6,7 @@ import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
 import { block, like, pass, rewind, startMs, unblock, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
 import { expectedReads } from '../support/naive-reads.ts';
-import { newWorld } from '../support/world.ts';
+import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
 const nowMs = Date.now();
 const daysAgo = (days, event) => ({ ...event, occurred_at: new Date(nowMs - Math.round(days * dayMs)).toISOString() });
@@ -59,58 +59,123 @@ test.for([1, 2])('the readers answer as the naive model does, on shuffled and re
   expect(listed.size).toBe(5);
 });
 
-test('old and surplus swipes move to the Bloom filters, and the bounds of who liked me hold', async () => {
-  const { world, reader, play } = await start();
-  const readSide = world.connections.readSide;
-  const exactly = async (user) => (await (await readSide.seen.live()).hashes.entriesOf(user)).map(([other]) => other);
+describe('with old and surplus swipes', () => {
+  let world: World;
+  let reader: ReturnType<typeof createReader>;
+  let play: (events: object[]) => Promise<unknown>;
+  let exactBeforeSweep: string[];
+  const sweepAt = (atMs: number) => sweep(world.connections.readSide, [], atMs);
   const many = Array.from({ length: 6_500 }, (_, n) => `u${n}`);
   const old = ['rewound', 'liked', 'passed', 'kept'];
-  await play([
-    ...many.map((other, n) => daysAgo(2 - n / 10_000, pass('busy', other))),
-    ...old.map((other) => daysAgo(31, (other === 'passed' ? pass : like)('ana', other))),
-    daysAgo(29, pass('ana', 'recent')),
-    ...many.slice(0, 510).map((other, n) => daysAgo(2 - n / 1_000, like(other, 'star'))),
-    ...[0.5, 6, 89, 91].map((days) => daysAgo(days, like(`fan${days}`, 'ben'))),
-  ]);
-  expect((await exactly('busy')).length, 'before any sweep').toBeLessThan(many.length);
-  await sweep(readSide, [], nowMs);
-  expect((await exactly('busy')).sort()).toEqual(many.slice(-5_000).sort());
-  expect(await reader.seen('busy', [...many, 'stranger'])).toEqual(many);
-  expect(await exactly('ana')).toEqual(['recent']);
-  expect(await reader.seen('ana', [...old, 'recent', 'stranger'])).toEqual([...old, 'recent']);
+  const oldSwipesOf = (user: string) =>
+    old.map((other) => daysAgo(31, (other === 'passed' ? pass : like)(user, other)));
 
-  const blocked = ['liked', 'passed'].flatMap((other) => [
-    daysAgo(2, block(other, 'ana')),
-    daysAgo(1, unblock(other, 'ana')),
-  ]);
-  await play([rewind('ana', 'rewound'), ...blocked]);
-  expect(await reader.seen('ana', old)).toEqual(['passed', 'kept']);
+  async function exactly(user: string) {
+    const model = await world.connections.readSide.seen.live();
+    return (await model.hashes.entriesOf(user)).map(([other]) => other);
+  }
 
-  expect(await reader.likes('star', { limit: 1 })).toMatchObject({ count: 500, likes: [{ user: { id: 'u509' } }] });
-  expect((await reader.likes('ben')).likes.map(({ when }) => when)).toEqual(['today', 'this week', 'earlier']);
+  setUpOnce(async () => {
+    ({ world, reader, play } = await start());
+    await play([
+      ...many.map((other, n) => daysAgo(2 - n / 10_000, pass('busy', other))),
+      ...oldSwipesOf('ana'),
+      ...oldSwipesOf('bea'),
+      daysAgo(29, pass('ana', 'recent')),
+      ...many.slice(0, 510).map((other, n) => daysAgo(2 - n / 1_000, like(other, 'star'))),
+      ...[0.5, 6, 89, 91].map((days) => daysAgo(days, like(`fan${days}`, 'ben'))),
+    ]);
+    exactBeforeSweep = await exactly('busy');
+    await sweepAt(nowMs);
+  });
 
-  await sweep(readSide, [], nowMs + 40 * dayMs);
-  expect((await exactly('ana')).sort(), 'exceptions stay exact').toEqual(['liked', 'passed', 'rewound']);
-  await expect(reader.matches('no id')).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
+  test('surplus swipes leave the exact set even before a sweep', () => {
+    expect(exactBeforeSweep.length).toBeLessThan(many.length);
+  });
+
+  test('a sweep keeps the newest 5,000 swipes exact, and the rest still count as seen', async () => {
+    expect((await exactly('busy')).sort()).toEqual(many.slice(-5_000).sort());
+    expect(await reader.seen('busy', [...many, 'stranger'])).toEqual(many);
+  });
+
+  test('swipes older than 30 days move to the Bloom filters, and still count as seen', async () => {
+    expect(await exactly('ana')).toEqual(['recent']);
+    expect(await reader.seen('ana', [...old, 'recent', 'stranger'])).toEqual([...old, 'recent']);
+  });
+
+  test('who liked me keeps the newest 500', async () => {
+    expect(await reader.likes('star', { limit: 1 })).toMatchObject({ count: 500, likes: [{ user: { id: 'u509' } }] });
+  });
+
+  test('who liked me gives rough times, and drops likes older than 90 days', async () => {
+    expect((await reader.likes('ben')).likes.map(({ when }) => when)).toEqual(['today', 'this week', 'earlier']);
+  });
+
+  test('an invalid user id is refused', async () => {
+    await expect(reader.matches('no id')).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
+  });
+
+  // Last, since its sweep ages everyone's swipes.
+  describe('after rewinds and blocks of swipes in the Bloom filters', () => {
+    beforeAll(async () => {
+      const blocked = ['liked', 'passed'].flatMap((other) => [
+        daysAgo(2, block(other, 'bea')),
+        daysAgo(1, unblock(other, 'bea')),
+      ]);
+      await play([rewind('bea', 'rewound'), daysAgo(29, pass('bea', 'recent')), ...blocked]);
+    });
+
+    test('a rewound or voided like no longer counts as seen', async () => {
+      expect(await reader.seen('bea', old)).toEqual(['passed', 'kept']);
+    });
+
+    test('these exceptions stay exact, however old', async () => {
+      await sweepAt(nowMs + 40 * dayMs);
+      expect((await exactly('bea')).sort()).toEqual(['liked', 'passed', 'rewound']);
+    });
+  });
 });
 
-test('a subscription starts now, at the start or behind a cursor, and ends with its reader', async () => {
-  const world = await newWorld();
-  const engine = await world.start();
-  const reader = createReader(world.settings);
-  world.atEnd(reader.close);
+describe('a subscription', () => {
+  let world: World;
+  let reader: ReturnType<typeof createReader>;
+  let openedBetween: Awaited<ReturnType<typeof open>>;
   const open = async (from?: string) => (await reader.subscribe({ from }))[Symbol.asyncIterator]();
-  await world.publish(like('ana', 'ben', 1), like('ben', 'ana', 2));
-  await engine.caughtUp();
-  const fromNow = await open();
-  const fromStart = await open('start');
-  await world.publish(unmatch('ana', 'ben', 3));
-  const { value: first } = await fromStart.next();
-  expect(first).toMatchObject({ type: 'match_created', user_a: 'ana', user_b: 'ben' });
-  for (const events of [fromNow, fromStart, await open(first.cursor)]) {
-    expect((await events.next()).value).toMatchObject({ type: 'match_ended', version: 2 });
-  }
-  const waiting = fromNow.next();
-  await reader.close();
-  expect((await waiting).done).toBe(true);
+  const ended = { type: 'match_ended', version: 2 };
+
+  setUpOnce(async () => {
+    world = await newWorld();
+    const engine = await world.start();
+    reader = createReader(world.settings);
+    world.atEnd(reader.close);
+    await world.publish(like('ana', 'ben', 1), like('ben', 'ana', 2));
+    await engine.caughtUp();
+    openedBetween = await open();
+    await world.publish(unmatch('ana', 'ben', 3));
+  });
+
+  test('starts now by default', async () => {
+    expect((await openedBetween.next()).value).toMatchObject(ended);
+  });
+
+  test('can start at the start', async () => {
+    const events = await open('start');
+    expect((await events.next()).value).toMatchObject({ type: 'match_created', user_a: 'ana', user_b: 'ben' });
+    expect((await events.next()).value).toMatchObject(ended);
+  });
+
+  test('can start behind a cursor', async () => {
+    const { value: first } = await (await open('start')).next();
+    expect((await (await open(first.cursor)).next()).value).toMatchObject(ended);
+  });
+
+  test('ends with its reader', async () => {
+    const own = createReader(world.settings);
+    world.atEnd(own.close);
+    const events = (await own.subscribe({ from: 'start' }))[Symbol.asyncIterator]();
+    for (const _ of ['created', 'ended']) await events.next();
+    const waiting = events.next();
+    await own.close();
+    expect((await waiting).done).toBe(true);
+  });
 });

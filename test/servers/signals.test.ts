@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
 import { loadSignals, noteServed } from '../../reads/ranking/index.ts';
@@ -8,7 +8,7 @@ import { seededRandom } from '../../stores/random.ts';
 import { type LoggedEvent, noEvents } from '../../streams/codec/logged-events.ts';
 import { startMs } from '../support/events.ts';
 import { SignalsModel } from '../support/signals-model.ts';
-import { newWorld } from '../support/world.ts';
+import { newWorld, setUpOnce } from '../support/world.ts';
 
 async function setUp() {
   const { connections } = await newWorld();
@@ -26,33 +26,68 @@ async function setUp() {
   return { readSide, redis: connections.redis, model, log, add, apply, of };
 }
 
-test('a swipe counts once, moves only the swipee, and fades', async () => {
-  const { readSide, model, log, add, apply, of } = await setUp();
-  await expect(loadSignals(readSide.signals, ['ana'])).rejects.toMatchObject({ code: 'UNAVAILABLE' });
-  await model.storage.markReady({});
-  add('super_like', 'ana', 'ben');
-  add('pass', 'ana', 'cy');
-  add('rewind', 'ana', 'cy');
-  add('like', 'dee', 'ben');
+describe('four swipes', () => {
+  const seen: Record<string, UserSignals> = {};
+  let whileNotReady: unknown;
+  let lastActiveMs: (user: string) => Promise<number | undefined>;
 
-  await model.write({ ...noEvents(), swipes: log });
-  expect(await of('ana')).toEqual({ ...(await of('nobody')), activeAtMs: startMs });
-  expect(await of('ben')).toEqual(await of('nobody'));
+  setUpOnce(async () => {
+    const { readSide, model, log, add, apply, of } = await setUp();
+    whileNotReady = await loadSignals(readSide.signals, ['ana']).catch((error) => error);
+    await model.storage.markReady({});
+    add('super_like', 'ana', 'ben');
+    add('pass', 'ana', 'cy');
+    add('rewind', 'ana', 'cy');
+    add('like', 'dee', 'ben');
 
-  await apply(0, 1);
-  await apply(0, 3); // As after a crash: a batch that begins before the checkpoint and ends after it.
-  await apply(0, 3);
-  expect(await of('ana')).toMatchObject({ rating: 1000, joinedAtMs: startMs, likeRate: 2.5 / 7 });
-  expect(await of('ben')).toMatchObject({ rating: 1016, likesLastDay: 1, activeAtMs: 0 });
-  expect(await of('cy')).toMatchObject({ rating: 984, likesLastDay: 0 });
-  expect(await of('ben', startMs + 15 * dayMs)).toMatchObject({ rating: 1008, likesLastDay: 0 });
-  expect(await of('ben', startMs + 31 * dayMs)).toMatchObject({ rating: 1000 });
-  await apply(3);
-  expect((await of('ben')).rating).toBeCloseTo(1031.26, 2);
-  expect([await model.lastActiveMs('dee' as UserId), await model.lastActiveMs('ben' as UserId)]).toEqual([
-    startMs,
-    undefined,
-  ]);
+    await model.write({ ...noEvents(), swipes: log });
+    seen.nobody = await of('nobody');
+    seen.swiperUnlogged = await of('ana');
+    seen.swipeeUnlogged = await of('ben');
+
+    await apply(0, 1);
+    await apply(0, 3); // As after a crash: a batch that begins before the checkpoint and ends after it.
+    await apply(0, 3);
+    seen.swiper = await of('ana');
+    seen.liked = await of('ben');
+    seen.passed = await of('cy');
+    seen.after15Days = await of('ben', startMs + 15 * dayMs);
+    seen.after31Days = await of('ben', startMs + 31 * dayMs);
+    await apply(3);
+    seen.likedTwice = await of('ben');
+    lastActiveMs = (user) => model.lastActiveMs(user as UserId);
+  });
+
+  test('cannot be read until the projection is ready', () => {
+    expect(whileNotReady).toMatchObject({ code: 'UNAVAILABLE' });
+  });
+
+  test('only mark the swiper active when they are written with no offsets', () => {
+    expect(seen.swiperUnlogged).toEqual({ ...seen.nobody, activeAtMs: startMs });
+    expect(seen.swipeeUnlogged).toEqual(seen.nobody);
+  });
+
+  test("move the swiper's like rate, and not their rating", () => {
+    expect(seen.swiper).toMatchObject({ rating: 1000, joinedAtMs: startMs, likeRate: 2.5 / 7 });
+  });
+
+  test("move the swipee's rating once, however often they are delivered", () => {
+    expect(seen.liked).toMatchObject({ rating: 1016, likesLastDay: 1, activeAtMs: 0 });
+    expect(seen.passed).toMatchObject({ rating: 984, likesLastDay: 0 });
+  });
+
+  test('fade within a month', () => {
+    expect(seen.after15Days).toMatchObject({ rating: 1008, likesLastDay: 0 });
+    expect(seen.after31Days).toMatchObject({ rating: 1000 });
+  });
+
+  test('add less for a second like than for the first', () => {
+    expect(seen.likedTwice.rating).toBeCloseTo(1031.26, 2);
+  });
+
+  test('make the swiper active, and not the swipee', async () => {
+    expect([await lastActiveMs('dee'), await lastActiveMs('ben')]).toEqual([startMs, undefined]);
+  });
 });
 
 test('the scripts agree with a plain model over weeks of swipes', async () => {
@@ -82,7 +117,8 @@ test('the scripts agree with a plain model over weeks of swipes', async () => {
   }
 });
 
-test('impressions and factors are kept, fade, and go with an erased user', async () => {
+/** Ben's card is served to Ana twice, and Cy's is not. */
+async function servedTwice() {
   const { readSide, redis, model, add, apply, of } = await setUp();
   await model.storage.markReady({});
   for (const user of ['ana', 'ben', 'cy']) add('rewind', user, 'dev');
@@ -99,16 +135,41 @@ test('impressions and factors are kept, fade, and go with an erased user', async
   };
   await noteServed(readSide.signals, request, candidates.slice(0, 1));
   await noteServed(readSide.signals, request, candidates.slice(0, 1));
-  expect(await of('ana')).toEqual({ ...blank, factor: Math.fround(askerFactor(request)) });
-  expect(await of('ben')).toEqual({ ...blank, impressionsToday: 2, recentImpressions: 2 });
-  expect(await of('cy')).toEqual(blank);
+  return { readSide, redis, model, of, blank, request, candidates };
+}
+
+describe('serving a card', () => {
+  let served: Awaited<ReturnType<typeof servedTwice>>;
+  setUpOnce(async () => {
+    served = await servedTwice();
+  });
+
+  test("keeps the asker's factor", async () => {
+    const { of, blank, request } = served;
+    expect(await of('ana')).toEqual({ ...blank, factor: Math.fround(askerFactor(request)) });
+  });
+
+  test('counts an impression for that candidate alone', async () => {
+    const { of, blank } = served;
+    expect(await of('ben')).toEqual({ ...blank, impressionsToday: 2, recentImpressions: 2 });
+    expect(await of('cy')).toEqual(blank);
+  });
+
+  test('is found behind 9,000 other users in one read', async () => {
+    const crowd = [...Array.from({ length: 9000 }, (_, index) => `u${index}`), 'ben'];
+    expect((await served.model.of(crowd, startMs)).findIndex((one) => one.impressionsToday > 0)).toBe(9000);
+  });
+});
+
+test('impressions fade by the next day, and new ones add to what is left', async () => {
+  const { readSide, of, request, candidates } = await servedTwice();
   expect(await of('ben', startMs + dayMs)).toMatchObject({ impressionsToday: 0, recentImpressions: 1 });
   await noteServed(readSide.signals, { ...request, nowMs: startMs + dayMs }, candidates);
   expect(await of('ben', startMs + dayMs)).toMatchObject({ impressionsToday: 1, recentImpressions: 2 });
+});
 
-  const crowd = [...Array.from({ length: 9000 }, (_, index) => `u${index}`), 'ben'];
-  expect((await model.of(crowd, startMs + dayMs)).findIndex((one) => one.impressionsToday > 0)).toBe(9000);
-
+test('signals go with an erased user, and a late impression does not bring them back', async () => {
+  const { readSide, redis, model, request, candidates } = await servedTwice();
   const keys = async () => {
     const all = [];
     for await (const page of redis.scan(`${redis.prefix}*`)) all.push(...page);
