@@ -1,144 +1,287 @@
 import { get } from 'node:http';
-import { expect, test } from 'vitest';
+import type { Page } from 'playwright-core';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { feed } from '../../projections/feed/feed.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { countRepairs } from '../../reconciler/worker.ts';
-import { newPage, pressOn, sidewaysScrollOnPhone, tabTo, textOf } from '../support/browser.ts';
+import { pressOn, shareBrowser, sidewaysScrollOnPhone, tabTo, textOf } from '../support/browser.ts';
 import { block, like, rewind } from '../support/events.ts';
 import { profileOf } from '../support/http.ts';
 import { startProxy } from '../support/proxy.ts';
-import { newWorld } from '../support/world.ts';
+import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
 const adminToken = 'the-token-of-the-tests';
 const markup = '<img src=x onerror="document.title=1">';
 const lisbon = { lat: 38.72, lng: -9.14 };
+const longId = `<i>${'x'.repeat(57)}</i>`;
 
-test('the dashboard asks for the token, shows what goes on, and says which store is down', async (context) => {
-  const world = await newWorld();
-  const redis = await startProxy(world.settings.redisUrl);
-  const engine = await world.start(
-    { roles: ['matcher', 'relay', 'projections'] },
-    { adminPort: 0, adminToken, redisUrl: redis.address },
-  );
-  const { page, mishaps } = await newPage(context, engine.adminUrl);
+describe('the dashboard', () => {
+  const newPage = shareBrowser();
+  let world: World;
+  let adminUrl: string;
+  let page: Page;
   const panel = (name: string) => page.getByRole('region', { name });
-  const geoshards = panel('Geoshards');
-  const story = panel('Why did');
 
-  await page.goto('/');
-  await tabTo(page.getByLabel('Admin token'));
-  await page.keyboard.type('not-the-token\n');
-  await textOf(page.getByRole('alert')).toBe('That is not the token.');
-  await tabTo(page.getByLabel('Admin token'));
-  await page.keyboard.type(`${adminToken}\n`);
-  await textOf(panel('Dead letters')).toContain('None.');
-  await textOf(panel('Review list')).toContain('Nobody');
-  await textOf(panel('Rebuilds')).toContain('None is under way');
-  await textOf(geoshards).toContain('No profile has a location');
-  expect(page.url()).toBe(`${engine.adminUrl}/`);
-  expect(await page.evaluate(() => document.cookie)).toBe('');
-  expect(await page.getByRole('link', { name: 'Playground' }).count()).toBe(0);
-
-  const longId = `<i>${'x'.repeat(57)}</i>`;
-  await world.publish(
-    ...[like('ana', 'ben', 1), rewind('ana', 'ben', 2), like('ben', 'ana', 3), like('ana', 'ben', 4)],
-    ...['ana', 'ben', 'cho', 'dev'].map((user) => ({ ...block(user, longId), reason: markup })),
-    ...['ana', 'ben'].map((user_id) => ({ type: 'profile', user_id, ...profileOf(user_id, { location: lisbon }) })),
-  );
-  await world.publishRaw('swipe-events', 'no JSON');
-  await countRepairs(world.db, 7);
-  const mapping = { version: 1, level: 7, shards: [{ first: '00004' }, { first: '0d004' }, { first: '0e004' }] };
-  await world.connections.readSide.feed.begin(feed.version, mapping);
-  await textOf(panel('Rebuilds')).toContain('feed 0 of 2');
-  await rebuild(world.connections.eventLog, world.connections.readSide, [world.connections.readSide.feed]);
-
-  await textOf(page.locator('#tiles')).toMatch(/Replica lag [\d.]+ k?M?B.*Repairs 7 .*Dead letters 1 /);
-  await textOf(panel('Dead letters')).toMatch(/JSON.* Letter 0 · swipe-events:\d:\d/);
-  await textOf(panel('Review list')).toContain(`${longId}, blocked by 4 people`);
-  await textOf(panel('Review list')).toContain(markup);
-  await textOf(geoshards).toContain('g1 2 2 people in 3 geoshards, by mapping 1.');
-  const drawnAtLisbon = await page
-    .locator('#map g path')
-    .evaluateAll((paths, { lat, lng }) => paths.map((path) => path.isPointInFill(new DOMPoint(lng, -lat))), lisbon);
-  expect(drawnAtLisbon).toEqual([false, true, false]);
-  await page.locator('#map .land[d]').waitFor({ state: 'attached' });
-
-  // No reconciler runs here, so it is behind by all the swipes and blocks.
-  await pressOn(page.getByLabel('Lag per partition'), 'Space');
-  await textOf(page.getByRole('row', { name: 'reconciler' })).toMatch(/stopped 0 9 .*block-events:\d is 4 behind/);
-  await textOf(page.getByRole('row', { name: 'matcher' })).toMatch(/^matcher active [\d.]+ 0 /);
-
-  for (const label of ['First user', 'Second user']) {
-    await tabTo(page.getByLabel(label));
-    await page.keyboard.type('ben\n');
+  async function startWorld() {
+    world = await newWorld();
+    const engine = await world.start({ roles: ['matcher', 'relay', 'projections'] }, { adminPort: 0, adminToken });
+    adminUrl = engine.adminUrl;
   }
-  await textOf(story).toContain('Name two different users.');
-  await page.keyboard.press('ControlOrMeta+A');
-  await page.keyboard.type('ana\n');
-  await textOf(story).toMatch(/ana liked ben.*takes the like back.*ben liked ana.*makes the match They matched/);
-  expect(await page.locator('main :is(img, i)').count()).toBe(0);
-  expect(await sidewaysScrollOnPhone(page)).toBe(0);
 
-  // A rate soon falls back to 0, so matches keep coming until the page has shown one.
-  let couple = 0;
-  const afterAnotherMatch = async () => {
-    const one = `a${++couple}`;
-    const other = `b${couple}`;
-    await world.publish(like(one, other), like(other, one));
-    return (await page.locator('#tiles strong').allInnerTexts()).slice(0, 3).map((text) => Number.parseFloat(text) > 0);
-  };
-  await expect.poll(afterAnotherMatch, { timeout: 60_000, interval: 300 }).toEqual([true, true, true]);
+  /** Whatever the test goes on to do, the page may not fail or reach another origin. */
+  async function open(context, url = adminUrl) {
+    const opened = await newPage(context, url);
+    onTestFinished(() => expect(opened.mishaps).toEqual([]));
+    page = opened.page;
+    await page.goto('/');
+  }
 
-  redis.cut();
-  await textOf(geoshards.getByRole('alert')).toMatch(/Can't read the geoshards.*Redis/);
-  await textOf(panel('Review list')).toContain('blocked by 4 people');
-  redis.restore();
-  await textOf(geoshards).toContain('2 people in 3 geoshards');
+  async function enter(label: string, text: string) {
+    await tabTo(page.getByLabel(label));
+    await page.keyboard.type(`${text}\n`);
+  }
 
-  await pressOn(page.getByRole('button', { name: 'Sign out' }));
-  await page.getByLabel('Admin token').waitFor();
-  expect((await page.request.get('/data/live')).status()).toBe(401);
-  expect(mishaps).toEqual([]);
+  async function signIn(context, url = adminUrl) {
+    await open(context, url);
+    await enter('Admin token', adminToken);
+    await panel('Dead letters').waitFor();
+  }
+
+  describe('of a new namespace', () => {
+    setUpOnce(startWorld);
+
+    test('refuses a wrong token, and then takes the right one', async (context) => {
+      await open(context);
+      await enter('Admin token', 'not-the-token');
+      await textOf(page.getByRole('alert')).toBe('That is not the token.');
+      await enter('Admin token', adminToken);
+      await textOf(panel('Dead letters')).toContain('None.');
+    });
+
+    test('says in each panel that there is nothing yet', async (context) => {
+      await signIn(context);
+      await textOf(panel('Dead letters')).toContain('None.');
+      await textOf(panel('Review list')).toContain('Nobody');
+      await textOf(panel('Rebuilds')).toContain('None is under way');
+      await textOf(panel('Geoshards')).toContain('No profile has a location');
+    });
+
+    test('keeps the token from the address and from scripts', async (context) => {
+      await signIn(context);
+      expect(page.url()).toBe(`${adminUrl}/`);
+      expect(await page.evaluate(() => document.cookie)).toBe('');
+    });
+
+    test('has no link to the playground', async (context) => {
+      await signIn(context);
+      await textOf(panel('Dead letters')).toContain('None.');
+      expect(await page.getByRole('link', { name: 'Playground' }).count()).toBe(0);
+    });
+
+    test('shows rates while matches are made', async (context) => {
+      await signIn(context);
+      // A rate soon falls back to 0, so matches keep coming until the page has shown one.
+      let couple = 0;
+      const afterAnotherMatch = async () => {
+        const one = `a${++couple}`;
+        const other = `b${couple}`;
+        await world.publish(like(one, other), like(other, one));
+        return (await page.locator('#tiles strong').allInnerTexts())
+          .slice(0, 3)
+          .map((text) => Number.parseFloat(text) > 0);
+      };
+      await expect.poll(afterAnotherMatch, { timeout: 60_000, interval: 300 }).toEqual([true, true, true]);
+    });
+
+    test('gives no more data after signing out', async (context) => {
+      await signIn(context);
+      await pressOn(page.getByRole('button', { name: 'Sign out' }));
+      await page.getByLabel('Admin token').waitFor();
+      expect((await page.request.get('/data/live')).status()).toBe(401);
+    });
+  });
+
+  describe('of a namespace in use', () => {
+    const rebuildFeed = () =>
+      rebuild(world.connections.eventLog, world.connections.readSide, [world.connections.readSide.feed]);
+    const mapping = { version: 1, level: 7, shards: [{ first: '00004' }, { first: '0d004' }, { first: '0e004' }] };
+
+    setUpOnce(async () => {
+      await startWorld();
+      await world.publish(
+        ...[like('ana', 'ben', 1), rewind('ana', 'ben', 2), like('ben', 'ana', 3), like('ana', 'ben', 4)],
+        ...['ana', 'ben', 'cho', 'dev'].map((user) => ({ ...block(user, longId), reason: markup })),
+        ...['ana', 'ben'].map((user_id) => ({ type: 'profile', user_id, ...profileOf(user_id, { location: lisbon }) })),
+      );
+      await world.publishRaw('swipe-events', 'no JSON');
+      await countRepairs(world.db, 7);
+      await world.connections.readSide.feed.begin(feed.version, mapping);
+      await rebuildFeed();
+    });
+
+    test('shows replica lag, repairs and dead letters in its tiles', async (context) => {
+      await signIn(context);
+      await textOf(page.locator('#tiles')).toMatch(/Replica lag [\d.]+ k?M?B.*Repairs 7 .*Dead letters 1 /);
+    });
+
+    test('lists a dead letter with its reason and source', async (context) => {
+      await signIn(context);
+      await textOf(panel('Dead letters')).toMatch(/JSON.* Letter 0 · swipe-events:\d:\d/);
+    });
+
+    test('shows the review list, with markup in ids and reasons as text', async (context) => {
+      await signIn(context);
+      await textOf(panel('Review list')).toContain(`${longId}, blocked by 4 people`);
+      await textOf(panel('Review list')).toContain(markup);
+      expect(await page.locator('main :is(img, i)').count()).toBe(0);
+    });
+
+    test('counts the people of each geoshard, and draws it on the map', async (context) => {
+      await signIn(context);
+      await textOf(panel('Geoshards')).toContain('g1 2 2 people in 3 geoshards, by mapping 1.');
+      const drawnAtLisbon = await page
+        .locator('#map g path')
+        .evaluateAll((paths, { lat, lng }) => paths.map((path) => path.isPointInFill(new DOMPoint(lng, -lat))), lisbon);
+      expect(drawnAtLisbon).toEqual([false, true, false]);
+      await page.locator('#map .land[d]').waitFor({ state: 'attached' });
+    });
+
+    test("shows each worker's state and lag per partition", async (context) => {
+      await signIn(context);
+      // No reconciler runs here, so it is behind by all the swipes and blocks.
+      await pressOn(page.getByLabel('Lag per partition'), 'Space');
+      await textOf(page.getByRole('row', { name: 'reconciler' })).toMatch(/stopped 0 9 .*block-events:\d is 4 behind/);
+      await textOf(page.getByRole('row', { name: 'matcher' })).toMatch(/^matcher active [\d.]+ 0 /);
+    });
+
+    test('explains only a pair of two different users', async (context) => {
+      await signIn(context);
+      for (const label of ['First user', 'Second user']) await enter(label, 'ben');
+      await textOf(panel('Why did')).toContain('Name two different users.');
+      await page.keyboard.press('ControlOrMeta+A');
+      await page.keyboard.type('ana\n');
+      await textOf(panel('Why did')).toMatch(
+        /ana liked ben.*takes the like back.*ben liked ana.*makes the match They matched/,
+      );
+    });
+
+    test('fits a phone with every panel full', async (context) => {
+      await signIn(context);
+      await textOf(panel('Review list')).toContain(`${longId}, blocked by 4 people`);
+      await textOf(panel('Dead letters')).toMatch(/JSON.* Letter 0 · swipe-events:\d:\d/);
+      await pressOn(page.getByLabel('Lag per partition'), 'Space');
+      await enter('First user', 'ben');
+      await enter('Second user', 'ana');
+      await textOf(panel('Why did')).toContain('They matched');
+      expect(await sidewaysScrollOnPhone(page)).toBe(0);
+    });
+
+    test('says which store is down in the panel that needs it, and recovers', async (context) => {
+      const redis = await startProxy(world.settings.redisUrl);
+      const proxied = await world.start({ roles: ['relay'] }, { adminPort: 0, adminToken, redisUrl: redis.address });
+      onTestFinished(proxied.stop);
+      await signIn(context, proxied.adminUrl);
+      const geoshards = panel('Geoshards');
+      await textOf(geoshards).toContain('2 people in 3 geoshards');
+      redis.cut();
+      await textOf(geoshards.getByRole('alert')).toMatch(/Can't read the geoshards.*Redis/);
+      await textOf(panel('Review list')).toContain('blocked by 4 people');
+      redis.restore();
+      await textOf(geoshards).toContain('2 people in 3 geoshards');
+    });
+
+    test('shows a rebuild that is under way', async (context) => {
+      await signIn(context);
+      await world.connections.readSide.feed.begin(feed.version, mapping);
+      await textOf(panel('Rebuilds')).toContain('feed 0 of 2');
+      await rebuildFeed();
+    });
+  });
 });
 
-test('the admin port is for holders of the token or, with none set, for this machine', async () => {
-  const world = await newWorld();
-  const open = (await world.start({ roles: ['relay'] }, { adminPort: 0 })).adminUrl;
-  const guarded = (await world.start({ roles: ['matcher'] }, { adminPort: 0, adminToken })).adminUrl;
+describe('the admin port', () => {
+  let world: World;
+  let open: string;
+  let guarded: string;
+
+  setUpOnce(async () => {
+    world = await newWorld();
+    open = (await world.start({ roles: ['relay'] }, { adminPort: 0 })).adminUrl;
+    guarded = (await world.start({ roles: ['matcher'] }, { adminPort: 0, adminToken })).adminUrl;
+  });
+
   // `fetch` lets nobody set the Host header.
   const statusOf = (url: string, headers = {}) =>
     new Promise((resolve) => get(url, { headers, agent: false }, (reply) => resolve(reply.resume().statusCode)));
   const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
+  const post = (url: string, headers = {}, body?: URLSearchParams) =>
+    fetch(url, { method: 'POST', headers, body, redirect: 'manual' });
+  const paths = ['/', '/metrics', '/data/lists', '/data/explain?a=ana&b=ben', '/web/dashboard/main.js'];
 
-  for (const path of ['/', '/metrics', '/data/lists', '/data/explain?a=ana&b=ben', '/web/dashboard/main.js']) {
+  test.for(paths)('with no token set, serves %s only to this machine', async (path) => {
     expect(await statusOf(open + path), path).toBe(200);
     expect(await statusOf(open + path, { host: 'localhost.example' }), path).toBe(403);
+  });
+
+  test.for(paths)('with a token set, serves %s only to its holders', async (path) => {
     expect(await statusOf(guarded + path), path).toBe(401);
     expect(await statusOf(guarded + path, bearer(`${adminToken}x`)), path).toBe(401);
     expect(await statusOf(guarded + path, { ...bearer(adminToken), host: 'requite.example' }), path).toBe(200);
-  }
-  expect(await statusOf(`${guarded}/healthz`)).toBe(200);
-  expect(await statusOf(`${guarded}/readyz`)).not.toBe(401);
-  expect((await fetch(open)).headers.get('content-security-policy')).toContain("default-src 'none'");
-  expect(await statusOf(`${open}/web/..%2f..%2fpackage.json`)).toBe(404);
+  });
 
-  const post = (url: string, headers = {}, body?: URLSearchParams) =>
-    fetch(url, { method: 'POST', headers, body, redirect: 'manual' });
-  expect(await statusOf(`${open}/playground`), 'only `dev` has it').toBe(404);
-  expect((await post(`${open}/playground/cast`, { origin: open })).status).toBe(404);
-  for (const headers of [{ origin: 'https://other.example' }, { 'sec-fetch-site': 'same-site' }]) {
-    expect((await post(`${open}/playground/cast`, headers)).status).toBe(403);
-  }
+  test('needs no token for health checks', async () => {
+    expect(await statusOf(`${guarded}/healthz`)).toBe(200);
+    expect(await statusOf(`${guarded}/readyz`)).not.toBe(401);
+  });
 
-  const signedIn = await post(`${guarded}/sign-in`, {}, new URLSearchParams({ token: adminToken, next: '//example' }));
-  const [cookie] = signedIn.headers.get('set-cookie').split(';');
-  expect(signedIn.headers.get('location')).toBe('/');
-  expect(cookie).not.toContain(adminToken);
-  expect(await statusOf(`${guarded}/data/site`, { cookie })).toBe(200);
-  expect(await statusOf(`${guarded}/data/site`, { cookie: cookie.replace('=', '=9') }), 'made to last').toBe(401);
+  test('sends a strict content security policy', async () => {
+    expect((await fetch(open)).headers.get('content-security-policy')).toContain("default-src 'none'");
+  });
 
-  const taken = { REQUITE_ADMIN_PORT: new URL(open).port };
-  await expect(world.start({}, { adminPort: Number(taken.REQUITE_ADMIN_PORT) })).rejects.toThrow('REQUITE_ADMIN_PORT');
-  const imported = await world.spawn(['import', '-', '--wait'], taken, 'swiper,swipee,liked\nana,ben,yes\n').exited;
-  expect(imported.code, 'a one-off command leaves the port alone').toBe(0);
+  test('serves no file outside its folder', async () => {
+    expect(await statusOf(`${open}/web/..%2f..%2fpackage.json`)).toBe(404);
+  });
+
+  test('has no playground outside `dev`', async () => {
+    expect(await statusOf(`${open}/playground`)).toBe(404);
+    expect((await post(`${open}/playground/cast`, { origin: open })).status).toBe(404);
+  });
+
+  test('refuses a POST from another origin', async () => {
+    for (const headers of [{ origin: 'https://other.example' }, { 'sec-fetch-site': 'same-site' }]) {
+      expect((await post(`${open}/playground/cast`, headers)).status).toBe(403);
+    }
+  });
+
+  describe('after a sign-in', () => {
+    let signedIn: Response;
+    let cookie: string;
+    beforeAll(async () => {
+      signedIn = await post(`${guarded}/sign-in`, {}, new URLSearchParams({ token: adminToken, next: '//example' }));
+      cookie = signedIn.headers.get('set-cookie').split(';')[0];
+    });
+
+    test('redirects to no other site', () => {
+      expect(signedIn.headers.get('location')).toBe('/');
+    });
+
+    test('takes a cookie that does not hold the token', async () => {
+      expect(cookie).not.toContain(adminToken);
+      expect(await statusOf(`${guarded}/data/site`, { cookie })).toBe(200);
+    });
+
+    test('refuses a cookie that was made to last longer', async () => {
+      expect(await statusOf(`${guarded}/data/site`, { cookie: cookie.replace('=', '=9') })).toBe(401);
+    });
+  });
+
+  test('is named by its setting when it is taken', async () => {
+    await expect(world.start({}, { adminPort: Number(new URL(open).port) })).rejects.toThrow('REQUITE_ADMIN_PORT');
+  });
+
+  test('is left alone by a one-off command', async () => {
+    const taken = { REQUITE_ADMIN_PORT: new URL(open).port };
+    const imported = await world.spawn(['import', '-', '--wait'], taken, 'swiper,swipee,liked\nana,ben,yes\n').exited;
+    expect(imported.code).toBe(0);
+  });
 });

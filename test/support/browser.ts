@@ -1,8 +1,8 @@
 // Pages in Chromium, which is found in REQUITE_TEST_CHROMIUM or on PATH.
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import { chromium, type Locator, type Page } from 'playwright-core';
-import { expect, onTestFinished, type TestContext } from 'vitest';
+import { type Browser, chromium, type Locator, type Page } from 'playwright-core';
+import { afterAll, expect, onTestFinished, type TestContext } from 'vitest';
 
 const patiently = { timeout: 60_000 };
 
@@ -12,14 +12,37 @@ function findChromium() {
   return process.env.REQUITE_TEST_CHROMIUM || paths.find((path) => existsSync(path));
 }
 
-/** Skips the test if there is no Chromium; in CI that is a failure. `mishaps` is what no page of `origin` may do. */
-export async function newPage({ skip }: Pick<TestContext, 'skip'>, origin: string) {
+type Skippable = Pick<TestContext, 'skip'>;
+
+/** Skips the test if there is no Chromium; in CI that is a failure. */
+function launch({ skip }: Skippable) {
   const executablePath = findChromium();
   const advice = 'This test needs Chromium. Put it on PATH, or set REQUITE_TEST_CHROMIUM.';
   if (!executablePath && process.env.CI) throw new Error(advice);
   if (!executablePath) skip(advice);
-  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+  return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
+}
+
+/** A page in a browser of the test's own. `mishaps` is what no page of `origin` may do. */
+export async function newPage(test: Skippable, origin: string) {
+  const browser = await launch(test);
   onTestFinished(() => browser.close());
+  return pageIn(browser, origin);
+}
+
+/** Gives a `newPage` for the tests of a `describe`. They share one browser, but no cookies. */
+export function shareBrowser(): typeof newPage {
+  let browser: Browser | undefined;
+  afterAll(() => browser?.close());
+  return async (test, origin) => {
+    browser ??= await launch(test);
+    const opened = await pageIn(browser, origin);
+    onTestFinished(() => opened.page.context().close());
+    return opened;
+  };
+}
+
+async function pageIn(browser: Browser, origin: string) {
   const context = await browser.newContext({ baseURL: origin, reducedMotion: 'reduce' });
   context.setDefaultTimeout(patiently.timeout);
   const mishaps: string[] = [];
