@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import { readSideOn } from '../../projections/read-side.ts';
 import { sweep } from '../../projections/sweeper.ts';
@@ -11,7 +11,7 @@ import { generateHistory } from '../support/histories.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { patiently } from '../support/kafka.ts';
 import { flushRedis, placesHolding, wipePostgres } from '../support/stored.ts';
-import { newWorld, type World } from '../support/world.ts';
+import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
 const workers = ['matcher', 'relay', 'projections'] as const;
 
@@ -123,21 +123,46 @@ test('running workers heal a flushed Redis and a wiped database unasked', async 
   }
 });
 
-test('age moves swipes into the filters and drops old likes; no match changes, and no card returns unless set to', async () => {
-  const world = await newWorld();
-  const engine = await world.start({ roles: [...workers] });
-  await world.publish(like('ana', 'ben'), like('ben', 'ana'), pass('ana', 'cho'), like('dev', 'ana'));
-  await engine.caughtUp();
-  const reader = readerOf(world);
-  const readSide = world.connections.readSide;
-  await sweep(readSide, [], Date.now() + 91 * dayMs);
-  expect(await placesHolding(world, /ledger:|likers:/)).toEqual([]);
-  expect(await reader.seen('ana', ['ben', 'cho', 'dev'])).toEqual(['ben', 'cho']);
-  expect((await reader.matches('ana')).matches).toHaveLength(1);
-  await world.publish(like('ana', 'dev')).then(engine.caughtUp);
-  expect(await world.matches()).toHaveLength(2);
+describe('after 91 days', () => {
+  let world: World;
+  let reader: ReturnType<typeof readerOf>;
+  let caughtUp: () => Promise<unknown>;
+  let exactPlaces: string[];
+  let matchesAfterSweep: unknown[];
 
-  const forgetful = readSideOn({ ...world.settings, cardsReturnAfterDays: 100 }, readSide.shards, readSide.redis);
-  await sweep(forgetful, [], Date.now() + 101 * dayMs);
-  expect(await reader.seen('ana', ['cho'])).toEqual([]);
+  setUpOnce(async () => {
+    world = await newWorld();
+    ({ caughtUp } = await world.start({ roles: [...workers] }));
+    await world.publish(like('ana', 'ben'), like('ben', 'ana'), pass('ana', 'cho'), like('dev', 'ana'));
+    await caughtUp();
+    reader = readerOf(world);
+    await sweep(world.connections.readSide, [], Date.now() + 91 * dayMs);
+    exactPlaces = await placesHolding(world, /ledger:|likers:/);
+    matchesAfterSweep = (await reader.matches('ana')).matches;
+  });
+
+  test('no swipe or like is kept exactly', () => {
+    expect(exactPlaces).toEqual([]);
+  });
+
+  test('no card returns', async () => {
+    expect(await reader.seen('ana', ['ben', 'cho', 'dev'])).toEqual(['ben', 'cho']);
+  });
+
+  test('a match still stands', () => {
+    expect(matchesAfterSweep).toHaveLength(1);
+  });
+
+  // These two change what has been seen, so they come last.
+  test('a like that was dropped from who liked me can still make a match', async () => {
+    await world.publish(like('ana', 'dev')).then(caughtUp);
+    expect(await world.matches()).toHaveLength(2);
+  });
+
+  test('a card returns once the days that are set for it have passed', async () => {
+    const { readSide } = world.connections;
+    const forgetful = readSideOn({ ...world.settings, cardsReturnAfterDays: 100 }, readSide.shards, readSide.redis);
+    await sweep(forgetful, [], Date.now() + 101 * dayMs);
+    expect(await reader.seen('ana', ['cho'])).toEqual([]);
+  });
 });

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import { block, like, pass, timeAt } from '../support/events.ts';
@@ -6,7 +6,7 @@ import { patiently } from '../support/kafka.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
 import { announced } from '../support/match-log.ts';
 import { deadLetterFor, loseMatches } from '../support/mishaps.ts';
-import { newWorld, type World } from '../support/world.ts';
+import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
 async function reconcile(world: World, ...args: string[]) {
   const { code, stdout } = await world.spawn(['reconcile', '--json', ...args]).exited;
@@ -35,75 +35,152 @@ test('the worker restores events that PostgreSQL lost, also when the other like 
     .toEqual(['ana ben 1 match_created', 'cho dev 1 match_created', 'cho dev 2 match_ended blocked']);
 });
 
-test('the command keeps to its range, changes nothing in a dry run, and repairs every kind of difference', async () => {
-  const world = await newWorld({ REQUITE_PARTITIONS: '1' });
-  await world.publish(like('ana', 'ben', 1), like('ben', 'ana', 2));
-  const [{ timestampMs }] = await world.publishRaw('swipe-events', JSON.stringify(pass('cho', 'ana')));
-  await loseMatches(world);
+describe('the command', () => {
+  const clean = { code: 0, found: [] };
   const missing = { code: 1, found: ['matcher missing_match'] };
-  expect(await reconcile(world, '--dry-run', '--from', '2')).toEqual({ code: 0, found: [] });
-  expect(await reconcile(world, '--dry-run', '--from', new Date(timestampMs + 1).toISOString())).toEqual({
-    code: 0,
-    found: [],
+  let world: World;
+  let lastSwipeMs: number;
+
+  async function loseAMatch() {
+    world = await newWorld({ REQUITE_PARTITIONS: '1' });
+    await world.publish(like('ana', 'ben', 1), like('ben', 'ana', 2));
+    const [{ timestampMs }] = await world.publishRaw('swipe-events', JSON.stringify(pass('cho', 'ana')));
+    await loseMatches(world);
+    lastSwipeMs = timestampMs;
+  }
+
+  describe('in a dry run', () => {
+    setUpOnce(loseAMatch);
+
+    test('skips what lies before an offset', async () => {
+      expect(await reconcile(world, '--dry-run', '--from', '2')).toEqual(clean);
+    });
+
+    test('skips what lies before a time', async () => {
+      expect(await reconcile(world, '--dry-run', '--from', new Date(lastSwipeMs + 1).toISOString())).toEqual(clean);
+    });
+
+    test('reports a missing match in its range, and leaves it missing', async () => {
+      expect(await reconcile(world, '--dry-run', '--to', '1')).toEqual(missing);
+      expect(await world.matches()).toEqual([]);
+    });
+
+    test('refuses a start that is neither offset nor time', async () => {
+      expect((await world.spawn(['reconcile', '--from', 'soon']).exited).code).toBe(2);
+    });
   });
-  expect(await reconcile(world, '--dry-run', '--to', '1')).toEqual(missing);
-  expect(await reconcile(world)).toEqual({ ...missing, code: 0 });
-  expect(await world.matches()).toMatchObject([{ matched_at: timeAt(2) }]);
 
-  const engine = await world.start({ roles: ['projections'] });
-  await engine.caughtUp().finally(engine.stop);
-  const { db, redis } = world.connections;
-  await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = 'ana'; delete from requite.inbox_v1_0;
+  describe('after one kind of damage after another', () => {
+    const after: Record<string, unknown> = {};
+
+    setUpOnce(async () => {
+      await loseAMatch();
+      after.lostMatch = { report: await reconcile(world), matches: await world.matches() };
+
+      const engine = await world.start({ roles: ['projections'] });
+      await engine.caughtUp().finally(engine.stop);
+      const { db, redis } = world.connections;
+      await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = 'ana'; delete from requite.inbox_v1_0;
     delete from requite.matches_v1_0`);
-  await redis.removeAll(`${redis.prefix}seen_*ledger:cho`);
-  expect((await reconcile(world)).found).toEqual([
-    'inbox not_projected',
-    'inbox not_projected',
-    'matcher lost_announcement',
-    'matcher lost_event',
-    'matches not_projected',
-    'seen not_projected',
-  ]);
-  expect(await announced(world)).toEqual(['ana ben 1 match_created']);
+      await redis.removeAll(`${redis.prefix}seen_*ledger:cho`);
+      after.lostRows = (await reconcile(world)).found;
+      after.announced = await announced(world);
 
-  await db.query(`insert into requite.pairs values ('x', 'y', 1, gen_random_uuid(), 1)`);
-  expect((await reconcile(world)).found).toEqual(['matcher wrong_match']);
-  expect(await reconcile(world, '--dry-run')).toEqual({ code: 0, found: [] });
-  expect((await world.spawn(['reconcile', '--from', 'soon']).exited).code).toBe(2);
+      await db.query(`insert into requite.pairs values ('x', 'y', 1, gen_random_uuid(), 1)`);
+      after.wrongMatch = (await reconcile(world)).found;
+    });
+
+    test('repairs a missing match, with its first time', () => {
+      expect(after.lostMatch).toMatchObject({ report: { ...missing, code: 0 }, matches: [{ matched_at: timeAt(2) }] });
+    });
+
+    test('finds rows that the matcher and the projections lost', () => {
+      expect(after.lostRows).toEqual([
+        'inbox not_projected',
+        'inbox not_projected',
+        'matcher lost_announcement',
+        'matcher lost_event',
+        'matches not_projected',
+        'seen not_projected',
+      ]);
+    });
+
+    test('does not announce a restored match again', () => {
+      expect(after.announced).toEqual(['ana ben 1 match_created']);
+    });
+
+    test('finds a match that no event made', () => {
+      expect(after.wrongMatch).toEqual(['matcher wrong_match']);
+    });
+
+    test('leaves no difference', async () => {
+      expect(await reconcile(world, '--dry-run')).toEqual(clean);
+    });
+  });
 });
 
-test('a redrive keeps the first time, and leaves what would fail again or overwrite a newer profile', async () => {
-  const world = await newWorld({ REQUITE_PARTITIONS: '1' });
+describe('dead letters', () => {
+  let world: World;
+  let ids: string[];
+  let failed: object[];
+  let firstTimeMs: number;
+  const seen: Record<string, unknown> = {};
   const dlq = async (...args: string[]) => {
     const { code, stdout } = await world.spawn(['dlq', ...args, '--json']).exited;
     return { code, result: JSON.parse(stdout) };
   };
   const profile = { type: 'profile' as const, user_id: 'ana', name: 'Old', birth_date: '1990-01-01', gender: 'woman' };
-  await world.publish(like('ben', 'ana', 0));
-  await world.publishRaw('swipe-events', 'garbage\u001b[2J');
-  const { timestampMs } = await deadLetterFor(world, like('ana', 'ben'));
-  await deadLetterFor(world, profile);
-  await world.publish({ ...profile, name: 'New' });
-  const engine = await world.start({ roles: ['matcher', 'relay', 'projections'] });
-  await engine.caughtUp();
 
-  const { result: letters } = await dlq('list');
-  const ids = letters.map(({ id }) => id);
-  expect((await dlq('list', '--topic', 'swipe-events', '--reason', 'SCHEMA')).result).toMatchObject([
-    { id: ids[1], offset: 2 },
-  ]);
-  expect((await world.spawn(['dlq', 'show', ids[0]]).exited).stdout).toContain('garbage\\x1b[2J');
-  const failed = [
-    { id: ids[0], reason: expect.stringContaining('neither JSON') },
-    { id: ids[2], reason: 'the user has a newer profile' },
-  ];
-  expect(await dlq('redrive', '--dry-run')).toEqual({ code: 1, result: { redriven: [ids[1]], failed } });
-  expect(await world.records('swipe-events')).toHaveLength(3);
-  expect((await dlq('redrive')).result).toEqual({ redriven: [ids[1]], failed });
-  expect((await dlq('redrive')).result).toEqual({ redriven: [], failed });
-  await engine.caughtUp();
-  expect(await world.matches()).toMatchObject([{ matched_at: new Date(timestampMs).toISOString() }]);
-  expect(await world.records('dead-letters')).toHaveLength(3);
+  setUpOnce(async () => {
+    world = await newWorld({ REQUITE_PARTITIONS: '1' });
+    await world.publish(like('ben', 'ana', 0));
+    await world.publishRaw('swipe-events', 'garbage\u001b[2J');
+    const { timestampMs } = await deadLetterFor(world, like('ana', 'ben'));
+    await deadLetterFor(world, profile);
+    await world.publish({ ...profile, name: 'New' });
+    const engine = await world.start({ roles: ['matcher', 'relay', 'projections'] });
+    await engine.caughtUp();
+
+    const { result: letters } = await dlq('list');
+    ids = letters.map(({ id }) => id);
+    firstTimeMs = timestampMs;
+    failed = [
+      { id: ids[0], reason: expect.stringContaining('neither JSON') },
+      { id: ids[2], reason: 'the user has a newer profile' },
+    ];
+    seen.filtered = (await dlq('list', '--topic', 'swipe-events', '--reason', 'SCHEMA')).result;
+    seen.dryRun = await dlq('redrive', '--dry-run');
+    seen.swipesAfterDryRun = await world.records('swipe-events');
+    seen.firstRedrive = (await dlq('redrive')).result;
+    seen.secondRedrive = (await dlq('redrive')).result;
+    await engine.caughtUp();
+  });
+
+  test('are listed by topic and reason', () => {
+    expect(seen.filtered).toMatchObject([{ id: ids[1], offset: 2 }]);
+  });
+
+  test('are shown with control characters escaped', async () => {
+    expect((await world.spawn(['dlq', 'show', ids[0]]).exited).stdout).toContain('garbage\\x1b[2J');
+  });
+
+  test('are only reported on by a dry run', () => {
+    expect(seen.dryRun).toEqual({ code: 1, result: { redriven: [ids[1]], failed } });
+    expect(seen.swipesAfterDryRun).toHaveLength(3);
+  });
+
+  test('are not redriven if they would fail again or overwrite a newer profile', async () => {
+    expect(seen.firstRedrive).toEqual({ redriven: [ids[1]], failed });
+    expect(await world.records('dead-letters')).toHaveLength(3);
+  });
+
+  test('are redriven only once', () => {
+    expect(seen.secondRedrive).toEqual({ redriven: [], failed });
+  });
+
+  test('keep their first time when redriven', async () => {
+    expect(await world.matches()).toMatchObject([{ matched_at: new Date(firstTimeMs).toISOString() }]);
+  });
 });
 
 test('partitions that are added under running workers are taken up', async () => {
