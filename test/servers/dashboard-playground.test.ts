@@ -1,17 +1,31 @@
-import { expect, test, vi } from 'vitest';
-import { newPage, pressOn, sidewaysScrollOnPhone, tabTo, textOf } from '../support/browser.ts';
+// `requite dev` serves the playground. Each page gets a cast of its own, whom no other feed shows.
+
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { pressOn, shareBrowser, sidewaysScrollOnPhone, tabTo, textOf } from '../support/browser.ts';
 import { clientOf, newApiWorld } from '../support/http.ts';
+import { setUpOnce, type World } from '../support/world.ts';
 
 const markup = '<img src=x onerror="document.title=1"><script>document.title=1</script>';
+const adminToken = 'the-token-of-the-tests';
+const newPage = shareBrowser();
 
-test('`requite dev` has a playground in which two phones match, by keyboard alone or by dragging', async (context) => {
-  const world = await newApiWorld();
-  const adminToken = 'the-token-of-the-tests';
-  const dev = world.spawn(['dev'], { REQUITE_ADMIN_PORT: '0', REQUITE_ADMIN_TOKEN: adminToken });
+let world: World;
+let dev: ReturnType<World['spawn']>;
+let origin: string;
+let apiUrl: string;
+
+setUpOnce(async () => {
+  world = await newApiWorld();
+  dev = world.spawn(['dev'], { REQUITE_ADMIN_PORT: '0', REQUITE_ADMIN_TOKEN: adminToken });
   const printed = (pattern: RegExp) => vi.waitUntil(() => pattern.exec(dev.output.stderr)?.[1], { timeout: 60_000 });
-  const origin = await printed(/Playground +(\S+)\/playground/);
-  const apiUrl = await printed(/curl (\S+)\/api/);
+  origin = await printed(/Playground +(\S+)\/playground/);
+  apiUrl = await printed(/curl (\S+)\/api/);
+});
+
+/** Each phone then shows the other's card. Whatever the test goes on to do, the page may have no mishap. */
+async function openPlayground(context) {
   const { page, mishaps } = await newPage(context, origin);
+  onTestFinished(() => expect(mishaps).toEqual([]));
   const [ana, ben] = ['Ana', 'Ben'].map((name) => {
     const phone = page.getByRole('region', { name: `${name}'s phone` });
     return {
@@ -31,32 +45,63 @@ test('`requite dev` has a playground in which two phones match, by keyboard alon
   await textOf(ben.top).toContain('Ana 29');
   const timeline = await page.getByRole('link', { name: 'timeline' }).getAttribute('href');
   const anaId = new URLSearchParams(timeline.slice(2)).get('a');
+  return { page, ana, ben, anaId };
+}
 
+async function matchByKeyboard({ ana, ben }) {
+  await ana.press('Super like');
+  await ben.press(/^Likes/);
+  await textOf(ben.list).toMatch(/Ana, 29.*Super like/);
+  await ben.press('Like Ana');
+  await textOf(ana.news).toContain('You and Ben like each other.');
+  await textOf(ben.news).toContain('You and Ana like each other.');
+}
+
+test("a like by arrow key shows on the other's phone, until it is rewound", async (context) => {
+  const { ana, ben } = await openPlayground(context);
   await pressOn(ana.cards, 'ArrowRight');
   await ben.press(/^Likes/);
   await textOf(ben.list).toMatch(/Ana, 29.*Gita/);
   await ana.press('Rewind');
   await textOf(ana.top).toContain('Ben 31');
   await textOf(ben.list).not.toContain('Ana');
+});
 
-  await ana.press('Super like');
-  await textOf(ben.list).toMatch(/Ana, 29.*Super like/);
-  await ben.press('Like Ana');
-  await textOf(ana.news).toContain('You and Ben like each other.');
-  await textOf(ben.news).toContain('You and Ana like each other.');
-  expect((await world.matches()).map(({ user_a }) => user_a)).toEqual([anaId]);
-  await ben.press('Keep swiping');
-  await ben.press(/^Matches/);
-  await ben.press('Block Ana');
-  await textOf(ben.list).toMatch(/No matches yet.*Blocked Ana/);
-  await ana.news.waitFor({ state: 'detached' });
-  await ben.press('Unblock Ana');
-  await textOf(ana.top).toContain('Ben 31');
-  await ben.press('Feed');
-  await ben.press('Rewind');
-  await textOf(ben.toast).toBe('The last swipe has made a match.');
+test('two phones match by keyboard alone', async (context) => {
+  const { ana, ben, anaId } = await openPlayground(context);
+  const before = (await world.matches()).map(({ user_a }) => user_a);
+  await matchByKeyboard({ ana, ben });
+  expect((await world.matches()).map(({ user_a }) => user_a).sort()).toEqual([...before, anaId].sort());
+});
 
-  // A stranger in Ana's feed, whose name and bio are markup.
+describe('after a match', () => {
+  async function blockAndUnblock({ ana, ben }) {
+    await matchByKeyboard({ ana, ben });
+    await ben.press('Keep swiping');
+    await ben.press(/^Matches/);
+    await ben.press('Block Ana');
+    await textOf(ben.list).toMatch(/No matches yet.*Blocked Ana/);
+    await ana.news.waitFor({ state: 'detached' });
+    await ben.press('Unblock Ana');
+  }
+
+  test('a block ends it on both phones, and an unblock brings the card back', async (context) => {
+    const { ana, ben } = await openPlayground(context);
+    await blockAndUnblock({ ana, ben });
+    await textOf(ana.top).toContain('Ben 31');
+  });
+
+  test('a rewind is refused with a message, even once a block has ended it', async (context) => {
+    const { ana, ben } = await openPlayground(context);
+    await blockAndUnblock({ ana, ben });
+    await ben.press('Feed');
+    await ben.press('Rewind');
+    await textOf(ben.toast).toBe('The last swipe has made a match.');
+  });
+});
+
+test("a stranger's markup is shown as text, and fits a phone", async (context) => {
+  const { page, ana, anaId } = await openPlayground(context);
   const own = (await clientOf(world, apiUrl, anaId).get('/users/me')).body;
   const stranger = clientOf(world, apiUrl, 'stranger');
   const photos = [`${apiUrl}/photo.jpg`];
@@ -72,7 +117,12 @@ test('`requite dev` has a playground in which two phones match, by keyboard alon
   await textOf(ana.top).toMatch(/<b>Mal<\/b>/);
   await textOf(ana.top).toContain(markup);
   expect(await page.locator('#phones :is(img, script, b)').count()).toBe(0);
+});
 
+test('two phones that start afresh match by dragging', async (context) => {
+  const { page, ana, ben } = await openPlayground(context);
+  await matchByKeyboard({ ana, ben });
+  expect(await sidewaysScrollOnPhone(page)).toBe(0);
   await pressOn(page.getByRole('button', { name: 'Start afresh' }));
   await textOf(ana.top).toContain('Ben 31');
   for (const { top } of [ana, ben]) {
@@ -84,8 +134,11 @@ test('`requite dev` has a playground in which two phones match, by keyboard alon
   }
   await Promise.all([ana.news.waitFor(), ben.news.waitFor()]);
   expect(await sidewaysScrollOnPhone(page)).toBe(0);
-  expect(mishaps).toEqual([]);
+});
 
+// Last, since it ends the process that the others share.
+test('open streams do not keep `requite dev` running after SIGINT', async (context) => {
+  await matchByKeyboard(await openPlayground(context));
   dev.child.kill('SIGINT');
-  expect((await dev.exited).code, 'open streams must not keep it running').toBe(0);
+  expect((await dev.exited).code).toBe(0);
 });

@@ -1,6 +1,6 @@
 // Stages each failure of the runbook, looks for its symptom, and runs the commands as the page gives them.
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { createReader } from '../../reads/reader.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { like } from '../support/events.ts';
@@ -10,7 +10,7 @@ import { announced } from '../support/match-log.ts';
 import { deadLetterFor, foreignAvro, forgetfulRegistry, loseMatches } from '../support/mishaps.ts';
 import { startProxy } from '../support/proxy.ts';
 import { flushRedis, wipePostgres } from '../support/stored.ts';
-import { newWorld, type World } from '../support/world.ts';
+import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
 const page = readFileSync('docs/operations.md', 'utf8').split('## Runbook')[1].split('\n## ')[0];
 const runbook = new Map(
@@ -44,50 +44,68 @@ async function matchedWorld(variables = {}) {
   world.atEnd(reader.close);
   const reads = async () => [(await reader.matches('ana')).matches.length, (await reader.likes('ana')).count];
   const expectWhole = async () => {
-    await expect.poll(reads, patiently).toEqual([1, 1]);
+    await vi.waitFor(async () => expect(await reads()).toEqual([1, 1]), patiently);
     expect(await announced(world)).toEqual(['ana ben 1 match_created']);
   };
   await expectWhole();
   return { world, reads, expectWhole };
 }
 
-test('lost and damaged stores come back', async () => {
-  const { world, reads, expectWhole } = await matchedWorld();
+// Each test leaves the world whole again.
+describe('the commands bring back', () => {
+  let world: World;
+  let reads: () => Promise<number[]>;
+  let expectWhole: () => Promise<void>;
 
-  await world.connections.redis.removeAll(`${world.connections.redis.prefix}likes_*likers:ana`);
-  expect(await output(world, 'reconcile', '--dry-run')).toContain('likes: not projected: like by cho of ana');
-  await follow(world, 'One projection is wrong');
-  await expectWhole();
+  setUpOnce(async () => {
+    ({ world, reads, expectWhole } = await matchedWorld());
+  });
 
-  await flushRedis(world);
-  await expect(reads()).rejects.toThrow(/The projection \w+ is catching up/);
-  await follow(world, 'Redis was lost or restored');
-  await expectWhole();
+  test('a projection that is wrong', async () => {
+    await world.connections.redis.removeAll(`${world.connections.redis.prefix}likes_*likers:ana`);
+    expect(await output(world, 'reconcile', '--dry-run')).toContain('likes: not projected: like by cho of ana');
+    await follow(world, 'One projection is wrong');
+    await expectWhole();
+  });
 
-  await wipePostgres(world);
-  expect(await output(world, 'matches')).toContain('The database has no schema');
-  await follow(world, 'PostgreSQL was lost');
-  await expectWhole();
+  test('a Redis that was lost', async () => {
+    await flushRedis(world);
+    await expect(reads()).rejects.toThrow(/The projection \w+ is catching up/);
+    await follow(world, 'Redis was lost or restored');
+    await expectWhole();
+  });
 
-  await world.db.query(`update requite.engine set identity = 'another timeline'`);
-  expect(await output(world, 'status')).toContain('Matching waits until');
-  await follow(world, 'PostgreSQL was restored or promoted');
-  await expectWhole();
+  test('a PostgreSQL that was lost', async () => {
+    await wipePostgres(world);
+    expect(await output(world, 'matches')).toContain('The database has no schema');
+    await follow(world, 'PostgreSQL was lost');
+    await expectWhole();
+  });
+
+  test('a PostgreSQL that was restored or promoted', async () => {
+    await world.db.query(`update requite.engine set identity = 'another timeline'`);
+    expect(await output(world, 'status')).toContain('Matching waits until');
+    await follow(world, 'PostgreSQL was restored or promoted');
+    await expectWhole();
+  });
 });
 
-test('a missing match is repaired, and a refused record goes back once its schema is known', async () => {
+test('a missing match is repaired', async () => {
   const world = await newWorld({ REQUITE_PARTITIONS: '1' });
   await world.publish(like('ana', 'ben'), like('ben', 'ana'));
   await loseMatches(world);
   expect(await output(world, 'explain', 'ana', 'ben')).toContain('This has not been announced yet');
   await follow(world, 'A match is missing');
   expect(await announced(world)).toEqual(['ana ben 1 match_created']);
+});
 
+test('a refused record goes back once its schema is known', async () => {
+  const world = await newWorld({ REQUITE_PARTITIONS: '1' });
   await deadLetterFor(world, like('cho', 'dev'));
   await follow(world, 'Records are refused');
   await world.publish(like('dev', 'cho'));
   await (await world.start()).caughtUp();
-  expect(await world.matches()).toHaveLength(2);
+  expect(await world.matches()).toMatchObject([{ user_a: 'cho', user_b: 'dev' }]);
 });
 
 test('a truncated or recreated topic stops the worker until the operator decides', async () => {
@@ -124,24 +142,28 @@ test('a truncated or recreated topic stops the worker until the operator decides
   ]);
 });
 
-test('workers go on by themselves after an outage of a server or of the registry', async () => {
+const warningsOf = (world: World) => async () => (await world.spawn(['status']).exited).stdout;
+const workers = { roles: ['matcher', 'relay', 'projections'] };
+
+test('workers go on by themselves after an outage of a server', async () => {
+  const world = await newWorld({ REQUITE_PARTITIONS: '1' });
+  const proxy = await startProxy(world.settings.redisUrl);
+  await world.start(workers, { redisUrl: `redis://127.0.0.1:${proxy.port}` });
+  proxy.cut();
+  await expect.poll(warningsOf(world), patiently).toMatch(/failing[\s\S]*Redis is unavailable/);
+  proxy.restore();
+  await world.publish(like('ana', 'ben'), like('ben', 'ana'));
+  await follow(world, 'A server is down');
+  expect(await world.matches()).toHaveLength(1);
+});
+
+test('workers go on by themselves once the registry has its data back', async () => {
   const world = await newWorld({ REQUITE_PARTITIONS: '1' });
   const registry = await forgetfulRegistry(world);
-  const proxy = await startProxy(world.settings.redisUrl);
-  const engine = await world.start(
-    { roles: ['matcher', 'relay', 'projections'] },
-    { redisUrl: `redis://127.0.0.1:${proxy.port}`, schemaRegistryUrl: registry.url },
-  );
-  const warnings = async () => (await world.spawn(['status']).exited).stdout;
-
-  proxy.cut();
-  await expect.poll(warnings, patiently).toMatch(/failing[\s\S]*Redis is unavailable/);
-  proxy.restore();
-  await follow(world, 'A server is down');
-
+  const engine = await world.start(workers, { schemaRegistryUrl: registry.url });
   registry.hide(/./);
   await world.publishRaw('swipe-events', await foreignAvro(world, like('ana', 'ben')));
-  await expect.poll(warnings, patiently).toContain('The schema registry has lost');
+  await expect.poll(warningsOf(world), patiently).toContain('The schema registry has lost');
   registry.hide(undefined);
   await world.publish(like('ben', 'ana'));
   await follow(world, 'The registry lost its data');
