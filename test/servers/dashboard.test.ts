@@ -102,8 +102,6 @@ describe('the dashboard', () => {
   });
 
   describe('of a namespace in use', () => {
-    const rebuildFeed = () =>
-      rebuild(world.connections.eventLog, world.connections.readSide, [world.connections.readSide.feed]);
     const mapping = { version: 1, level: 7, shards: [{ first: '00004' }, { first: '0d004' }, { first: '0e004' }] };
 
     setUpOnce(async () => {
@@ -116,7 +114,7 @@ describe('the dashboard', () => {
       await world.publishRaw('swipe-events', 'no JSON');
       await countRepairs(world.db, 7);
       await world.connections.readSide.feed.begin(feed.version, mapping);
-      await rebuildFeed();
+      await rebuild(world.connections.eventLog, world.connections.readSide, [world.connections.readSide.feed]);
     });
 
     test('shows replica lag, repairs and dead letters in its tiles', async (context) => {
@@ -194,7 +192,6 @@ describe('the dashboard', () => {
       await signIn(context);
       await world.connections.readSide.feed.begin(feed.version, mapping);
       await textOf(panel('Rebuilds')).toContain('feed 0 of 2');
-      await rebuildFeed();
     });
   });
 });
