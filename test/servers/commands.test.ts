@@ -261,7 +261,7 @@ test('explain says what each event did', async () => {
   ];
   for (const [index, [event, effect, verdict = '']] of steps.entries()) {
     await matcher.handle({ ...event, occurred_at: timeAt(index) });
-    const told = await explain(world.connections.shards, pairOf('ana', 'ben'));
+    const told = await explain(world.connections.readSide, pairOf('ana', 'ben'));
     expect([told.timeline.at(-1).effect, told.verdict, told.settled]).toEqual([
       effect,
       expect.stringContaining(verdict),
