@@ -25,7 +25,7 @@ afterAll(async () => {
   await servers?.stop();
 });
 
-describe('G1 to G6 hold', () => {
+describe('G1 to G9 hold', () => {
   const outcomes: Outcome[] = [];
   let begun = 0;
   afterAll(() => console.log(`\n${report(outcomes, begun - outcomes.length, distributed)}\n`));
@@ -47,7 +47,11 @@ describe('G1 to G6 hold', () => {
 });
 
 describe('the checker fails without', () => {
-  async function expectViolation(expected: RegExp, plan: Pick<Plan, 'faults' | 'variables'>, patch?: Patch) {
+  async function expectViolation(
+    expected: RegExp,
+    plan: Pick<Plan, 'faults' | 'variables' | 'raceEveryMs'>,
+    patch?: Patch,
+  ) {
     const { dir, remove } = copyBuild(patch);
     onTestFinished(remove);
     const { violations } = await run(servers, dir, { seed: 0, reconciler: false, ...plan });
@@ -77,5 +81,28 @@ describe('the checker fails without', () => {
       /^G4: /,
       { faults: Array(8).fill('Replica paused') }, // They only make the run last.
       { file: 'reads/visibility.js', from: '!blocked.has(other) && !isSevered(state)', to: 'true' },
+    ));
+
+  test('the salvage of protective acts', () =>
+    expectViolation(
+      /^G8: /,
+      { faults: Array(2).fill('Replica paused') },
+      {
+        file: 'schemas/salvage.js',
+        from: 'export function salvage(fields, recordTimeMs) {',
+        to: 'export function salvage(fields, recordTimeMs) { return fields;',
+      },
+    ));
+
+  test('the pair lock', () =>
+    expectViolation(
+      /^Race: /,
+      // A lost reply holds one of the two writes up between the log and the stores.
+      { faults: Array(10).fill('Kafka replies dropped'), raceEveryMs: 25 },
+      {
+        file: 'api/writes/pair-lock.js',
+        from: 'const id = nextId();',
+        to: 'return work({ isInDoubt: false, write: (record) => record() }); const id = nextId();',
+      },
     ));
 });

@@ -6,6 +6,7 @@ import { loseBroker, moveLeaders } from './broker-faults.ts';
 import { cutBroker, cutRedisNode, cutShard, failOverRedis, migrateSlots, restoreShard } from './cluster-faults.ts';
 import type { Dice } from './dice.ts';
 import type { Fleet, Member } from './fleet.ts';
+import type { Loss } from './history.ts';
 import type { KafkaClient } from './kafka-client.ts';
 import type { Network } from './network.ts';
 import { promoteLaggingReplica } from './promotion.ts';
@@ -25,10 +26,12 @@ export interface Scene {
   shard: Servers['shards'][number];
 }
 
-interface Fault {
+export interface Fault {
   /** Faults on one target, or one shard of `postgres`, take turns. All others may overlap. */
   targets: string[];
   onlyDistributed?: boolean;
+  /** The store from which it takes acknowledged writes. */
+  loses?: Loss['store'];
   inject(scene: Scene): Promise<unknown>;
 }
 
@@ -90,7 +93,7 @@ export const faults = {
     targets: ['postgres'],
     inject: (scene) => killServer(scene, scene.shard.primary.name),
   },
-  'Lagging replica promoted': { targets: ['postgres'], inject: promoteLaggingReplica },
+  'Lagging replica promoted': { targets: ['postgres'], loses: 'postgres', inject: promoteLaggingReplica },
   'Replica killed': { targets: ['postgres'], inject: (scene) => killServer(scene, scene.shard.replica.name) },
   'Replica paused': {
     targets: ['postgres'],
@@ -123,10 +126,12 @@ export const faults = {
   },
   'Redis flushed': {
     targets: ['redis'],
+    loses: 'redis',
     inject: async (scene) => scene.servers.cluster.on(await aRedisPrimary(scene), (node) => node.flushall()),
   },
   'Redis restarted from an old snapshot': {
     targets: ['redis'],
+    loses: 'redis',
     async inject(scene) {
       const { control } = scene.servers;
       const name = await aRedisPrimary(scene);
@@ -165,10 +170,20 @@ export const faults = {
   },
 
   'One shard cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutShard },
-  'One shard restored from a backup': { targets: ['postgres'], onlyDistributed: true, inject: restoreShard },
+  'One shard restored from a backup': {
+    targets: ['postgres'],
+    loses: 'postgres',
+    onlyDistributed: true,
+    inject: restoreShard,
+  },
   'One broker cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutBroker },
   'One Redis node cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutRedisNode },
-  'Redis failover to a lagging replica': { targets: ['redis'], onlyDistributed: true, inject: failOverRedis },
+  'Redis failover to a lagging replica': {
+    targets: ['redis'],
+    loses: 'redis',
+    onlyDistributed: true,
+    inject: failOverRedis,
+  },
   'Redis slots migrated': { targets: ['redis'], onlyDistributed: true, inject: migrateSlots },
 } satisfies Record<string, Fault>;
 

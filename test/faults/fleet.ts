@@ -76,7 +76,7 @@ export function newFleet(
 
     async caughtUp() {
       const { code, text } = await this.command('status', '--wait', '--timeout', String(limits.patienceMs / 1000));
-      if (code !== 0) throw new Error(`The workers did not catch up: ${text.slice(-1_000)}`);
+      if (code !== 0) throw new Error(`G9: the workers did not catch up: ${text.slice(-1_000)}`);
     },
   };
 }

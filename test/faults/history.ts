@@ -1,6 +1,6 @@
 // What the clients saw, and when. All of it runs on one machine, so these times compare with Kafka's.
 
-interface Span {
+export interface Span {
   sentAtMs: number;
   answeredAtMs: number;
 }
@@ -11,28 +11,92 @@ export interface OwnAction {
   target: string;
 }
 
-/** An acknowledged write. Those through Kafka have an id; the API does not tell the one that it gave. */
+/** An acknowledged write, from its first try on. Those through Kafka have an id; the API does not tell its own. */
 export interface Ack extends OwnAction, Span {
   id?: string;
 }
 
-/** A request whose answer can show people. Status 0 means that none came. */
+/** An answer that can show people. Status 0 means that none came. A notice counts from when its stream was opened. */
 export interface Read extends Span {
-  what: 'matches' | 'likes' | 'profile' | 'swipe';
+  what: 'matches' | 'likes' | 'profile' | 'feed' | 'swipe' | 'notice';
   viewer: string;
   status: number;
   shown: string[];
 }
 
+/** `rewinder` has liked `liker`. Then the one's rewind and the other's like are sent together. */
+export interface Race extends Span {
+  rewinder: string;
+  liker: string;
+  rewindStatus: number;
+  likeStatus: number;
+  likeMatched: boolean;
+}
+
+/** One request, sent again with its Idempotency-Key even after an answer. Its user sends no other rewind. */
+export interface Repeat extends Span {
+  user: string;
+  /** Each that was not a failure, as its status and body. */
+  answers: string[];
+}
+
+/** The count of likes, as told to a user without `premium` whose likers do nothing more. */
+export interface Count extends Span {
+  user: string;
+  count: number;
+}
+
+/** A profile that is refused, and must hide its user all the same. */
+export interface Hold {
+  user: string;
+  reason: 'under age' | 'paused';
+  badRecord: string;
+}
+
+/** A fault that takes acknowledged writes from a store. */
+export interface Loss {
+  store: 'redis' | 'postgres';
+  fromMs: number;
+  toMs: number;
+}
+
 export interface History {
   acks: Ack[];
   reads: Read[];
+  races: Race[];
+  repeats: Repeat[];
+  counts: Count[];
+  holds: Hold[];
+  losses: Loss[];
+  /** The id of each match that a user's stream told, over all its connections. */
+  streams: { user: string; connections: number; matchIds: string[] }[];
+  /** Pairs that are a heavy load, or whose events lie behind one in its partition. */
+  burdened: { what: string; users: string[] }[];
   /** The ids of the acknowledged bad records. */
   badRecords: string[];
-  /** By this time the matcher had consumed this partition of block-events up to this offset. */
-  consumed: { atMs: number; partition: number; nextOffset: number }[];
+  /** By this time the matcher had consumed block-events, or the profiles profile-events, up to this offset. */
+  consumed: { atMs: number; topic: string; partition: number; nextOffset: number }[];
+  /** Each try counts. One is answered if it got a status below 500. */
+  requests: { sent: number; answered: number; retries: number };
   /** A rebuild with no fault beside it. All that was logged before `caughtUpToMs` had been processed at its start. */
   calmRebuild?: { caughtUpToMs: number; fromMs: number; toMs: number };
+}
+
+export function newHistory(): History {
+  return {
+    acks: [],
+    reads: [],
+    races: [],
+    repeats: [],
+    counts: [],
+    holds: [],
+    losses: [],
+    streams: [],
+    burdened: [],
+    badRecords: [],
+    consumed: [],
+    requests: { sent: 0, answered: 0, retries: 0 },
+  };
 }
 
 /** A user's reads once all is quiet. */
@@ -45,5 +109,14 @@ export interface FinalView {
   name: string | undefined;
 }
 
+/** What someone who has done nothing sees of some people, once all is quiet. */
+export interface StrangerView {
+  askedFor: string[];
+  cards: string[];
+  feed: string[];
+}
+
 export const badRecordHeader = 'bad-record';
+/** Marks a protective act with a flaw. It holds the id of the acknowledgement, since the flaw may be in `event_id`. */
+export const flawedHeader = 'flawed';
 export const kafkaIdPrefix = 'client-';

@@ -1,53 +1,54 @@
 import { createHmac } from 'node:crypto';
-import type { FinalView } from './history.ts';
 import { limits } from './limits.ts';
-import { until } from './until.ts';
 
 export const jwtSecret = 'a secret that is only for the fault harness';
+export const freePrefix = 'free-';
 export type HttpClient = ReturnType<typeof httpClient>;
+export type Answer = Awaited<ReturnType<HttpClient>>;
 
-function tokenOf(sub: string) {
-  const signed = [{ alg: 'HS256' }, { sub, premium: true, exp: 2 ** 32 }]
+export interface RequestOptions {
+  json?: object;
+  idempotencyKey?: string;
+  signal?: AbortSignal;
+}
+
+export const isAnswered = ({ status }: { status: number }) => status > 0 && status < 500;
+export const isSuccess = ({ status }: { status: number }) => status >= 200 && status < 300;
+
+export function authorizationOf(sub: string) {
+  const signed = [{ alg: 'HS256' }, { sub, premium: !sub.startsWith(freePrefix), exp: 2 ** 32 }]
     .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
     .join('.');
-  return `${signed}.${createHmac('sha256', jwtSecret).update(signed).digest('base64url')}`;
+  return `Bearer ${signed}.${createHmac('sha256', jwtSecret).update(signed).digest('base64url')}`;
 }
 
 /** It never throws: with no answer, the status is 0. */
 export function httpClient(apiUrl: () => string) {
-  return async (user: string, method: string, path: string, json?: object) => {
+  return async (user: string, method: string, path: string, { json, idempotencyKey, signal }: RequestOptions = {}) => {
     const sentAtMs = Date.now();
+    const request = new AbortController();
+    const giveUp = () => request.abort();
+    const timer = setTimeout(giveUp, limits.requestTimeoutMs);
+    signal?.addEventListener('abort', giveUp);
     try {
+      signal?.throwIfAborted();
       const response = await fetch(`${apiUrl()}/api/v1${path}`, {
         method,
-        headers: { authorization: `Bearer ${tokenOf(user)}`, ...(json && { 'content-type': 'application/json' }) },
+        headers: {
+          authorization: authorizationOf(user),
+          ...(json && { 'content-type': 'application/json' }),
+          ...(idempotencyKey && { 'idempotency-key': idempotencyKey }),
+        },
         body: JSON.stringify(json),
-        signal: AbortSignal.timeout(limits.requestTimeoutMs),
+        signal: request.signal,
       });
       const text = await response.text();
       return { status: response.status, body: text ? JSON.parse(text) : {}, sentAtMs, answeredAtMs: Date.now() };
     } catch {
       return { status: 0, body: undefined, sentAtMs, answeredAtMs: Date.now() };
+    } finally {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', giveUp);
     }
-  };
-}
-
-export async function finalViewOf(http: HttpClient, user: string): Promise<FinalView> {
-  const get = (path: string) =>
-    until(`${path} of ${user}`, async () => {
-      const { status, body } = await http(user, 'GET', path);
-      if (status !== 200) throw new Error(`Status ${status}: ${JSON.stringify(body)}`);
-      return body;
-    });
-  const [{ matches }, { likes }, { blocks }, own] = await Promise.all(
-    ['/matches?limit=50', '/likes/incoming?limit=50', '/blocks?limit=50', '/users/me/export'].map(get),
-  );
-  return {
-    user,
-    matches,
-    likers: likes.map((like) => like.user.id),
-    blocked: blocks.map((block) => block.user_id),
-    actions: [...own.swipes, ...own.blocks, ...own.unmatches],
-    name: own.profile?.name,
   };
 }

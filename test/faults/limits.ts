@@ -2,11 +2,31 @@ export const limits = {
   crowd: 40, // Small enough for people to meet again and again, and for each list to fit one page.
   actionEveryMs: 80,
   readEveryMs: 60,
+  raceEveryMs: 200,
+  repeatEveryMs: 500,
+  flawedActEveryMs: 500,
+  freeUsers: 3,
+  likersPerFreeUser: 3,
+  listeners: 8,
   fullPaceMs: 20_000, // A seed that takes longer is short of CPU, so the clients then go at a quarter of their pace.
-  requestsInFlight: 20, // A frozen server must not make the load pile up.
+  requestsInFlight: 20, // Of each kind. A frozen server must not make the load pile up.
   requestTimeoutMs: 15_000,
+  tries: 6,
+  retryAfterMs: 400,
+  lastAnswersMs: 2_000, // After the faults. A killed API's locks hold for far longer than a seed should take.
+
+  backgroundCrowd: 150, // Each one's whole state is read at the end, which is how every event is checked.
+  backgroundBatches: 60,
+  batchEvents: 300,
+  batchEveryMs: 180, // So that they last as long as the faults.
+  stormEvents: 3_000,
+  largeRecordBytes: 900_000, // Above what the engine accepts, and below what a broker does.
+  partitions: 3,
+  viewsAtOnce: 12,
+
   faultsPerSeed: 10,
   faultEveryMs: 1_100, // Shorter than most faults last, so that they overlap.
   sessionTimeoutMs: 3_000, // Some pauses of a worker are longer, and some shorter.
   patienceMs: 240_000, // Only ends a wait that would never end. Nothing is judged by speed.
+  streamPatienceMs: 60_000, // The same for a notice, once the workers have caught up.
 } as const;

@@ -8,6 +8,7 @@ export interface Plan {
   faults: FaultKind[];
   reconciler: boolean;
   rebuild?: 'amid the faults' | 'after the faults';
+  raceEveryMs?: number;
   variables?: Record<string, string>;
 }
 

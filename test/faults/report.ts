@@ -1,7 +1,7 @@
 import { faultKindsFor } from './faults.ts';
 import type { Outcome } from './run.ts';
 
-function table(head: string[], rows: [string, number][]) {
+function table(head: string[], rows: [string, number | string][]) {
   const lines = rows.map(([name, count]) => `| ${name} | ${count.toLocaleString('en-US')} |`);
   return [`| ${head.join(' | ')} |`, '| --- | --: |', ...lines].join('\n');
 }
@@ -14,18 +14,33 @@ export function report(outcomes: Outcome[], unfinished: number, distributed: boo
     kind,
     injected.filter((one) => one === kind).length,
   ]);
-  const totals: [string, number][] = [
+  const share = sum(({ counts }) => counts.answeredRequests) / sum(({ counts }) => counts.requests);
+  const totals: [string, number | string][] = [
     ['Seeds checked', outcomes.length],
     ['… without the reconciler', sum(({ plan }) => !plan.reconciler)],
     ['… with a rebuild under load', sum(({ plan }) => plan.rebuild !== undefined)],
     ['Seeds that did not finish', unfinished],
     ['Acknowledged events', sum(({ counts }) => counts.acknowledged)],
     ['… over HTTP', sum(({ counts }) => counts.overHttp)],
+    ['… erasures', sum(({ counts }) => counts.erasures)],
+    ['… protective acts with a flaw', sum(({ counts }) => counts.flawedActs)],
+    ['Refused profiles that must hide', sum(({ counts }) => counts.holds)],
     ['Bad records', sum(({ counts }) => counts.badRecords)],
     ['Matches', sum(({ counts }) => counts.matches)],
     ['Reads checked', sum(({ counts }) => counts.reads)],
     ['… by someone with a block in force', sum(({ counts }) => counts.readsUnderBlock)],
-    ['Reads refused or unanswered', sum(({ counts }) => counts.refusedReads)],
+    ['… of the feed', sum(({ counts }) => counts.feedReads)],
+    ["Free users' counts checked", sum(({ counts }) => counts.freeCounts)],
+    ['Matches told on streams', sum(({ counts }) => counts.matchesTold)],
+    ['Streams resumed', sum(({ counts }) => counts.resumedStreams)],
+    ['Rewind races with both answers', sum(({ counts }) => counts.races)],
+    ['… during a loss of writes', sum(({ counts }) => counts.racesInLoss)],
+    ['… of those, excused a false answer', sum(({ counts }) => counts.racesExcused)],
+    ['Keys sent again after an answer', sum(({ counts }) => counts.repeats)],
+    ['… excused, since Redis lost them', sum(({ counts }) => counts.repeatsExcused)],
+    ['HTTP requests', sum(({ counts }) => counts.requests)],
+    ['… retries with the same key', sum(({ counts }) => counts.retries)],
+    ['… answered', `${(100 * share).toFixed(1)}%`],
     ['Violations', sum(({ violations }) => violations.length)],
   ];
   return `${table(['Fault', 'Times injected'], [...faults, ['All', injected.length]])}\n\n${table(['Result', 'Count'], totals)}`;

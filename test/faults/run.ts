@@ -8,16 +8,19 @@ import { logEnds, readLog, topicsOf } from './checker/log.ts';
 import { readShards } from './checker/shards.ts';
 import { diceFor } from './dice.ts';
 import { openEvidence } from './evidence.ts';
-import { faults, type Scene } from './faults.ts';
+import { type Fault, faults, type Scene } from './faults.ts';
+import { finalViewOf, finalViewsOf, strangerViewOf } from './final-views.ts';
 import { type Fleet, newFleet } from './fleet.ts';
-import type { History } from './history.ts';
-import { finalViewOf, type HttpClient, httpClient, jwtSecret } from './http-client.ts';
+import { type History, newHistory } from './history.ts';
+import { type HttpClient, httpClient, jwtSecret } from './http-client.ts';
 import { kafkaClient } from './kafka-client.ts';
 import { limits } from './limits.ts';
 import { startNetwork } from './network.ts';
 import type { Plan } from './plan.ts';
 import type { Servers } from './servers.ts';
-import { crowd, startTraffic } from './traffic.ts';
+import { crowd, stranger, viewers } from './traffic/people.ts';
+import { startStreams } from './traffic/streams.ts';
+import { startTraffic } from './traffic/traffic.ts';
 import { until } from './until.ts';
 
 export type Outcome = Awaited<ReturnType<typeof run>>;
@@ -34,27 +37,31 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
     roles,
     evidence.note,
   );
-  const history: History = { acks: [], reads: [], badRecords: [], consumed: [] };
+  const history = newHistory();
 
   await Promise.all((['worker-1', 'worker-2', 'api'] as const).map(fleet.start));
   const http = httpClient(fleet.apiUrl);
   const kafka = await kafkaClient(servers, namespace, history);
   onTestFinished(kafka.close);
-  await Promise.all([kafka.useNewSchema(), ...crowd.map(kafka.publishProfile)]);
+  await Promise.all([kafka.useNewSchema(), ...[...crowd, stranger].map(kafka.publishProfile)]);
   await until('the first read', async () => (await http('u0', 'GET', '/users/u1/profile')).status === 200);
 
-  const stops = [startTraffic(plan.seed, http, kafka, history), watchMatcher(servers, namespace, history)];
+  const streams = await startStreams(plan.seed, fleet.apiUrl, history);
+  onTestFinished(streams.stop);
+  const stops = [await startTraffic(plan, http, kafka, history), watchCheckpoints(servers, namespace, history)];
   try {
-    const injected = injectAll(plan, { servers, network, fleet, kafka, namespace });
+    const injected = injectAll(plan, history, { servers, network, fleet, kafka, namespace });
     await allOf([injected, plan.rebuild === 'amid the faults' && sleep(4_000).then(() => rebuild(fleet, 5))]);
     if (plan.rebuild === 'after the faults') history.calmRebuild = await rebuildInCalm(fleet, http);
   } finally {
     await Promise.all(stops.map((stop) => stop()));
   }
 
-  const { log, views, stored } = await atRest(servers, namespace, fleet, http);
-  evidence.save({ plan, history, log, views, stored });
-  const { violations, counts } = check(history, log, views, stored);
+  const end = await atRest(servers, namespace, fleet, http);
+  await streams.drain(end.log);
+  fleet.note('Checking.');
+  evidence.save({ plan, history, ...end });
+  const { violations, counts } = check(history, end);
   violations.push(...fleet.crashes.map((words) => `A process ended unasked: ${words}`));
   await fleet.killAll();
   return { plan, violations, counts };
@@ -63,7 +70,7 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
 function settingsOf(namespace: string) {
   return {
     REQUITE_NAMESPACE: namespace,
-    REQUITE_PARTITIONS: '3',
+    REQUITE_PARTITIONS: String(limits.partitions),
     REQUITE_PORT: '0',
     REQUITE_JWT_SECRET: jwtSecret,
     REQUITE_READ_TIMEOUT_MS: '10000', // The machine may be busy.
@@ -78,7 +85,11 @@ async function allOf(work: unknown[]) {
   await Promise.all(work);
 }
 
-function injectAll({ seed, faults: kinds }: Plan, stage: Omit<Scene, 'dice' | 'target' | 'shard'>) {
+function injectAll(
+  { seed, faults: kinds }: Plan,
+  { losses }: History,
+  stage: Omit<Scene, 'dice' | 'target' | 'shard'>,
+) {
   const lastOn = new Map<string, Promise<unknown>>();
   const { note } = stage.fleet;
   return allOf(
@@ -89,7 +100,10 @@ function injectAll({ seed, faults: kinds }: Plan, stage: Omit<Scene, 'dice' | 't
       const lane = target === 'postgres' ? shard.primary.name : target;
       const done = Promise.all([lastOn.get(lane), sleep((index + 1) * limits.faultEveryMs)]).then(async () => {
         note(`${kind}, on ${lane}: begins`);
-        await faults[kind].inject({ ...stage, dice, target, shard });
+        const { inject, loses }: Fault = faults[kind];
+        const fromMs = Date.now();
+        await inject({ ...stage, dice, target, shard });
+        if (loses) losses.push({ store: loses, fromMs, toMs: Date.now() });
         note(`${kind}, on ${lane}: ends`);
       });
       lastOn.set(lane, done);
@@ -116,10 +130,16 @@ async function rebuildInCalm(fleet: Fleet, http: HttpClient) {
   return { caughtUpToMs, fromMs, toMs: Date.now() };
 }
 
-/** A block sent through Kafka binds from when it is consumed, which only the matcher's checkpoints tell, on any shard. */
-function watchMatcher(servers: Servers, namespace: string, history: History) {
-  const query = `select split_part(partition, ':', 2)::int as partition, next_offset::int as "nextOffset"
-    from "${namespace}_requite".checkpoints where worker = 'matcher' and partition like 'block-events:%'`;
+/**
+ * A block or a hold sent through Kafka binds from when it is consumed, which only the checkpoints tell: the matcher's on
+ * any shard, and those of every edition of the profiles.
+ */
+function watchCheckpoints(servers: Servers, namespace: string, history: History) {
+  const query = `select split_part(partition, ':', 1) as topic, split_part(partition, ':', 2)::int as partition,
+      min(next_offset)::int as "nextOffset"
+    from "${namespace}_requite".checkpoints
+    where worker = 'matcher' and partition like 'block-events:%' or worker like 'profiles_v%'
+    group by 1, 2`;
   const timer = setInterval(async () => {
     const rows = (await Promise.all(servers.shards.map(({ primary }) => primary.query(query).catch(() => [])))).flat();
     history.consumed.push(...rows.map((row) => ({ ...row, atMs: Date.now() })));
@@ -130,17 +150,21 @@ function watchMatcher(servers: Servers, namespace: string, history: History) {
 /** A write that its client gave up on may still arrive, so it looks again if the input has grown meanwhile. */
 async function atRest(servers: Servers, namespace: string, fleet: Fleet, http: HttpClient) {
   const inputEnds = () => logEnds(servers, [`${namespace}.swipe-events`, `${namespace}.block-events`]);
+  const served: string[] = [];
   for (;;) {
     const before = await inputEnds();
     fleet.note('Waiting for the workers.');
     await fleet.caughtUp();
-    fleet.note('Reading the final state.');
-    const views = [];
-    for (const user of crowd) views.push(await finalViewOf(http, user));
-    fleet.note('Reading the log.');
-    const log = await readLog(servers, namespace);
-    const stored = await readShards(servers, namespace);
-    if (isDeepStrictEqual(before, await inputEnds())) return { log, views, stored };
+    fleet.note('Reading the final state and the log.');
+    const [views, strangerView, log, stored] = await Promise.all([
+      finalViewsOf(http, viewers),
+      strangerViewOf(http, stranger, crowd),
+      readLog(servers, namespace),
+      readShards(servers, namespace),
+    ]);
+    served.push(...strangerView.feed); // A second look is not served the same cards again.
+    const end = { log, views, strangerView: { ...strangerView, feed: served }, stored };
+    if (isDeepStrictEqual(before, await inputEnds())) return end;
   }
 }
 

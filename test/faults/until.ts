@@ -2,9 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { limits } from './limits.ts';
 
 /** Tries until it gets something truthy, through any errors. */
-export async function until<T>(what: string, attempt: () => T | Promise<T>): Promise<NonNullable<T>> {
+export async function until<T>(
+  what: string,
+  attempt: () => T | Promise<T>,
+  patienceMs: number = limits.patienceMs,
+): Promise<NonNullable<T>> {
   let cause: unknown;
-  for (const deadline = Date.now() + limits.patienceMs; Date.now() < deadline; await sleep(100)) {
+  for (const deadline = Date.now() + patienceMs; Date.now() < deadline; await sleep(100)) {
     try {
       const result = await attempt();
       if (result) return result;

@@ -4,7 +4,23 @@ import { run } from '../faults/run.ts';
 import { startServers } from '../faults/servers.ts';
 import { distDir } from '../support/processes.ts';
 
-test('G1 to G6 hold under overlapping faults, with no reconciler', { timeout: 900_000 }, async () => {
+const exercised = [
+  'overHttp',
+  'matches',
+  'readsUnderBlock',
+  'badRecords',
+  'erasures',
+  'flawedActs',
+  'holds',
+  'feedReads',
+  'freeCounts',
+  'matchesTold',
+  'resumedStreams',
+  'races',
+  'repeats',
+];
+
+test('G1 to G9 hold under overlapping faults, with no reconciler', { timeout: 900_000 }, async () => {
   const servers = await startServers({});
   onTestFinished(servers.stop, 120_000);
   const { violations, counts } = await run(servers, distDir, {
@@ -25,6 +41,5 @@ test('G1 to G6 hold under overlapping faults, with no reconciler', { timeout: 90
     ],
   });
   expect(violations).toEqual([]);
-  for (const name of ['overHttp', 'matches', 'readsUnderBlock', 'badRecords'])
-    expect(counts[name], name).toBeGreaterThan(0);
+  for (const name of exercised) expect(counts[name], name).toBeGreaterThan(0);
 });

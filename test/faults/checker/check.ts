@@ -1,40 +1,70 @@
 // Judges a run by the log, the shards' tables and what the clients saw. Nothing in this folder imports the engine.
-import { allMatches } from '../../support/naive-model.ts';
-import type { FinalView, History } from '../history.ts';
-import { checkBlocks } from './blocks.ts';
+import type { FinalView, History, StrangerView } from '../history.ts';
+import { checkRaces, checkRepeats } from './answers.ts';
+import { checkCounts } from './counts.ts';
 import { checkDeadLetters } from './dead-letters.ts';
-import { eventsIn, eventsOfAcks, forModel, groupBy, on, pairOf } from './events.ts';
+import { eventsOfAcks, on } from './events.ts';
+import { checkHidden } from './hidden.ts';
 import type { Logged } from './log.ts';
 import { checkAnnouncements, checkCalmRebuild } from './matches.ts';
+import { checkBurdened, checkFlawedActs, checkStrangerView } from './protection.ts';
 import { checkShards, type StoredMatch } from './shards.ts';
+import { checkStreams } from './streams.ts';
+import { truthOf } from './truth.ts';
 import { checkView } from './views.ts';
 
-/** Each violation starts with the guarantee that it breaks. */
-export function check(history: History, log: Logged[], views: FinalView[], stored: StoredMatch[]) {
-  const events = eventsIn(log);
-  const acknowledged = eventsOfAcks(history.acks, events);
-  const byPair = groupBy(events, ({ actor, target }) => pairOf(actor, target));
-  const matches = [...byPair.values()].flatMap((ofPair) => allMatches(ofPair.map(forModel)));
-  const standing = matches.filter(({ ended }) => !ended);
+/** What is there once all is quiet. */
+export interface End {
+  log: Logged[];
+  views: FinalView[];
+  strangerView: StrangerView;
+  stored: StoredMatch[];
+}
+
+/** Each violation starts with the guarantee that it breaks, or with `Race`, `Retry` or `Stream`. */
+export function check(history: History, { log, views, strangerView, stored }: End) {
+  const truth = truthOf(log, history.holds);
+  const standing = [...truth.standing.values()];
+  const acknowledged = eventsOfAcks(history.acks, truth.events);
   const answered = history.reads.filter(({ status }) => status === 200 || status === 201 || status === 404);
-  const blocks = checkBlocks(history, answered, events, acknowledged);
+  const hidden = checkHidden(history, answered, truth, acknowledged, log);
+  const races = checkRaces(history, truth);
+  const repeats = checkRepeats(history, truth);
   const violations = [
     ...history.acks.filter((ack) => !acknowledged.get(ack)).map((ack) => `G1: not in the log: ${JSON.stringify(ack)}`),
-    ...checkAnnouncements(on(log, 'match-events'), standing, byPair),
+    ...checkAnnouncements(on(log, 'match-events'), standing, truth.byPair),
     ...checkShards(stored, standing),
-    ...views.flatMap((view) => [...checkView(view, standing, byPair)]),
-    ...blocks.violations,
-    ...checkCalmRebuild(history, byPair),
+    ...views.flatMap((view) => [...checkView(view, truth)]),
+    ...hidden.violations,
+    ...checkCalmRebuild(history, truth.byPair),
     ...checkDeadLetters(history, log),
+    ...checkCounts(history),
+    ...checkFlawedActs(truth, stored),
+    ...checkStrangerView(strangerView, truth),
+    ...checkBurdened(history, truth, stored),
+    ...races.violations,
+    ...repeats.violations,
+    ...checkStreams(history, log),
   ];
   const counts = {
     acknowledged: history.acks.length,
     overHttp: history.acks.filter(({ id }) => !id).length,
-    matches: matches.length,
-    reads: answered.length,
-    readsUnderBlock: blocks.readsUnderBlock,
-    refusedReads: history.reads.length - answered.length,
+    erasures: history.acks.filter(({ type }) => type === 'erase').length,
+    flawedActs: truth.events.filter(({ isFlawed }) => isFlawed).length,
+    holds: history.holds.length,
     badRecords: history.badRecords.length,
+    matches: truth.matches.length,
+    reads: answered.length,
+    readsUnderBlock: hidden.readsUnderBlock,
+    feedReads: answered.filter(({ what }) => what === 'feed').length,
+    freeCounts: history.counts.length,
+    matchesTold: history.streams.flatMap(({ matchIds }) => matchIds).length,
+    resumedStreams: history.streams.reduce((sum, { connections }) => sum + connections - 1, 0),
+    ...races.counts,
+    ...repeats.counts,
+    requests: history.requests.sent,
+    answeredRequests: history.requests.answered,
+    retries: history.requests.retries,
   };
   return { violations, counts };
 }

@@ -5,7 +5,7 @@ import type { Logged } from './log.ts';
 /** G6: each bad record has one dead letter, with its bytes and a reason, and no good record has any. */
 export function* checkDeadLetters({ badRecords }: History, log: Logged[]) {
   const letters = on(log, 'dead-letters');
-  const bad = log.filter((record) => badRecordHeader in record.headers && !letters.includes(record));
+  const bad = log.filter((record) => badRecordHeader in record.headers && !record.topic.endsWith('.dead-letters'));
   const bySource = groupBy(letters, ({ headers }) =>
     ['topic', 'partition', 'offset'].map((part) => headers[`requite.source.${part}`]).join(':'),
   );

@@ -12,10 +12,10 @@ export interface Logged {
   offset: number;
   loggedAtMs: number;
   key: string | undefined;
-  /** In hex. */
+  /** In hex. A tombstone has none. */
   bytes: string;
   headers: Record<string, string>;
-  /** Decoded, unless it is a bad record or a dead letter. */
+  /** Decoded, unless it is a tombstone, a bad record or a dead letter. */
   value?: Record<string, string & number>;
 }
 
@@ -43,7 +43,7 @@ export async function readLog(servers: Servers, namespace: string): Promise<Logg
   const records = await until('the whole log', () => readRecords(servers, topicsOf(namespace)));
   const types = new Map<number, avro.Type>();
   for (const record of records) {
-    if (badRecordHeader in record.headers || record.topic.endsWith('dead-letters')) continue;
+    if (!record.bytes || badRecordHeader in record.headers || record.topic.endsWith('dead-letters')) continue;
     const bytes = Buffer.from(record.bytes, 'hex');
     if (bytes[0] !== 0) {
       record.value = JSON.parse(bytes.toString());
@@ -80,7 +80,7 @@ async function readRecords(servers: Servers, topics: string[]) {
           offset: Number(offset),
           loggedAtMs: Number(timestamp),
           key: key?.toString(),
-          bytes: value.toString('hex'),
+          bytes: value?.toString('hex') ?? '',
           headers: Object.fromEntries(Object.entries(headers).map(([name, text]) => [name, String(text)])),
         });
       },

@@ -48,7 +48,7 @@ function* checkOutcome(pair: string, match: Announcement | undefined, due: Model
 }
 
 /** G5: while a rebuild runs, every read is answered, and no list lacks a match that was there before. */
-export function* checkCalmRebuild({ calmRebuild, reads }: History, byPair: Map<string, Event[]>) {
+export function* checkCalmRebuild({ calmRebuild, reads, holds }: History, byPair: Map<string, Event[]>) {
   if (!calmRebuild) return;
   const { caughtUpToMs, fromMs, toMs } = calmRebuild;
   const likersBefore = (events: Event[]) =>
@@ -56,7 +56,7 @@ export function* checkCalmRebuild({ calmRebuild, reads }: History, byPair: Map<s
   const lasting = [...byPair.values()]
     .filter(onlySwiped)
     .map(likersBefore)
-    .filter(({ size }) => size === 2);
+    .filter((two) => two.size === 2 && !holds.some(({ user, reason }) => reason === 'under age' && two.has(user)));
   const during = reads.filter(({ sentAtMs }) => sentAtMs >= fromMs && sentAtMs <= toMs);
   if (during.length === 0) yield 'G5: nothing was read during the rebuild';
   for (const read of during) {

@@ -1,6 +1,7 @@
 import type { ModelMatch } from '../../support/naive-model.ts';
 import type { Servers } from '../servers.ts';
 import { until } from '../until.ts';
+import { groupBy } from './events.ts';
 
 export interface StoredMatch {
   shard: number;
@@ -24,8 +25,9 @@ export async function readShards({ shards }: Servers, namespace: string): Promis
 export function* checkShards(stored: StoredMatch[], standing: ModelMatch[]) {
   const nameOf = ({ user_a, user_b, match_id }: Omit<StoredMatch, 'shard'>) => `${user_a} ${user_b} ${match_id}`;
   const due = new Set(standing.map(nameOf));
-  for (const name of new Set([...due, ...stored.map(nameOf)])) {
-    const shards = stored.filter((one) => nameOf(one) === name).map(({ shard }) => shard);
+  const copies = groupBy(stored, nameOf);
+  for (const name of new Set([...due, ...copies.keys()])) {
+    const shards = (copies.get(name) ?? []).map(({ shard }) => shard);
     if (!due.has(name)) yield `G2: should not be stored: ${name}, on shard ${shards.join(' and ')}`;
     else if (shards.length === 0) yield `G2: on no shard: ${name}`;
     else if (shards.length > 1) yield `G2: stored twice: ${name}, on shards ${shards.join(' and ')}`;
