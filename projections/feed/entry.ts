@@ -1,4 +1,5 @@
 import type { Profile } from '../../schemas/events.ts';
+import { foldGender } from '../../schemas/gender.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { centreOfCell, type Point } from './cell-centre.ts';
@@ -41,10 +42,10 @@ export const ageOf = (born: number, today: number): number => Math.floor((today 
 
 const genderKeys = new Map<string, string>();
 
-/** A gender is any label, so keys hold its hash. The last check compares the labels. */
+/** A gender is any label, so keys hold a hash of its folded form. The last check compares those forms. */
 function genderKey(label: string): string {
   if (genderKeys.size >= feedLimits.gendersCached) genderKeys.clear();
-  if (!genderKeys.has(label)) genderKeys.set(label, hashOf(label).toString(36));
+  if (!genderKeys.has(label)) genderKeys.set(label, hashOf(foldGender(label)).toString(36));
   return genderKeys.get(label)!;
 }
 

@@ -15,7 +15,7 @@ import { Watch } from './pools/watch.ts';
 /** The candidate pools. An edition's options are its geoshard mapping, so resharding is a rebuild. */
 export const feed: Projection<Feed> = {
   name: 'feed',
-  version: 1,
+  version: 2,
   topics: ['profile-events'],
   model: (stores, edition) => new Feed(stores, edition),
 };

@@ -4,6 +4,10 @@ export const feedLimits = {
   leastCandidatesPerCard: 1.5, // With fewer, another round trip is worth its cost.
   likersPerRequest: 100, // A random few of a popular user's likers. The others have their turn in later requests.
   leastDistanceKm: 2, // Closer than this, a number would tell which cell someone is in.
+  sessionCards: 10_000, // More than anyone swipes in an hour. Every request reads them all; older ones may come again.
+  rewindsKept: 50, // As many as the largest page can bring back.
+  servedPerLookUp: 500, // Of a session's cards, so that a long one does not hold up Redis or PostgreSQL.
+  leastReplayBatch: 20, // A small page would otherwise pay a round trip for each card that is refused.
   gendersCached: 1_000,
   coveringsCached: 10_000,
 

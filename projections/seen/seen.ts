@@ -11,6 +11,7 @@ import { Lines } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import { archive, bloomKey, likeMark } from './archive.ts';
 import { DatedBlooms } from './bloom.ts';
+import { RecentRewinds } from './recent-rewinds.ts';
 import { standingSwipes } from './standing-swipes.ts';
 
 const read = readScript(entriesWithLua, new URL('./read.lua', import.meta.url));
@@ -27,15 +28,19 @@ export const seen: Projection<Seen> = {
 export class Seen implements Model {
   readonly storage: Buckets;
   readonly hashes: EventHashes;
+  readonly rewinds: RecentRewinds;
   readonly #stores: Stores;
 
   constructor(stores: Stores, id: string) {
     this.#stores = stores;
     this.hashes = new EventHashes(stores.redis, id);
     this.storage = this.hashes.buckets;
+    this.rewinds = new RecentRewinds(stores.redis, this.storage);
   }
 
   async write({ swipes, blocks }: Events, range?: OffsetRange): Promise<void> {
+    // First, since the next write moves the checkpoints.
+    await this.rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
     for (const [user, size] of await this.hashes.add(swipes.concat(blocks.filter(isBlockOrUnblock)), range)) {
       if (size > projectionLimits.seenExact + projectionLimits.seenSlack) await this.#archive(user, Date.now());
     }
@@ -77,10 +82,13 @@ export class Seen implements Model {
   }
 
   forget(users: UserId[]): Promise<void> {
-    return this.#stores.redis.remove(users.flatMap((user) => [this.hashes.keyOf(user), bloomKey(this.hashes, user)]));
+    return this.#stores.redis.remove(
+      users.flatMap((user) => [this.hashes.keyOf(user), bloomKey(this.hashes, user), this.rewinds.keyOf(user)]),
+    );
   }
 
   async sweep(erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {
+    if (erased.length > 0) await this.rewinds.remove(erased, signal);
     for await (const users of this.hashes.users()) {
       signal?.throwIfAborted();
       await this.hashes.remove(users, erased);

@@ -1,12 +1,13 @@
 import { ageOf, dateOf, type Entry, entryOf, fits, isIncognito, kmApart } from '../../projections/feed/entry.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import type { Profile } from '../../schemas/events.ts';
+import { foldGender } from '../../schemas/gender.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import { cardFieldsOf } from '../../schemas/profile.ts';
 import type { CardFields } from '../../schemas/profile-fields.ts';
 import { loadProfiles } from '../cards.ts';
 import { showable } from '../visibility.ts';
-import type { FeedRequest, Found } from './search.ts';
+import type { FeedRequest } from './search.ts';
 
 export interface FeedCard extends CardFields {
   id: string;
@@ -21,9 +22,9 @@ export interface FeedCard extends CardFields {
  */
 export async function lastCheck(
   { stores, model, asker: assumed, nowMs }: FeedRequest,
-  found: Found[],
+  entries: Entry[],
 ): Promise<{ cards: FeedCard[]; askerChanged: boolean }> {
-  const ids = found.map(({ entry }) => entry.id);
+  const ids = entries.map(({ id }) => id);
   const today = dateOf(nowMs);
   const [profiles, states] = await Promise.all([
     loadProfiles(stores.profiles, [...ids, assumed.id]),
@@ -34,7 +35,7 @@ export async function lastCheck(
   const askerChanged = asker?.text !== assumed.text;
   const cards: FeedCard[] = [];
   const stale: Entry[] = askerChanged ? [assumed] : [];
-  for (const { entry: pooled } of found) {
+  for (const pooled of entries) {
     const { id } = pooled;
     const profile = profiles.get(id);
     const state = states.get(id);
@@ -64,5 +65,6 @@ function feedCardOf(asker: Entry, other: Entry, profile: Profile, today: number)
 }
 
 function seeks({ seeking }: Profile, { gender }: Profile): boolean {
-  return seeking.length === 0 || seeking.includes(gender);
+  if (seeking.length === 0 || seeking.includes(gender)) return true;
+  return seeking.map(foldGender).includes(foldGender(gender));
 }

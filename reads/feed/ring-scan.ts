@@ -1,7 +1,7 @@
 import type { Entry } from '../../projections/feed/entry.ts';
 import { type PoolQuery, ringSize } from '../../projections/feed/pools/pool-query.ts';
 import { hashOf } from '../../stores/hash.ts';
-import type { Position } from './session.ts';
+import type { Position } from './session-step.ts';
 
 const firstGuessPerMille = 400;
 

@@ -3,6 +3,7 @@ import type { Feed } from '../../projections/feed/feed.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { dayMs } from '../../projections/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
+import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { loadSignals } from '../ranking/index.ts';
@@ -24,6 +25,8 @@ export interface FeedRequest {
   session: FeedSession;
   /** Those who have liked the asker lately, whether or not the like still stands. */
   likers: ReadonlySet<UserId>;
+  /** The asker's recent rewinds, whether or not their cards have come back. */
+  rewinds: Rewinds;
   nowMs: number;
   random(): number;
 }
@@ -39,13 +42,14 @@ export class Search {
   readonly #feedRequest: FeedRequest;
   readonly #scan: RingScan;
   readonly #today: number;
-  readonly #met = new Set<UserId>();
+  readonly #met: Set<UserId>;
   #likersToTry: UserId[];
 
-  constructor(feedRequest: FeedRequest, scan: RingScan) {
+  constructor(feedRequest: FeedRequest, scan: RingScan, onPage: readonly UserId[]) {
     const { likers, session, nowMs, random } = feedRequest;
     this.#feedRequest = feedRequest;
     this.#scan = scan;
+    this.#met = new Set(onPage);
     this.#today = dateOf(nowMs);
     const unserved = [...likers].filter((liker) => !session.hasServed(liker));
     this.#likersToTry = shuffle(unserved, random).slice(0, feedLimits.likersPerRequest);

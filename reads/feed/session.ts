@@ -1,81 +1,127 @@
-import { transientKey } from '../../projections/core/transient.ts';
+import { feedSessionName, transientKey } from '../../projections/core/transient.ts';
+import { feedLimits } from '../../projections/feed/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
+import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { hashOf } from '../../stores/hash.ts';
 import { Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+import {
+  type Position,
+  parsePosition,
+  parseReplay,
+  parseStep,
+  type Replay,
+  replayText,
+  type Step,
+  stepBody,
+} from './session-step.ts';
 
 type SessionStores = Pick<ReadSide, 'redis' | 'settings'>;
 
 const script = new Script(new URL('./session.lua', import.meta.url));
 
-/** Where an asker stands on the ring. */
-export interface Position {
-  /** A hash of the asker's place and filters. The rest holds only while they are the same. */
-  search: number;
-  cursor: number;
-  /** How much of the ring behind the cursor held nobody who is still unserved, and since when. */
-  cleared: number;
-  clearedSinceMs: number;
-  /** Estimates: the entries in the asker's pools, and how many in a thousand are candidates. */
-  entries: number;
-  perMille: number;
+/** What a request has done. */
+export interface Progress {
+  position: Position;
+  /** The cards on its page, but for those that it replays. */
+  dealt: UserId[];
+  replayed: UserId[];
+  /** The number of the card at which the replay goes on. */
+  replayNext: number;
+  rewinds: Rewinds;
 }
 
-/** 52 bits that stand for an id, so that no erasure has to search other people's sessions. */
-const markOf = (id: string): number => hashOf(id) * 2 ** 20 + (hashOf(id, 1) >>> 12);
-
-/** An asker's recent requests, in a list that expires. A step is "time position|marks of the cards served". */
+/** An asker's recent requests, in a list that expires. */
 export class FeedSession {
   readonly position: Position | undefined;
+  readonly replay: Replay;
   readonly #stores: SessionStores;
   readonly #key: string;
-  readonly #lastStep: string;
   readonly #nowMs: number;
-  readonly #served = new Set<number>();
+  readonly #restarts: boolean;
+  readonly #end: number;
+  /** The number that each card got when it was first served. */
+  readonly #numbers = new Map<UserId, number>();
+  /** The newest rewind that each card has answered, and the number that the card got then. */
+  readonly #answered = new Map<UserId, { rewindAtMs: number; number: number }>();
 
-  static async read(stores: SessionStores, user: UserId, nowMs: number): Promise<FeedSession> {
-    const key = transientKey(stores.redis, 'feed-walk', user);
-    return new FeedSession(stores, key, await stores.redis.use((client) => client.lrange(key, 0, -1)), nowMs);
+  static async read(stores: SessionStores, user: UserId, nowMs: number, restart: boolean): Promise<FeedSession> {
+    const key = transientKey(stores.redis, feedSessionName, user);
+    const texts = await stores.redis.use((client) => client.lrange(key, 0, -1));
+    const steps = texts.map(parseStep).filter((step) => step !== undefined);
+    return new FeedSession(stores, key, steps, nowMs, restart);
   }
 
-  private constructor(stores: SessionStores, key: string, steps: string[], nowMs: number) {
+  private constructor(stores: SessionStores, key: string, steps: Step[], nowMs: number, restart: boolean) {
     this.#stores = stores;
     this.#key = key;
     this.#nowMs = nowMs;
-    this.#lastStep = steps.at(-1) ?? '';
-    this.#note(steps);
-    if (steps.length === 0) return;
-    const head = this.#lastStep.slice(0, this.#lastStep.indexOf('|')).split(' ');
-    const [, search = 0, cursor = 0, cleared = 0, clearedSinceMs = 0, entries = 0, perMille = 0] = head.map(Number);
-    const isRecent = clearedSinceMs >= this.#sinceMs; // Otherwise cards that it passed over may have returned.
-    this.position = { search, cursor, cleared: isRecent ? cleared : 0, clearedSinceMs, entries, perMille };
+    this.#restarts = restart;
+    for (const step of steps) if (step.atMs >= this.#sinceMs) this.#note(step);
+    const last = steps.at(-1);
+    this.#end = last?.end ?? 0;
+    this.replay = restart || !last ? { next: 0, end: this.#end } : parseReplay(last.replay);
+    if (!last) return;
+    this.position = parsePosition(last.position);
+    // Cards that it passed over that long ago may have returned.
+    if (this.position.clearedSinceMs < this.#sinceMs) this.position.cleared = 0;
   }
 
-  hasServed(id: string): boolean {
-    return this.#served.size > 0 && this.#served.has(markOf(id));
+  /** In the order in which they were first served. */
+  get served(): UserId[] {
+    return [...this.#numbers.keys()];
   }
 
-  /** Returns those of the cards that no concurrent request has served. */
-  async step<T extends { id: string }>(position: Position, cards: T[]): Promise<T[]> {
-    const { search, cursor, cleared, clearedSinceMs, entries, perMille } = position;
-    const head = [this.#nowMs, search, cursor, cleared, clearedSinceMs, entries, perMille].join(' ');
-    const step = `${head}|${cards.map(({ id }) => markOf(id)).join()}`;
-    const values = [step, this.#lastStep, this.#sinceMs, this.#nowMs - this.#sinceMs];
-    const others = await runShared<string[]>(this.#stores.redis, script, this.#key, values);
-    if (others.length === 0) return cards;
-    this.#note(others);
-    return cards.filter(({ id }) => !this.hasServed(id));
+  hasServed(id: UserId): boolean {
+    return this.#numbers.has(id);
+  }
+
+  numberOf(id: UserId): number | undefined {
+    return this.#numbers.get(id);
+  }
+
+  hasAnswered(id: UserId, rewindAtMs: number): boolean {
+    const answered = this.#answered.get(id);
+    return answered !== undefined && answered.rewindAtMs >= rewindAtMs;
+  }
+
+  /** What is left of the replay, in order, without the cards that a rewind has brought back since the restart. */
+  dueAgain(): UserId[] {
+    const { next, end } = this.replay;
+    if (next >= end) return [];
+    return this.served.filter((id) => {
+      const number = this.#numbers.get(id)!;
+      return number >= next && number < end && (this.#answered.get(id)?.number ?? -1) < end;
+    });
+  }
+
+  /** Stores a request. Returns those of its cards that a concurrent request has served. */
+  async step({ position, dealt, replayed, replayNext, rewinds }: Progress): Promise<Set<UserId>> {
+    const values = [
+      this.#nowMs,
+      this.#sinceMs,
+      feedLimits.sessionCards,
+      this.#end,
+      this.#restarts ? 'any' : replayText(this.replay),
+      replayText({ next: replayNext, end: this.replay.end }),
+      dealt.length,
+      stepBody(position, dealt, rewinds),
+    ];
+    const [replayHeld, ...others] = await runShared<(number | string)[]>(this.#stores.redis, script, this.#key, values);
+    const taken = others.flatMap((text) => parseStep(text as string)!.ids);
+    return new Set(replayHeld ? taken : taken.concat(replayed));
   }
 
   get #sinceMs(): number {
     return this.#nowMs - this.#stores.settings.feedRepeatMinutes * 60_000;
   }
 
-  #note(steps: string[]): void {
-    for (const step of steps) {
-      if (Number.parseInt(step, 10) < this.#sinceMs || step.endsWith('|')) continue;
-      for (const mark of step.slice(step.indexOf('|') + 1).split(',')) this.#served.add(Number(mark));
+  #note({ first, ids, rewindTimes }: Step): void {
+    for (const [place, id] of ids.entries()) {
+      if (!id) continue;
+      const number = first + place;
+      if (!this.#numbers.has(id)) this.#numbers.set(id, number);
+      if (rewindTimes[place]) this.#answered.set(id, { rewindAtMs: Number(rewindTimes[place]), number });
     }
   }
 }

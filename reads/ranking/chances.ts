@@ -11,13 +11,16 @@ export interface Prospect {
   q: number;
 }
 
-export function prospectsOf({ asker, candidates, nowMs }: RankingRequest): Prospect[] {
+export function prospectsOf(
+  { asker, candidates, nowMs }: RankingRequest,
+  { blindToDistance = false } = {},
+): Prospect[] {
   const { nearKm } = rankingLimits;
   // Like rates were learnt at the distances that are usual here, which in the country are not those of a city.
   const usualKm = candidates.reduce((sum, { distanceKm }) => sum + distanceKm, 0) / candidates.length;
   return candidates.map((candidate) => {
     const { signals, distanceKm } = candidate;
-    const nearness = (usualKm + nearKm) / (distanceKm + nearKm);
+    const nearness = blindToDistance ? 1 : (usualKm + nearKm) / (distanceKm + nearKm);
     const p = likeChance(asker.signals, signals, nearness);
     return { candidate, p, q: likeChance(signals, asker.signals, nearness) * recencyOf(signals, nowMs) };
   });

@@ -17,6 +17,8 @@ export interface RankingRequest {
   population: number;
   /** How many cards will be served. */
   limit: number;
+  /** Someone has liked the asker lately. Unlike `likesAsker`, it stays true once they have been served or swiped on. */
+  askerIsLiked?: boolean;
   nowMs: number;
   random(): number;
 }

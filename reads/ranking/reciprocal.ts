@@ -10,7 +10,10 @@ export function reciprocalRanker(settings: ExposureSettings): Ranker {
   return (request) => {
     const { limit, nowMs, random } = request;
     const usual = usualFactor(request);
-    const prospects = prospectsOf(request);
+    // Not only while a liker is among the candidates: the change would tell that the last one has just been served.
+    const hidesLikers = request.askerIsLiked || request.candidates.some(({ likesAsker }) => likesAsker);
+    // A card shows its distance, and likers are on the page however far they are.
+    const prospects = prospectsOf(request, { blindToDistance: hidesLikers });
     // Their half is done, so only the asker's chance is left.
     const likers = byScore(
       prospects.filter(({ candidate }) => candidate.likesAsker),
@@ -24,11 +27,10 @@ export function reciprocalRanker(settings: ExposureSettings): Ranker {
           : tuScore(pairWeight(p, q), signals.factor || usual) * boostOf(settings, signals, nowMs),
     );
     const mixedIn = likers.splice(0, Math.max(shareOf(limit, rankingLimits.likerShare, random), limit - others.length));
-    // The first places get the most attention, so they go to the likeliest matches.
-    const picked = byScore(others.splice(0, limit - mixedIn.length), ({ p, q }) => p * q);
-    // Each place is as likely as any other to hold a liker.
-    const sources = shuffle([...mixedIn.map(() => mixedIn), ...picked.map(() => picked)], random);
-    return [...sources.map((source) => source.shift()!), ...others, ...likers].map(({ candidate }) => candidate);
+    const picked = mixedIn.concat(others.splice(0, limit - mixedIn.length));
+    // The first places get the most attention, so they go to the likeliest matches, unless an order could tell.
+    const page = hidesLikers ? shuffle(picked, random) : byScore(picked, ({ p, q }) => p * q);
+    return [...page, ...others, ...likers].map(({ candidate }) => candidate);
   };
 }
 

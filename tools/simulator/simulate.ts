@@ -1,4 +1,5 @@
 import { startOneOffEngine } from '../../engine/engine.ts';
+import { ringKey } from '../../projections/feed/pools/ring-key.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { whenAborted } from '../../stores/timing.ts';
@@ -18,6 +19,7 @@ export interface Watcher {
 export function simulate(given: Settings, population: Population, { log, signal, onRound }: Watcher): Promise<Outcome> {
   // The day passes in seconds, so which cards came back would otherwise depend on the machine's speed.
   return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 24 * 60 }, log, async (connections) => {
+    await ringKey(connections.redis, `simulation ${population.seed}`); // The ring's order decides who meets whom.
     const engine = await startOneOffEngine(connections.settings, { roles: ['matcher', 'relay', 'projections'], log });
     const caughtUp = async (): Promise<void> => {
       await Promise.race([engine.caughtUp(), engine.done, whenAborted(signal)]);

@@ -1,5 +1,4 @@
 import type { UserId } from '../../../schemas/user-id.ts';
-import { hashOf } from '../../../stores/hash.ts';
 import type { OffsetRange } from '../../../stores/offsets.ts';
 import type { Redis } from '../../../stores/redis/redis.ts';
 import { type Buckets, bucketOf } from '../../core/buckets.ts';
@@ -9,6 +8,7 @@ import { parentOf } from '../cells.ts';
 import { dateOf, type Entry, entryOf, isPooled, parseEntry, poolOf } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';
 import { feedLimits } from '../limits.ts';
+import { ringKey, ringScore } from './ring-key.ts';
 import { scripts } from './scripts.ts';
 
 /** The newest that is known of a user, kept in their own bucket. */
@@ -45,21 +45,30 @@ export class Placement {
 
   async write(rows: readonly StoredProfile[], range?: OffsetRange): Promise<void> {
     const homes = new Lines();
-    const places = new Lines();
     const today = dateOf(Date.now());
     for (const { user_id, version, profile } of rows) {
       const entry = entryOf(profile, today);
       const line = `${user_id} ${version}${entry?.band ?? 0} ${this.tagOf(entry) ?? none} ${entry?.text ?? none}`;
       homes.add(bucketOf(user_id), line);
     }
-    for (const reply of await this.#buckets.write(scripts.homeWrite, homes)) {
+    const [replies, key] = await Promise.all([
+      this.#buckets.write(scripts.homeWrite, homes),
+      rows.length > 0 ? ringKey(this.#redis) : '',
+    ]);
+    await this.#buckets.write(scripts.place, this.#placesFor(replies, key), range);
+  }
+
+  /** What each geoshard must be told of what now stands in the homes. */
+  #placesFor(replies: string[], key: string): Lines {
+    const places = new Lines();
+    for (const reply of replies) {
       const [, user, tags, version, text] = /^(\S+) (\S+) (\S+) (.+)$/.exec(reply)!;
       const entry = text === none ? undefined : parseEntry(text!);
       const own = this.tagOf(entry);
-      if (own) places.add(own, `put ${user} ${version} ${hashOf(user!)} ${poolOf(entry!)} ${text}`);
+      if (own) places.add(own, `put ${user} ${version} ${ringScore(key, user as UserId)} ${poolOf(entry!)} ${text}`);
       for (const tag of tags!.split(',')) if (tag !== own && tag !== none) places.add(tag, `out ${user} ${version}`);
     }
-    await this.#buckets.write(scripts.place, places, range);
+    return places;
   }
 
   async homesOf(users: readonly UserId[], anyState = false): Promise<Map<UserId, Home>> {

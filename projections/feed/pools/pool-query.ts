@@ -1,5 +1,3 @@
-import type { UserId } from '../../../schemas/user-id.ts';
-import { hashOf } from '../../../stores/hash.ts';
 import type { Buckets } from '../../core/buckets.ts';
 import { Lines } from '../../core/script-input.ts';
 import { covering } from '../covering.ts';
@@ -7,7 +5,7 @@ import { bandOf, type Entry, parseEntry } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';
 import { scripts } from './scripts.ts';
 
-/** Pools are sorted by a hash of the id, so any stretch of this ring is an even sample of them all. */
+/** Pools are sorted by a keyed hash of the id, so any stretch of this ring is an even sample of them all. */
 export const ringSize = 2 ** 32;
 
 /** The pools in which an asker's candidates can be. Only their geoshards are asked. */
@@ -33,14 +31,17 @@ export class PoolQuery {
   /** All the entries from `from` up to the `end` that it returns, which is short of `to` if a pool has `most` there. */
   async scan(from: number, to: number, most: number): Promise<{ entries: Entry[]; end: number }> {
     const replies = await this.#buckets.read<string[]>(scripts.scan, this.#lines(`${from} ${to - 1} ${most} `));
-    const entries: Entry[] = [];
     let end = to;
-    for (const [found, ...lasts] of replies) {
-      if (found) for (const text of found.split('\n')) entries.push(parseEntry(text));
-      for (const last of lasts) end = Math.min(end, Math.max(from + 1, hashOf(parseEntry(last).id)));
+    for (const [, ...lastScores] of replies) {
+      for (const score of lastScores) end = Math.min(end, Math.max(from + 1, Number(score)));
     }
-    const isBeforeEnd = ({ id }: { id: UserId }): boolean => hashOf(id) < end;
-    return { entries: end === to ? entries : entries.filter(isBeforeEnd), end };
+    // Rare, so reading again costs less than sending every entry's score every time.
+    if (end < to) return this.scan(from, end, most);
+    const entries: Entry[] = [];
+    for (const [found] of replies) {
+      if (found) for (const text of found.split('\n')) entries.push(parseEntry(text));
+    }
+    return { entries, end };
   }
 
   #lines(head: string): Lines {
