@@ -95,6 +95,9 @@ export const isPooled = (entry: Entry | undefined): entry is Entry => entry !== 
 export const isIncognito = ({ visibility }: Entry): boolean => visibility === 'i';
 export const kmApart = (one: Entry, other: Entry): number => kmBetween(pointOf(one), pointOf(other));
 
+/** A distance as a card shows it. */
+export const shownKm = (km: number): number => Math.max(feedLimits.leastDistanceKm, Math.round(km));
+
 function pointOf(entry: Entry): Point {
   entry.centre ??= centreOfCell(entry.cell);
   return entry.centre;

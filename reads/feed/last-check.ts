@@ -1,5 +1,13 @@
-import { ageOf, dateOf, type Entry, entryOf, fits, isIncognito, kmApart } from '../../projections/feed/entry.ts';
-import { feedLimits } from '../../projections/feed/limits.ts';
+import {
+  ageOf,
+  dateOf,
+  type Entry,
+  entryOf,
+  fits,
+  isIncognito,
+  kmApart,
+  shownKm,
+} from '../../projections/feed/entry.ts';
 import type { Profile } from '../../schemas/events.ts';
 import { foldGender } from '../../schemas/gender.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
@@ -60,7 +68,7 @@ function isOpenTo(asker: Entry, other: Entry, state: PairState): boolean {
 }
 
 function feedCardOf(asker: Entry, other: Entry, profile: Profile, today: number): FeedCard {
-  const distance_km = Math.max(feedLimits.leastDistanceKm, Math.round(kmApart(asker, other)));
+  const distance_km = shownKm(kmApart(asker, other));
   return { id: other.id, ...cardFieldsOf(profile), age: ageOf(other.born, today), distance_km };
 }
 

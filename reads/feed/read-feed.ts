@@ -5,7 +5,7 @@ import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import { hasCode, RequiteError } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { loadRanker, noteServed } from '../ranking/index.ts';
-import { shuffle } from '../ranking/order.ts';
+import { nearestFirst } from '../ranking/order.ts';
 import type { Ranker, RankingRequest } from '../ranking/ranker.ts';
 import { audit } from './audit-log.ts';
 import { type FeedCard, lastCheck } from './last-check.ts';
@@ -139,9 +139,9 @@ async function serve(
     return ranked(found, requestFor(found, places), ranker);
   });
   if (!page) return undefined;
-  const fresh = page.cards.slice(0, room);
-  // Those who stand in for refused cards come last, and are seldom likers.
-  if (mixesLikersIn && likers.size > 0) shuffle(fresh, random);
+  let fresh = page.cards.slice(0, room);
+  // Otherwise those who stand in for refused cards would come last, and they are seldom likers.
+  if (mixesLikersIn && likers.size > 0) fresh = nearestFirst(fresh, ({ distance_km }) => distance_km, random);
   const cards = returning.cards.concat(fresh);
   const { position, exhausted } = scan.end(page.leftSome, nowMs);
   const inDoubt = exhausted && (await model.watch.check(pools.tags)).some(({ flagged }) => flagged);

@@ -15,6 +15,11 @@ export function shuffle<T>(items: T[], random: () => number): T[] {
   return items;
 }
 
+/** By the distance that the cards show, and at random within it. So the order says nothing that the cards don't. */
+export function nearestFirst<T>(items: readonly T[], shownKmOf: (item: T) => number, random: () => number): T[] {
+  return byScore(shuffle([...items], random), (item) => -shownKmOf(item));
+}
+
 /** Rounds up or down by chance, so that a share holds on average even in pages of one card. */
 export function shareOf(count: number, share: number, random: () => number): number {
   return Math.floor(count * share + random());

@@ -1,11 +1,12 @@
+import { shownKm } from '../../projections/feed/entry.ts';
 import { prospectsOf } from './chances.ts';
 import { boostOf, type ExposureSettings, isCapped } from './exposure.ts';
 import { rankingLimits } from './limits.ts';
-import { byScore, shareOf, shuffle } from './order.ts';
+import { byScore, nearestFirst, shareOf } from './order.ts';
 import type { Ranker, RankingRequest } from './ranker.ts';
 import { nextFactor, pairWeight, tuScore } from './tu.ts';
 
-/** Ranks for matches. TU matching picks the page, and people whose like is waiting take random places on it. */
+/** Ranks for matches. TU matching picks the page, and people whose like is waiting are mixed in unseen. */
 export function reciprocalRanker(settings: ExposureSettings): Ranker {
   return (request) => {
     const { limit, nowMs, random } = request;
@@ -29,7 +30,9 @@ export function reciprocalRanker(settings: ExposureSettings): Ranker {
     const mixedIn = likers.splice(0, Math.max(shareOf(limit, rankingLimits.likerShare, random), limit - others.length));
     const picked = mixedIn.concat(others.splice(0, limit - mixedIn.length));
     // The first places get the most attention, so they go to the likeliest matches, unless an order could tell.
-    const page = hidesLikers ? shuffle(picked, random) : byScore(picked, ({ p, q }) => p * q);
+    const page = hidesLikers
+      ? nearestFirst(picked, ({ candidate }) => shownKm(candidate.distanceKm), random)
+      : byScore(picked, ({ p, q }) => p * q);
     return [...page, ...others, ...likers].map(({ candidate }) => candidate);
   };
 }

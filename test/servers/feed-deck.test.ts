@@ -1,10 +1,12 @@
 import { expect, test } from 'vitest';
 import { signToken } from '../../api/auth.ts';
 import { transientKey } from '../../projections/core/transient.ts';
+import { feedLimits } from '../../projections/feed/limits.ts';
 import { sweep } from '../../projections/sweeper.ts';
+import { FeedSession } from '../../reads/feed/session.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { block, erase, like, pass, rewind } from '../support/events.ts';
-import { crowd, feedWorld, idsOf, lisbon, person } from '../support/feed-world.ts';
+import { crowd, feedWorld, idsOf, lisbon, namesOf, person } from '../support/feed-world.ts';
 
 async function deckWorld(people: object[], more: string[] = []) {
   const world = await feedWorld({ REQUITE_JWT_SECRET: 'a secret of the deck test, long enough' });
@@ -108,6 +110,29 @@ test('a session in the format of an earlier release is started afresh', async ()
   await world.redis.use((client) => client.rpush(key, `${Date.now()} 1 2 0 0 3 400|123456789,987654321`));
   expect(await world.read('ana', { restart: true })).toMatchObject({ profiles: { length: 3 }, unswiped: 3 });
   expect(await world.page()).toEqual([]);
+});
+
+test('a session keeps only its newest cards', async () => {
+  const world = await feedWorld();
+  const read = () => FeedSession.read(world.readSide, 'ana' as UserId, Date.now(), false);
+  const position = { search: 0, cursor: 0, cleared: 0, clearedSinceMs: 0, entries: 0, perMille: 0 };
+  const size = feedLimits.sessionCards / 2;
+  for (const name of ['a', 'b', 'c']) {
+    const dealt = Array.from({ length: size }, (_, index) => `${name}${index}` as UserId);
+    const session = await read();
+    await session.step({ position, dealt, replayed: [], replayNext: session.replay.end, rewinds: new Map() });
+  }
+  const { served } = await read();
+  expect([served.length, served[0]]).toEqual([feedLimits.sessionCards, 'b0']);
+});
+
+test("everyone is still found after the ring's key is lost", async () => {
+  const before = crowd('p', 60, lisbon);
+  const after = crowd('q', 60, lisbon);
+  const world = await deckWorld(before);
+  await world.redis.remove([`${world.redis.prefix}ring-key`]);
+  await world.happen(...after, ...before.slice(30));
+  expect(idsOf(await world.drain('ana', 7))).toEqual(namesOf([...before, ...after]));
 });
 
 test('over HTTP, a rewind and a restart bring cards back', async () => {

@@ -92,6 +92,20 @@ describe('reciprocal', () => {
     const page = reciprocalRanker(plain)(requestFor(candidates)).slice(0, 20);
     expect(page.filter(({ likesAsker }) => likesAsker)).toHaveLength(8);
   });
+
+  const farthestOnPage = (askerIsLiked: boolean) => {
+    const candidates = many(60, (index) => person(index, { appeal: 1 + index / 1000 }, { distanceKm: index }));
+    const page = reciprocalRanker(plain)({ ...requestFor(candidates), askerIsLiked }).slice(0, 20);
+    return page.at(-1)!.distanceKm;
+  };
+
+  test('picks the nearest for someone whom nobody has liked', () => {
+    expect(farthestOnPage(false)).toBe(19);
+  });
+
+  test('stays blind to distance after the last liker has been served', () => {
+    expect(farthestOnPage(true)).toBe(59);
+  });
 });
 
 describe.each([
