@@ -14,6 +14,7 @@ import { EventLog } from '../streams/event-log.ts';
 import { trustIfNew } from '../streams/matcher/phase.ts';
 import { ensureTopics } from '../streams/topics/ensure-topics.ts';
 import { pinTopics } from '../streams/topics/pin-topics.ts';
+import { SameStoresCheck } from './same-stores/check.ts';
 
 /** The connections that one process shares. They are wired to the lower layers from here. Making it connects to nothing. */
 export class Connections {
@@ -29,10 +30,12 @@ export class Connections {
   readonly readSide: ReadSide;
   /** Wakes this process's relays. */
   readonly outboxWakeups = new Wakeups();
+  readonly sameStores: SameStoresCheck;
   #hasTopics = false;
+  #hasSameStores = false;
   #preparing: Promise<void> | undefined;
 
-  constructor(settings: Settings, log: Log) {
+  constructor(settings: Settings, log: Log, { usesRedis = Boolean(settings.redisUrl) } = {}) {
     this.settings = settings;
     this.log = log;
     this.shards = new Shards(settings);
@@ -42,6 +45,7 @@ export class Connections {
     this.schemas = new SchemaCache(openRegistry(settings));
     this.eventLog = new EventLog(this.admin, this.schemas, log);
     this.readSide = readSideOn(settings, this.shards, this.redis);
+    this.sameStores = new SameStoresCheck(settings, this.shards, usesRedis ? this.redis : undefined, log);
   }
 
   /** Sets up whatever is missing. Workers call it after every failure too, since the database may have been wiped. */
@@ -60,6 +64,9 @@ export class Connections {
   async #prepare(): Promise<void> {
     if (!this.#hasTopics) await ensureTopics(this.admin, this.log);
     this.#hasTopics = true;
+    // A mistyped database looks like a wiped one, and the next step would create it.
+    if (!this.#hasSameStores) await this.sameStores.beforeStart();
+    this.#hasSameStores = true;
     const { serving } = await ensureShards(this.shards);
     await pinTopics(this.db, this.admin, this.log);
     await this.schemas.pin(this.db);

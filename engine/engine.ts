@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import type { AdminServer, AdminSources } from '../api/admin/server.ts';
 import type { ApiServer } from '../api/server.ts';
@@ -5,7 +6,7 @@ import { allProjections } from '../projections/all.ts';
 import { knownVersions } from '../projections/core/editions.ts';
 import { limits } from '../stores/limits.ts';
 import { type Log, silentLog } from '../stores/log.ts';
-import type { Build } from '../stores/postgres/processes.ts';
+import { type Build, isNotSetUp, type Process } from '../stores/postgres/processes.ts';
 import { schemaVersion } from '../stores/postgres/schema-version.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
 import { whenAborted, withDeadline } from '../stores/timing.ts';
@@ -14,7 +15,8 @@ import { sendHeartbeats } from '../streams/consumer/heartbeat.ts';
 import { supervise, WorkerHealth } from '../streams/consumer/worker.ts';
 import type { Status } from '../streams/status.ts';
 import { Connections } from './connections.ts';
-import { allRoles, listedOf, parseRoles, type Role, trackedOf } from './roles.ts';
+import { allRoles, listedOf, needsRedis, parseRoles, type Role, trackedOf } from './roles.ts';
+import { reportToOtherShards, reportToRedis } from './same-stores/presence.ts';
 import { readStatus } from './status.ts';
 import { workersOf } from './workers.ts';
 
@@ -62,8 +64,9 @@ export function startDevEngine(settings: Settings, options: EngineOptions): Prom
 
 async function start(settings: Settings, options: EngineOptions, playground: boolean): Promise<Engine> {
   const log = options.log ?? silentLog;
-  const connections = new Connections(settings, log);
   const roles = options.roles?.length ? parseRoles(options.roles) : defaultRoles(settings, log);
+  const usesRedis = Boolean(settings.redisUrl) && needsRedis(roles, settings);
+  const connections = new Connections(settings, log, { usesRedis });
   let api: ApiServer | undefined;
   const abandon = async (error: unknown): Promise<never> => {
     await api?.close();
@@ -80,10 +83,13 @@ async function start(settings: Settings, options: EngineOptions, playground: boo
 
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);
-  const supervision = { settings, log, prepare: () => connections.prepare() };
+  const process: Process = { id: randomUUID(), startedAtMs: Date.now(), build: thisBuild };
+  const supervision = { settings, log, process, prepare: () => connections.prepare() };
   const tasks = [
     ...workers.map((worker, index) => supervise(worker, workerHealth[index]!, supervision, stopping.signal)),
-    sendHeartbeats(connections.db, thisBuild, workerHealth, stopping.signal),
+    ...reportToDatabases(connections, process, workerHealth, stopping.signal),
+    ...(usesRedis ? [reportToRedis(connections.redis, connections.db, process.id, stopping.signal)] : []),
+    connections.sameStores.watch(process, stopping.signal),
     ...[admin, api].map((server) => whenAborted(stopping.signal).then(() => server?.close())),
   ];
   const done = finish(connections, tasks, stopping);
@@ -115,6 +121,23 @@ async function setUp(connections: Connections, roles: Role[]): Promise<ApiServer
   // Loaded late: a process that only runs workers is spared the HTTP server's memory.
   const { startApi } = await import('../api/server.ts');
   return startApi(connections.settings, connections.eventLog, connections.outboxWakeups);
+}
+
+function reportToDatabases(
+  connections: Connections,
+  process: Process,
+  workerHealth: WorkerHealth[],
+  stop: AbortSignal,
+): Promise<void>[] {
+  // An idle worker may not notice a wipe for long, and a starting process would take its silence for another database.
+  // Any other failure is for the workers to report.
+  async function healIfWiped(error: unknown): Promise<void> {
+    if (isNotSetUp(error) && workerHealth.length > 0 && !stop.aborted) await connections.prepare().catch(() => {});
+  }
+  return [
+    sendHeartbeats(connections.db, process, workerHealth, healIfWiped, stop),
+    ...reportToOtherShards(connections.shards, process, healIfWiped, stop),
+  ];
 }
 
 async function openAdminPort(

@@ -1,6 +1,7 @@
 import { reconcilerPosition } from '../reconciler/worker.ts';
 import { regionLinks, regionSenders } from '../regions/workers.ts';
 import { RequiteError } from '../schemas/errors.ts';
+import type { Settings } from '../stores/settings.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
 import type { Connections } from './connections.ts';
@@ -14,6 +15,10 @@ export function parseRoles(names: readonly string[]): Role[] {
   const unknown = names.find((name) => !(allRoles as readonly string[]).includes(name));
   if (unknown === undefined) return allRoles.filter((role) => names.length === 0 || names.includes(role));
   throw new RequiteError('BAD_ARGUMENT', `There is no role named ${unknown}. The roles are ${allRoles.join(', ')}.`);
+}
+
+export function needsRedis(roles: Role[], { region }: Settings): boolean {
+  return roles.includes('projections') || roles.includes('api') || (roles.includes('regions') && Boolean(region));
 }
 
 type Stores = Pick<Connections, 'settings' | 'shards' | 'db' | 'readSide'>;

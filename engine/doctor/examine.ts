@@ -8,7 +8,9 @@ import { examinePostgres } from './postgres.ts';
 import { examineRedis } from './redis.ts';
 import { examineRegions } from './regions.ts';
 import { examineRegistry } from './registry.ts';
+import { examineSameStores } from './same-stores.ts';
 import { examineTokens } from './tokens.ts';
+import { examineUserIds } from './user-ids.ts';
 
 interface Pinned {
   topicIds: Record<string, string>;
@@ -23,6 +25,8 @@ export async function examine(settings: Settings): Promise<Finding[]> {
     pinned.then(({ schemas }) => examineRegistry(settings, schemas)),
     examinePostgres(settings),
     examineRedis(settings),
+    examineSameStores(settings),
+    examineUserIds(settings),
     examineTokens(settings),
     examineRegions(settings),
   ]);

@@ -49,6 +49,12 @@ export function reasonOf(error: unknown): string {
   return redact(messageOf(cause)).replace(/\.?\s*$/, '.');
 }
 
+/** Requite's errors name the cause, and then the way out. */
+export function sentencesOf({ message }: Error): [detail: string, fix: string] {
+  const end = message.indexOf('. ') + 1;
+  return [message.slice(0, end), message.slice(end + 1)];
+}
+
 export function unreachable(error: unknown, variable: string): Verdict {
   return fault('connection', reasonOf(error), `Start the server, or correct the address and login in ${variable}.`);
 }

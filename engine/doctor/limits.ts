@@ -6,5 +6,7 @@ export const doctorLimits = {
   clockWarningMs: 2_000, // Less than a person takes from one action to the next.
   redisVersion: '6.2',
   redisFullShare: 0.9,
+  samplePages: 1_000, // 8 MB of each table, or about 60,000 events, however large it is.
+  twinLookUps: 1_000, // Of each case. Every one may be a read from disk.
   jwtSecretBytes: 32,
 } as const;

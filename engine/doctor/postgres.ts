@@ -11,6 +11,7 @@ import {
   fault,
   ok,
   reasonOf,
+  sentencesOf,
   unreachable,
   unset,
   type Verdict,
@@ -170,12 +171,6 @@ async function checkShardMap(db: Database, shard: number, { shardUrls }: Setting
     if (hasCode(error, 'BAD_SETTING')) return [fault('shards', ...sentencesOf(error))];
     throw error;
   }
-}
-
-/** Requite's errors name the cause, and then the way out. */
-function sentencesOf({ message }: Error): [detail: string, fix: string] {
-  const end = message.indexOf('. ') + 1;
-  return [message.slice(0, end), message.slice(end + 1)];
 }
 
 function checkFence({ fence }: Settings, hasReplica: boolean): Verdict {

@@ -17,7 +17,9 @@ create table requite.processes (
   id uuid primary key,
   schema_version integer not null,
   projections jsonb not null, -- {"likes": [1, 2]}
-  seen_at timestamptz not null
+  seen_at timestamptz not null,
+  started_at_ms bigint, -- By its own clock, as in its Kafka client id.
+  redis_seen_at timestamptz -- When it last wrote its key to Redis. Null if it uses none.
 ) with (fillfactor = 30);
 
 -- The id that the schema registry gave each version of Requite's own Avro schemas.

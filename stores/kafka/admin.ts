@@ -3,8 +3,9 @@ import type { Offsets } from '../offsets.ts';
 import type { Settings } from '../settings.ts';
 import { backoffMs, sleep } from '../timing.ts';
 import { Connection } from './connection.ts';
-import { type Admin, type Cluster, kafkaErrorType, topicResource } from './kafkajs.ts';
+import { type Admin, type Broker, type Cluster, kafkaErrorType, topicResource } from './kafkajs.ts';
 import { namespaced, partitionName, withoutNamespace } from './names.ts';
+import { setTopicConfig } from './set-topic-config.ts';
 import { readTopicIds } from './topic-ids.ts';
 
 /** Names a number that Kafka keeps for us, as a group's committed offset. */
@@ -76,11 +77,17 @@ export class KafkaAdmin {
     );
   }
 
+  /** The topic's other settings stay as they are. */
+  setTopicConfig(topic: Topic, name: string, value: string): Promise<void> {
+    return this.#patiently(this.#cluster, async (cluster) =>
+      setTopicConfig(await anyBroker(cluster), namespaced(this.settings, topic), name, value),
+    );
+  }
+
   /** A topic that is deleted and made again gets a new id. Brokers before 2.8 give none. */
   topicIds(topics: readonly Topic[]): Promise<Record<string, string>> {
     return this.#patiently(this.#cluster, async (cluster) => {
-      await cluster.refreshMetadataIfNecessary();
-      const broker = await cluster.findBroker({ nodeId: String(cluster.getNodeIds()[0]) });
+      const broker = await anyBroker(cluster);
       const ids = await readTopicIds(
         broker,
         topics.map((topic) => namespaced(this.settings, topic)),
@@ -146,4 +153,9 @@ export class KafkaAdmin {
       }
     }
   }
+}
+
+async function anyBroker(cluster: Cluster): Promise<Broker> {
+  await cluster.refreshMetadataIfNecessary();
+  return cluster.findBroker({ nodeId: String(cluster.getNodeIds()[0]) });
 }

@@ -71,9 +71,9 @@ export class Client {
   readonly #sockets = new Set<net.Socket>();
   #destroyed = false;
 
-  constructor(settings: Settings) {
+  constructor(settings: Settings, clientId = 'requite') {
     this.kafka = new kafkajs.Kafka({
-      clientId: 'requite',
+      clientId,
       brokers: required(settings, 'kafkaBrokers'),
       ...securityOf(settings),
       connectionTimeout: limits.connectTimeoutMs,

@@ -2,6 +2,7 @@ import type { Topic } from '../../schemas/topics.ts';
 import { limits } from '../limits.ts';
 import type { Settings } from '../settings.ts';
 import { withDeadline } from '../timing.ts';
+import { clientIdOf, groupIdOf, type ProcessIdentity } from './group-members.ts';
 import { Client, type Consumer, kafkaUnavailable } from './kafkajs.ts';
 import { namespaced, partitionName, withoutNamespace } from './names.ts';
 
@@ -19,13 +20,15 @@ export class Membership {
   readonly #settings: Settings;
   readonly #group: string;
   readonly #topics: string[];
+  readonly #clientId: string | undefined;
   #seat: { client: Client; consumer: Consumer } | undefined;
   #partitions: string[] = [];
   #ending = new AbortController();
 
-  constructor(settings: Settings, worker: string, topics: readonly Topic[]) {
+  constructor(settings: Settings, worker: string, topics: readonly Topic[], process?: ProcessIdentity) {
     this.#settings = settings;
-    this.#group = namespaced(settings, `requite.${worker}`);
+    this.#group = groupIdOf(settings, worker);
+    this.#clientId = process && clientIdOf(process, settings.kafkaSessionTimeoutMs);
     this.#topics = topics.map((topic) => namespaced(settings, topic));
   }
 
@@ -44,7 +47,7 @@ export class Membership {
   }
 
   async #join(): Promise<void> {
-    const client = new Client(this.#settings);
+    const client = new Client(this.#settings, this.#clientId);
     const sessionTimeout = this.#settings.kafkaSessionTimeoutMs;
     const paceMs = Math.floor(sessionTimeout * 0.3);
     const consumer = client.kafka.consumer({

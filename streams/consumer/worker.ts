@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { hasCode, messageOf } from '../../schemas/errors.ts';
 import type { Topic } from '../../schemas/topics.ts';
+import type { ProcessIdentity } from '../../stores/kafka/group-members.ts';
 import { Membership } from '../../stores/kafka/membership.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
@@ -62,6 +63,7 @@ export class WorkerHealth {
 interface Supervision {
   settings: Settings;
   log: Log;
+  process?: ProcessIdentity;
   /** Sets up whatever is missing, before each assignment. */
   prepare(): Promise<void>;
 }
@@ -70,10 +72,10 @@ interface Supervision {
 export async function supervise(
   worker: Worker,
   health: WorkerHealth,
-  { settings, log, prepare }: Supervision,
+  { settings, log, process, prepare }: Supervision,
   stop: AbortSignal,
 ): Promise<void> {
-  const membership = new Membership(settings, worker.name, worker.topics);
+  const membership = new Membership(settings, worker.name, worker.topics, process);
   const progress = (records: number): void => {
     if (health.failures > 1) log.info({ worker: worker.name }, 'Working again.');
     health.beat('active', records);

@@ -3,6 +3,8 @@ import type { KafkaAdmin, TopicPlan } from '../../stores/kafka/admin.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
+import { dropsTombstones, tombstoneSetting } from './keep-tombstones.ts';
+import { topicLimits } from './limits.ts';
 
 const inputTopics: Topic[] = ['swipe-events', 'block-events', 'profile-events'];
 /** Creates the topics that are missing, and warns of any that exists with a setting that breaks a guarantee. */
@@ -35,6 +37,7 @@ function planFor(topic: Topic, partitions: number, replicationFactor: number): T
       ...(inputTopics.includes(topic) && { 'message.timestamp.type': 'LogAppendTime' }),
       // Compaction is what takes an erased or outdated profile out of the log. By default it may never come.
       ...(holdsProfiles(topic) && { 'max.compaction.lag.ms': String(limits.profileCompactionMs) }),
+      ...(holdsProfiles(topic) && { [tombstoneSetting]: String(topicLimits.tombstoneRetentionMs) }),
       ...(topic === 'dead-letters' && { 'max.message.bytes': String(limits.deadLetterBytes) }),
     },
   };
@@ -49,6 +52,11 @@ export function topicProblems(topic: Topic, config: Record<string, string>): str
   }
   if (policy.includes('compact') && !holdsProfiles(topic)) {
     problems.push('will drop history, as it is compacted. Set cleanup.policy to delete.');
+  }
+  if (policy.includes('compact') && holdsProfiles(topic) && dropsTombstones(config)) {
+    const cause = `will drop tombstones, as its ${tombstoneSetting} is ${config[tombstoneSetting]}`;
+    const fix = `Set ${tombstoneSetting} to ${topicLimits.tombstoneRetentionMs}.`;
+    problems.push(`${cause}, and a store that misses one keeps that profile. ${fix}`);
   }
   if (inputTopics.includes(topic) && config['message.timestamp.type'] !== 'LogAppendTime') {
     problems.push("takes its times from producers' clocks. Set message.timestamp.type to LogAppendTime.");

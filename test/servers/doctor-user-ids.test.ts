@@ -1,0 +1,35 @@
+import { expect, test } from 'vitest';
+import { examine } from '../../engine/doctor/examine.ts';
+import { like } from '../support/events.ts';
+import { newWorld, type World } from '../support/world.ts';
+
+const uuid = '3f2b8c1e-9d4a-4b7e-8a6f-0c5d2e1b7a90';
+
+const findingOf = async (world: World) => (await examine(world.settings)).find(({ check }) => check === 'case');
+
+async function worldWith(...events: ReturnType<typeof like>[]) {
+  const world = await newWorld();
+  await world.publish(...events);
+  await (await world.start()).caughtUp();
+  return world;
+}
+
+test('ids that differ only by case are a warning', async () => {
+  const world = await worldWith(like(uuid, 'ben'), like('ben', uuid.toUpperCase()));
+  expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('2 events') });
+});
+
+test('an id in upper case alone is none', async () => {
+  expect(await findingOf(await worldWith(like(uuid.toUpperCase(), 'ben')))).toMatchObject({ level: 'ok' });
+});
+
+test('of many profiles a sample is read, and the twin of a swiper is still found', async () => {
+  const world = await worldWith(like(uuid.toUpperCase(), 'ben'));
+  const { storage } = await world.connections.readSide.profiles.open();
+  await storage.query(
+    `insert into $table (user_id, version)
+     select 'user' || n, repeat('0', 1900) from generate_series(1, 15000) as n union all select $1, ''`,
+    [uuid],
+  );
+  expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('a sample') });
+});
