@@ -6,7 +6,7 @@ import { type Migrated, owesNewRules, storedVersionOrNone } from '../stores/post
 import { schemaVersion } from '../stores/postgres/schema-version.ts';
 import { migrateShards } from '../stores/postgres/shards/set-up.ts';
 import { required } from '../stores/settings.ts';
-import { keepTombstones } from '../streams/topics/pin-topics.ts';
+import { keepTombstones } from '../streams/topics/keep-tombstones.ts';
 import type { Connections } from './connections.ts';
 
 export interface Upgraded extends Migrated {
@@ -27,7 +27,9 @@ export async function upgrade({
   schemas,
   eventLog,
   readSide,
+  sameStores,
 }: Connections): Promise<Upgraded> {
+  if (settings.kafkaBrokers) await sameStores.beforeStart();
   const { version } = await storedVersionOrNone(db);
   const keepsProjections = version > 0 && (await hasProjections(db));
   // Before anything is changed, since the old release can't run once it has been.

@@ -91,7 +91,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
   }
 
   return {
-    feed: async (id, { limit } = {}) => readFeed(stores, user(id), { limit, ranker }),
+    feed: async (id, { limit, restart } = {}) => readFeed(stores, user(id), { limit, restart, ranker }),
     matches: async (id, options = {}) => listMatches(stores, user(id), options),
     likes: async (id, options = {}) => listLikes(stores, user(id), options),
     likeCount: async (id) => countLikesForFree(stores, user(id)),

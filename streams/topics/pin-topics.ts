@@ -22,5 +22,3 @@ export async function pinTopics(sql: Sql, admin: KafkaAdmin, log: Log): Promise<
   }
   if (changed.length > 0) await sql.query('update requite.engine set topic_ids = topic_ids || $1', [ids]);
 }
-
-export async function keepTombstones(_admin: KafkaAdmin, _log: Log): Promise<void> {}

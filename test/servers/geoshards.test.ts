@@ -238,7 +238,7 @@ test('resharding under reads and moves loses and doubles nobody', async () => {
   expect([...versions]).toEqual([0, 1]);
   await engine.caughtUp();
   expect(await pooled(world)).toEqual(['ana', ...namesOf([...settled, ...movers])]);
-  expect(await keysOf(world, 'feed_v1_0:*')).toEqual([]);
+  expect(await keysOf(world, 'feed_v2_0:*')).toEqual([]);
   expect(idsOf(await world.drain('ana'))).toEqual(
     namesOf([...settled, ...movers.filter((one) => one.location !== sydney)]),
   );
