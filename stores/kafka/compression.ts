@@ -1,38 +1,43 @@
-import { createRequire } from 'node:module';
-import { gunzipSync } from 'node:zlib';
+import { gzipPieces, gzipWhole } from './codecs/gzip.ts';
+import { lz4Pieces, lz4Whole } from './codecs/lz4.ts';
+import { snappyPieces, snappyWhole } from './codecs/snappy.ts';
+import { zstdPieces, zstdWhole } from './codecs/zstd.ts';
+import { batchLimits } from './limits.ts';
+import { corruptBatch } from './unreadable-batch.ts';
 
-// Each codec is loaded when a batch first needs it.
-const require = createRequire(import.meta.url);
+/** Each loads its library when a batch first needs it. */
+interface Codec {
+  whole(bytes: Buffer): Buffer | undefined;
+  pieces(bytes: Buffer): Iterable<Buffer> | AsyncIterable<Buffer>;
+}
 
-const xerialMagic = Buffer.from('\x82SNAPPY\0', 'latin1');
+/** By the lowest three bits of a record batch's attributes. */
+const codecs: Codec[] = [
+  { whole: (bytes) => bytes, pieces: (bytes) => [bytes] },
+  { whole: gzipWhole, pieces: gzipPieces },
+  { whole: snappyWhole, pieces: snappyPieces },
+  { whole: lz4Whole, pieces: lz4Pieces },
+  { whole: zstdWhole, pieces: zstdPieces },
+];
 
-/** Java writes snappy as a 16-byte header and blocks behind their lengths; librdkafka writes one bare block. */
-function unsnappy(bytes: Buffer): Buffer {
-  const { uncompress } = require('snappyjs') as { uncompress(block: Buffer): Buffer };
-  if (!bytes.subarray(0, xerialMagic.length).equals(xerialMagic)) return uncompress(bytes);
-  const blocks: Buffer[] = [];
-  for (let at = 16; at < bytes.length; ) {
-    const end = at + 4 + bytes.readUInt32BE(at);
-    blocks.push(uncompress(bytes.subarray(at + 4, end)));
-    at = end;
+export const zstdCodec = 4;
+
+/** Inflates an ordinary batch in one go. Undefined for one that is large or fails: `decompressInPieces` tells which. */
+export function decompress(codec: number, bytes: Buffer): Buffer | undefined {
+  try {
+    return codecs[codec]?.whole(bytes);
+  } catch {
+    return undefined;
   }
-  return Buffer.concat(blocks);
 }
 
-function unlz4(bytes: Buffer): Buffer {
-  return (require('lz4-napi') as typeof import('lz4-napi')).decompressFrameSync(bytes);
-}
-
-function unzstd(bytes: Buffer): Buffer {
-  const plain = (require('fzstd') as typeof import('fzstd')).decompress(bytes);
-  return Buffer.from(plain.buffer, plain.byteOffset, plain.length);
-}
-
-const codecs: ((bytes: Buffer) => Buffer)[] = [(bytes) => bytes, gunzipSync, unsnappy, unlz4, unzstd];
-
-/** `codec` is the lowest three bits of a record batch's attributes. */
-export function decompress(codec: number, bytes: Buffer): Buffer {
-  const run = codecs[codec];
-  if (!run) throw new Error(`a batch is compressed with the unknown codec ${codec}`);
-  return run(bytes);
+/** Inflates no further than it is asked. The same bytes always give the same output before an `UnreadableBatch`. */
+export async function* decompressInPieces(codec: number, bytes: Buffer): AsyncGenerator<Buffer> {
+  const known = codecs[codec];
+  if (!known) throw corruptBatch(`it names the unknown codec ${codec}`);
+  for await (const output of known.pieces(bytes)) {
+    for (let at = 0; at < output.length; at += batchLimits.pieceBytes) {
+      yield output.subarray(at, at + batchLimits.pieceBytes);
+    }
+  }
 }

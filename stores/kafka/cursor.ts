@@ -44,6 +44,8 @@ export class Cursor {
   }
 
   list<T>(readItem: () => T): T[] {
-    return Array.from({ length: Math.max(0, this.int32()) }, readItem);
+    const length = Math.max(0, this.int32());
+    if (length > this.bytes.length - this.at) throw new RangeError('a list is longer than the reply that holds it');
+    return Array.from({ length }, readItem);
   }
 }

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { RequiteError } from '../../schemas/errors.ts';
 import { limits } from '../limits.ts';
 import type { Offsets } from '../offsets.ts';
@@ -5,8 +6,10 @@ import type { Settings } from '../settings.ts';
 import { Connection } from './connection.ts';
 import { collectRecords, type FetchedRecords, splitFetchReply } from './fetch-reply.ts';
 import { type Cluster, errorOfCode, type FetchTopic, rawFetch } from './kafkajs.ts';
+import { type BatchShare, readLargeBatch } from './large-batch.ts';
 import type { LogRecord } from './log-record.ts';
 import { namespaced, partitionName, splitPartitionName, withoutNamespace } from './names.ts';
+import type { RecordBatch } from './record-batch.ts';
 
 /** The committed records between two positions. */
 export interface Chunk {
@@ -29,6 +32,11 @@ export class LogReader {
   readonly #order: Set<string>;
   /** At most one fetch per broker. An idle broker's may outlast several reads. */
   readonly #fetches = new Map<number, { partitions: string[]; reply: Promise<Buffer>; done: boolean }>();
+  /**
+   * By partition, in the order in which they came. Only the first is being inflated, a share with each read. Their
+   * partitions are not fetched meanwhile, and all others are.
+   */
+  readonly #largeBatches = new Map<string, { lastOffset: number; shares: AsyncGenerator<BatchShare, void> }>();
   readonly #stableEnds: Offsets = {};
   #onReply: (() => void) | undefined;
   #fetchBytes: number = limits.leastFetchBytes;
@@ -47,9 +55,13 @@ export class LogReader {
     if (this.#closed) throw new RequiteError('CLOSED', 'The log reader was closed.');
     return this.#connection.use(async (cluster) => {
       await cluster.refreshMetadataIfNecessary();
-      this.#startFetches(cluster, waitMs);
-      // Not Promise.race, which would hang a reaction on an idle broker's fetch with every read.
-      if (![...this.#fetches.values()].some((fetch) => fetch.done)) {
+      const hasLargeBatch = this.#largeBatches.size > 0;
+      // A fetch that waited at the broker would keep the large batch's partition out when its turn comes again.
+      this.#startFetches(cluster, hasLargeBatch ? 0 : waitMs);
+      if (hasLargeBatch) {
+        await setImmediate(); // Lets replies in, and heartbeats out.
+      } else if (![...this.#fetches.values()].some((fetch) => fetch.done)) {
+        // Not Promise.race, which would hang a reaction on an idle broker's fetch with every read.
         await new Promise<void>((resolve) => {
           this.#onReply = resolve;
         });
@@ -61,6 +73,8 @@ export class LogReader {
   close(): void {
     this.#closed = true;
     this.#connection.close();
+    for (const { shares } of this.#largeBatches.values()) void shares.return();
+    this.#largeBatches.clear();
   }
 
   #startFetches(cluster: Cluster, waitMs: number): void {
@@ -71,7 +85,7 @@ export class LogReader {
       const topic = namespaced(this.#settings, bareTopic);
       const leader = cluster.findTopicPartitionMetadata(topic).find((one) => one.partitionId === partition)?.leader;
       if (leader === undefined || leader < 0) throw new Error(`${name} has no leader`);
-      if (asked.has(name) || this.#fetches.has(leader)) continue;
+      if (asked.has(name) || this.#largeBatches.has(name) || this.#fetches.has(leader)) continue;
       const request = byLeader.get(leader) ?? { partitions: [], topics: [] };
       byLeader.set(leader, request);
       request.partitions.push(name);
@@ -97,7 +111,7 @@ export class LogReader {
   async #collect(): Promise<Chunk> {
     const from = this.#position;
     const to = { ...from };
-    const collected: FetchedRecords = { records: [], bytes: 0 };
+    const collected: FetchedRecords = { records: [], bytes: 0, large: [] };
     let fetchedBytes = 0;
     for (const [leader, fetch] of this.#fetches) {
       if (!fetch.done) continue;
@@ -111,13 +125,37 @@ export class LogReader {
         if (to[name] !== from[name] && this.#order.delete(name)) this.#order.add(name);
       }
     }
+    const fetchedRecords = collected.records.length;
+    for (const batch of collected.large) this.#queueLargeBatch(batch, to);
+    await this.#takeShare(collected.records, to);
     this.#position = to;
     const behind = Object.entries(this.#stableEnds).some(([name, end]) => to[name]! < end);
-    if (behind && collected.records.length > 0) {
-      const wanted = Math.round((fetchedBytes / collected.records.length) * limits.fetchRecords);
+    if (behind && fetchedRecords > 0) {
+      const wanted = Math.round((fetchedBytes / fetchedRecords) * limits.fetchRecords);
       this.#fetchBytes = Math.min(Math.max(wanted, limits.leastFetchBytes), limits.mostFetchBytes);
     }
     return { records: collected.records, from, to, behind };
+  }
+
+  #queueLargeBatch(batch: RecordBatch, position: Offsets): void {
+    const name = partitionName(batch.topic, batch.partition);
+    const copy = { ...batch, bytes: Buffer.from(batch.bytes) }; // Or it would keep the whole reply in memory.
+    this.#largeBatches.set(name, { lastOffset: batch.lastOffset, shares: readLargeBatch(copy, position[name]!) });
+  }
+
+  /** Adds the first large batch's next records, and moves `position` past them. */
+  async #takeShare(into: LogRecord[], position: Offsets): Promise<void> {
+    const [name] = this.#largeBatches.keys();
+    if (name === undefined) return;
+    const { lastOffset, shares } = this.#largeBatches.get(name)!;
+    const { value: share } = await shares.next();
+    if (!share) throw new RequiteError('CLOSED', 'The log reader was closed.');
+    for (const record of share.records) into.push(record);
+    position[name] = share.next;
+    if (share.next <= lastOffset) return;
+    this.#largeBatches.delete(name);
+    this.#order.delete(name);
+    this.#order.add(name);
   }
 }
 

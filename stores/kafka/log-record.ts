@@ -1,7 +1,11 @@
 import type { Topic } from '../../schemas/topics.ts';
 import { Cursor } from './cursor.ts';
+import { EncodedRecords } from './encoded-records.ts';
 
 export type Header = [name: string, value: Buffer | null];
+
+/** Marks a record that stands in for what could not be read. It holds the reason, as text. */
+export const parkedHeader = 'requite.parked';
 
 /** One record of a topic. Its parts stay in the fetched bytes until they are asked for. */
 export class LogRecord {
@@ -59,4 +63,16 @@ export class LogRecord {
   header(name: string): Buffer | undefined {
     return this.hasHeaders ? (this.headers.findLast(([one]) => one === name)?.[1] ?? undefined) : undefined;
   }
+}
+
+/** A record with no key whose value is its batch's bytes after the header, still compressed. */
+export function parkedRecord(
+  { topic, partition, offset, timestampMs }: Pick<LogRecord, 'topic' | 'partition' | 'offset' | 'timestampMs'>,
+  compressed: Buffer,
+  reason: string,
+): LogRecord {
+  const encoded = new EncodedRecords([{ key: null, value: compressed, headers: { [parkedHeader]: reason } }]);
+  const cursor = new Cursor(encoded.bytes);
+  for (let field = 0; field < 4; field++) cursor.varint(); // The length, attributes, time and offset.
+  return new LogRecord(topic, partition, offset, timestampMs, cursor);
 }
