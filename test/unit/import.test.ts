@@ -209,8 +209,8 @@ describe('values', () => {
   test('an event keeps its own id and time, and gains none', async () => {
     const stamped = '{"type":"like","swiper_id":"a","swipee_id":"b","event_id":"e1","occurred_at":1709294400.5}';
     expect((await read(`{"type":"pass","swiper_id":"b","swipee_id":"a"}\n${stamped}`)).swipes).toStrictEqual([
-      { type: 'pass', swiper: 'b', swipee: 'a' },
-      { type: 'like', swiper: 'a', swipee: 'b', eventId: 'e1', atMs: 1_709_294_400_500 },
+      { type: 'pass', swiper: 'b', swipee: 'a', line: 1 },
+      { type: 'like', swiper: 'a', swipee: 'b', eventId: 'e1', atMs: 1_709_294_400_500, line: 2 },
     ]);
   });
 });

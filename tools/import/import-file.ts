@@ -7,6 +7,7 @@ import { idFromContent } from '../../schemas/ids.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { type OutgoingEvent, openWriter } from '../../streams/publisher/event-writer.ts';
+import { CaseTwins } from './case-twins.ts';
 import { type FileSwipe, type ReadOptions, type RejectedRow, readSwipes } from './read-swipes.ts';
 
 /** A file whose layout is known, on its way into Kafka. */
@@ -49,6 +50,7 @@ export async function openImport(
 
   async function publish(settings: Settings, log: Log): Promise<void> {
     const writer = await openWriter(settings, log);
+    const caseTwins = new CaseTwins();
 
     const inFlight: Promise<unknown>[] = [];
     const sizes: number[] = [];
@@ -59,6 +61,7 @@ export async function openImport(
     try {
       for (; !next.done; next = await batches.next()) {
         await reject(next.value.rejected);
+        caseTwins.add(next.value.swipes);
         const written = Promise.all(new Set(next.value.swipes.map((swipe) => writer.enqueue(eventOf(swipe)))));
         written.catch(() => {}); // It is awaited in its turn.
         inFlight.push(written);
@@ -67,6 +70,8 @@ export async function openImport(
         reporter.progress(file.published, input.share());
       }
       while (inFlight.length > 0) await awaitOldest();
+      const warning = caseTwins.warning();
+      if (warning) note(warning);
     } catch (error) {
       note(`Stopped after at least ${count(file.published)} swipes. Importing the file again repeats none of them.`);
       throw error;

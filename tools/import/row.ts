@@ -14,6 +14,8 @@ export interface FileSwipe {
   swipee: UserId;
   atMs?: number;
   eventId?: string;
+  /** Where its row starts, as an editor shows it. */
+  line: number;
 }
 
 export interface RejectedRow {
@@ -47,7 +49,7 @@ export function readRow(cells: string[], columns: Columns, format: RowFormat): F
   if (swiper === swipee) return new Problem('swiper and swipee are the same user');
   const type = typeOf(cells, columns);
   if (type instanceof Problem) return type;
-  const swipe: FileSwipe = { type, swiper, swipee };
+  const swipe: FileSwipe = { type, swiper, swipee, line: 0 }; // `addRow` sets the line.
 
   const atMs = columns.time === undefined ? undefined : readTime(cells[columns.time] ?? '', format);
   if (atMs instanceof Problem) return atMs;
@@ -82,6 +84,10 @@ function typeOf(cells: string[], columns: Columns): SwipeType | Problem {
 }
 
 export function addRow(batch: Batch, line: number, row: FileSwipe | Problem): void {
-  if (row instanceof Problem) batch.rejected.push({ line, reason: row.reason });
-  else batch.swipes.push(row);
+  if (row instanceof Problem) {
+    batch.rejected.push({ line, reason: row.reason });
+  } else {
+    row.line = line;
+    batch.swipes.push(row);
+  }
 }

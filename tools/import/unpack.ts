@@ -25,7 +25,7 @@ const otherFormats = [
 ];
 
 /** Gives the file's bytes, unzipped if need be. The first chunk is long enough to tell the encoding from. */
-export async function* unpack(input: Bytes): AsyncGenerator<Buffer> {
+export async function* unpack(input: Bytes, gzipLayers = 0): AsyncGenerator<Buffer> {
   const chunks = withLongHead(input);
   try {
     const { value: head } = await chunks.next();
@@ -37,7 +37,11 @@ export async function* unpack(input: Bytes): AsyncGenerator<Buffer> {
     const holds = (at: number, magic: string): boolean => head.toString('hex', at, at + magic.length / 2) === magic;
     const other = otherFormats.find(({ at, magic }) => holds(at, magic));
     if (other) throw badFile(`The file is ${other.is}`);
-    yield* holds(0, '1f8b') ? unpack(gunzip(whole)) : whole;
+    if (!holds(0, '1f8b')) return yield* whole;
+    if (gzipLayers === importLimits.gzipLayers) {
+      throw badFile(`The file is gzipped more than ${gzipLayers} times over. Unpack it first.`);
+    }
+    yield* unpack(gunzip(whole), gzipLayers + 1);
   } finally {
     await chunks.return();
   }
