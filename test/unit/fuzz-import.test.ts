@@ -97,3 +97,8 @@ test('a file that is gzipped over and over is refused', async () => {
   for (let layer = 0; layer < 50; layer++) bytes = gzipSync(bytes);
   expect(await read(bytes, 1e6)).toBe('refused');
 });
+
+test('a time that is followed by very many spaces and a letter is rejected', async () => {
+  const text = `swiper,swipee,liked,time\na,b,1,2024-03-01\nb,a,1,2024-03-01 12:00${' '.repeat(500_000)}x\n`;
+  expect(await read(Buffer.from(text), 65_536)).toMatchObject({ rejected: [{ line: 3 }] });
+});

@@ -8,8 +8,9 @@ const dotted = /^(\d\d?)\. ?(\d\d?)\. ?(\d{4})(?!\d)(.*)$/; // Wherever points a
 const dayThenName = /^(?:[a-z]{3,9},? )?(\d\d?)[ -]([a-z]{3,9})\.?,?[ -](\d{4}|\d\d)(?!\d)(.*)$/i;
 const nameThenDay = /^(?:[a-z]{3,9},? )?([a-z]{3,9})\.? (\d\d?),? (\d{4})(?!\d)(.*)$/i;
 const unordered = /^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d?)(?!\d)(.*)$/;
+// No two runs of spaces may meet here, or a cell with many of them takes quadratic time.
 const clock =
-  /^(?:T|,?\s+)(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?)?\s*(?:Z|UTC|GMT)?(?:([+-])(\d\d)(?::?(\d\d))?)?(?: UTC)?$/i;
+  /^(?:T|,?\s+)(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?\s*(?:([ap])\.?m\.?\s*)?(?:Z|UTC|GMT)?(?:([+-])(\d\d)(?::?(\d\d))?)?(?: UTC)?$/i;
 
 /** Whether the text is a date such as 01/02/2024, whose meaning depends on the order of its parts. */
 export function needsOrder(text: string): boolean {
