@@ -10,6 +10,7 @@ export const apiLimits = {
   admitEveryMs: 10, // What a request may wait for its group, under load.
   admittedAtOnce: 3, // Up to this many in that time need not wait.
   unconsumedRead: 100_000, // The most records read to learn whether a failed write is in the log: a fraction of a second.
+  recentSwipes: 20, // How far back a rewind reaches a swipe on someone who has since been erased, or blocks the user.
   protectiveWaitMs: 1_000, // For the other person's swipe to end. After it, a block goes ahead all the same.
   pairTimeKeptMs: 600_000, // Twice the largest skew between clocks.
   writesPerBatch: 1_000,

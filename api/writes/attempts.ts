@@ -4,12 +4,13 @@ import { dayMs } from '../../projections/limits.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { type Redis, Script } from '../../stores/redis/redis.ts';
+import { type Argument, type Redis, Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem, tooMany } from '../problems.ts';
+import { swipeNote } from './recent-swipes.ts';
 
 const begin = new Script(new URL('./attempt-begin.lua', import.meta.url));
 const end = new Script(new URL('./attempt-end.lua', import.meta.url));
@@ -35,6 +36,8 @@ export interface Turn {
   isInDoubt: boolean;
   /** Call it right before the write. It throws a 429 if the day's quota is used up. */
   beginWrite(): void;
+  /** Lists it among the recent ones, when the attempt ends. */
+  noteSwipe(atMs: number): void;
 }
 
 type Began =
@@ -86,6 +89,10 @@ export class Attempts {
 
     const [, afterFailure, drawn, afterMs, isInDoubt] = began;
     let isWriting = false;
+    let note: Argument[] = [];
+    const noteSwipe = (atMs: number): void => {
+      note = swipeNote(this.#redis, user, attempt.target as UserId, atMs);
+    };
     const finish = (failed: boolean, answer?: T): Promise<unknown> => {
       const remembered =
         answer === undefined || !answerKey ? ['', ''] : [answerKey, JSON.stringify({ request, answer })];
@@ -98,6 +105,7 @@ export class Attempts {
         ...remembered,
         refund,
         target,
+        ...note,
       ]);
     };
     const beginWrite = (): void => {
@@ -105,7 +113,13 @@ export class Attempts {
       isWriting = true;
     };
     try {
-      const answer = await work({ afterFailure: afterFailure === 1, afterMs, isInDoubt: isInDoubt === 1, beginWrite });
+      const answer = await work({
+        afterFailure: afterFailure === 1,
+        afterMs,
+        isInDoubt: isInDoubt === 1,
+        beginWrite,
+        noteSwipe,
+      });
       await finish(false, answer);
       return answer;
     } catch (error) {

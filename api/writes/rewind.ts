@@ -1,5 +1,6 @@
 import type { Editions } from '../../projections/core/editions.ts';
 import { isBlockOrUnblock } from '../../projections/core/event-hashes.ts';
+import type { Inbox } from '../../projections/inbox/inbox.ts';
 import { projectionLimits } from '../../projections/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import type { Seen } from '../../projections/seen/seen.ts';
@@ -10,13 +11,14 @@ import { compareEvents } from '../../schemas/event-order.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
-import { pairState } from '../../schemas/pair-rule.ts';
+import { type PairState, pairState } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { Problem } from '../problems.ts';
 import type { Services } from '../services.ts';
 import { type Attempt, digestOf, type Intent, type Turn } from './attempts.ts';
 import { withPairLock } from './pair-lock.ts';
+import { forgetSwipe, readRecentSwipes } from './recent-swipes.ts';
 import type { Action } from './recorder.ts';
 
 const nextId = eventIdSource();
@@ -34,6 +36,7 @@ export async function rewind(services: Services, user: UserId, idempotencyKey?: 
     try {
       const { target, intent } = await chooseSwipe(services, attempt);
       await takeBack(services, attempt, turn, target, intent);
+      await forgetSwipe(stores.redis, user, target);
       swipee = target;
     } catch (error) {
       if (error instanceof Problem) await attempts.forgetIntent(attempt); // A refusal is an answer too.
@@ -59,9 +62,15 @@ async function chooseSwipe(
   attempt: Attempt,
 ): Promise<{ target: UserId; intent: Intent }> {
   const { user, idempotencyKey } = attempt;
-  const [swipes, earlier] = await Promise.all([ownSwipes(stores.seen, user), attempts.intentOf(attempt)]);
+  const [swipes, recent, earlier] = await Promise.all([
+    ownSwipes(stores.seen, user),
+    readRecentSwipes(stores.redis, stores.db, user),
+    attempts.intentOf(attempt),
+  ]);
+  const onErased = recent.onErased.map((swipe): PairEvent => ({ ...swipe, type: 'pass', actor: user, id: '' }));
   const standing = swipes
     .flatMap((events) => standingSwipes(user, events).slice(-1))
+    .concat(onErased)
     .sort(compareEvents)
     .reverse();
   const isRetry = earlier && (idempotencyKey !== undefined || latestTimeOf(standing) <= earlier.swipedAtMs);
@@ -69,14 +78,14 @@ async function chooseSwipe(
     const target = await targetOf(stores, user, swipes, earlier.target);
     return { target, intent: earlier };
   }
-  // Someone erased is in no store, so someone who blocks the user is passed over too.
+  // An older swipe on someone erased is in no store, so one on someone who blocks the user is passed over too.
   for (const some of inChunks(standing, projectionLimits.maxPageSize)) {
     const states = await pairStates(
       stores.shards,
       user,
       some.map(({ target }) => target),
     );
-    const last = some.find(({ target }, index) => !isGone(target, states[index]!));
+    const last = some.find(({ target }, index) => recent.has(target) || !isGone(target, states[index]!));
     if (last)
       return { target: last.target, intent: { target: digestOf(last.target), id: nextId(), swipedAtMs: last.atMs } };
   }
@@ -112,7 +121,7 @@ function takeBack(
       if (!before.likes.has(action.actor)) await attempts.refund(action.actor, target);
       return;
     }
-    if (before.match || before.ended.some(({ endedAtMs }) => endedAtMs >= intent.swipedAtMs)) throw matched();
+    if (await hasMatched(stores.inbox, action.actor, before, intent.swipedAtMs)) throw matched();
     await attempts.noteIntent(attempt, intent);
     turn.beginWrite();
     const { state, deferred } = await write(() =>
@@ -123,4 +132,15 @@ function takeBack(
     if (state?.match) throw matched(); // The other's like came through Kafka in between.
     await attempts.refund(action.actor, target);
   });
+}
+
+async function hasMatched(
+  inbox: Editions<Inbox>,
+  user: UserId,
+  { match, ended, erasedAtMs }: PairState,
+  swipedAtMs: number,
+): Promise<boolean> {
+  if (match || ended.some(({ endedAtMs }) => endedAtMs >= swipedAtMs)) return true;
+  // The purge has taken that pair's history. The user's own notices are what is left of it.
+  return erasedAtMs !== undefined && (await inbox.live()).hasMatchWithErased(user, swipedAtMs, erasedAtMs);
 }

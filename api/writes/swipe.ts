@@ -55,6 +55,7 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   }
   turn.beginWrite();
   const { atMs, state, deferred } = await recorder.record(given, Math.max(turn.afterMs, latestTimeOf(earlier)));
+  turn.noteSwipe(atMs);
   if (type === 'pass') return null;
   if (deferred)
     throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if a like matches.');

@@ -99,6 +99,15 @@ export class Inbox implements Model {
     return Object.fromEntries(rows.map(({ partition, next }) => [partition, next]));
   }
 
+  /** Whether the user was told of a match in this span, with someone who has been purged since. */
+  async hasMatchWithErased(user: UserId, fromMs: number, toMs: number): Promise<boolean> {
+    const rows = await this.storage.read(
+      `select from $table where user_id = $1 and other is null and kind = 'match' and at_ms between $2 and $3 limit 1`,
+      [user, fromMs, toMs],
+    );
+    return rows.length > 0;
+  }
+
   /** Who has a notice between two positions of the log. */
   async recipients({ from, to }: OffsetRange): Promise<UserId[]> {
     const rows = await this.storage.query<{ user_id: UserId }>(

@@ -65,6 +65,9 @@ alter table requite.erasures alter number set default setval(
   greatest(nextval('requite.erasure_numbers'), (extract(epoch from clock_timestamp()) * 1000000)::bigint)
 );
 
+-- For a rewind of a swipe on someone erased, which is remembered without their id.
+create index on requite.erasures (md5(user_id));
+
 -- Each partition and key under which profile-events holds a user's records. Compaction keeps the last one there, so
 -- where that is refused, outdated or of someone erased, another is due. The table derives from the log.
 create table requite.profile_places (

@@ -26,5 +26,3 @@ export function within(offsets: Offsets, topics: readonly Topic[]): Offsets {
     Object.entries(offsets).filter(([name]) => topics.includes(splitPartitionName(name).topic)),
   );
 }
-
-export const parkedHeader = 'requite.parked';

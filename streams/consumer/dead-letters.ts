@@ -110,6 +110,9 @@ function sourceOf({ record }: BadRecord): string {
 
 export function headersOf(record: LogRecord): Record<string, (Buffer | string)[]> {
   const headers: Record<string, (Buffer | string)[]> = Object.create(null);
-  for (const [name, value] of record.headers) headers[name] = [...(headers[name] ?? []), value ?? ''];
+  for (const [name, value] of record.headers) {
+    headers[name] ??= [];
+    headers[name].push(value ?? '');
+  }
   return headers;
 }

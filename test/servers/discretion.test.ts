@@ -1,9 +1,11 @@
 // G4 and G7: nobody can work out who likes them, or who has blocked them.
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import { countLikesForFree } from '../../reads/incoming-likes.ts';
+import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
 import { pass } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
+import { patiently } from '../support/kafka.ts';
 import { setUpOnce, type World } from '../support/world.ts';
 
 let world: World;
@@ -91,6 +93,7 @@ describe.each([
     await api.caughtUp();
     await leave(other, user);
     await api.caughtUp();
+    await vi.waitFor(async () => expect(await unpurgedUsers(world.connections.shards)).toEqual([]), patiently);
     const view = {
       card: await user.get(`/users/${other.id}/profile`),
       export: await user.get('/users/me/export'),

@@ -1,9 +1,10 @@
 import { fstatSync } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
-
 import { count, csvCell } from '../../engine/format.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import { isIntegerId } from '../../schemas/event-order.ts';
 import { idFromContent } from '../../schemas/ids.ts';
+import { sequenceInFile } from '../../schemas/sequence.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { type OutgoingEvent, openWriter } from '../../streams/publisher/event-writer.ts';
@@ -84,9 +85,14 @@ export async function openImport(
   return file;
 }
 
-/** A row with a time needs no id: the default derives from its content and that time. */
-function eventOf({ type, swiper, swipee, atMs, eventId }: FileSwipe): OutgoingEvent {
-  return { type, actor: swiper, target: swipee, atMs, id: eventId ?? (atMs === undefined ? idFromContent : undefined) };
+/**
+ * A row with a time needs no id: the default derives from its content and that time. Among rows with the same time, an
+ * integer id says which came first, and otherwise the line does.
+ */
+function eventOf({ type, swiper, swipee, atMs, eventId, line }: FileSwipe): OutgoingEvent {
+  const id = eventId ?? (atMs === undefined ? idFromContent : undefined);
+  const sequence = atMs === undefined || isIntegerId(eventId ?? '') ? undefined : sequenceInFile(line);
+  return { type, actor: swiper, target: swipee, atMs, id, sequence };
 }
 
 async function openInput(path: string): Promise<{ chunks: AsyncIterable<Buffer>; share(): number | undefined }> {
