@@ -1,16 +1,20 @@
+import { shownKm } from '../../projections/feed/entry.ts';
 import { prospectsOf } from './chances.ts';
 import { boostOf, type ExposureSettings, isCapped } from './exposure.ts';
 import { rankingLimits } from './limits.ts';
-import { byScore, shareOf, shuffle } from './order.ts';
+import { byScore, nearestFirst, shareOf } from './order.ts';
 import type { Ranker, RankingRequest } from './ranker.ts';
 import { nextFactor, pairWeight, tuScore } from './tu.ts';
 
-/** Ranks for matches. TU matching picks the page, and people whose like is waiting take random places on it. */
+/** Ranks for matches. TU matching picks the page, and people whose like is waiting are mixed in unseen. */
 export function reciprocalRanker(settings: ExposureSettings): Ranker {
   return (request) => {
     const { limit, nowMs, random } = request;
     const usual = usualFactor(request);
-    const prospects = prospectsOf(request);
+    // Not only while a liker is among the candidates: the change would tell that the last one has just been served.
+    const hidesLikers = request.askerIsLiked || request.candidates.some(({ likesAsker }) => likesAsker);
+    // A card shows its distance, and likers are on the page however far they are.
+    const prospects = prospectsOf(request, { blindToDistance: hidesLikers });
     // Their half is done, so only the asker's chance is left.
     const likers = byScore(
       prospects.filter(({ candidate }) => candidate.likesAsker),
@@ -24,11 +28,12 @@ export function reciprocalRanker(settings: ExposureSettings): Ranker {
           : tuScore(pairWeight(p, q), signals.factor || usual) * boostOf(settings, signals, nowMs),
     );
     const mixedIn = likers.splice(0, Math.max(shareOf(limit, rankingLimits.likerShare, random), limit - others.length));
-    // The first places get the most attention, so they go to the likeliest matches.
-    const picked = byScore(others.splice(0, limit - mixedIn.length), ({ p, q }) => p * q);
-    // Each place is as likely as any other to hold a liker.
-    const sources = shuffle([...mixedIn.map(() => mixedIn), ...picked.map(() => picked)], random);
-    return [...sources.map((source) => source.shift()!), ...others, ...likers].map(({ candidate }) => candidate);
+    const picked = mixedIn.concat(others.splice(0, limit - mixedIn.length));
+    // The first places get the most attention, so they go to the likeliest matches, unless an order could tell.
+    const page = hidesLikers
+      ? nearestFirst(picked, ({ candidate }) => shownKm(candidate.distanceKm), random)
+      : byScore(picked, ({ p, q }) => p * q);
+    return [...page, ...others, ...likers].map(({ candidate }) => candidate);
   };
 }
 

@@ -1,12 +1,14 @@
 import { fstatSync } from 'node:fs';
 import { type FileHandle, open, stat } from 'node:fs/promises';
-
 import { count, csvCell } from '../../engine/format.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import { isIntegerId } from '../../schemas/event-order.ts';
 import { idFromContent } from '../../schemas/ids.ts';
+import { sequenceInFile } from '../../schemas/sequence.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { type OutgoingEvent, openWriter } from '../../streams/publisher/event-writer.ts';
+import { CaseTwins } from './case-twins.ts';
 import { type FileSwipe, type ReadOptions, type RejectedRow, readSwipes } from './read-swipes.ts';
 
 /** A file whose layout is known, on its way into Kafka. */
@@ -49,6 +51,7 @@ export async function openImport(
 
   async function publish(settings: Settings, log: Log): Promise<void> {
     const writer = await openWriter(settings, log);
+    const caseTwins = new CaseTwins();
 
     const inFlight: Promise<unknown>[] = [];
     const sizes: number[] = [];
@@ -59,6 +62,7 @@ export async function openImport(
     try {
       for (; !next.done; next = await batches.next()) {
         await reject(next.value.rejected);
+        caseTwins.add(next.value.swipes);
         const written = Promise.all(new Set(next.value.swipes.map((swipe) => writer.enqueue(eventOf(swipe)))));
         written.catch(() => {}); // It is awaited in its turn.
         inFlight.push(written);
@@ -67,6 +71,8 @@ export async function openImport(
         reporter.progress(file.published, input.share());
       }
       while (inFlight.length > 0) await awaitOldest();
+      const warning = caseTwins.warning();
+      if (warning) note(warning);
     } catch (error) {
       note(`Stopped after at least ${count(file.published)} swipes. Importing the file again repeats none of them.`);
       throw error;
@@ -79,9 +85,14 @@ export async function openImport(
   return file;
 }
 
-/** A row with a time needs no id: the default derives from its content and that time. */
-function eventOf({ type, swiper, swipee, atMs, eventId }: FileSwipe): OutgoingEvent {
-  return { type, actor: swiper, target: swipee, atMs, id: eventId ?? (atMs === undefined ? idFromContent : undefined) };
+/**
+ * A row with a time needs no id: the default derives from its content and that time. Among rows with the same time, an
+ * integer id says which came first, and otherwise the line does.
+ */
+function eventOf({ type, swiper, swipee, atMs, eventId, line }: FileSwipe): OutgoingEvent {
+  const id = eventId ?? (atMs === undefined ? idFromContent : undefined);
+  const sequence = atMs === undefined || isIntegerId(eventId ?? '') ? undefined : sequenceInFile(line);
+  return { type, actor: swiper, target: swipee, atMs, id, sequence };
 }
 
 async function openInput(path: string): Promise<{ chunks: AsyncIterable<Buffer>; share(): number | undefined }> {
