@@ -3,9 +3,16 @@ import { expect, test } from 'vitest';
 import { allMatches } from '../support/naive-model.ts';
 import { check } from './checker/check.ts';
 import { eventsIn, forModel } from './checker/events.ts';
-import { badRecordHeader } from './history.ts';
+import { badRecordHeader, flawedHeader, newHistory } from './history.ts';
 
 const iso = (ms: number) => new Date(ms).toISOString();
+
+const letterHeaders = (topic: string, offset: number) => ({
+  'requite.source.topic': topic,
+  'requite.source.partition': '0',
+  'requite.source.offset': String(offset),
+  'requite.reason': 'refused',
+});
 
 /** Ana and Ben match, Ana blocks Cal from 30 to 60, one record is bad, and a rebuild runs from 100 to 200. */
 function soundRun() {
@@ -21,16 +28,11 @@ function soundRun() {
   const [match] = allMatches(eventsIn(log).map(forModel));
   const created = add('match-events', 21, { ...match, type: 'match_created', version: 1, occurred_at: 20 });
   const bad = add('swipe-events', 70, undefined, { [badRecordHeader]: '1' });
-  const letter = add('dead-letters', 71, undefined, {
-    ...bad.headers,
-    'requite.source.topic': bad.topic,
-    'requite.source.partition': '0',
-    'requite.source.offset': String(bad.offset),
-    'requite.reason': 'not JSON',
-  });
+  const letter = add('dead-letters', 71, undefined, { ...bad.headers, ...letterHeaders(bad.topic, bad.offset) });
   const read = (sentAtMs: number, what: string, viewer: string, shown: string[]) =>
     ({ what, viewer, status: 200, shown, sentAtMs, answeredAtMs: sentAtMs + 2 }) as const;
   const history = {
+    ...newHistory(),
     acks: [{ type: 'block', actor: 'ana', target: 'cal', sentAtMs: 29, answeredAtMs: 35 }],
     reads: [
       read(150, 'matches', 'ana', ['ben']),
@@ -38,7 +40,6 @@ function soundRun() {
       read(59, 'profile', 'cal', ['ana']), // Still open when it is lifted.
     ],
     badRecords: ['1'],
-    consumed: [],
     calmRebuild: { caughtUpToMs: 90, fromMs: 100, toMs: 200 },
   };
   const view = {
@@ -49,10 +50,54 @@ function soundRun() {
     blocked: [],
     actions: [{ type: 'like', user_id: 'ana', at: iso(20) }],
   };
-  return { log, created, letter, history, view, stored: [{ ...match, shard: 0 }] };
+  const strangerView = { askedFor: ['ana'], cards: ['ana'], feed: ['ana'] };
+  const run = { log, created, letter, history, view, strangerView, stored: [{ ...match, shard: 0 }], add, read };
+  addProtection(run);
+  addAnswers(run);
+  return run;
 }
 
-const violationsOf = ({ history, log, view, stored }) => check(history, log, [view], stored).violations;
+/** From 300 on, Dee is erased, Eve under age and Fay paused, and Gil's flawed block keeps him from matching Hal. */
+function addProtection({ add, read, history, strangerView }) {
+  add('block-events', 80, { type: 'erase', target_id: 'dee', event_id: 'e' });
+  add('swipe-events', 81, { type: 'like', swiper_id: 'fay', swipee_id: 'cal', event_id: 'f' });
+  add('swipe-events', 82, { type: 'like', swiper_id: 'gil', swipee_id: 'hal', event_id: 'g' });
+  add('swipe-events', 83, { type: 'like', swiper_id: 'hal', swipee_id: 'gil', event_id: 'h' });
+  const flawed = { type: 'BLOCK', actor_id: 'gil', target_id: 'hal', occurred_at: 'yesterday' };
+  add('block-events', 84, flawed, { [flawedHeader]: 'i' });
+  for (const [user, reason] of Object.entries({ eve: 'under age', fay: 'paused' })) {
+    const { topic, offset } = add('profile-events', 85, undefined, { [badRecordHeader]: user });
+    add('dead-letters', 86, undefined, letterHeaders(topic, offset));
+    history.holds.push({ user, reason, badRecord: user });
+    strangerView.askedFor.push(user);
+  }
+  strangerView.askedFor.push('dee');
+  for (const topic of ['block-events', 'profile-events']) {
+    history.consumed.push({ atMs: 300, topic, partition: 0, nextOffset: 100 });
+  }
+  history.reads.push(read(290, 'feed', 'ana', ['dee', 'eve', 'fay']), read(310, 'profile', 'cal', ['fay']));
+}
+
+/** Ivy's rewind comes before Jo's like, and Kim's storm ends on a rewind, so that neither pair matches. */
+function addAnswers({ add, history, created }) {
+  const span = { sentAtMs: 400, answeredAtMs: 410 };
+  add('swipe-events', 401, { type: 'like', swiper_id: 'ivy', swipee_id: 'jo', event_id: 'j' });
+  add('swipe-events', 402, { type: 'rewind', swiper_id: 'ivy', swipee_id: 'jo', event_id: 'k' });
+  add('swipe-events', 403, { type: 'like', swiper_id: 'jo', swipee_id: 'ivy', event_id: 'l' });
+  for (let index = 0; index < 5_000; index++) {
+    const type = index % 2 === 0 ? 'like' : 'rewind';
+    add('swipe-events', 1_000 + index, { type, swiper_id: 'kim', swipee_id: 'lou', event_id: `s${index}` });
+  }
+  add('swipe-events', 9_000, { type: 'like', swiper_id: 'lou', swipee_id: 'kim', event_id: 'm' });
+  history.burdened.push({ what: 'the storm', users: ['kim', 'lou'] });
+  history.races.push({ rewinder: 'ivy', liker: 'jo', rewindStatus: 200, likeStatus: 201, likeMatched: false, ...span });
+  history.repeats.push({ user: 'ivy', answers: ['200 jo', '200 jo'], ...span });
+  history.counts.push({ user: 'cal', count: 1, ...span }, { user: 'cal', count: 1, ...span });
+  history.streams.push({ user: 'ana', connections: 2, matchIds: [created.value.match_id] });
+}
+
+const violationsOf = ({ history, view, log, strangerView, stored }) =>
+  check(history, { log, views: [view], strangerView, stored }).violations;
 
 test('a sound run has no violations', () => {
   expect(violationsOf(soundRun())).toEqual([]);
@@ -78,15 +123,93 @@ test.each<[string, (run) => unknown]>([
   ['G3: the likes of ben should not hold', ({ view }) => view.likers.push('ana')],
   ['G3: the blocks of ben should not hold', ({ view }) => view.blocked.push('ana')],
   ['G4: ana was shown', ({ history }) => Object.assign(history.reads[1], { sentAtMs: 40, answeredAtMs: 42 })],
-  ['G4: ana was shown', ({ history }) => history.consumed.push({ atMs: 31, partition: 0, nextOffset: 3 })],
+  [
+    'G4: ana was shown',
+    ({ history }) => history.consumed.unshift({ atMs: 31, topic: 'block-events', partition: 0, nextOffset: 3 }),
+  ],
   ['G5: not served', ({ history }) => Object.assign(history.reads[0], { status: 503 })],
   ['G5: ben left', ({ history }) => history.reads[0].shown.pop()],
-  ['has 0 dead letters', ({ log }) => log.pop()],
+  ['has 0 dead letters', ({ log, letter }) => log.splice(log.indexOf(letter), 1)],
   ['has 2 dead letters', ({ log, letter }) => log.push(letter)],
   ['has other bytes', ({ letter }) => Object.assign(letter, { bytes: 'fe' })],
   ['is good, but', ({ letter }) => Object.assign(letter.headers, { 'requite.source.offset': '0' })],
+  ['G1: the profile of', ({ add, view }) => add('profile-events', 1, { user_id: 'ben' }) && delete view.name],
+  ['G3: the matches of ben should not hold', ({ history }) => history.holds.push({ user: 'ana', reason: 'under age' })],
+  [
+    'G4: the export of ben',
+    ({ add }) => add('block-events', 99, { type: 'block', actor_id: 'ana', target_id: 'ben', event_id: 'z' }),
+  ],
+  ['G4: ana was shown', ({ history, read }) => history.reads.push(read(40, 'notice', 'cal', ['ana']))],
+  ['G7: the count of cal moved', ({ history }) => history.counts[1].count--],
+  [
+    'G8: dee was shown despite an erasure',
+    ({ history, read }) => history.reads.push(read(310, 'likes', 'ana', ['dee'])),
+  ],
+  [
+    'G8: eve was shown despite being under age',
+    ({ history, read }) => history.reads.push(read(310, 'matches', 'ana', ['eve'])),
+  ],
+  [
+    'G8: fay was shown despite being paused',
+    ({ history, read }) => history.reads.push(read(310, 'profile', 'ana', ['fay'])),
+  ],
+  [
+    'G8: fay was shown despite being paused',
+    ({ history, read }) => history.reads.push(read(310, 'feed', 'cal', ['fay'])),
+  ],
+  ['G8: gil was shown despite a block', ({ history, read }) => history.reads.push(read(310, 'feed', 'hal', ['gil']))],
+  ['G8: the match of gil hal stands', ({ stored }) => stored.push({ user_a: 'gil', user_b: 'hal' })],
+  ['G8: the cards open to a stranger should not hold eve', ({ strangerView }) => strangerView.cards.push('eve')],
+  ["G8: the pages of a stranger's feed should not hold fay", ({ strangerView }) => strangerView.feed.push('fay')],
+  ["G8: the pages of a stranger's feed lack ana", ({ strangerView }) => strangerView.feed.pop()],
+  [
+    'G9: the storm',
+    ({ log }) =>
+      log.splice(
+        log.findLastIndex(({ value }) => value?.type === 'rewind'),
+        1,
+      ),
+  ],
+  ['Race: no match stands', ({ history }) => Object.assign(history.races[0], { likeMatched: true })],
+  ['Race: no match stands', ({ history }) => Object.assign(history.races[0], { rewindStatus: 409 })],
+  [
+    'Race: a match stands',
+    ({ log }) =>
+      Object.assign(
+        log.find(({ value }) => value?.event_id === 'k'),
+        { loggedAtMs: 404 },
+      ),
+  ],
+  ['got two answers', ({ history }) => history.repeats[0].answers.push('404')],
+  [
+    'took back 2 swipes',
+    ({ add }) => add('swipe-events', 405, { type: 'rewind', swiper_id: 'ivy', swipee_id: 'cal', event_id: 'z' }),
+  ],
+  ['Stream: ana was never told', ({ history }) => history.streams[0].matchIds.pop()],
+  [
+    'Stream: ana was told too often',
+    ({ history, created }) => history.streams[0].matchIds.push(created.value.match_id),
+  ],
 ])('it reports "%s"', (violation, spoil) => {
   const run = soundRun();
   spoil(run);
   expect(violationsOf(run)).toContainEqual(expect.stringContaining(violation));
+});
+
+test('a count may move on the next UTC day', () => {
+  const run = soundRun();
+  Object.assign(run.history.counts[1], { count: 0, answeredAtMs: 86_400_000 });
+  expect(violationsOf(run)).toEqual([]);
+});
+
+test.each([
+  { store: 'redis', fromMs: 405, left: [] },
+  { store: 'postgres', fromMs: 405, left: ['Retry'] },
+  { store: 'redis', fromMs: 411, left: ['Race', 'Retry'] },
+] as const)('a loss in $store from $fromMs on leaves $left unexcused', ({ store, fromMs, left }) => {
+  const run = soundRun();
+  run.history.races[0].likeMatched = true;
+  run.history.repeats[0].answers.push('404');
+  run.history.losses.push({ store, fromMs, toMs: 500 });
+  expect(violationsOf(run).map((violation) => violation.split(':')[0])).toEqual(left);
 });

@@ -29,6 +29,7 @@ export function report(outcomes: Outcome[], unfinished: number, distributed: boo
     ['Matches', sum(({ counts }) => counts.matches)],
     ['Reads checked', sum(({ counts }) => counts.reads)],
     ['… by someone with a block in force', sum(({ counts }) => counts.readsUnderBlock)],
+    ['… while a refused profile hid someone', sum(({ counts }) => counts.readsUnderHold)],
     ['… of the feed', sum(({ counts }) => counts.feedReads)],
     ["Free users' counts checked", sum(({ counts }) => counts.freeCounts)],
     ['Matches told on streams', sum(({ counts }) => counts.matchesTold)],

@@ -138,7 +138,8 @@ function watchCheckpoints(servers: Servers, namespace: string, history: History)
   const query = `select split_part(partition, ':', 1) as topic, split_part(partition, ':', 2)::int as partition,
       min(next_offset)::int as "nextOffset"
     from "${namespace}_requite".checkpoints
-    where worker = 'matcher' and partition like 'block-events:%' or worker like 'profiles_v%'
+    where worker = 'matcher' and partition like 'block-events:%'
+      or worker like 'profiles_v%' and partition like 'profile-events:%'
     group by 1, 2`;
   const timer = setInterval(async () => {
     const rows = (await Promise.all(servers.shards.map(({ primary }) => primary.query(query).catch(() => [])))).flat();

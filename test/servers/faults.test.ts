@@ -11,7 +11,7 @@ const exercised = [
   'badRecords',
   'erasures',
   'flawedActs',
-  'holds',
+  'readsUnderHold',
   'feedReads',
   'freeCounts',
   'matchesTold',

@@ -55,7 +55,7 @@ export function check(history: History, { log, views, strangerView, stored }: En
     badRecords: history.badRecords.length,
     matches: truth.matches.length,
     reads: answered.length,
-    readsUnderBlock: hidden.readsUnderBlock,
+    ...hidden.counts,
     feedReads: answered.filter(({ what }) => what === 'feed').length,
     freeCounts: history.counts.length,
     matchesTold: history.streams.flatMap(({ matchIds }) => matchIds).length,

@@ -28,17 +28,18 @@ export function checkHidden(
   const hidings = [...byBlocks(truth, inForceAtMs), ...byErasures(truth, inForceAtMs), ...byHolds(history, log)];
   const byViewer = groupBy(hidings, ({ viewer = '' }) => viewer);
   const violations: string[] = [];
-  let readsUnderBlock = 0;
+  const counts = { readsUnderBlock: 0, readsUnderHold: 0 };
   for (const read of reads) {
     const inForce = [...(byViewer.get(read.viewer) ?? []), ...(byViewer.get('') ?? [])].filter(
       ({ fromMs, toMs }) => fromMs < read.sentAtMs && read.answeredAtMs < toMs,
     );
-    if (inForce.some(({ viewer }) => viewer)) readsUnderBlock++;
+    if (inForce.some(({ viewer }) => viewer)) counts.readsUnderBlock++;
+    if (inForce.some(({ cause }) => cause.startsWith('being'))) counts.readsUnderHold++;
     const broken = inForce.find((hiding) => read.shown.includes(hiding.user) && !isExempt(read, hiding, truth));
     if (broken)
       violations.push(`${broken.guarantee}: ${broken.user} was shown despite ${broken.cause}: ${JSON.stringify(read)}`);
   }
-  return { violations, readsUnderBlock };
+  return { violations, counts };
 }
 
 /** People see themselves. Someone paused leaves every feed, but those whom they have liked may see them elsewhere. */
