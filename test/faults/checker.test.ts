@@ -180,6 +180,7 @@ test.each<[string, (run) => unknown]>([
         { loggedAtMs: 404 },
       ),
   ],
+  ['Bug: status 500', ({ history }) => history.bugs.push('GET /feed')],
   ['got two answers', ({ history }) => history.repeats[0].answers.push('404')],
   [
     'took back 2 swipes',

@@ -78,6 +78,8 @@ export interface History {
   consumed: { atMs: number; topic: string; partition: number; nextOffset: number }[];
   /** Each try counts. One is answered if it got a status below 500. */
   requests: { sent: number; answered: number; retries: number };
+  /** The requests that got 500, which stands for a bug and never for an outage. */
+  bugs: string[];
   /** A rebuild with no fault beside it. All that was logged before `caughtUpToMs` had been processed at its start. */
   calmRebuild?: { caughtUpToMs: number; fromMs: number; toMs: number };
 }
@@ -96,6 +98,7 @@ export function newHistory(): History {
     badRecords: [],
     consumed: [],
     requests: { sent: 0, answered: 0, retries: 0 },
+    bugs: [],
   };
 }
 

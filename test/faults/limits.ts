@@ -12,7 +12,8 @@ export const limits = {
   requestsInFlight: 20, // Of each kind. A frozen server must not make the load pile up.
   requestTimeoutMs: 15_000,
   tries: 6,
-  retryAfterMs: 400,
+  firstRetryMs: 300, // It doubles with each try.
+  calmRaces: 8, // Before the faults and after them, the clients go on until so many races have been answered.
   lastAnswersMs: 2_000, // After the faults. A killed API's locks hold for far longer than a seed should take.
 
   backgroundCrowd: 150, // Each one's whole state is read at the end, which is how every event is checked.

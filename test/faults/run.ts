@@ -11,8 +11,8 @@ import { openEvidence } from './evidence.ts';
 import { type Fault, faults, type Scene } from './faults.ts';
 import { finalViewOf, finalViewsOf, strangerViewOf } from './final-views.ts';
 import { type Fleet, newFleet } from './fleet.ts';
-import { type History, newHistory } from './history.ts';
-import { type HttpClient, httpClient, jwtSecret } from './http-client.ts';
+import { type History, newHistory, type Race } from './history.ts';
+import { type HttpClient, httpClient, isAnswered, jwtSecret } from './http-client.ts';
 import { kafkaClient } from './kafka-client.ts';
 import { limits } from './limits.ts';
 import { startNetwork } from './network.ts';
@@ -50,8 +50,10 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
   onTestFinished(streams.stop);
   const stops = [await startTraffic(plan, http, kafka, history), watchCheckpoints(servers, namespace, history)];
   try {
+    await inService(history);
     const injected = injectAll(plan, history, { servers, network, fleet, kafka, namespace });
     await allOf([injected, plan.rebuild === 'amid the faults' && sleep(4_000).then(() => rebuild(fleet, 5))]);
+    await inService(history);
     if (plan.rebuild === 'after the faults') history.calmRebuild = await rebuildInCalm(fleet, http);
   } finally {
     await Promise.all(stops.map((stop) => stop()));
@@ -77,6 +79,13 @@ function settingsOf(namespace: string) {
     REQUITE_RECONCILE_EVERY_MS: '2000',
     REQUITE_KAFKA_SESSION_TIMEOUT_MS: String(limits.sessionTimeoutMs),
   };
+}
+
+/** So that the faults strike an engine that is serving, and what they leave behind is read under load too. */
+function inService({ races }: History) {
+  const fromMs = Date.now();
+  const isServed = ({ sentAtMs, rewindStatus }: Race) => sentAtMs > fromMs && isAnswered({ status: rewindStatus });
+  return until('rewinds to be answered', () => races.filter(isServed).length >= limits.calmRaces);
 }
 
 /** Unlike `Promise.all`, it lets every fault be undone before it fails. */

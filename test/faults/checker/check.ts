@@ -21,7 +21,7 @@ export interface End {
   stored: StoredMatch[];
 }
 
-/** Each violation starts with the guarantee that it breaks, or with `Race`, `Retry` or `Stream`. */
+/** Each violation starts with the guarantee that it breaks, or with `Race`, `Retry`, `Stream` or `Bug`. */
 export function check(history: History, { log, views, strangerView, stored }: End) {
   const truth = truthOf(log, history.holds);
   const standing = [...truth.standing.values()];
@@ -45,6 +45,7 @@ export function check(history: History, { log, views, strangerView, stored }: En
     ...races.violations,
     ...repeats.violations,
     ...checkStreams(history, log),
+    ...history.bugs.map((request) => `Bug: status 500 for ${request}`),
   ];
   const counts = {
     acknowledged: history.acks.length,

@@ -22,6 +22,7 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
     const answer = await http(user, method, path, { ...options, signal });
     history.requests.sent += Number(isSent);
     history.requests.answered += Number(isAnswered(answer));
+    if (answer.status === 500) history.bugs.push(`${method} ${path} by ${user}, at ${answer.sentAtMs}`);
     return answer;
   }
 
@@ -44,7 +45,7 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
       await http(user, method, path, { ...options, signal: AbortSignal.timeout(dice.between(2, 30)) });
     let answer = await send(user, method, path, options);
     for (let tries = 1; tries < limits.tries && !isAnswered(answer); tries++) {
-      await sleep(limits.retryAfterMs);
+      await sleep(limits.firstRetryMs * 2 ** (tries - 1), undefined, { signal }).catch(() => {});
       if (signal.aborted) break;
       history.requests.retries++;
       answer = await send(user, method, path, options);
