@@ -107,7 +107,13 @@ components:
           type: { enum: [block, unblock, unmatch] }
           actor_id: { $ref: "#/components/schemas/givenUserId" }
           target_id: { $ref: "#/components/schemas/givenUserId" }
-          reason: { type: string, maxLength: 1000, description: Only on `block`. The target never sees it. }
+          reason:
+            {
+              type: string,
+              maxLength: 1000,
+              description: Only on `block`. The target never sees it. A longer one is cut.,
+            }
+          match_id: { type: string, description: "Only on `unmatch`: the match that it ends, whatever the times." }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
       examples:
@@ -207,6 +213,7 @@ components:
             type: string
             pattern: '^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$'
             description: When the match began or, on `match_ended`, when it ended.
+          historical: { const: true, description: "It corrects the past. Update your tables, but notify nobody." }
         if: { properties: { type: { const: match_ended } } }
         then: { required: [reason] }
       description: "`user_a` sorts before `user_b`, bytewise."

@@ -29,7 +29,7 @@ export async function forgetSwipe(redis: Redis, user: UserId, target: UserId): P
 
 export async function readRecentSwipes(redis: Redis, sql: Sql, user: UserId): Promise<RecentSwipes> {
   const flat = await redis.use((client) => client.zrange(keyOf(redis, user), 0, -1, 'WITHSCORES'));
-  const times = new Map(inChunks(flat, 2).map(([mark, atMs]) => [mark!, Number(atMs)]));
+  const times = new Map([...inChunks(flat, 2)].map(([mark, atMs]) => [mark!, Number(atMs)]));
   const erased = await sql.query<{ target: UserId }>(
     'select user_id as target from requite.erasures where md5(user_id) = any ($1)',
     [[...times.keys()]],

@@ -395,7 +395,7 @@ describe('profiles and problem documents', () => {
     ['a string for a boolean', 400, (ana) => ana.send('POST', '/swipes', { swipee_id: 'ben', liked: 'true' })],
     ['a super pass', 400, (ana) => ana.send('POST', '/swipes', { swipee_id: 'ben', liked: false, super: true })],
     ["a minor's profile", 400, (ana) => ana.send('PUT', '/users/me', profileOf('Ana', { birth_date: born(17) }))],
-    ['a NUL in a reason', 400, (ana) => ana.block('ben', 'a\0b')],
+    ['a NUL in a bio', 400, (ana) => ana.putProfile('Ana', { bio: 'a\0b' })],
     ['a bad cursor', 400, (ana) => ana.get('/matches?cursor=nonsense')],
     ['a limit of 0', 400, (ana) => ana.get('/likes/incoming?limit=0')],
     ['a bad escape in the path', 400, (ana) => ana.get('/users/%zz/profile')],

@@ -21,6 +21,7 @@ const everyType = [
   'projections/core/event-hashes.ts',
   'reads/explain.ts',
   'reads/own-data.ts',
+  'schemas/event-order.ts',
   'schemas/pair-rule.ts',
   'streams/matcher/type-codes.ts',
 ];

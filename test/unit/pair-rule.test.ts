@@ -31,7 +31,11 @@ describe('the rules, with the events a second apart from second 1', () => {
       [...mutual, unmatch(ana, ben), block(ana, ben), unblock(ana, ben), ...mutual],
       ['2-3 unmatched'],
     ],
-    ['4: an unmatch with no match does nothing', [like(ana, ben), unmatch(ana, ben), like(ben, ana)], ['3']],
+    [
+      '4: an unmatch ends a match made just after it',
+      [like(ana, ben), unmatch(ana, ben), like(ben, ana)],
+      ['3-3 unmatched'],
+    ],
     [
       '5: a block ends the match, and lifting it brings none back',
       [...mutual, block(ben, ana), unblock(ben, ana)],

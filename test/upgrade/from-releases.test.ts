@@ -77,6 +77,17 @@ function showingReads(reader) {
   return Promise.all(reads.map(codeOf));
 }
 
+/** The release's answers, but for what this build adds or corrects in them. */
+function corrected(released) {
+  const reads = structuredClone(released);
+  reads.explained.notes = [];
+  // Cho blocks Ana, and so must look to her as someone erased does.
+  const exported = reads.byUser.ana['/users/me/export'].body;
+  exported.swipes = exported.swipes.filter(({ user_id }) => user_id !== 'cho');
+
+  return reads;
+}
+
 async function tablesOf({ connections: { db } }: Deployment) {
   const rows = await db.query<{ line: string }>(
     `select concat_ws(' ', table_name, column_name, data_type, collation_name, is_nullable, column_default) as line
@@ -84,7 +95,7 @@ async function tablesOf({ connections: { db } }: Deployment) {
      union all select replace(indexdef, $1, '') from pg_indexes where schemaname = $1 order by 1`,
     [db.schema],
   );
-  return rows.map(({ line }) => line).filter((line) => !/_v\d+_/.test(line));
+  return rows.map(({ line }) => line);
 }
 
 describe.each(releases)('from format $format', ({ root: released }) => {
@@ -133,7 +144,7 @@ describe.each(releases)('from format $format', ({ root: released }) => {
     });
 
     test('every read is the same', () => {
-      expect(after.reads).toEqual(before.reads);
+      expect(after.reads).toEqual(corrected(before.reads));
     });
 
     test('match-events is as it was', () => {
@@ -142,7 +153,7 @@ describe.each(releases)('from format $format', ({ root: released }) => {
 
     test('the tables are those of a new namespace', async () => {
       const fresh = newDeployment();
-      await fresh.command(thisBuild, 'migrate');
+      await fresh.start(thisBuild, ['api']); // It makes the projections' tables too.
       expect(await tablesOf(deployment)).toEqual(await tablesOf(fresh).finally(fresh.remove));
     });
 
@@ -197,7 +208,7 @@ describe.each(releases)('from format $format', ({ root: released }) => {
     });
 
     test('does not carry the editions over', () => {
-      expect(after.reads).not.toEqual(before.reads);
+      expect(after.reads).not.toEqual(corrected(before.reads));
     });
   });
 });

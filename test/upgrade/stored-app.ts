@@ -82,6 +82,9 @@ export async function readApp(deployment: Deployment, root: string, { url }: Ser
       ...users.map((other) => `/users/${other}/profile`),
     ];
     const answers = await Promise.all(paths.map(client.get));
+    // No order is promised among swipes with the same time.
+    const { swipes } = answers[paths.indexOf('/users/me/export')].body;
+    swipes.sort((one, other) => `${one.at} ${one.user_id}`.localeCompare(`${other.at} ${other.user_id}`));
     byUser[user] = {
       ...Object.fromEntries(answers.map(({ status, body }, index) => [paths[index], { status, body }])),
       feed: await wholeFeed(client),
