@@ -9,9 +9,7 @@ const topics = ['swipe-events', 'block-events', 'profile-events', 'match-events'
 
 /** The part of the log between two bounds. Without one, it reaches to that end. */
 export async function rangeOf(admin: KafkaAdmin, from: Bound | undefined, to: Bound | undefined): Promise<OffsetRange> {
-  const [first, last] = [from, to].map((bound) => bound && Object.entries(bound)[0]!);
-  if (first && last && first[0] === last[0] && first[1] > last[1])
-    throw new RequiteError('BAD_ARGUMENT', '--from is after --to.');
+  if (from && to && isAfter(from, to)) throw new RequiteError('BAD_ARGUMENT', '--from is after --to.');
   const starts = await admin.starts(topics);
   const ends = await admin.ends(topics);
   const offsetsOf = async (bound: Bound): Promise<Offsets> => {
@@ -24,4 +22,10 @@ export async function rangeOf(admin: KafkaAdmin, from: Bound | undefined, to: Bo
     );
   };
   return { from: from ? await offsetsOf(from) : starts, to: to ? await offsetsOf(to) : ends };
+}
+
+/** An offset and a time can't be compared. */
+function isAfter(one: Bound, other: Bound): boolean {
+  if ('offset' in one) return 'offset' in other && one.offset > other.offset;
+  return 'timeMs' in other && one.timeMs > other.timeMs;
 }

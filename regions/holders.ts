@@ -1,6 +1,7 @@
 // The regions that know of one of our users, and what each has been told.
 
 import type { Profile } from '../schemas/events.ts';
+import { holdReasons } from '../schemas/holds.ts';
 import { idFromTime } from '../schemas/ids.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { cardFieldsOf, parseProfile } from '../schemas/profile.ts';
@@ -119,6 +120,7 @@ export async function spreadErasures(
         .map(({ user_id, region }) => ({ to: region, kind: 'erase', event: erasureOf(people.get(user_id)!) })),
       holders.flatMap((holder) => [
         tombstoneOf(holder.region, 'move', holder.user_id),
+        ...holdReasons.map((reason) => tombstoneOf(holder.region, `hold ${reason}`, holder.user_id)),
         ...(isTold(holder) ? [] : [tombstoneOf(holder.region, 'card', holder.user_id)]),
       ]),
     );

@@ -4,7 +4,7 @@ import { blockTypes, swipeTypes } from '../schemas/avro-types.ts';
 import { encodeJson, type WireFields } from '../schemas/encoder.ts';
 import type { Profile } from '../schemas/events.ts';
 import { asFields, badEvent, type Fields, readChoice, readUserId } from '../schemas/fields.ts';
-import { type Hold, holdReasons } from '../schemas/holds.ts';
+import { type Hold, type HoldReason, holdReasons } from '../schemas/holds.ts';
 import { decodeJson } from '../schemas/json.ts';
 import { isSwipeType, type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
 import { parseProfile } from '../schemas/profile.ts';
@@ -66,7 +66,7 @@ export function recordOf(message: Message): OutgoingRecord {
   if (message.kind === 'hold') {
     const { userId, reason, version } = message.hold;
     return {
-      key: keyOf(to, 'hold', userId, reason),
+      key: keyOf(to, `hold ${reason}`, userId),
       value: encodeJson({ type: 'hold', to, user_id: userId, reason, version }),
     };
   }
@@ -75,7 +75,7 @@ export function recordOf(message: Message): OutgoingRecord {
   return { key: keyOf(to, kind, user), value: encodeJson({ type: kind, user_id: user, ...rest, blocks }) };
 }
 
-export function tombstoneOf(to: string, kind: 'card' | 'move', user: UserId): OutgoingRecord {
+export function tombstoneOf(to: string, kind: 'card' | 'move' | `hold ${HoldReason}`, user: UserId): OutgoingRecord {
   return { key: keyOf(to, kind, user), value: null };
 }
 

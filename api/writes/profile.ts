@@ -35,7 +35,14 @@ export async function replaceProfile(
     if (hold) await placeHold(services, user, hold);
     throw error;
   }
-  return inTurn(services, user, (stored) => write(services, user, stored, given));
+  try {
+    return await inTurn(services, user, (stored) => write(services, user, stored, given));
+  } catch (error) {
+    // Refused for a move too many.
+    if (error instanceof Problem && error.status === 429 && given.visibility !== 'visible')
+      await placeHold(services, user, 'refused');
+    throw error;
+  }
 }
 
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {

@@ -98,7 +98,7 @@ async function targetOf(
   swipes: PairEvent[][],
   digest: string,
 ): Promise<UserId> {
-  const target = swipes.find(([first]) => digestOf(first!.target) === digest)?.[0]!.target;
+  const target = swipes.map(([first]) => first!.target).find((one) => digestOf(one) === digest);
   if (!target || isGone(target, (await pairStates(shards, user, [target]))[0]!)) throw nothingToRewind();
   return target;
 }

@@ -54,8 +54,9 @@ export class Buckets implements Storage {
   /** Returns what the script added to its reply. */
   async write<T = string>(script: Script, lines: ScriptInput, range?: OffsetRange): Promise<T[]> {
     const partitions = Object.keys(range?.to ?? {});
-    const [from, to] = [range?.from, range?.to].map((offsets) => partitions.map((name) => String(offsets![name] ?? 0)));
-    const idle = lines.size === 0 && from!.join() === to!.join();
+    const from = partitions.map((name) => String(range!.from[name] ?? 0));
+    const to = partitions.map((name) => String(range!.to[name]));
+    const idle = lines.size === 0 && from.join() === to.join();
     const tags = !range ? [...lines.keys()] : idle ? this.#someTags() : this.#tags;
     const replies = await this.#run<T>(script, range ? JSON.stringify({ partitions, from, to }) : '', tags, lines);
     if (!replies) throw new StoreRewound(this.id);
@@ -135,7 +136,8 @@ export class Buckets implements Storage {
       total += lines.countOf(tag);
     }
     const run = (call: Argument[]): Promise<T[] | null> => {
-      const [key, reply] = [this.key(String(call[2]), 'checkpoints'), bytes ? 'bytes' : 'text'] as const;
+      const key = this.key(String(call[2]), 'checkpoints');
+      const reply = bytes ? 'bytes' : 'text';
       return total <= projectionLimits.linesShared
         ? runShared(this.#redis, script, key, call, reply)
         : this.#redis.run(script, key, call, reply);

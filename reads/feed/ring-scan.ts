@@ -56,7 +56,8 @@ export class RingScan {
     let { entries, end } = await this.#pools.scan(from, Math.min(to, ringSize), room);
     if (end === ringSize && to > ringSize && entries.length < room) {
       const wrapped = await this.#pools.scan(0, to - ringSize, room - entries.length);
-      [entries, end] = [entries.concat(wrapped.entries), ringSize + wrapped.end];
+      entries = entries.concat(wrapped.entries);
+      end = ringSize + wrapped.end;
     }
     this.#covered += end - from;
     this.#read += entries.length;

@@ -21,7 +21,7 @@ export async function addProfileRecord(events: Events, record: LogRecord, readAv
   const keyed = await userInKey(record, readAvro);
   let fields: Fields | null | undefined;
   try {
-    fields = await valueOf(record, readAvro);
+    fields = await fieldsOf(record, readAvro);
     checkSize(record);
     addAccepted(events, record, ownerOf(record, keyed, fields), fields);
   } catch (error) {
@@ -31,7 +31,7 @@ export async function addProfileRecord(events: Events, record: LogRecord, readAv
 }
 
 /** Null for a delete, in any of its forms. */
-async function valueOf(record: LogRecord, readAvro: AvroReader): Promise<Fields | null> {
+async function fieldsOf(record: LogRecord, readAvro: AvroReader): Promise<Fields | null> {
   const { value } = record;
   if (value === null || value.length === 0 || (value.length === 4 && value.toString() === 'null')) return null;
   const ref = schemaRefOf(record);

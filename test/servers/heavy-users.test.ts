@@ -87,10 +87,10 @@ describe('after 90 days', () => {
 
   setUpOnce(async () => {
     const stream = await api.as('away').listen();
-    ids['before'] = stream.lastEventId;
+    ids.before = stream.lastEventId;
     await world.publish(like('away', 'x'), like('x', 'away'), block('away', 'y'));
     await stream.next(2);
-    ids['after'] = stream.lastEventId;
+    ids.after = stream.lastEventId;
     await sweep(world.connections.readSide, [], Date.now() + 91 * dayMs);
     await world.publish(block('away', 'z')).then(api.caughtUp);
   });
@@ -100,13 +100,13 @@ describe('after 90 days', () => {
   });
 
   test('a client that has missed some is told to reload', async () => {
-    expect(await (await api.as('away').listen(ids['before'])).next(2)).toEqual([
+    expect(await (await api.as('away').listen(ids.before)).next(2)).toEqual([
       { event: 'reload' },
       { event: 'remove_card', user_id: 'z' },
     ]);
   });
 
   test('one that has missed none goes on', async () => {
-    expect(await (await api.as('away').listen(ids['after'])).next()).toEqual([{ event: 'remove_card', user_id: 'z' }]);
+    expect(await (await api.as('away').listen(ids.after)).next()).toEqual([{ event: 'remove_card', user_id: 'z' }]);
   });
 });

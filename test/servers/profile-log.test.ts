@@ -72,8 +72,8 @@ describe('a rebuild from the compacted log ends as the live run did', () => {
     ['lifted', { name: 'Again', isShown: true }],
     ['pinged', { isShown: false }],
   ])('for %s', (user, expected) => {
-    expect(reads['live'][user]).toMatchObject(expected);
-    expect(reads['rebuilt'][user]).toEqual(reads['live'][user]);
+    expect(reads.live[user]).toMatchObject(expected);
+    expect(reads.rebuilt[user]).toEqual(reads.live[user]);
   });
 });
 

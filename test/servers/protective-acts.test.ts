@@ -33,7 +33,9 @@ const event = (fields) => textRecord(JSON.stringify(fields), fields.target_id ??
 
 /** Someone with a profile, a match and a neighbour, far from everyone else. */
 async function newScene() {
-  const [user, partner, neighbour] = [api.newUser(), api.newUser(), api.newUser()];
+  const user = api.newUser();
+  const partner = api.newUser();
+  const neighbour = api.newUser();
   const location = { lat: 10, lng: 2 * ++places - 170 };
   await Promise.all([user, partner, neighbour].map((one) => one.putProfile(one.id, { location })));
   await user.like(partner.id);
@@ -115,6 +117,16 @@ describe('a profile', () => {
     await scene.sendProfile({ name: 'Other', photos: ['uploads/1.jpg'] });
     expect(await scene.shownTo()).toEqual(everywhere);
     expect((await scene.user.get('/users/me')).body.name).toBe(scene.user.id);
+  });
+
+  test('that pauses counts although it has moved too often', async () => {
+    const scene = await newScene();
+    const strict = await startHttp(world, ['api'], { movesPerHour: 1 });
+    await strict.as(scene.user.id).putProfile('x', { location: { ...scene.location, lat: 10.05 } });
+    expect(
+      (await strict.as(scene.user.id).putProfile('x', { location: scene.location, visibility: 'paused' })).status,
+    ).toBe(429);
+    expect(await scene.shownTo()).toEqual(['match']);
   });
 
   test('that pauses under a misspelt name hides its user', async () => {

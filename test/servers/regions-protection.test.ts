@@ -1,5 +1,5 @@
 // Protective acts, and the order of events, across a border.
-import { expect, test } from 'vitest';
+import { test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import { block, like, rewind, unmatch } from '../support/events.ts';
 import { bornFor } from '../support/feed-world.ts';

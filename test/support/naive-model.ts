@@ -82,6 +82,12 @@ function hasStandingLike(user: string, two: string[], past: ModelEvent[]) {
   );
 }
 
+const endsStandingMatch = ({ type, match_id }: ModelEvent, match?: ModelMatch) =>
+  match && type in endReasons && (match_id ?? match.match_id) === match.match_id;
+
+const endsLaterMatch = ({ match_id, occurred_at }: ModelEvent, match: ModelMatch) =>
+  match_id ? match_id === match.match_id : Date.parse(match.matched_at) - Date.parse(occurred_at) <= 300_000;
+
 /** Every match that two people have had, oldest first. */
 export function matchesBetween(events: ModelEvent[], one: string, other: string): ModelMatch[] {
   const two = [one, other].sort(bytewise);
@@ -93,8 +99,7 @@ export function matchesBetween(events: ModelEvent[], one: string, other: string)
     const { type, occurred_at } = event;
     const past = history.slice(0, index + 1);
     const standing = matches.find((match) => !match.ended);
-    const ends = standing && type in endReasons && (event.match_id ?? standing.match_id) === standing.match_id;
-    if (ends) standing.ended = { reason: endReasons[type], at: occurred_at };
+    if (endsStandingMatch(event, standing)) standing.ended = { reason: endReasons[type], at: occurred_at };
     else if (type === 'unmatch') early.push(event);
     if (standing) return;
     if (past.some((event) => event.type === 'erase')) return;
@@ -102,9 +107,8 @@ export function matchesBetween(events: ModelEvent[], one: string, other: string)
     if (!two.every((user) => hasStandingLike(user, two, past))) return;
     const match_id = idOf(two[0], two[1], matches.length + 1);
     matches.push({ match_id, user_a: two[0], user_b: two[1], matched_at: occurred_at });
-    const endsIt = (one: ModelEvent) =>
-      one.match_id ? one.match_id === match_id : Date.parse(occurred_at) - Date.parse(one.occurred_at) <= 300_000;
-    if (early.some(endsIt)) matches.at(-1).ended = { reason: 'unmatched', at: occurred_at };
+    if (early.some((one) => endsLaterMatch(one, matches.at(-1))))
+      matches.at(-1).ended = { reason: 'unmatched', at: occurred_at };
   });
   return matches;
 }

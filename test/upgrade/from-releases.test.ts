@@ -122,10 +122,10 @@ describe.each(releases)('from format $format', ({ root: released }) => {
     test('the release has stored one of everything', () => {
       const { byUser, matches, deadLetters, geoshards, reviewList } = before.reads;
       expect(matches.map(({ user_a, user_b }) => `${user_a} ${user_b}`)).toEqual(['ana ben', 'gus hal']);
-      expect(byUser['ana']['/likes/incoming'].body.count).toBe(2);
-      expect(byUser['ana']['/users/eve/profile'].status).toBe(404);
-      expect(byUser['cho']['/blocks'].body.blocks).toMatchObject([{ user_id: 'ana', reason: 'rude' }]);
-      expect(idsOf(byUser['ana'].feed)).toEqual(['fay', 'gus', 'hal', 'ivy']);
+      expect(byUser.ana['/likes/incoming'].body.count).toBe(2);
+      expect(byUser.ana['/users/eve/profile'].status).toBe(404);
+      expect(byUser.cho['/blocks'].body.blocks).toMatchObject([{ user_id: 'ana', reason: 'rude' }]);
+      expect(idsOf(byUser.ana.feed)).toEqual(['fay', 'gus', 'hal', 'ivy']);
       expect([deadLetters.length, geoshards.version, reviewList.length, before.matchRecords.length]).toEqual([
         1, 1, 1, 8,
       ]);

@@ -69,31 +69,31 @@ async function readsAt(url: string) {
 beforeAll(async () => {
   const old = await deployment.start(released);
   await storeWrongResults();
-  seen['before'] = { events: await deployment.matchEvents(), reads: await readsAt(old.url) };
-  seen['dryRun'] = JSON.parse(await deployment.command(thisBuild, 'migrate', '--dry-run', '--json'));
-  seen['afterDryRun'] = await readsAt(old.url);
+  seen.before = { events: await deployment.matchEvents(), reads: await readsAt(old.url) };
+  seen.dryRun = JSON.parse(await deployment.command(thisBuild, 'migrate', '--dry-run', '--json'));
+  seen.afterDryRun = await readsAt(old.url);
   await old.stop();
   // While it is stopped. That is news, and not history.
   await (await deployment.open(released, 'publisher')).publish(block('same', 'z'));
-  seen['migrated'] = JSON.parse(await deployment.command(thisBuild, 'migrate', '--json'));
+  seen.migrated = JSON.parse(await deployment.command(thisBuild, 'migrate', '--json'));
   const service = await deployment.start(thisBuild);
   await deployment.caughtUp(thisBuild);
   await until(
     async () => (await unpurgedUsers(deployment.connections.shards)).length === 0,
     AbortSignal.timeout(patiently.timeout),
   );
-  seen['after'] = { events: await deployment.matchEvents(), reads: await readsAt(service.url) };
-  seen['reconciled'] = await deployment.spawn(thisBuild, ['reconcile', '--dry-run']).exited;
+  seen.after = { events: await deployment.matchEvents(), reads: await readsAt(service.url) };
+  seen.reconciled = await deployment.spawn(thisBuild, ['reconcile', '--dry-run']).exited;
   await service.stop();
   await Promise.all([wipePostgres(deployment.connections), flushRedis(deployment)]);
   const healed = await deployment.start(thisBuild);
   await deployment.caughtUp(thisBuild);
-  seen['afterWipe'] = { events: await deployment.matchEvents(), reads: await readsAt(healed.url) };
+  seen.afterWipe = { events: await deployment.matchEvents(), reads: await readsAt(healed.url) };
 });
 afterAll(() => deployment.remove());
 
 test('the release has matches that should not stand, and lacks one that should', () => {
-  expect(lines(seen['before'].events)).toEqual(
+  expect(lines(seen.before.events)).toEqual(
     users
       .filter((user) => user !== 'undo')
       .sort()
@@ -102,16 +102,16 @@ test('the release has matches that should not stand, and lacks one that should',
 });
 
 test('the dry run changes nothing', () => {
-  expect(seen['afterDryRun']).toEqual(seen['before'].reads);
+  expect(seen.afterDryRun).toEqual(seen.before.reads);
 });
 
 test('the dry run counts what the migration then does', () => {
-  expect(seen['dryRun'].matches).toEqual({ made: 1, ended: 4, corrected: 0 });
-  expect(seen['migrated']).toEqual(seen['dryRun']);
+  expect(seen.dryRun.matches).toEqual({ made: 1, ended: 4, corrected: 0 });
+  expect(seen.migrated).toEqual(seen.dryRun);
 });
 
 test('its changes are announced as historical', () => {
-  expect(lines(seen['after'].events.filter(({ historical }) => historical))).toEqual([
+  expect(lines(seen.after.events.filter(({ historical }) => historical))).toEqual([
     'gone match_ended erased',
     'long match_ended blocked',
     'skew match_ended unmatched',
@@ -122,21 +122,21 @@ test('its changes are announced as historical', () => {
 
 test('nobody is notified of them, but of the block that came meanwhile', () => {
   const notices = ({ reads }) => reads.exports.at(-1).notifications.length;
-  expect(notices(seen['after'])).toBe(notices(seen['before']) + 1);
+  expect(notices(seen.after)).toBe(notices(seen.before) + 1);
 });
 
 test('the child is hidden, the flawed profile stands and the deleted one is gone', () => {
-  expect(seen['after'].reads.matches).toEqual(['deleted undefined', 'flawed flawed', 'undo undo']);
+  expect(seen.after.reads.matches).toEqual(['deleted undefined', 'flawed flawed', 'undo undo']);
 });
 
 test('the stores agree with the log', () => {
-  expect(seen['reconciled']).toMatchObject({ code: 0, stdout: '' });
+  expect(seen.reconciled).toMatchObject({ code: 0, stdout: '' });
 });
 
 test('a wipe afterwards announces nothing', () => {
-  expect(seen['afterWipe'].events).toEqual(seen['after'].events);
+  expect(seen.afterWipe.events).toEqual(seen.after.events);
 });
 
 test('a wipe afterwards changes no read', () => {
-  expect(seen['afterWipe'].reads).toEqual(seen['after'].reads);
+  expect(seen.afterWipe.reads).toEqual(seen.after.reads);
 });

@@ -53,7 +53,8 @@ async function* withLongHead(input: Bytes): AsyncGenerator<Buffer, void> {
     if (head) {
       head = head.length === 0 ? chunk : Buffer.concat([head, chunk]);
       if (head.length < importLimits.sniffBytes) continue;
-      [chunk, head] = [head, undefined];
+      chunk = head;
+      head = undefined;
     }
     for (let at = 0; at < chunk.length; at += importLimits.sliceBytes) {
       yield chunk.subarray(at, at + importLimits.sliceBytes);

@@ -46,11 +46,11 @@ export function startExplain(): void {
 
 function drawStory({ user_a, user_b, timeline, verdict, match_id, settled, notes }: PairStory): Child[] {
   const steps = timeline.map(({ at, actor, type, effect }) => {
-    const deed = type === 'erase' ? 'was erased' : `${actions[type] ?? type} ${actor === user_a ? user_b : user_a}`;
+    const action = type === 'erase' ? 'was erased' : `${actions[type] ?? type} ${actor === user_a ? user_b : user_a}`;
     return html(
       'li',
       { class: effect.startsWith('no effect') ? 'idle' : effect.endsWith('the match') ? 'turning' : '' },
-      html('p', {}, html('b', {}, actor), ` ${deed}`),
+      html('p', {}, html('b', {}, actor), ` ${action}`),
       html('p', { class: 'muted' }, `${time(at)} · ${effect}`),
     );
   });

@@ -16,28 +16,28 @@ export class Guide {
     link.hidden = false;
   }
 
-  note(deed: OwnAction, actor: Player, target: Player): void {
-    if (deed === 'like' || deed === 'super') this.#likers.add(actor.id);
-    if (deed === 'rewind') this.#likers.delete(actor.id);
-    if (deed === 'block') this.#blockers.add(actor.id);
-    if (deed === 'unblock') this.#blockers.delete(actor.id);
-    if (deed === 'unmatch') this.#unmatched = true;
-    if (deed === 'match') this.#matched = true;
-    if (deed === 'block' || deed === 'unblock') {
+  note(action: OwnAction, actor: Player, target: Player): void {
+    if (action === 'like' || action === 'super') this.#likers.add(actor.id);
+    if (action === 'rewind') this.#likers.delete(actor.id);
+    if (action === 'block') this.#blockers.add(actor.id);
+    if (action === 'unblock') this.#blockers.delete(actor.id);
+    if (action === 'unmatch') this.#unmatched = true;
+    if (action === 'match') this.#matched = true;
+    if (action === 'block' || action === 'unblock') {
       this.#likers.clear();
       this.#matched = false;
     }
-    hint(this.#hintAfter(deed, actor.name, target.name));
+    hint(this.#hintAfter(action, actor.name, target.name));
   }
 
-  #hintAfter(deed: OwnAction, actor: string, target: string): string {
+  #hintAfter(action: OwnAction, actor: string, target: string): string {
     if (this.#unmatched) return 'An unmatch is final: these two never match again. Start afresh for another go.';
     if (this.#blockers.size > 0) return 'While a block stands, neither sees the other. Lift it under Matches.';
     if (this.#matched) return 'The match reached both phones live. Now see who else is under Likes, or try a block.';
     if (this.#likers.size === 2) return 'They like each other. The news is on its way…';
-    if (deed === 'unblock') return 'The block has voided their likes, so they can like each other anew.';
-    if (deed === 'pass') return `Too hasty? Rewind brings ${target} back.`;
-    if (deed === 'rewind') return `${actor} has taken that back. Like ${target} to go on.`;
+    if (action === 'unblock') return 'The block has voided their likes, so they can like each other anew.';
+    if (action === 'pass') return `Too hasty? Rewind brings ${target} back.`;
+    if (action === 'rewind') return `${actor} has taken that back. Like ${target} to go on.`;
     return `${actor} now shows under ${target}'s Likes. Like ${actor} back on ${target}'s phone.`;
   }
 }

@@ -32,22 +32,22 @@ async function startAfresh(): Promise<void> {
 
 async function play(cast: Cast, stop: AbortSignal): Promise<void> {
   const phones = cast.players.map(
-    (player, index) => new Phone(player, stop, (deed, otherId) => onDeed(index, deed, otherId)),
+    (player, index) => new Phone(player, stop, (action, otherId) => onAction(index, action, otherId)),
   );
   await Promise.all(phones.map((phone, index) => phone.start(cast.players[1 - index]!.id)));
   stop.throwIfAborted();
   fill(byId('phones'), ...phones.map(({ screen }) => screen.element));
   const guide = new Guide(cast);
 
-  function onDeed(index: number, deed: OwnAction, otherId: string): void {
+  function onAction(index: number, action: OwnAction, otherId: string): void {
     const own = phones[index]!;
     const other = phones[1 - index]!;
     own.refresh();
     if (otherId !== other.player.id) return;
-    guide.note(deed, own.player, other.player);
+    guide.note(action, own.player, other.player);
     // The API pushes no news of a like or a block. A real app would find out when it next asks.
     other.refresh();
-    if (deed === 'block' || deed === 'unblock') other.recheck(own.player.id);
+    if (action === 'block' || action === 'unblock') other.recheck(own.player.id);
   }
 }
 

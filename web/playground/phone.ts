@@ -14,14 +14,14 @@ export class Phone {
   readonly screen: Screen;
   readonly #client: Client;
   readonly #deck: Deck;
-  readonly #onDeed: (deed: OwnAction, otherId: string) => void;
+  readonly #onAction: (action: OwnAction, otherId: string) => void;
   /** The feed serves a card once, so the app keeps it for a rewind. */
   readonly #known = new Map<string, Person>();
   #queue: Promise<unknown> = Promise.resolve();
 
-  constructor(player: Player, stop: AbortSignal, onDeed: (deed: OwnAction, otherId: string) => void) {
+  constructor(player: Player, stop: AbortSignal, onAction: (action: OwnAction, otherId: string) => void) {
     this.player = player;
-    this.#onDeed = onDeed;
+    this.#onAction = onAction;
     this.#client = new Client(player, stop);
     this.#deck = new Deck({
       swipe: (person, swipe) => this.#swipe(person, swipe),
@@ -87,7 +87,7 @@ export class Phone {
         throw error;
       });
       this.#deck.remove(person.id);
-      this.#onDeed(swipe, person.id);
+      this.#onAction(swipe, person.id);
     });
   }
 
@@ -95,7 +95,7 @@ export class Phone {
     this.#inTurn(async () => {
       const { swipee_id } = await this.#client.call<{ swipee_id: string }>('POST', '/swipes/rewind');
       await this.#recheck(swipee_id);
-      this.#onDeed('rewind', swipee_id);
+      this.#onAction('rewind', swipee_id);
     });
   }
 
@@ -105,15 +105,15 @@ export class Phone {
       await this.#client.call('POST', '/blocks', { user_id: person.id }, nameOf(person));
       this.#deck.remove(person.id);
       this.screen.say(`${nameOf(person)} is blocked. Undo it under Matches.`);
-      this.#onDeed('block', person.id);
+      this.#onAction('block', person.id);
     });
   }
 
-  #undo(deed: 'unblock' | 'unmatch', path: string, otherId: string): void {
+  #undo(action: 'unblock' | 'unmatch', path: string, otherId: string): void {
     this.#inTurn(async () => {
       await this.#client.call('DELETE', path);
-      if (deed === 'unblock') await this.#recheck(otherId);
-      this.#onDeed(deed, otherId);
+      if (action === 'unblock') await this.#recheck(otherId);
+      this.#onAction(action, otherId);
     });
   }
 
@@ -121,7 +121,7 @@ export class Phone {
     if (notice.event === 'unmatch') this.screen.withdrawMatch(notice.match_id);
     if (notice.event === 'match' && notice.user) {
       this.screen.showMatch(notice.match_id, nameOf(notice.user));
-      this.#onDeed('match', notice.user.id);
+      this.#onAction('match', notice.user.id);
     }
     // The card may be back already, if the block was lifted before its event came.
     if (notice.event === 'remove_card') this.recheck(notice.user_id);

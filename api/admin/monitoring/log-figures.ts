@@ -73,11 +73,10 @@ export class RecentMatches {
   }
 
   async #add({ records, to }: Chunk): Promise<void> {
-    const storedAtMs = new Map(records.map((one) => [`${one.partition}:${one.offset}`, one.timestampMs]));
     const { matches } = await decodeRecords(records, this.#eventLog.schemas);
-    for (const { type, partition, offset, occurred_at } of matches) {
-      const atMs = storedAtMs.get(`${partition}:${offset}`)!;
-      if (type === 'match_created') this.#matches.push({ atMs, tookMs: Math.max(0, atMs - Date.parse(occurred_at)) });
+    for (const { type, historical, occurred_at, storedAtMs: atMs } of matches) {
+      if (type === 'match_created' && !historical)
+        this.#matches.push({ atMs, tookMs: Math.max(0, atMs - Date.parse(occurred_at)) });
     }
     this.#position = { ...to };
   }

@@ -1,5 +1,5 @@
 -- The line is "verb share windowMs leastPopulation". Counts the geoshard as readers find it, and flags it if that is
--- `share` below what was written, or below a count within the window. The verb `mended` takes the flag down.
+-- `share` below what was written, or below a count within the window. The verb `refed` takes the flag down.
 -- Answers with the count, and 1 if the flag is up.
 -- Counting a geoshard takes milliseconds, so one with many cells is counted only now and then, or when in doubt.
 local cheapCells, recountMs, sampledCells = 4, 4000, 3
@@ -22,7 +22,7 @@ local function read(base, line)
   local counts = cjson.decode(stored or '[]')
   local last = counts[#counts]
   local counted = last and nowMs - last.atMs < recountMs
-  if verb ~= 'mended' and counted and (flagged or looksWhole(base)) then
+  if verb ~= 'refed' and counted and (flagged or looksWhole(base)) then
     return { last.count, flagged and 1 or 0 }
   end
 
@@ -33,7 +33,7 @@ local function read(base, line)
     end
   end
   local before, recent = tonumber(written) or 0, {}
-  if verb == 'mended' then
+  if verb == 'refed' then
     before, flagged, counts, counted = count, false, {}, false
     redis.call('HSET', key, 'written', count)
     redis.call('HDEL', key, 'flagged')

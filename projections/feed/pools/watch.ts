@@ -25,7 +25,7 @@ export class Watch {
   }
 
   /** Counts these geoshards, and flags those that have dropped. */
-  async check(tags: readonly string[], verb: 'check' | 'mended' = 'check'): Promise<Health[]> {
+  async check(tags: readonly string[], verb: 'check' | 'refed' = 'check'): Promise<Health[]> {
     const { dropShare, dropWindowMs, dropLeastPopulation } = feedLimits;
     const line = `${verb} ${dropShare} ${dropWindowMs} ${dropLeastPopulation}`;
     const health: Health[] = [];
@@ -55,6 +55,6 @@ export class Watch {
     // A refeed reads every profile, so it takes along all the geoshards that need one.
     const tags = (await this.check(this.#tags)).filter(({ flagged }) => flagged).map(({ tag }) => tag);
     await this.#refeed(tags);
-    await this.check(tags, 'mended');
+    await this.check(tags, 'refed');
   }
 }
