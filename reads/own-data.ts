@@ -2,7 +2,7 @@ import { isBlockOrUnblock } from '../projections/core/event-hashes.ts';
 import { projectionLimits } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
-import { compareEvents, inOrder } from '../schemas/event-order.ts';
+import { inOrder } from '../schemas/event-order.ts';
 import type { Profile } from '../schemas/events.ts';
 import { groupByPair, type PairEvent, type PairEventType } from '../schemas/pair-event.ts';
 import type { PairState } from '../schemas/pair-rule.ts';
@@ -123,7 +123,9 @@ function distinct(events: PairEvent[]): OwnAction[] {
   );
   return [...groupByPair(events).values()]
     .flatMap(inOrder)
-    .sort(compareEvents)
+    .sort(
+      (one, other) => one.atMs - other.atMs || Number(one.target > other.target) - Number(one.target < other.target),
+    )
     .map(({ type, target, id, atMs }) => ({
       type,
       user_id: target,

@@ -1,5 +1,8 @@
 // One pass that applies the rules which came after format 1 to its records, so that the stores hold what a replay would
 // give. Nothing else may be running. Every step can be repeated.
+
+import type { Editions } from '../../projections/core/editions.ts';
+import type { Model } from '../../projections/core/projection.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import { distinctPairs, type Pair } from '../../schemas/pair.ts';
 import { isSwipeType } from '../../schemas/pair-event.ts';
@@ -13,7 +16,7 @@ import { settle } from '../../streams/matcher/settle.ts';
 import { changedPairs, consumedRange, salvagedErasures } from './changed-pairs.ts';
 import { addTo, noChanges, type Tally } from './tally.ts';
 
-type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'profiles' | 'inbox'>;
+type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'signals' | 'profiles' | 'inbox'>;
 
 /** `keepsProjections` is false where only the matcher and the relay have run. */
 export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsProjections: boolean): Promise<Tally> {
@@ -25,7 +28,7 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
   };
   const range = await consumedRange(eventLog.admin, matcherPosition(shards));
   await settleInSilence((await appendBatch(shards, await salvagedErasures(eventLog, range))).touched);
-  const models = keepsProjections ? [...(await stores.blocks.all()), ...(await stores.seen.all())] : [];
+  const models = keepsProjections ? await modelsOf([stores.blocks, stores.seen, stores.signals]) : [];
   for await (const page of changedPairs(eventLog, db, range)) {
     const all = page.flatMap(({ events }) => events);
     await appendBatch(shards, all);
@@ -41,13 +44,17 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
   return tally;
 }
 
+async function modelsOf(projections: Editions[]): Promise<Model[]> {
+  return (await Promise.all(projections.map((editions) => editions.all()))).flat();
+}
+
 /** For the holds, the tombstones in other forms, and where each record lies. */
-async function rewriteProfiles(eventLog: EventLog, { profiles, erased }: Stores): Promise<void> {
+async function rewriteProfiles(eventLog: EventLog, { profiles, signals, erased }: Stores): Promise<void> {
   const { topics } = profiles.projection;
   const range = { from: await eventLog.admin.starts(topics), to: await eventLog.admin.ends(topics) };
   for await (const batch of eventLog.replay('migrate', range)) {
     const events = await erased.without(batch);
-    for (const model of await profiles.all()) await model.write(events);
+    for (const model of await modelsOf([profiles, signals])) await model.write(events);
   }
 }
 

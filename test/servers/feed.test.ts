@@ -175,7 +175,7 @@ describe('with a pool cap of 40', () => {
 
   test('a served card is held back, and returns days later', async () => {
     expect(idsOf((await world.read('fay')).profiles)).toEqual(['gus']);
-    expect(await world.read('fay')).toEqual({ profiles: [], exhausted: true });
+    expect(await world.read('fay')).toEqual({ profiles: [], exhausted: true, unswiped: 1 });
     shiftClock(4 * 86_400_000);
     expect(idsOf((await world.read('fay')).profiles)).toEqual(['gus']);
   });
@@ -297,7 +297,7 @@ describe('over HTTP', () => {
   });
 
   test('a move shows at once in a feed that was exhausted', async () => {
-    expect((await call('host', '/feed')).body).toEqual({ profiles: [], exhausted: true });
+    expect((await call('host', '/feed')).body).toMatchObject({ profiles: [], exhausted: true });
     expect(await ping('mover', porto)).toBe(204);
     expect(idsOf((await call('host', '/feed')).body.profiles)).toEqual(['mover']);
   });

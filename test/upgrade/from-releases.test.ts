@@ -92,10 +92,10 @@ async function tablesOf({ connections: { db } }: Deployment) {
   const rows = await db.query<{ line: string }>(
     `select concat_ws(' ', table_name, column_name, data_type, collation_name, is_nullable, column_default) as line
      from information_schema.columns where table_schema = $1
-     union all select replace(indexdef, $1, '') from pg_indexes where schemaname = $1 order by 1`,
+     union all select indexdef from pg_indexes where schemaname = $1 order by 1`,
     [db.schema],
   );
-  return rows.map(({ line }) => line);
+  return rows.map(({ line }) => line.replaceAll(db.schema, ''));
 }
 
 describe.each(releases)('from format $format', ({ root: released }) => {

@@ -12,6 +12,7 @@ import { patiently, textRecord } from '../support/kafka.ts';
 import type { Deployment, Service } from './deployment.ts';
 
 const named = ['ana', 'ben', 'cho', 'dev', 'eve', 'fay', 'gus', 'hal', 'ivy'];
+const liked = ['ben', 'cho', 'dev', 'eve'];
 const users = [...named, 'far', 'nobody'];
 
 /** Stores it with the build in `root`, which must be running. */
@@ -29,7 +30,7 @@ export async function storeApp(deployment: Deployment, root: string, { url }: Se
     person('far', sydney),
     person('idle', lisbon, { visibility: 'paused' }),
     person('shy', lisbon, { visibility: 'incognito' }),
-    ...['ben', 'cho', 'dev', 'eve'].flatMap((other) => [like('ana', other), like(other, 'ana')]),
+    ...liked.map((other) => like('ana', other)),
     superLike('fay', 'ana'),
     like('gus', 'ana'),
     like('shy', 'ben'),
@@ -37,6 +38,7 @@ export async function storeApp(deployment: Deployment, root: string, { url }: Se
     pass('ben', 'cho'),
     like('nobody', 'cho'),
   );
+  await publish(...liked.map((other) => like(other, 'ana')));
   await publish(
     { ...block('cho', 'ana'), reason: 'rude' },
     unmatch('dev', 'ana'),
