@@ -260,7 +260,7 @@ test('explain says what each event did', async () => {
     [erase('ana'), 'retires the id for good', 'erased'],
   ];
   for (const [index, [event, effect, verdict = '']] of steps.entries()) {
-    await matcher.handle({ ...event, occurred_at: timeAt(index) });
+    await matcher.handle({ ...event, occurred_at: timeAt(index * 60) });
     const told = await explain(world.connections.readSide, pairOf('ana', 'ben'));
     expect([told.timeline.at(-1).effect, told.verdict, told.settled]).toEqual([
       effect,
