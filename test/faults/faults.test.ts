@@ -88,9 +88,10 @@ describe('the checker fails without', () => {
       /^G8: /,
       { faults: Array(2).fill('Replica paused') },
       {
+        // A flawed act is then a dead letter.
         file: 'schemas/salvage.js',
-        from: 'export function salvage(fields, recordTimeMs) {',
-        to: 'export function salvage(fields, recordTimeMs) { return fields;',
+        from: 'isWhole ? fields : { ...fields, ...sound }',
+        to: 'isWhole ? fields : {}',
       },
     ));
 

@@ -11,8 +11,8 @@ export async function race({ app, history }: Clients, dice: Dice, turn: number) 
   const liker = `race${turn}-b`;
   const first = await app.write({ type: 'like', actor: rewinder, target: liker }, dice);
   if (!isSuccess(first)) return;
-  // A rewind reads more before it writes, so the like starts up to one request's time later.
-  const headStartMs = dice.between(0, Math.min(first.answeredAtMs - first.sentAtMs, 100));
+  // A rewind reads more before it writes, so the like starts up to two requests' time later.
+  const headStartMs = dice.between(0, Math.min(2 * (first.answeredAtMs - first.sentAtMs), 500));
   const [rewind, like] = await Promise.all([
     app.write({ type: 'rewind', actor: rewinder, target: liker }, dice),
     sleep(headStartMs).then(() => app.write({ type: 'like', actor: liker, target: rewinder }, dice)),
