@@ -54,14 +54,17 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
     throw new Problem(400, 'duplicate_swipe', 'This swipe has been made already.');
   }
   turn.beginWrite();
+  const startMs = performance.now();
   const { atMs, state, deferred } = await recorder.record(given, Math.max(turn.afterMs, latestTimeOf(earlier)));
   turn.noteSwipe(atMs);
   if (type === 'pass') return null;
   if (deferred)
     throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if a like matches.');
   if (!state?.match || standing.some((one) => isLike(one.type))) return null;
+  // After a lost reply the producer sends the like again, and it counts from the copy that Kafka took first.
+  const earliestMs = atMs - Math.ceil(performance.now() - startMs);
   // An older match was made by a like that Redis no longer holds exactly, or else by the attempt that failed.
-  return state.match.atMs >= atMs || turn.afterFailure ? state.match.id : null;
+  return state.match.atMs >= earliestMs || turn.afterFailure ? state.match.id : null;
 }
 
 /** A block, an erasure or a hold outranks the match, and the promise to repeat an answer. */
