@@ -13,7 +13,7 @@ import type { EventLog } from '../../streams/event-log.ts';
 import { matcherPosition } from '../../streams/matcher/matcher.ts';
 import { appendBatch } from '../../streams/matcher/pair-store.ts';
 import { settle } from '../../streams/matcher/settle.ts';
-import { changedPairs, consumedRange, salvagedErasures } from './changed-pairs.ts';
+import { changedPairs, consumedRange, dropScratchTables, salvagedErasures } from './changed-pairs.ts';
 import { addTo, noChanges, type Tally } from './tally.ts';
 
 type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'signals' | 'profiles' | 'inbox'>;
@@ -26,6 +26,7 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
     for (const { announcements } of await settle(shards, distinctPairs(pairs), { historical: true }))
       addTo(tally, announcements);
   };
+  await dropScratchTables(db);
   const range = await consumedRange(eventLog.admin, matcherPosition(shards));
   await settleInSilence((await appendBatch(shards, await salvagedErasures(eventLog, range))).touched);
   const models = keepsProjections ? await modelsOf([stores.blocks, stores.seen, stores.signals]) : [];

@@ -7,7 +7,7 @@ import { hashOf } from '../../stores/hash.ts';
 import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { within } from '../../stores/kafka/names.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Sql } from '../../stores/postgres/database.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
 import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
 import type { WorkerPosition } from '../../streams/consumer/position.ts';
 import type { EventLog } from '../../streams/event-log.ts';
@@ -54,6 +54,15 @@ export async function* changedPairs(eventLog: EventLog, sql: Sql, range: OffsetR
   } finally {
     await sql.query(`drop table ${table}`);
   }
+}
+
+/** Of a run that was killed. They name people, and no purge looks there. */
+export async function dropScratchTables(db: Database): Promise<void> {
+  const tables = await db.query<{ name: string }>(
+    `select tablename as name from pg_tables where schemaname = $1 and tablename ~ '^scratch_[0-9a-f]{12}$'`,
+    [db.schema],
+  );
+  for (const { name } of tables) await db.query(`drop table if exists requite.${name}`);
 }
 
 async function* pagesOf(sql: Sql, table: string): AsyncGenerator<PairEvents[]> {

@@ -13,7 +13,7 @@ import { allTopics } from '../../schemas/topics.ts';
 import { limits } from '../../stores/limits.ts';
 import { WorkerHealth } from '../../streams/consumer/worker.ts';
 import { messagesFitting } from '../support/asyncapi.ts';
-import { block, erase, like, pass } from '../support/events.ts';
+import { block, erase, like, pass, unblock } from '../support/events.ts';
 import { call, clientOf, newApiWorld, profileOf } from '../support/http.ts';
 import { patiently, plainKafka, textRecord, topicOf } from '../support/kafka.ts';
 import { startProxy } from '../support/proxy.ts';
@@ -210,7 +210,7 @@ describe('a service that has had good and bad requests and records', () => {
       ['swipe-events', '{"swiper_id": MARK}'],
       ['swipe-events', JSON.stringify({ ...like('MARK-a', 'MARK-b'), type: 'MARK' })],
       ['swipe-events', JSON.stringify(like('MARK a', 'MARK-b'))],
-      ['block-events', JSON.stringify({ ...block('MARK-a', 'MARK-b'), occurred_at: 'MARK' })],
+      ['block-events', JSON.stringify({ ...unblock('MARK-a', 'MARK-b'), occurred_at: 'MARK' })],
       ['profile-events', JSON.stringify({ user_id: 'MARK-a', ...profileOf('MARK', { photos: ['MARK'] }) })],
       ['profile-events', JSON.stringify({ user_id: 'MARK-b', ...profileOf('MARK') })],
     ] as const;
