@@ -1,17 +1,22 @@
 // PostgreSQL's binary formats, which spare both sides the writing and parsing of numbers.
 const int8Type = 20;
 
-function writeInt8(bytes: Buffer, value: number, at: number): number {
-  bytes.writeInt32BE(8, at);
-  bytes.writeInt32BE(Math.floor(value / 2 ** 32), at + 4);
-  return bytes.writeInt32BE(value | 0, at + 8);
+// A DataView's setters are compiled inline, where a Buffer's check their arguments first.
+const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
+function writeInt8(view: DataView, value: number, at: number): number {
+  view.setInt32(at, 8);
+  view.setInt32(at + 4, Math.floor(value / 2 ** 32));
+  view.setInt32(at + 8, value | 0);
+  return at + 12;
 }
 
 /** A parameter of type `bigint[]`. */
 export function bigintArray(values: readonly number[]): Buffer {
   const bytes = Buffer.allocUnsafe(20 + values.length * 12);
   for (const [index, field] of [1, 0, int8Type, values.length, 1].entries()) bytes.writeInt32BE(field, index * 4);
-  for (let index = 0; index < values.length; index++) writeInt8(bytes, values[index]!, 20 + index * 12);
+  const view = viewOf(bytes);
+  for (let index = 0; index < values.length; index++) writeInt8(view, values[index]!, 20 + index * 12);
   return bytes;
 }
 
@@ -20,33 +25,35 @@ const copyHeader = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
 /** The input of a binary COPY, whose columns are bigints and ASCII texts. */
 export class CopyRows {
   readonly #bytes: Buffer;
+  readonly #view: DataView;
   #at: number;
 
   /** A row takes 2 bytes, and each field 4 beside its content. */
   constructor(capacity: number) {
     this.#bytes = Buffer.allocUnsafe(copyHeader.length + capacity + 2);
+    this.#view = viewOf(this.#bytes);
     this.#at = copyHeader.copy(this.#bytes);
   }
 
   row(fields: number): this {
-    this.#at = this.#bytes.writeInt16BE(fields, this.#at);
+    this.#view.setInt16(this.#at, fields);
+    this.#at += 2;
     return this;
   }
 
   /** Nothing is NULL. */
   bigint(value: number | undefined): this {
-    this.#at = value === undefined ? this.#bytes.writeInt32BE(-1, this.#at) : writeInt8(this.#bytes, value, this.#at);
+    if (value === undefined) return this.#null();
+    this.#at = writeInt8(this.#view, value, this.#at);
     return this;
   }
 
   /** Nothing is NULL. */
   ascii(text: string | null | undefined): this {
+    if (text == null) return this.#null();
     const bytes = this.#bytes;
-    if (text == null) {
-      this.#at = bytes.writeInt32BE(-1, this.#at);
-      return this;
-    }
-    let at = bytes.writeInt32BE(text.length, this.#at);
+    this.#view.setInt32(this.#at, text.length);
+    let at = this.#at + 4;
     for (let index = 0; index < text.length; index++) bytes[at++] = text.charCodeAt(index); // Faster than `write` for ids.
     this.#at = at;
     return this;
@@ -54,5 +61,11 @@ export class CopyRows {
 
   end(): Buffer {
     return this.#bytes.subarray(0, this.#bytes.writeInt16BE(-1, this.#at));
+  }
+
+  #null(): this {
+    this.#view.setInt32(this.#at, -1);
+    this.#at += 4;
+    return this;
   }
 }

@@ -38,3 +38,36 @@ export function fingerprintOf({ type, actor, target, id }: PairEvent): number {
   const low = hashOf(id, hashOf(type, hashOf(target, 2)));
   return (high >>> 12) * 2 ** 32 + low;
 }
+
+/**
+ * The events' keys, and their indexes in the order of those. Each index is packed under the leading bits of its direction,
+ * since sorting plain numbers takes a fifth of the time of sorting objects with a function.
+ */
+export function inKeyOrder(events: readonly PairEvent[]): {
+  directions: Float64Array;
+  fingerprints: Float64Array;
+  order: Uint32Array;
+} {
+  const directions = new Float64Array(events.length);
+  const fingerprints = new Float64Array(events.length);
+  const packed = new Float64Array(events.length);
+  const indexes = 2 ** Math.ceil(Math.log2(events.length + 1));
+  const leadingBits = (key: number): number => Math.floor(key / indexes);
+  events.forEach((event, index) => {
+    directions[index] = directionKey(event.actor, event.target);
+    fingerprints[index] = fingerprintOf(event);
+    packed[index] = leadingBits(directions[index]) * indexes + index;
+  });
+  packed.sort();
+  const order = new Uint32Array(events.length);
+  const byWholeKey = (one: number, other: number): number =>
+    directions[one]! - directions[other]! || fingerprints[one]! - fingerprints[other]!;
+  for (let start = 0, at = 0; at < order.length; at++) {
+    const leading = leadingBits(packed[at]!);
+    order[at] = packed[at]! - leading * indexes;
+    if (at + 1 < order.length && leadingBits(packed[at + 1]!) === leading) continue;
+    if (at > start) order.subarray(start, at + 1).sort(byWholeKey);
+    start = at + 1;
+  }
+  return { directions, fingerprints, order };
+}

@@ -9,7 +9,7 @@ import type { Database, Sql } from '../../stores/postgres/database.ts';
 import { prepared } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
-import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf } from './event-keys.ts';
+import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from './event-keys.ts';
 import type { ShardReader } from './fence.ts';
 import { codeOfType, eventOfRow } from './type-codes.ts';
 
@@ -76,16 +76,11 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
       0,
     ),
   );
-  const keyed = events.map((event) => ({
-    event,
-    direction: directionKey(event.actor, event.target),
-    fingerprint: fingerprintOf(event),
-  }));
   // In the upsert's order, so that the two can't deadlock. It also suits the index.
-  keyed.sort((one, other) => ((one.direction - other.direction || one.fingerprint - other.fingerprint) < 0 ? -1 : 1));
-  for (const { event, direction, fingerprint } of keyed) {
-    const { atMs, type, actor, target, id, trace, sequence, matchId } = event;
-    rows.row(10).bigint(direction).bigint(fingerprint).bigint(atMs);
+  const { directions, fingerprints, order } = inKeyOrder(events);
+  for (const index of order) {
+    const { atMs, type, actor, target, id, trace, sequence, matchId } = events[index]!;
+    rows.row(10).bigint(directions[index]).bigint(fingerprints[index]).bigint(atMs);
     rows.ascii(codeOfType(type)).ascii(actor).ascii(target).ascii(id).ascii(trace);
     rows.bigint(sequence).ascii(matchId);
   }

@@ -4,7 +4,7 @@ import { expectMatches } from '../support/match-log.ts';
 import { expectedMatches } from '../support/naive-model.ts';
 import { newWorld } from '../support/world.ts';
 
-const history = generateHistory(7, { circles: 80 });
+const history = generateHistory(7, { circles: 160 });
 
 test.for([1, 2])('G3: in order of arrival %i, a history ends in the matches of the naive model', async (seed) => {
   const world = await newWorld();

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { bucketOf } from '../../projections/core/buckets.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { crc32c } from '../../stores/kafka/crc32c.ts';
-import { directionKey, directionKeysOf, fingerprintOf } from '../../streams/matcher/event-keys.ts';
+import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from '../../streams/matcher/event-keys.ts';
 
 const like = { type: 'like', actor: 'ana', target: 'ben', id: 'e1', atMs: 1 };
 
@@ -34,4 +34,16 @@ test('events that differ in type, people or id have different fingerprints', () 
 
 test("an event's time makes no difference to its fingerprint", () => {
   expect(fingerprintOf({ ...like, atMs: 2 })).toBe(fingerprintOf(like));
+});
+
+test.each([0, 1, 4_096])("%i events are put in their keys' order, also where many share a user or a pair", (count) => {
+  const events = Array.from({ length: count }, (_, index) => ({
+    ...like,
+    actor: `u${index % 3}`,
+    target: `t${index % 700}`,
+    id: `e${index}`,
+  }));
+  const keyOf = (event) => BigInt(directionKey(event.actor, event.target)) * 2n ** 52n + BigInt(fingerprintOf(event));
+  const expected = events.toSorted((one, other) => (keyOf(one) < keyOf(other) ? -1 : 1));
+  expect(Array.from(inKeyOrder(events).order, (index) => events[index])).toEqual(expected);
 });
