@@ -1,6 +1,6 @@
 import type { Editions } from '../projections/core/editions.ts';
 import type { Profiles } from '../projections/profiles/profiles.ts';
-import { withPauseHeld } from '../projections/profiles/stored-profile.ts';
+import { type StoredProfile, withPauseHeld } from '../projections/profiles/stored-profile.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
 import type { Profile } from '../schemas/events.ts';
@@ -24,22 +24,29 @@ export function cardOf(id: UserId, profile: Profile | undefined): Card {
 }
 
 const loaderOf = onePer((profiles: Editions<Profiles>) =>
-  gathered(async (lists: (readonly UserId[])[]): Promise<Map<UserId, Profile>[]> => {
+  gathered(async (lists: (readonly UserId[])[]): Promise<StoredProfile[][]> => {
     const rows = await (await profiles.live()).load(([] as UserId[]).concat(...lists));
-    const all = new Map(rows.map((row) => [row.user_id, withPauseHeld(row).profile]));
-    return lists.map((users) => {
-      const found = new Map<UserId, Profile>();
-      for (const user of users) if (all.get(user)) found.set(user, all.get(user)!);
-      return found;
-    });
+    const all = new Map(rows.map((row) => [row.user_id, withPauseHeld(row)]));
+    return lists.map((users) => users.map((user) => all.get(user)).filter((row) => row !== undefined));
   }, limits.callsGathered),
 );
+
+/** With their holds, and as they count. */
+export async function loadStoredProfiles(
+  profiles: Editions<Profiles>,
+  users: readonly UserId[],
+): Promise<StoredProfile[]> {
+  return users.length > 0 ? loaderOf(profiles)(users) : [];
+}
 
 export async function loadProfiles(
   profiles: Editions<Profiles>,
   users: readonly UserId[],
 ): Promise<Map<UserId, Profile>> {
-  return users.length > 0 ? loaderOf(profiles)(users) : new Map();
+  const found = new Map<UserId, Profile>();
+  for (const { user_id, profile } of await loadStoredProfiles(profiles, users))
+    if (profile) found.set(user_id, profile);
+  return found;
 }
 
 /** Null alike for someone blocked, erased, unknown or hidden from this viewer. */

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { transientKey } from '../../projections/core/transient.ts';
 import { dayMs } from '../../projections/limits.ts';
 import { RequiteError } from '../../schemas/errors.ts';
@@ -56,7 +56,7 @@ export interface Intent {
 
 /** Stands for a person in another user's keys and answers, where an erasure would not find their id. */
 export function digestOf(text: string): string {
-  return createHash('sha256').update(text).digest('base64url').slice(0, 22);
+  return hash('sha256', text, 'base64url').slice(0, 22);
 }
 
 export function claimKey(redis: Redis, user: UserId, target: string): string {

@@ -50,10 +50,8 @@ export async function rewind(services: Services, user: UserId, idempotencyKey?: 
 
 /** By the other person. Blocks are left out: a like that the user's own block has voided is still their last swipe. */
 async function ownSwipes(seen: Editions<Seen>, user: UserId): Promise<PairEvent[][]> {
-  const byPerson = await (await seen.live()).eventsOf(user);
-  return byPerson
-    .map((events) => events.filter((event) => !isBlockOrUnblock(event)))
-    .filter((events) => events.length > 0);
+  const byPerson = await (await seen.live()).eventsOf(user, { onlySwiped: true });
+  return byPerson.map((events) => events.filter((event) => !isBlockOrUnblock(event)));
 }
 
 /** The last that stands or, for a retry, the one that the failed try was after. */

@@ -1,7 +1,10 @@
+import type { Editions } from '../../projections/core/editions.ts';
 import { dayMs } from '../../projections/limits.ts';
+import type { Profiles } from '../../projections/profiles/profiles.ts';
+import { isUnderAge } from '../../projections/profiles/stored-profile.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
-import { loadProfiles } from '../../reads/cards.ts';
-import { isSevered, pairStates, showable, type VisibilityStores } from '../../reads/visibility.ts';
+import { loadStoredProfiles } from '../../reads/cards.ts';
+import { isSevered, pairStates, showable } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { isLike, latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -37,10 +40,13 @@ export async function swipe(services: Services, given: Swipe, idempotencyKey?: s
   const matchId = await attempts.run(attempt, async (turn) => {
     const made = await recordSwipe(services, given, turn);
     // Still within the attempt: if the card can't be read, the swipe may be sent again.
-    firstAnswer = await answerOf(stores, given, made);
+    firstAnswer = await answerOf(stores.profiles, given, made);
     return made;
   });
-  return firstAnswer ?? answerOf(stores, given, matchId);
+  if (firstAnswer) return firstAnswer;
+  // A block or an erasure since the first answer outranks the promise to repeat it.
+  const shown = matchId && (await showable(stores, actor, [target])).has(target);
+  return answerOf(stores.profiles, given, shown ? matchId : null);
 }
 
 /** Returns the id of the match that the swipe made. */
@@ -67,16 +73,16 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   return state.match.atMs >= earliestMs || turn.afterFailure ? state.match.id : null;
 }
 
-/** A block, an erasure or a hold outranks the match, and the promise to repeat an answer. */
+/** For a match whose pair has just been checked on the primary. */
 async function answerOf(
-  stores: VisibilityStores,
+  profiles: Editions<Profiles>,
   { actor, target: id }: Swipe,
   matchId: string | null,
 ): Promise<SwipeAnswer> {
   if (!matchId) return { status: 'recorded' };
-  const [allowed, profiles] = await Promise.all([showable(stores, actor, [id]), loadProfiles(stores.profiles, [id])]);
-  if (!allowed.has(id)) return { status: 'recorded' };
-  const profile = profiles.get(id);
+  const both = await loadStoredProfiles(profiles, [actor, id]);
+  if (both.some(isUnderAge)) return { status: 'recorded' };
+  const profile = both.find(({ user_id }) => user_id === id)?.profile;
   const matchedUser = profile ? { id, name: profile.name, photo_url: profile.photos[0] ?? null } : { id };
   return { status: 'recorded', match: { matched: true, match_id: matchId, matched_user: matchedUser } };
 }

@@ -15,7 +15,7 @@ const definition = `
   );
   create index on $table (target, "atMs");
   create index on $table ("atMs");
-  create index on $table (actor, "atMs" desc, target)`;
+  create index on $table (actor, "atMs" desc, target) where type = 'block'`;
 
 const copyRank = (row: string): string => `${row}."atMs", ${copyRankSql(`${row}.id`, `${row}.sequence`)}`;
 
@@ -77,10 +77,11 @@ export class Audit {
 
   /** One page of the user's blocks that were not lifted later, newest first. */
   blocksAfter(actor: UserId, after: { atMs: number; target: string }, limit: number): Promise<PairEvent[]> {
+    // A subquery and not a join, and `+ 0` against the index of times: either plan would read all of the user's blocks.
     return this.#read(
       `select * from $table as block
-       where actor = $1 and type = 'block' and "atMs" <= $2 and ("atMs" < $2 or target > $3) and not exists (
-         select from $table where (actor, target, type) = (block.actor, block.target, 'unblock') and "atMs" > block."atMs"
+       where actor = $1 and type = 'block' and "atMs" <= $2 and ("atMs" < $2 or target > $3) and "atMs" >= (
+         select coalesce(max("atMs" + 0), 0) from $table where (actor, target, type) = (block.actor, block.target, 'unblock')
        )
        order by "atMs" desc, target limit $4`,
       [actor, after.atMs, after.target, limit],

@@ -1,3 +1,4 @@
+import { swipeTypes } from '../../schemas/avro-types.ts';
 import { unknownEventType } from '../../schemas/errors.ts';
 import { compareCopies } from '../../schemas/event-order.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
@@ -75,6 +76,13 @@ function holds(stored: PairEvent[], event: PairEvent): boolean {
   const counts = (one: PairEvent): boolean =>
     isBlockOrUnblock(event) ? compareCopies(one, event) <= 0 : one.atMs <= event.atMs;
   return alike.some((one) => one.id === event.id && counts(one));
+}
+
+const swipeEntry = new RegExp(`(^|\t)[${swipeTypes.map((type) => letters[type] ?? '').join('')}]`);
+
+/** Without parsing them. */
+export function holdsSwipe(entries: string): boolean {
+  return swipeEntry.test(entries);
 }
 
 export function isBlockOrUnblock({ type }: PairEvent): boolean {

@@ -21,3 +21,7 @@ export function withPauseHeld(stored: StoredProfile): StoredProfile {
     profile: { ...stored.profile, visibility: 'paused' },
   };
 }
+
+export function isUnderAge({ holds }: StoredProfile): boolean {
+  return holds.some(({ reason }) => reason === 'under_age');
+}

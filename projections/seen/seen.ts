@@ -5,7 +5,7 @@ import type { OffsetRange } from '../../stores/offsets.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
 import { type Buckets, bucketOf, readScript } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import { EventHashes, entriesWithLua, eventsIn, isBlockOrUnblock } from '../core/event-hashes.ts';
+import { EventHashes, entriesWithLua, eventsIn, holdsSwipe, isBlockOrUnblock } from '../core/event-hashes.ts';
 import type { Model, Projection, Stores } from '../core/projection.ts';
 import { Lines } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
@@ -64,10 +64,12 @@ export class Seen implements Model {
   }
 
   /** The user's exactly known events, by the other person. */
-  async eventsOf(user: UserId): Promise<PairEvent[][]> {
+  async eventsOf(user: UserId, { onlySwiped = false } = {}): Promise<PairEvent[][]> {
     const all = await this.hashes.entriesOf(user);
     await this.#read(user, []); // Fails if that was only a part.
-    return all.map(([other, entries]) => eventsIn(entries, user, other));
+    return all
+      .filter(([, entries]) => !onlySwiped || holdsSwipe(entries))
+      .map(([other, entries]) => eventsIn(entries, user, other));
   }
 
   async missing({ swipes, blocks }: Events): Promise<string[]> {

@@ -91,7 +91,8 @@ begin
     where relkind = 'r' and relnamespace = (select relnamespace from pg_class where oid = 'requite.engine'::regclass)
   loop
     if name ~ '^blocks_v1_' then
-      execute format('alter table %1$s add sequence bigint; create index on %1$s (actor, "atMs" desc, target)', edition);
+      execute format('alter table %1$s add sequence bigint;
+        create index on %1$s (actor, "atMs" desc, target) where type = ''block''', edition);
     elsif name ~ '^profiles_v1_' then
       execute format('alter table %1$s add basis text collate "C", add under_age text collate "C", add refused text collate "C";
         update %1$s set basis = left(version, 27) where profile is not null;
