@@ -13,7 +13,7 @@ import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { loadProfiles } from './cards.ts';
 import { countLikesForFree, waitingLikes } from './incoming-likes.ts';
 import { listMatches } from './match-list.ts';
-import { isGone, pairStates, wasGoneBeforeBlock } from './visibility.ts';
+import { isGone, pairStates, removedAmong, wasGoneBeforeBlock } from './visibility.ts';
 
 export interface OwnProfile extends Profile {
   age: number;
@@ -83,9 +83,10 @@ export async function exportUser(stores: ReadSide, user: UserId, { premium = fal
     ...notices.flatMap(({ other }) => (other as UserId) ?? []),
   ]);
   const showsBlockOf = (other: UserId): boolean => !wasGoneBeforeBlock(user, other, states.get(other)!);
-  const shown = own.filter((event) =>
-    isBlockOrUnblock(event) ? showsBlockOf(event.target) : !isGone(event.target, states.get(event.target)!),
-  );
+  const removed = await removedAmong(stores, [...states.keys()]);
+  const hasLeft = (other: UserId): boolean =>
+    isGone(other, states.get(other)!) || (removed.has(other) && !states.get(other)!.match);
+  const shown = own.filter((event) => (isBlockOrUnblock(event) ? showsBlockOf(event.target) : !hasLeft(event.target)));
   const told = notices.filter(({ kind, other }) =>
     kind === 'remove_card' ? other && showsBlockOf(other as UserId) : kind !== 'reload',
   );

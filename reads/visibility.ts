@@ -112,3 +112,14 @@ export function sharesCard({ user_id, visibility }: Profile, state: PairState, v
   if (visibility === 'paused') return state.match !== undefined || (likesViewer && viewerSeesLikers);
   return true;
 }
+
+/**
+ * Those whose profile was removed, which is how many apps delete an account. Without a standing match they look gone too.
+ * Where there are regions it says nothing, since the card of someone who lives elsewhere is removed in the same way.
+ */
+export async function removedAmong(
+  { profiles, settings }: Pick<ReadSide, 'profiles' | 'settings'>,
+  users: readonly UserId[],
+): Promise<Set<UserId>> {
+  return settings.region || users.length === 0 ? new Set() : (await profiles.live()).removedAmong(users);
+}

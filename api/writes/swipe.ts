@@ -2,9 +2,10 @@ import type { Editions } from '../../projections/core/editions.ts';
 import { dayMs } from '../../projections/limits.ts';
 import type { Profiles } from '../../projections/profiles/profiles.ts';
 import { isUnderAge } from '../../projections/profiles/stored-profile.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
 import { loadStoredProfiles } from '../../reads/cards.ts';
-import { isSevered, pairStates, showable } from '../../reads/visibility.ts';
+import { isSevered, pairStates, removedAmong, showable } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { isLike, latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -56,7 +57,7 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   if (turn.isInDoubt) await Promise.all([actor, target].map((user) => services.doubts.resolve(user)));
   const earlier = (await (await stores.seen.live()).hashes.between([[actor, target]]))[0]!;
   const standing = turn.afterFailure ? [] : standingSwipes(actor, earlier);
-  if (repeats(type, standing, services) && !isSevered((await pairStates(stores.shards, actor, [target]))[0]!)) {
+  if (repeats(type, standing, services) && !(await isOutOfReach(stores, actor, target))) {
     throw new Problem(400, 'duplicate_swipe', 'This swipe has been made already.');
   }
   turn.beginWrite();
@@ -71,6 +72,19 @@ async function recordSwipe(services: Services, given: Swipe, turn: Turn): Promis
   const earliestMs = atMs - Math.ceil(performance.now() - startMs);
   // An older match was made by a like that Redis no longer holds exactly, or else by the attempt that failed.
   return state.match.atMs >= earliestMs || turn.afterFailure ? state.match.id : null;
+}
+
+/** A repeat on such a person gets the plain answer, or it would tell a block from a deleted account. */
+async function isOutOfReach(
+  stores: Pick<ReadSide, 'shards' | 'profiles' | 'settings'>,
+  user: UserId,
+  other: UserId,
+): Promise<boolean> {
+  const [[state], removed] = await Promise.all([
+    pairStates(stores.shards, user, [other]),
+    removedAmong(stores, [other]),
+  ]);
+  return isSevered(state!) || (removed.has(other) && !state!.match);
 }
 
 /** For a match whose pair has just been checked on the primary. */

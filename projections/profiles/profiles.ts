@@ -95,6 +95,14 @@ export class Profiles implements Model {
     return writeDueRecords(eventLog, this.storage, (users) => this.load(users));
   }
 
+  async removedAmong(users: readonly UserId[]): Promise<Set<UserId>> {
+    const rows = await this.storage.read<{ user_id: UserId }>(
+      'select user_id from $table where user_id = any ($1) and profile is null and version > $2',
+      [users, noVersion],
+    );
+    return new Set(rows.map(({ user_id }) => user_id));
+  }
+
   async underAgeAmong(users: readonly UserId[]): Promise<Set<UserId>> {
     const rows = await this.storage.read<{ user_id: UserId }>(
       `select user_id from $table where user_id = any ($1) and under_age >= coalesce(basis, '')`,

@@ -113,6 +113,7 @@ describe.each([
     views.push(
       await viewAfter((other, user) => other.block(user.id)),
       await viewAfter((other) => other.delete('/users/me')),
+      await viewAfter((other) => world.publishRaw('profile-events', { key: Buffer.from(other.id), value: null })),
     );
   });
 
@@ -120,6 +121,14 @@ describe.each([
     '%s',
     (name) => {
       expect(views[0][name]).toBe(views[1][name]);
+    },
+  );
+
+  // A match outlasts a removed profile.
+  test.each(hasMatched ? [] : ['card', 'export', 'rewind', 'likes', 'second rewind'])(
+    '%s as a removed profile',
+    (name) => {
+      expect(views[0][name]).toBe(views[2][name]);
     },
   );
 });
