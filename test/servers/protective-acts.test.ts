@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import type { Topic } from '../../schemas/topics.ts';
+import { parkedHeader } from '../../stores/kafka/log-record.ts';
 import { block, like, rewind, unblock, unmatch } from '../support/events.ts';
 import { bornFor, idsOf, person } from '../support/feed-world.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
@@ -284,6 +285,14 @@ test("a file's rewind and like in one second keep their match, and importing it 
     await api.caughtUp();
     expect((await announced(world)).filter((line) => line.startsWith('fa '))).toEqual(['fa fb 1 match_created']);
   }
+});
+
+test('what the log reader has parked is a dead letter with its reason, and removes nothing', async () => {
+  const user = api.newUser();
+  await user.putProfile();
+  await send('profile-events', { key: Buffer.from(user.id), value: null, headers: { [parkedHeader]: 'too large' } });
+  expect(String((await world.records('dead-letters')).at(-1).header('requite.reason'))).toBe('too large');
+  expect((await user.get('/users/me')).status).toBe(200);
 });
 
 test('after all that, the stores agree with the log', async () => {

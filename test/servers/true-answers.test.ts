@@ -53,6 +53,18 @@ describe('with two instances', () => {
     },
   );
 
+  test('a like that the producer had to send twice is answered with its match', async () => {
+    const ana = api.newUser();
+    const ben = api.newUser();
+    await ben.like(ana.id);
+    const { write } = EventWriter.prototype;
+    const spy = vi.spyOn(EventWriter.prototype, 'write').mockImplementationOnce(async function (event) {
+      await write.call(this, event).then(api.caughtUp);
+      return write.call(this, event);
+    });
+    expect((await ana.like(ben.id).finally(() => spy.mockRestore())).body.match).toMatchObject({ matched: true });
+  });
+
   test('a misspelt visibility is refused, with the right name', async () => {
     const user = api.newUser();
     expect(await user.putProfile('x', { visiblity: 'paused' })).toMatchObject({
