@@ -45,17 +45,22 @@ export function onFinished(cleanUp: CleanUp) {
   else onTestFinished(cleanUp);
 }
 
-/** `variables` override the shared servers' settings. An empty string unsets one. */
-export async function newWorld(variables: Record<string, string> = {}) {
-  const env: Record<string, string> = {
+/** The shared servers' settings, for a new namespace whose name starts with `prefix`. */
+export function newNamespaceEnv(prefix: string, variables: Record<string, string>): Record<string, string> {
+  return {
     ...inject('servers'),
-    REQUITE_NAMESPACE: `test${randomBytes(5).toString('hex')}`,
+    REQUITE_NAMESPACE: `${prefix}${randomBytes(5).toString('hex')}`,
     REQUITE_PARTITIONS: '3',
     REQUITE_PORT: '0',
     REQUITE_READ_TIMEOUT_MS: '15000', // The machine may be busy with other tests.
     REQUITE_KAFKA_SESSION_TIMEOUT_MS: '3000',
     ...variables,
   };
+}
+
+/** `variables` override the shared servers' settings. An empty string unsets one. */
+export async function newWorld(variables: Record<string, string> = {}) {
+  const env = newNamespaceEnv('test', variables);
   const settings = settingsFromEnv(env);
   const connections = new Connections(settings, silentLog);
   const cleanUps: (() => unknown)[] = [];

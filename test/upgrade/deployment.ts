@@ -1,9 +1,8 @@
 // One namespace, on which builds of different releases are run as an operator runs them.
-import { randomBytes } from 'node:crypto';
+
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { inject } from 'vitest';
 import { Connections } from '../../engine/connections.ts';
 import { removeNamespace } from '../../engine/remove-namespace.ts';
 import type { Topic } from '../../schemas/topics.ts';
@@ -16,6 +15,7 @@ import { decodeRecords } from '../../streams/codec/decode.ts';
 import { SchemaCache } from '../../streams/codec/schema-cache.ts';
 import { jwtSecret } from '../support/http.ts';
 import { spawnRequite } from '../support/processes.ts';
+import { newNamespaceEnv } from '../support/world.ts';
 
 export type Deployment = ReturnType<typeof newDeployment>;
 export type Service = Awaited<ReturnType<Deployment['start']>>;
@@ -30,17 +30,12 @@ export function entryPoint(root: string, name: string) {
 
 /** It sets nothing up: the first build that runs on it does. */
 export function newDeployment(variables: Record<string, string> = {}) {
-  const env: Record<string, string> = {
-    ...inject('servers'),
-    REQUITE_NAMESPACE: `upgrade${randomBytes(5).toString('hex')}`,
-    REQUITE_PARTITIONS: '3',
-    REQUITE_PORT: '0',
+  const env = newNamespaceEnv('upgrade', {
     REQUITE_JWT_SECRET: jwtSecret,
     REQUITE_REQUESTS_PER_MINUTE: '100000',
-    REQUITE_READ_TIMEOUT_MS: '15000', // The machine may be busy with other tests.
     REQUITE_KAFKA_SESSION_TIMEOUT_MS: '6000',
     ...variables,
-  };
+  });
   const settings = settingsFromEnv(env);
   const connections = new Connections(settings, silentLog);
   const cleanUps: (() => unknown)[] = [];
