@@ -8,6 +8,7 @@ import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
 import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { seededRandom } from '../../stores/random.ts';
+import { originHeader } from '../../streams/codec/origin.ts';
 import { block, erase, like, pass, rewind } from '../support/events.ts';
 import {
   age,
@@ -201,7 +202,8 @@ describe('over HTTP', () => {
   const ping = async (user: string, at: object) => (await call(user, '/users/me/location', at)).status;
   const home = centre({ lat: 10, lng: 10 });
   const watchers = [0, 0.03, 0.11, 0.31].map((north, index) => person(`w${index}`, { lat: 10 + north, lng: 10.02 }));
-  const records = async () => (await world.records('profile-events')).length;
+  // A worker that finds a record outdated adds a copy of the newest, whenever it gets there.
+  const records = async () => (await world.records('profile-events')).filter((one) => !one.header(originHeader)).length;
   const porto = { lat: 41.15, lng: -8.61 };
   const away = { lat: -20, lng: 30 };
 
