@@ -12,11 +12,15 @@ import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { isUserId, type UserId } from '../schemas/user-id.ts';
 import type { Settings } from '../stores/settings.ts';
 import { apiLimits } from './limits.ts';
+import type { Plan } from './plans.ts';
+import { planOf } from './plans.ts';
 import { Problem } from './problems.ts';
 
 export interface Caller {
   user: UserId;
-  premium: boolean;
+  plan: Plan;
+  /** The app's backend is acting as the user. */
+  isService: boolean;
   /** The home region, as of when the token was made. */
   region: string | undefined;
   expiresAtMs: number;
@@ -39,16 +43,20 @@ const keyAlgorithms = [
 // With any other resolution, the cache reuses a reading of the clock until a timer fires, which load puts off.
 const cacheOptions = { max: apiLimits.tokensCached, ttl: apiLimits.tokenCacheMs, ttlResolution: 0 };
 
-const refused = (detail: string): Problem => new Problem(401, 'unauthorized', detail, { 'www-authenticate': 'Bearer' });
+export const refused = (detail: string): Problem =>
+  new Problem(401, 'unauthorized', detail, { 'www-authenticate': 'Bearer' });
 
-/** Tells who a request is from, by its `Authorization` header. */
+/** Tells whose token an `Authorization` header holds. */
 export class Authenticator {
+  readonly #settings: Settings;
   readonly #verify: (token: string) => Promise<{ payload: JWTPayload }>;
   /** A client sends the same token with every request, and checking it costs more than most of them. */
   readonly #known = new LRUCache<string, Caller>(cacheOptions);
 
-  constructor({ jwtSecret, jwksUrl, jwtIssuer, jwtAudience, readTimeoutMs }: Settings) {
-    const options: JWTVerifyOptions = { issuer: jwtIssuer, audience: jwtAudience, requiredClaims: ['exp', 'sub'] };
+  constructor(settings: Settings) {
+    const { jwtSecret, jwksUrl, jwtIssuer, jwtAudience, readTimeoutMs } = settings;
+    this.#settings = settings;
+    const options: JWTVerifyOptions = { issuer: jwtIssuer, audience: jwtAudience, requiredClaims: ['exp'] };
     if (jwksUrl) {
       const keys = createRemoteJWKSet(new URL(jwksUrl), { timeoutDuration: readTimeoutMs, cooldownDuration: 5_000 });
       const keyFor: JWTVerifyGetKey = (...args) => keys(...args).catch(blameKeyServer);
@@ -56,10 +64,12 @@ export class Authenticator {
     } else if (jwtSecret) {
       const secret = Buffer.from(jwtSecret);
       this.#verify = (token) => jwtVerify(token, secret, { ...options, algorithms: secretAlgorithms });
+    } else if (settings.serviceKeys) {
+      this.#verify = () => Promise.reject(new Error('this API takes service keys only'));
     } else {
       throw new RequiteError(
         'BAD_SETTING',
-        'The API needs REQUITE_JWT_SECRET or REQUITE_JWKS_URL. There is no default.',
+        'The API needs REQUITE_JWT_SECRET or REQUITE_JWKS_URL, or else REQUITE_SERVICE_KEYS. There is no default.',
       );
     }
   }
@@ -67,18 +77,42 @@ export class Authenticator {
   async callerOf(authorization: string | undefined): Promise<Caller> {
     const known = this.#known.get(authorization ?? '');
     if (known && Date.now() < known.expiresAtMs) return known;
-    const token = /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
+    const token = bearerOf(authorization);
     if (!token) throw refused('Send a token, as "Authorization: Bearer TOKEN".');
     const { payload } = await this.#verify(token).catch((error) => {
       throw error instanceof RequiteError ? error : refused(`The token is not valid: ${messageOf(error)}.`);
     });
-    const user = Number.isSafeInteger(payload.sub) ? String(payload.sub) : payload.sub;
-    if (!isUserId(user)) throw refused("The token's sub is not a user id.");
-    const region = typeof payload.region === 'string' ? payload.region : undefined;
-    const caller = { user, premium: payload.premium === true, region, expiresAtMs: payload.exp! * 1000 };
+    const caller = callerIn(payload, this.#settings);
     this.#known.set(authorization!, caller);
     return caller;
   }
+}
+
+export function bearerOf(authorization: string | undefined): string | undefined {
+  return /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
+}
+
+function callerIn(payload: JWTPayload, settings: Settings): Caller {
+  const textAt = (path: string): string | undefined => {
+    const claim = claimAt(payload, path);
+    return typeof claim === 'string' || Number.isSafeInteger(claim) ? String(claim) : undefined;
+  };
+  const user = textAt(settings.jwtUserClaim);
+  if (!isUserId(user)) throw refused(`The token's ${settings.jwtUserClaim} is not a user id.`);
+  const plan = planOf(settings, textAt(settings.jwtPlanClaim), claimAt(payload, settings.jwtPremiumClaim) === true);
+  return { user, plan, isService: false, region: textAt(settings.jwtRegionClaim), expiresAtMs: payload.exp! * 1000 };
+}
+
+/** A dot leads into an object, unless it is part of a key: Auth0's claims are named by URLs, which may hold objects. */
+function claimAt(claims: unknown, path: string): unknown {
+  if (typeof claims !== 'object' || claims === null) return undefined;
+  const entries = new Map(Object.entries(claims));
+  if (entries.has(path)) return entries.get(path);
+  for (const [key, inner] of entries) {
+    const found = path.startsWith(`${key}.`) ? claimAt(inner, path.slice(key.length + 1)) : undefined;
+    if (found !== undefined) return found;
+  }
+  return undefined;
 }
 
 /** A key server that is down must not sign users out. */
@@ -88,10 +122,18 @@ function blameKeyServer(cause: unknown): never {
   throw new RequiteError('UNAVAILABLE', `The JWKS is unavailable: ${messageOf(cause)}`, { cause });
 }
 
+/** Each of the claims `plan`, `premium` and `region` goes where the settings look for it. */
 export function signToken(settings: Settings, user: UserId, seconds: number, claims: JWTPayload = {}): Promise<string> {
   const { jwtSecret, jwtIssuer: iss, jwtAudience: aud } = settings;
   if (!jwtSecret) throw new RequiteError('BAD_SETTING', 'Making a token needs REQUITE_JWT_SECRET.');
-  return new SignJWT({ ...claims, sub: user, iss, aud })
+  const { plan, premium, region, ...others } = claims;
+  const placed = {
+    [settings.jwtUserClaim]: user,
+    [settings.jwtPlanClaim]: plan,
+    [settings.jwtPremiumClaim]: premium,
+    [settings.jwtRegionClaim]: region,
+  };
+  return new SignJWT({ ...others, sub: user, ...placed, iss, aud })
     .setProtectedHeader({ alg: 'HS256', typ: 'JWT' })
     .setExpirationTime(`${seconds} s`)
     .sign(Buffer.from(jwtSecret));

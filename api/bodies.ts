@@ -9,13 +9,17 @@ export function readJsonBodies(app: App): void {
   // No route takes QUERY. Fastify would ask for its body first, and answer 400 in place of 405.
   app.addHttpMethod('QUERY', { hasBody: false, overrideExisting: true });
   app.removeAllContentTypeParsers();
-  app.addContentTypeParser('application/json', { parseAs: 'buffer' }, async (_: unknown, body: Buffer) => {
-    try {
-      return body.length === 0 ? undefined : decodeJson(body);
-    } catch {
-      throw badEvent('The body is not a JSON object.');
-    }
-  });
+  app.addContentTypeParser(
+    ['application/json', 'application/merge-patch+json'],
+    { parseAs: 'buffer' },
+    async (_: unknown, body: Buffer) => {
+      try {
+        return body.length === 0 ? undefined : decodeJson(body);
+      } catch {
+        throw badEvent('The body is not a JSON object.');
+      }
+    },
+  );
   // Some clients label every POST as a form, also one with no body.
   app.addContentTypeParser('*', { parseAs: 'buffer' }, async (_: unknown, body: Buffer) => {
     if (body.length > 0) throw new Problem(415, 'bad_request', 'Send the body as application/json.');

@@ -1,6 +1,10 @@
 /** The bounds of the HTTP API. */
 export const apiLimits = {
   bodyBytes: 512 * 1024, // Holds the largest valid profile, even with every character escaped.
+  batchBodyBytes: 16 * 1024 * 1024, // For a batch of events: 16 KB each, which is a long profile.
+  eventsPerBatch: 1_000,
+  reportsPerHour: 100, // For each user.
+  shortSecretBytes: 32,
   requestTimeoutMs: 30_000, // For the client to send its request.
   tokensCached: 50_000,
   tokenCacheMs: 60_000, // How long a token outlives its key's removal from the JWKS.

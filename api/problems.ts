@@ -72,9 +72,13 @@ export function problems(own: Record<number, string> = {}): object {
   );
 }
 
-/** What any route that takes a body or changes something can also answer. */
+/** What any route that takes a body can also answer. */
+export const bodyProblems = { 413: 'The body is too large.', 415: 'The body is not JSON.' };
+
+/** The same for a user's write that protects them. */
+export const protectiveWriteProblems = { ...bodyProblems, 410: 'The user was erased.' };
+
 export const writeProblems = {
-  410: 'The user was erased.',
-  413: 'The body is too large.',
-  415: 'The body is not JSON.',
+  ...protectiveWriteProblems,
+  403: 'The user is banned or under age, or may not do this.',
 };

@@ -9,6 +9,7 @@ import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { pairStore } from '../streams/matcher/pair-store.ts';
 import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { buildApp } from './app.ts';
+import { apiLimits } from './limits.ts';
 import { NoticeHub } from './live/notice-hub.ts';
 import { openRegions } from './regions/regions.ts';
 import { Attempts } from './writes/attempts.ts';
@@ -24,8 +25,11 @@ export interface ApiServer {
 /** It opens connections of its own to PostgreSQL and Redis, which give up sooner than a worker's. */
 export async function startApi(settings: Settings, eventLog: EventLog, outboxWakeups: Wakeups): Promise<ApiServer> {
   const { admin, schemas, log } = eventLog;
-  if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < 32) {
+  if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < apiLimits.shortSecretBytes) {
     log.warn({}, 'REQUITE_JWT_SECRET is short enough to guess. Use at least 32 random bytes.');
+  }
+  if (settings.serviceKeys?.some((key) => key.length < apiLimits.shortSecretBytes)) {
+    log.warn({}, 'A key in REQUITE_SERVICE_KEYS is short enough to guess. Use at least 32 random characters.');
   }
   await loadRanker(settings); // A wrong setting fails the start, not the first feed.
   const stores = openReadSide(settings);

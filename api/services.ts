@@ -44,5 +44,9 @@ declare module 'fastify' {
   interface FastifyContextConfig {
     /** A write that an erased user may still make. */
     openToErased?: boolean;
+    /** A write that someone banned or under age may still make. */
+    openToRestricted?: boolean;
+    /** Whether a body could lift a hold for age, and so is taken from someone under one. */
+    correctsAge?(body: unknown): boolean;
   }
 }

@@ -23,6 +23,7 @@ const commands: Record<string, () => Promise<Command>> = {
   reconcile: async () => (await import('./commands/reconcile.ts')).reconcileCommand(),
   rebuild: async () => (await import('./commands/rebuild.ts')).rebuildCommand(),
   dlq: async () => (await import('./commands/dlq.ts')).dlqCommand(),
+  webhooks: async () => (await import('./commands/webhooks.ts')).webhooksCommand(),
   migrate: async () => (await import('./commands/migrate.ts')).migrateCommand(),
   doctor: async () => (await import('./commands/doctor.ts')).doctorCommand(),
   geoshards: async () => (await import('./commands/geoshards.ts')).geoshardsCommand(),

@@ -64,3 +64,7 @@ export function terminalLog({ logLevel }: Settings): Log {
   };
   return { debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error') };
 }
+
+/** Text from outside could hold a terminal's control codes. */
+export const inert = (text: string): string =>
+  text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);

@@ -81,3 +81,14 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "More than 1% of requests to {{ $labels.route }} take over 1 s."
+      - alert: RequiteWebhooksLate
+        expr: max by (job) (requite_webhook_lag_seconds) > 300
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Webhooks are not being delivered. `requite status` gives the receiver's answer.
+      - alert: RequiteWebhooksFailed
+        expr: max by (job) (delta(requite_webhooks_failed[30m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Webhooks have failed for good. Run `requite webhooks list`.

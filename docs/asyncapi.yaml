@@ -32,6 +32,9 @@ channels:
     messages:
       block: { $ref: "#/components/messages/block" }
       erase: { $ref: "#/components/messages/erase" }
+      ban: { $ref: "#/components/messages/ban" }
+      report: { $ref: "#/components/messages/report" }
+      reportResolved: { $ref: "#/components/messages/reportResolved" }
     bindings: *whole-history
   profiles:
     address: profile-events
@@ -82,6 +85,7 @@ components:
           liked: { type: boolean, description: May stand for `type`. }
           swiper_id: { $ref: "#/components/schemas/givenUserId" }
           swipee_id: { $ref: "#/components/schemas/givenUserId" }
+          note: { type: string, maxLength: 500, description: Only on a like. A longer one is cut. }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
       examples:
@@ -136,6 +140,60 @@ components:
         - name: erase
           payload: { type: erase, target_id: cho }
 
+    ban:
+      summary: Hides a user from everyone, or lifts that. It ends no match.
+      bindings: *keyed-by-target
+      headers: *redriven
+      payload:
+        type: object
+        required: [type, target_id]
+        properties:
+          type: { enum: [ban, unban] }
+          target_id: { $ref: "#/components/schemas/givenUserId" }
+          reason: { type: string, maxLength: 1000, description: Only on `ban`. A longer one is cut. }
+          event_id: { $ref: "#/components/schemas/givenEventId" }
+          occurred_at: { $ref: "#/components/schemas/givenTime" }
+      examples:
+        - name: ban
+          payload: { type: ban, target_id: ben, reason: scams }
+
+    report:
+      summary: One user reports another to the moderators.
+      bindings: *keyed-by-target
+      headers: *redriven
+      payload:
+        type: object
+        required: [type, actor_id, target_id, reason]
+        properties:
+          type: { const: report }
+          actor_id: { $ref: "#/components/schemas/givenUserId" }
+          target_id: { $ref: "#/components/schemas/givenUserId" }
+          reason: { type: string, minLength: 1, maxLength: 1000, description: A longer one is cut. }
+          text: { type: string, maxLength: 5000, description: A longer one is cut. }
+          event_id: { $ref: "#/components/schemas/givenEventId" }
+          occurred_at: { $ref: "#/components/schemas/givenTime" }
+      examples:
+        - name: report
+          payload: { type: report, actor_id: ana, target_id: ben, reason: harassment }
+
+    reportResolved:
+      summary: Takes a report off the queue.
+      bindings: *keyed-by-target
+      headers: *redriven
+      payload:
+        type: object
+        required: [type, target_id, report_id]
+        properties:
+          type: { const: report_resolved }
+          target_id: { $ref: "#/components/schemas/givenUserId" }
+          report_id: { type: string, description: As the queue or the webhook gave it. }
+          resolution: { type: string, maxLength: 1000 }
+          event_id: { $ref: "#/components/schemas/givenEventId" }
+          occurred_at: { $ref: "#/components/schemas/givenTime" }
+      examples:
+        - name: reportResolved
+          payload: { type: report_resolved, target_id: ben, report_id: 3f0c9a52-61d7-8e04-b5a3-7c92d1e8f046 }
+
     profile:
       summary: A user's whole profile.
       bindings:
@@ -172,6 +230,11 @@ components:
               lat: { type: number, minimum: -90, maximum: 90 }
               lng: { type: number, minimum: -180, maximum: 180 }
           visibility: { enum: [visible, paused, incognito], default: visible }
+          attributes:
+            type: object
+            maxProperties: 200
+            description: The app's own fields. What is beyond the limits, or of another type, is passed over.
+            additionalProperties: { type: [number, boolean, string, array], items: { type: string } }
           home_region: { $ref: "#/components/schemas/region" }
           home_since: { type: string, description: When the home moved there. ISO 8601. }
           visiting: { $ref: "#/components/schemas/region" }

@@ -4,6 +4,7 @@ import type { AdminServer, AdminSources } from '../api/admin/server.ts';
 import type { ApiServer } from '../api/server.ts';
 import { allProjections } from '../projections/all.ts';
 import { knownVersions } from '../projections/core/editions.ts';
+import { appConfigOf } from '../stores/config-file.ts';
 import { limits } from '../stores/limits.ts';
 import { type Log, silentLog } from '../stores/log.ts';
 import { type Build, isNotSetUp, type Process } from '../stores/postgres/processes.ts';
@@ -14,6 +15,7 @@ import { caughtUp } from '../streams/caught-up.ts';
 import { sendHeartbeats } from '../streams/consumer/heartbeat.ts';
 import { supervise, WorkerHealth } from '../streams/consumer/worker.ts';
 import type { Status } from '../streams/status.ts';
+import { fixStartingPoints } from '../webhooks/positions.ts';
 import { Connections } from './connections.ts';
 import { allRoles, listedOf, needsRedis, parseRoles, type Role, trackedOf } from './roles.ts';
 import { reportToOtherShards, reportToRedis } from './same-stores/presence.ts';
@@ -109,18 +111,27 @@ async function start(settings: Settings, options: EngineOptions, playground: boo
 }
 
 function defaultRoles(settings: Settings, log: Log): Role[] {
-  if (settings.jwtSecret || settings.jwksUrl) return [...allRoles];
+  if (settings.jwtSecret || settings.jwksUrl || settings.serviceKeys) return [...allRoles];
   log.warn({}, 'The API is not started, since neither REQUITE_JWT_SECRET nor REQUITE_JWKS_URL is set.');
   return allRoles.filter((role) => role !== 'api');
 }
 
 async function setUp(connections: Connections, roles: Role[]): Promise<ApiServer | undefined> {
-  if (roles.includes('projections') || roles.includes('api')) required(connections.settings, 'redisUrl');
+  const { settings, admin, db } = connections;
+  if (
+    needsRedis(
+      roles.filter((role) => role !== 'regions'),
+      settings,
+    )
+  )
+    required(settings, 'redisUrl');
+  appConfigOf(settings); // A wrong file fails the start, whichever roles read it.
   await connections.prepare();
+  if (roles.includes('webhooks')) await fixStartingPoints(admin, db);
   if (!roles.includes('api')) return undefined;
   // Loaded late: a process that only runs workers is spared the HTTP server's memory.
   const { startApi } = await import('../api/server.ts');
-  return startApi(connections.settings, connections.eventLog, connections.outboxWakeups);
+  return startApi(settings, connections.eventLog, connections.outboxWakeups);
 }
 
 function reportToDatabases(

@@ -4,10 +4,11 @@ import { RequiteError } from '../schemas/errors.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
+import { webhookPositions } from '../webhooks/positions.ts';
 import type { Connections } from './connections.ts';
 
 /** In the order in which one feeds the next. */
-export const allRoles = ['matcher', 'relay', 'projections', 'regions', 'reconciler', 'api'] as const;
+export const allRoles = ['matcher', 'relay', 'projections', 'regions', 'webhooks', 'reconciler', 'api'] as const;
 export type Role = (typeof allRoles)[number];
 
 /** No names means all roles. */
@@ -17,8 +18,14 @@ export function parseRoles(names: readonly string[]): Role[] {
   throw new RequiteError('BAD_ARGUMENT', `There is no role named ${unknown}. The roles are ${allRoles.join(', ')}.`);
 }
 
-export function needsRedis(roles: Role[], { region }: Settings): boolean {
-  return roles.includes('projections') || roles.includes('api') || (roles.includes('regions') && Boolean(region));
+export function needsRedis(roles: Role[], { region, webhookUrl }: Settings): boolean {
+  const readers: Role[] = [
+    'projections',
+    'api',
+    ...(region ? ['regions' as const] : []),
+    ...(webhookUrl ? ['webhooks' as const] : []),
+  ];
+  return readers.some((role) => roles.includes(role));
 }
 
 type Stores = Pick<Connections, 'settings' | 'shards' | 'db' | 'readSide'>;
@@ -39,5 +46,6 @@ export function trackedOf({ settings, shards, db, readSide }: Stores, roles: Rol
     ...(roles.includes('relay') ? ['relay' as const] : []),
     ...(roles.includes('projections') ? readSide.projections.map(({ position }) => position) : []),
     ...(roles.includes('regions') ? regionSenders(settings, db) : []),
+    ...(roles.includes('webhooks') ? webhookPositions(settings, db) : []),
   ];
 }

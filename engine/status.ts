@@ -9,8 +9,10 @@ import type { Shards } from '../stores/postgres/shards/shards.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import type { WorkerState } from '../streams/consumer/worker.ts';
 import { phaseOf, worstPhase } from '../streams/matcher/phase.ts';
-import type { Status, WorkerStatus } from '../streams/status.ts';
+import type { Status, WebhookStatus, WorkerStatus } from '../streams/status.ts';
+import { readWebhookStatus } from '../webhooks/failures.ts';
 import type { Connections } from './connections.ts';
+import { countOf } from './format.ts';
 
 interface Heartbeat {
   name: string;
@@ -49,7 +51,10 @@ export async function readStatus(
     replicaLagBytes: await replicaLag(db, shards.replicas[number]),
   }));
   const lags = members.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
+  const queue = await readWebhookStatus(shards.primary(0));
+  const hasWebhooks = admin.settings.webhookUrl !== undefined || queue.waiting + queue.failed > 0;
   const status = {
+    ...(hasWebhooks && { webhooks: queue }),
     phase: worstPhase(map.serving.map((number) => members[number]!.phase)),
     workers: statuses,
     shards: members,
@@ -58,6 +63,7 @@ export async function readStatus(
   const warnings = [
     ...storeWarnings(status, shards, map),
     ...workerWarnings(statuses),
+    ...webhookWarnings(queue),
     ...(await upgradeWarnings(readSide.projections)),
   ];
   return { ...status, warnings };
@@ -129,5 +135,14 @@ async function upgradeWarnings(projections: readonly Editions[]): Promise<string
     const next = isBuilding ? 'is being built beside it' : 'will be built once every running process knows it';
     warnings.push(`${name} is stored in version ${live.version}. Version ${version} ${next}.`);
   }
+  return warnings;
+}
+
+function webhookWarnings({ retrying, failed, lagSeconds, error }: WebhookStatus): string[] {
+  const warnings: string[] = [];
+  if (retrying > 0) warnings.push(`${countOf(retrying, 'webhook')} will be tried again: ${error}.`);
+  if (lagSeconds > limits.webhookLagWarningSeconds)
+    warnings.push(`The oldest webhook has waited for ${Math.round(lagSeconds / 60)} minutes.`);
+  if (failed > 0) warnings.push(`${countOf(failed, 'webhook')} failed for good. See \`requite webhooks list\`.`);
   return warnings;
 }

@@ -16,6 +16,8 @@ import { Fence } from '../streams/matcher/fence.ts';
 import { matcher } from '../streams/matcher/matcher.ts';
 import { pairStore } from '../streams/matcher/pair-store.ts';
 import { relay } from '../streams/relay/relay.ts';
+import { pruneWebhooks } from '../webhooks/queue.ts';
+import { webhookWorkers } from '../webhooks/workers.ts';
 import type { Connections } from './connections.ts';
 import type { Role } from './roles.ts';
 
@@ -26,6 +28,7 @@ const workersByRole: Record<Role, (connections: Connections) => Worker[]> = {
   relay: ({ shards, eventLog, outboxWakeups }) => [relay(shards, eventLog, outboxWakeups)],
   projections: ({ eventLog, readSide }) => projectionWorkers(eventLog, readSide),
   regions: ({ eventLog, readSide }) => regionWorkers(eventLog, readSide),
+  webhooks: ({ eventLog, readSide }) => webhookWorkers(eventLog, readSide),
   reconciler: (connections) => [
     reconciler(connections.eventLog, matcherTablesOf(connections), connections.settings.reconcileEveryMs),
   ],
@@ -51,7 +54,10 @@ function projectionWorkers(eventLog: EventLog, readSide: ReadSide): Worker[] {
     projectionConsumer(editions, readSide.erased, eventLog, mustWait),
   );
   // Upgrades share the sweeper's election, since a group of their own would need new rights on the brokers.
-  const maintain = (term: Assignment): Promise<void> =>
-    together(term, [runSweeper, runUpgrader], (run, shared) => run(readSide, eventLog, shared));
+  const chores = [
+    (term: Assignment) => runSweeper(readSide, eventLog, term, () => pruneWebhooks(readSide.db)),
+    (term: Assignment) => runUpgrader(readSide, eventLog, term),
+  ];
+  const maintain = (term: Assignment): Promise<void> => together(term, chores, (run, shared) => run(shared));
   return [...consumers.map((consumer) => consumerWorker(eventLog, consumer)), electedWorker('sweeper', maintain)];
 }

@@ -27,4 +27,6 @@ export const projectionLimits = {
 
   reviewBlockers: 3, // More than this many in a day puts someone on the review list.
   reviewDays: 30,
+  reviewRows: 1_000,
+  reportOutlivesErasureDays: 30,
 } as const;

@@ -18,17 +18,20 @@ import type { ReadSide } from './read-side.ts';
 
 type SweptStores = Pick<ReadSide, 'shards' | 'db' | 'redis' | 'editionTable' | 'projections' | 'profiles'>;
 
-/** For as long as it leads, purges erased users from every store, and applies the limits of age. */
+/** For as long as it leads, purges erased users from every store, and applies the limits of age. `prune` does the same for stores above this layer. */
 export async function runSweeper(
   stores: SweptStores,
   eventLog: EventLog,
   { signal, progress }: Assignment,
+  prune: () => Promise<void>,
 ): Promise<void> {
   const alive = setInterval(() => progress(0), projectionLimits.sweepCheckMs); // A sweep may take hours.
   try {
     while (!signal.aborted) {
       const startMs = performance.now();
-      await sweepIfDue(stores, eventLog, signal).catch((error) => (signal.aborted ? undefined : Promise.reject(error)));
+      await sweepIfDue(stores, eventLog, prune, signal).catch((error) =>
+        signal.aborted ? undefined : Promise.reject(error),
+      );
       progress(0);
       // A sweep reads everything, so it gets a tenth of the time at most.
       await sleep(Math.max(projectionLimits.sweepCheckMs, (performance.now() - startMs) * 9), signal);
@@ -38,14 +41,21 @@ export async function runSweeper(
   }
 }
 
-async function sweepIfDue(stores: SweptStores, eventLog: EventLog, signal: AbortSignal): Promise<void> {
+async function sweepIfDue(
+  stores: SweptStores,
+  eventLog: EventLog,
+  prune: () => Promise<void>,
+  signal: AbortSignal,
+): Promise<void> {
   const erased = await usersToPurge(stores);
+  if (erased.length > 0) await prune();
   if (erased.length > 0 && (await dropUnknownEditions(stores)) && (await dropAbandonedEditions(stores, signal)))
     await purge(stores, eventLog, erased, signal);
   const { swept_at_ms: sweptAtMs } = await readCheckpoints(stores.db, 'sweeper');
   if (Date.now() - (sweptAtMs ?? 0) < projectionLimits.sweepEveryMs) return;
   // A new database has its stores to fill first.
   if (sweptAtMs) await sweep(stores, [], Date.now(), signal);
+  await prune();
   await moveCheckpoints(stores.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
 }
 

@@ -3,12 +3,16 @@ import type { Profiles } from '../projections/profiles/profiles.ts';
 import { type StoredProfile, withPauseHeld } from '../projections/profiles/stored-profile.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
-import type { Profile } from '../schemas/events.ts';
+import { shownAttributes } from '../schemas/attributes.ts';
+import type { Attributes, Profile } from '../schemas/events.ts';
 import { cardFieldsOf } from '../schemas/profile.ts';
 import type { CardFields } from '../schemas/profile-fields.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import { appConfigOf } from '../stores/config-file.ts';
 import { gathered, onePer } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
+import type { Settings } from '../stores/settings.ts';
+import type { VisibilityStores } from './visibility.ts';
 import { sharesCard, showable } from './visibility.ts';
 
 /** What others see of a user. Without a profile it holds only the id. */
@@ -16,11 +20,22 @@ export interface Card extends Partial<CardFields> {
   id: string;
   age?: number;
   gender?: string;
+  /** Those that the config file declares. */
+  attributes?: Attributes;
 }
 
-export function cardOf(id: UserId, profile: Profile | undefined): Card {
+export type CardStores = VisibilityStores & Pick<ReadSide, 'settings'>;
+
+export function cardOf(id: UserId, profile: Profile | undefined, settings: Settings): Card {
   if (!profile) return { id };
-  return { id, ...cardFieldsOf(profile), age: ageOn(profile.birth_date, Date.now()), gender: profile.gender };
+  const age = ageOn(profile.birth_date, Date.now());
+  return {
+    id,
+    ...cardFieldsOf(profile),
+    age,
+    gender: profile.gender,
+    ...shownAttributes(profile, appConfigOf(settings).attributes),
+  };
 }
 
 const loaderOf = onePer((profiles: Editions<Profiles>) =>
@@ -51,7 +66,7 @@ export async function loadProfiles(
 
 /** Null alike for someone blocked, erased, unknown or hidden from this viewer. */
 export async function cardFor(
-  stores: Pick<ReadSide, 'profiles' | 'blocks' | 'shards'>,
+  stores: CardStores,
   viewer: UserId,
   user: UserId,
   { premium = false } = {},
@@ -62,5 +77,5 @@ export async function cardFor(
   if (!state) return null;
   // For someone with no profile, a mere like must not change the answer, or it would tell who likes the viewer.
   if (!profile) return state.match ? { id: user } : null;
-  return viewer === user || sharesCard(profile, state, premium) ? cardOf(user, profile) : null;
+  return viewer === user || sharesCard(profile, state, premium) ? cardOf(user, profile, stores.settings) : null;
 }

@@ -5,10 +5,12 @@ import type { Profiles } from '../projections/profiles/profiles.ts';
 import type { StoredProfile } from '../projections/profiles/stored-profile.ts';
 import { hasCode } from '../schemas/errors.ts';
 import type { HoldReason } from '../schemas/holds.ts';
+import { standingBan } from '../schemas/pair-rule.ts';
 import { originOfVersion } from '../schemas/profile-version.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { hasEventsBy } from '../streams/matcher/pair-events.ts';
+import { ownEventsSoFar } from './visibility.ts';
 
 const holdEffects: Record<HoldReason, string> = {
   under_age: 'is hidden from everyone: a profile gave an age under 18',
@@ -22,6 +24,8 @@ export async function notesOn(shards: Shards, profiles: Editions<Profiles>, user
   );
   const notes = rows.filter(({ user_id }) => users.includes(user_id)).flatMap(whyHidden);
   for (const user of users) {
+    const ban = standingBan(user, await ownEventsSoFar(shards, user));
+    if (ban) notes.push(`${user} is hidden from everyone: they were banned at ${new Date(ban.atMs).toISOString()}.`);
     for (const twin of otherCasesOf(user)) {
       const isKnown =
         users.includes(twin) || rows.some(({ user_id }) => user_id === twin) || (await hasEventsBy(shards, twin));

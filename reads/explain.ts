@@ -80,6 +80,8 @@ const otherEffects: Record<PairEventType, (event: PairEvent, before: PairState, 
     return blocks.has(actor) ? 'lifts their own block' : 'no effect: no such block';
   },
   unmatch: (_, { match }) => (match ? 'no effect: it names another match' : 'no effect: no match stands'),
+  ban: () => 'hides them from everyone',
+  unban: () => 'lifts the ban',
   erase: () => 'retires the id for good',
 };
 

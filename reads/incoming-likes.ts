@@ -8,17 +8,18 @@ import { type Like, pairState } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
+import type { CardStores } from './cards.ts';
 import { type Card, cardOf, loadProfiles } from './cards.ts';
 import { cursorOf, newestFirst, type PageOptions, pageOf, partsOf } from './paging.ts';
-import { pairEvents, showable, underAgeCheck, type VisibilityStores } from './visibility.ts';
+import { hasBan, pairEvents, showable, underAgeCheck } from './visibility.ts';
 
 export interface LikePage {
   count: number;
-  likes: { user: Card; super: boolean; when: 'today' | 'this week' | 'earlier' }[];
+  likes: { user: Card; super: boolean; when: 'today' | 'this week' | 'earlier'; note?: string }[];
   next_cursor: string | null;
 }
 
-type LikeStores = VisibilityStores & Pick<ReadSide, 'likes' | 'seen'>;
+type LikeStores = CardStores & Pick<ReadSide, 'likes' | 'seen'>;
 
 export interface WaitingLike extends Like {
   liker: UserId;
@@ -67,7 +68,8 @@ export async function countLikesForFree(
     const hasMatched =
       now.match || before.match || (now.ended.length > before.ended.length && now.ended.at(-1)!.atMs >= dayStartMs);
     const likedAtMs = before.likes.get(liker)?.atMs ?? Number.NEGATIVE_INFINITY;
-    return likedAtMs >= likesShownSinceMs(nowMs) && !hasMatched && !answered.has(liker) && !isUnderAge(liker);
+    const isWithheld = hasBan(now) || isUnderAge(liker);
+    return likedAtMs >= likesShownSinceMs(nowMs) && !hasMatched && !answered.has(liker) && !isWithheld;
   }).length;
 }
 
@@ -85,9 +87,10 @@ export async function listLikes(stores: LikeStores, user: UserId, options: PageO
   return {
     count: waiting.length,
     likes: page.map((like) => ({
-      user: cardOf(like.liker, profiles.get(like.liker)),
+      user: cardOf(like.liker, profiles.get(like.liker), stores.settings),
       super: like.super,
       when: nowMs - like.atMs < dayMs ? 'today' : nowMs - like.atMs < 7 * dayMs ? 'this week' : 'earlier',
+      ...(like.note && { note: like.note }),
     })),
     next_cursor: more && coarseCursor(page.at(-1)!),
   };

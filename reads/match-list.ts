@@ -1,27 +1,41 @@
 import type { MatchRow } from '../projections/matches/matches.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { parseIsoTime } from '../schemas/fields.ts';
+import type { PairState } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import type { CardStores } from './cards.ts';
 import { type Card, cardOf, loadProfiles } from './cards.ts';
 import { cursorOf, type PageOptions, pageSizeOf, partsOf } from './paging.ts';
 import { showable } from './visibility.ts';
 
 export interface MatchPage {
-  matches: { match_id: string; matched_at: string; user: Card }[];
+  matches: ({ match_id: string; matched_at: string; user: Card } & MatchNotes)[];
   next_cursor: string | null;
+}
+
+export interface MatchNotes {
+  /** The one that came with the other's like. */
+  note?: string;
+  own_note?: string;
+}
+
+export function notesOf({ likes }: PairState, user: UserId, other: UserId): MatchNotes {
+  const theirs = likes.get(other)?.note;
+  const own = likes.get(user)?.note;
+  return { ...(theirs && { note: theirs }), ...(own && { own_note: own }) };
 }
 
 const lowestId = '00000000-0000-0000-0000-000000000000';
 
 /** Newest first. The cursor may also be an ISO time, which gives the matches before it. */
 export async function listMatches(
-  stores: Pick<ReadSide, 'matches' | 'profiles' | 'blocks' | 'shards'>,
+  stores: CardStores & Pick<ReadSide, 'matches'>,
   user: UserId,
   options: PageOptions,
 ): Promise<MatchPage> {
   const size = pageSizeOf(options);
   const model = await stores.matches.live();
-  const standing: MatchRow[] = [];
+  const standing: (MatchRow & { notes: MatchNotes })[] = [];
   // A match that has just ended may still be in the projection, so a page can take several reads to fill.
   for (let from = startOf(options.cursor), more = true; more && standing.length <= size; ) {
     const rows = await model.before(user, from.atMs, from.id, size + 1);
@@ -30,7 +44,10 @@ export async function listMatches(
       user,
       rows.map(({ other }) => other),
     );
-    standing.push(...rows.filter(({ other, id }) => allowed.get(other)?.match?.id === id));
+    for (const row of rows) {
+      const state = allowed.get(row.other);
+      if (state?.match?.id === row.id) standing.push({ ...row, notes: notesOf(state, user, row.other) });
+    }
     more = rows.length > size;
     from = rows.at(-1) ?? from;
   }
@@ -40,10 +57,11 @@ export async function listMatches(
     page.map(({ other }) => other),
   );
   return {
-    matches: page.map(({ id, atMs, other }) => ({
+    matches: page.map(({ id, atMs, other, notes }) => ({
       match_id: id,
       matched_at: new Date(atMs).toISOString(),
-      user: cardOf(other, profiles.get(other)),
+      user: cardOf(other, profiles.get(other), stores.settings),
+      ...notes,
     })),
     next_cursor: standing.length > size ? cursorOf(page.at(-1)!.atMs, page.at(-1)!.id) : null,
   };

@@ -2,18 +2,23 @@ import { isBlockOrUnblock } from '../projections/core/event-hashes.ts';
 import { projectionLimits } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
+import { shownAttributes } from '../schemas/attributes.ts';
 import { inOrder } from '../schemas/event-order.ts';
 import type { Profile } from '../schemas/events.ts';
 import { groupByPair, type PairEvent, type PairEventType } from '../schemas/pair-event.ts';
 import type { PairState } from '../schemas/pair-rule.ts';
+import { standingBan } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { inChunks } from '../stores/chunks.ts';
+import { appConfigOf } from '../stores/config-file.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
+import type { Settings } from '../stores/settings.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
+import type { CardStores } from './cards.ts';
 import { loadProfiles } from './cards.ts';
 import { countLikesForFree, waitingLikes } from './incoming-likes.ts';
 import { listMatches } from './match-list.ts';
-import { isGone, pairStates, removedAmong, wasGoneBeforeBlock } from './visibility.ts';
+import { hasBan, isGone, pairStates, removedAmong, underAgeCheck, wasGoneBeforeBlock } from './visibility.ts';
 
 export interface OwnProfile extends Profile {
   age: number;
@@ -22,10 +27,20 @@ export interface OwnProfile extends Profile {
 
 const iso = (ms: number): string => new Date(ms).toISOString();
 
-export async function ownProfile(
-  stores: Pick<ReadSide, 'profiles' | 'signals' | 'erased'>,
-  user: UserId,
-): Promise<OwnProfile | null> {
+type OwnProfileStores = Pick<ReadSide, 'profiles' | 'signals' | 'erased' | 'settings'>;
+
+/** Of the attributes it has the declared ones, so that its owner can send it back as it is. */
+export async function ownProfile(stores: OwnProfileStores, user: UserId): Promise<OwnProfile | null> {
+  const whole = await wholeProfile(stores, user);
+  return whole && withShownAttributes(whole, stores.settings);
+}
+
+export function withShownAttributes<Whole extends Profile>(whole: Whole, settings: Settings): Whole {
+  const { attributes: _, ...rest } = whole;
+  return { ...rest, ...shownAttributes(whole, appConfigOf(settings).attributes) } as Whole;
+}
+
+async function wholeProfile(stores: OwnProfileStores, user: UserId): Promise<OwnProfile | null> {
   const [found, activeMs, erased] = await Promise.all([
     loadProfiles(stores.profiles, [user]),
     stores.signals.live().then((model) => model.lastActiveMs(user)),
@@ -46,6 +61,9 @@ export interface UserExport {
   matches: { match_id: string; matched_at: string; user_id: string }[];
   likes_waiting: number;
   notifications: { type: string; at: string; match_id: string | null }[];
+  /** Those that the user made. */
+  reports: { user_id: string; at: string; reason: string; text: string | null }[];
+  banned_at: string | null;
 }
 
 interface OwnAction {
@@ -53,6 +71,7 @@ interface OwnAction {
   user_id: string;
   at: string;
   reason?: string;
+  note?: string;
 }
 
 /** Where each of the user's own events stands in the export. An erased user has nothing to export. */
@@ -64,17 +83,21 @@ const sections: Record<PairEventType, keyof UserExport | null> = {
   block: 'blocks',
   unblock: 'blocks',
   unmatch: 'unmatches',
+  ban: null,
+  unban: null,
   erase: null,
 };
 
-/** All that the stores hold on a user. Who liked, passed on or blocked them is other people's data, and is left
- * out. So is what they did to someone who has gone, whether by an erasure or by a block.
+/**
+ * All that the stores hold on a user. Who liked, passed on, blocked or reported them is other people's data, and is
+ * left out. So is what they did to someone who has gone, whether by an erasure, a ban or a block.
  */
 export async function exportUser(stores: ReadSide, user: UserId, { premium = false } = {}): Promise<UserExport> {
-  const [audited, stored, recent] = await Promise.all([
+  const [audited, stored, recent, reports] = await Promise.all([
     stores.blocks.live().then(({ audit }) => audit.by(user)),
     eventsBy(stores.shards, user),
     stores.seen.live().then((model) => model.eventsOf(user)),
+    stores.blocks.live().then((model) => model.reports.by(user)),
   ]);
   const own = [...audited, ...stored, ...recent.flat()].filter(({ actor }) => actor === user);
   const notices = await (await stores.inbox.live()).since(user, {}, 2 ** 31);
@@ -87,15 +110,20 @@ export async function exportUser(stores: ReadSide, user: UserId, { premium = fal
   const hasLeft = (other: UserId): boolean =>
     isGone(other, states.get(other)!) || (removed.has(other) && !states.get(other)!.match);
   const shown = own.filter((event) => (isBlockOrUnblock(event) ? showsBlockOf(event.target) : !hasLeft(event.target)));
-  const told = notices.filter(({ kind, other }) =>
-    kind === 'remove_card' ? other && showsBlockOf(other as UserId) : kind !== 'reload',
-  );
+  const isUnderAge = await underAgeCheck(stores.profiles, user, [...states.keys()]);
+  const told = notices.filter(({ kind, other: name }) => {
+    const other = name as UserId | null;
+    if (kind === 'remove_card') return other && showsBlockOf(other);
+    if (kind === 'match') return !other || !(hasBan(states.get(other)!) || isUnderAge(other));
+    return kind !== 'reload';
+  });
+  const ban = standingBan(user, stored);
   const actionsIn = (section: keyof UserExport): OwnAction[] =>
     distinct(shown.filter(({ type }) => sections[type] === section));
   const activeMs = await (await stores.signals.live()).lastActiveMs(user);
   return {
     user_id: user,
-    profile: await ownProfile(stores, user),
+    profile: await wholeProfile(stores, user),
     last_active_at: activeMs ? iso(activeMs) : null,
     swipes: actionsIn('swipes'),
     blocks: actionsIn('blocks'),
@@ -107,6 +135,8 @@ export async function exportUser(stores: ReadSide, user: UserId, { premium = fal
       at: iso(at_ms),
       match_id: match_id ?? null,
     })),
+    reports: reports.map(({ target, at_ms, reason, text }) => ({ user_id: target, at: iso(at_ms), reason, text })),
+    banned_at: ban ? iso(ban.atMs) : null,
   };
 }
 
@@ -119,8 +149,11 @@ async function statesWith(shards: Shards, user: UserId, others: UserId[]): Promi
 }
 
 function distinct(events: PairEvent[]): OwnAction[] {
-  const reasons = new Map(
-    events.flatMap(({ target, id, reason }) => (reason == null ? [] : [[`${target} ${id}`, reason] as const])),
+  // Not every store keeps an event's text.
+  const texts = new Map(
+    events
+      .filter(({ reason, note }) => (reason ?? note) != null)
+      .map((event) => [`${event.type} ${event.target} ${event.id}`, event]),
   );
   return [...groupByPair(events).values()]
     .flatMap(inOrder)
@@ -131,19 +164,20 @@ function distinct(events: PairEvent[]): OwnAction[] {
       type,
       user_id: target,
       at: iso(atMs),
-      reason: type === 'block' ? reasons.get(`${target} ${id}`) : undefined,
+      reason: texts.get(`${type} ${target} ${id}`)?.reason,
+      note: texts.get(`${type} ${target} ${id}`)?.note,
     }));
 }
 
 async function allMatches(
-  stores: Pick<ReadSide, 'matches' | 'profiles' | 'blocks' | 'shards'>,
+  stores: CardStores & Pick<ReadSide, 'matches'>,
   user: UserId,
 ): Promise<UserExport['matches']> {
   const all: UserExport['matches'] = [];
   let cursor: string | undefined;
   do {
     const page = await listMatches(stores, user, { cursor, limit: projectionLimits.maxPageSize });
-    all.push(...page.matches.map(({ user, ...match }) => ({ ...match, user_id: user.id })));
+    all.push(...page.matches.map(({ match_id, matched_at, user }) => ({ match_id, matched_at, user_id: user.id })));
     cursor = page.next_cursor ?? undefined;
   } while (cursor);
   return all;

@@ -5,6 +5,7 @@ import { projectionLimits } from '../projections/limits.ts';
 import { closeReadSide, openReadSide } from '../projections/read-side.ts';
 import { RequiteError } from '../schemas/errors.ts';
 import { isUserId, type UserId, userIdProblem } from '../schemas/user-id.ts';
+import { appConfigOf } from '../stores/config-file.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
 import { type BlockPage, listBlocks } from './block-list.ts';
 import { type Card, cardFor } from './cards.ts';
@@ -16,7 +17,8 @@ import { type OwnProfile, ownProfile } from './own-data.ts';
 import type { PageOptions } from './paging.ts';
 import type { Ranker } from './ranking/ranker.ts';
 import type { SubscribeOptions, Subscription } from './subscription.ts';
-import { showable } from './visibility.ts';
+import type { PairStanding } from './visibility.ts';
+import { pairStanding, showable } from './visibility.ts';
 
 export type { UserSignals } from '../projections/signals/user-signals.ts';
 export { RequiteError } from '../schemas/errors.ts';
@@ -32,6 +34,7 @@ export type {
   MatchPage,
   OwnProfile,
   PageOptions,
+  PairStanding,
   SubscribeOptions,
   Subscription,
 };
@@ -46,8 +49,10 @@ export interface Reader {
   /** For a user who may not: a count that their own swipes and blocks don't move until the next UTC day. */
   likeCount(userId: string): Promise<number>;
   blocks(userId: string, options?: PageOptions): Promise<BlockPage>;
-  /** Those of `otherIds` who may be shown to the user: neither blocks the other, and neither is erased or under age. */
+  /** Those of `otherIds` who may be shown to the user: neither blocks the other, and neither is erased, banned or under age. */
   showable(userId: string, otherIds: string[]): Promise<string[]>;
+  /** Whether two people have matched and may talk, from the primary. */
+  pair(oneId: string, otherId: string): Promise<PairStanding>;
   /** Those of `otherIds` whom the user has swiped on. */
   seen(userId: string, otherIds: string[]): Promise<string[]>;
   /** What a viewer may see of a user, or null. `premium` says that the viewer may know who likes them. */
@@ -56,7 +61,7 @@ export interface Reader {
   profile(userId: string): Promise<OwnProfile | null>;
   /** The 1,000 people last blocked by more than 3 others within 24 hours. */
   reviewList(): Promise<Flagged[]>;
-  /** Match events from Kafka, each once and in order per pair. It ends with its signal, or with `close()`. */
+  /** Match events from Kafka, in order per pair: each once, or with a `group` at least once. It ends with its signal, or with `close()`. */
   subscribe(options?: SubscribeOptions): Promise<Subscription>;
   close(): Promise<void>;
 }
@@ -72,8 +77,10 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     throw new RequiteError('BAD_ARGUMENT', 'A ranker is a function.');
   const settings = resolveSettings(given);
   required(settings, 'redisUrl');
+  appConfigOf(settings); // A wrong file fails here, not in the first read.
   const stores = openReadSide(settings);
   const subscriptions = new Set<AbortController>();
+  const groupsLeft = new Set<Promise<void>>();
   let closing: Promise<void> | undefined;
 
   function user(id: string): UserId {
@@ -97,6 +104,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     likeCount: async (id) => countLikesForFree(stores, user(id)),
     blocks: async (id, options = {}) => listBlocks(stores, user(id), options),
     showable: async (id, others) => [...(await showable(stores, user(id), users(others))).keys()],
+    pair: async (one, other) => pairStanding(stores, user(one), user(other)),
     async seen(id, others) {
       const swiper = user(id);
       const swipees = users(others);
@@ -104,18 +112,27 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     },
     card: async (viewer, id, options) => cardFor(stores, user(viewer), user(id), options),
     profile: async (id) => ownProfile(stores, user(id)),
-    reviewList: async () => (await stores.blocks.live()).audit.flagged(Date.now(), 1_000),
-    async subscribe({ from = 'now', signal } = {}) {
+    reviewList: async () => (await stores.blocks.live()).audit.flagged(Date.now(), projectionLimits.reviewRows),
+    async subscribe({ from = 'now', group, signal } = {}) {
       const ending = new AbortController();
       subscriptions.add(ending);
       signal?.addEventListener('abort', () => subscriptions.delete(ending) && ending.abort());
       if (closing || signal?.aborted) ending.abort();
       // Loaded late, so that a service which only reads never loads a Kafka client.
-      return (await import('./subscription.ts')).subscribe(settings, from, ending.signal);
+      if (group === undefined) return (await import('./subscription.ts')).subscribe(settings, from, ending.signal);
+      const { events, left } = await (await import('./group-subscription.ts')).subscribeInGroup(
+        settings,
+        group,
+        from,
+        ending,
+      );
+      groupsLeft.add(left);
+      void left.then(() => groupsLeft.delete(left) && subscriptions.delete(ending));
+      return events;
     },
     close() {
       for (const ending of subscriptions) ending.abort();
-      closing ??= closeReadSide(stores);
+      closing ??= Promise.all([closeReadSide(stores), ...groupsLeft]).then(() => {});
       return closing;
     },
   };

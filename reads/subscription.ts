@@ -1,6 +1,7 @@
 import type { MatchEvent } from '../schemas/events.ts';
 import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { partitionName } from '../stores/kafka/names.ts';
+import type { Offsets } from '../stores/offsets.ts';
 import { openRegistry } from '../stores/registry/registry.ts';
 import type { Settings } from '../stores/settings.ts';
 import { SchemaCache } from '../streams/codec/schema-cache.ts';
@@ -10,6 +11,8 @@ import { positionOf, positionText } from './position-text.ts';
 export interface SubscribeOptions {
   /** `now` (the default), `start`, or the `cursor` of the last event that was dealt with. */
   from?: string;
+  /** Subscriptions of one group share the events out, and go on where the group stopped. `from` then only places a new group. */
+  group?: string;
   signal?: AbortSignal;
 }
 
@@ -17,11 +20,8 @@ export type Subscription = AsyncIterable<MatchEvent & { cursor: string }>;
 
 /** Resolves once the starting point is fixed, so whatever is published afterwards is seen. */
 export async function subscribe(settings: Settings, from: string, signal: AbortSignal): Promise<Subscription> {
-  const given = from === 'now' || from === 'start' ? {} : positionOf(from);
   const admin = new KafkaAdmin(settings);
-  const asked = from === 'now' ? admin.ends(['match-events']) : admin.starts(['match-events']);
-  const bounds = await asked.finally(() => admin.close());
-  const position = Object.fromEntries(Object.entries(bounds).map(([name, offset]) => [name, given[name] ?? offset]));
+  const position = await startOf(admin, from).finally(() => admin.close());
   return (async function* () {
     const events = followMatches(settings, new SchemaCache(openRegistry(settings)), { ...position }, signal);
     for await (const { partition, offset, storedAtMs: _, ...event } of events) {
@@ -29,4 +29,10 @@ export async function subscribe(settings: Settings, from: string, signal: AbortS
       yield { ...event, cursor: positionText(position) };
     }
   })();
+}
+
+export async function startOf(admin: KafkaAdmin, from: string): Promise<Offsets> {
+  const given = from === 'now' || from === 'start' ? {} : positionOf(from);
+  const bounds = await (from === 'now' ? admin.ends(['match-events']) : admin.starts(['match-events']));
+  return Object.fromEntries(Object.entries(bounds).map(([name, offset]) => [name, given[name] ?? offset]));
 }

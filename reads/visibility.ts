@@ -1,11 +1,11 @@
 import type { Editions } from '../projections/core/editions.ts';
 import type { Profiles } from '../projections/profiles/profiles.ts';
 import type { ReadSide } from '../projections/read-side.ts';
-import { RequiteError } from '../schemas/errors.ts';
+import { hasCode, RequiteError } from '../schemas/errors.ts';
 import type { Profile } from '../schemas/events.ts';
 import { pairKey, pairOf } from '../schemas/pair.ts';
-import { groupByPair, type PairEvent } from '../schemas/pair-event.ts';
-import { type PairState, pairState } from '../schemas/pair-rule.ts';
+import { groupByPair, hasNoActor, type PairEvent } from '../schemas/pair-event.ts';
+import { type PairState, pairState, standingBan } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { gathered, onePer } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
@@ -19,25 +19,32 @@ export type VisibilityStores = Pick<ReadSide, 'blocks' | 'profiles' | 'shards'>;
 
 type Question = [user: UserId, others: readonly UserId[]];
 
+interface Answer {
+  /** For each of the others. */
+  histories: PairEvent[][];
+  trusted: boolean;
+}
+
 const eventsReaderOf = onePer((shards: Shards) =>
-  gathered(async (questions: Question[]): Promise<PairEvent[][][]> => {
-    const keys: number[] = [];
+  gathered(async (questions: Question[]): Promise<Answer[]> => {
+    const keys = new Set<number>();
     const users: UserId[] = [];
     for (const [user, others] of questions) {
       users.push(user, ...others);
-      for (const other of others) keys.push(directionKey(user, other), directionKey(other, user));
+      for (const other of others) keys.add(directionKey(user, other)).add(directionKey(other, user));
     }
-    const { events, trusted } = await shards.routed((map) => readEventsByDirection(shards, map, keys, users));
-    if (!trusted) throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
-    // An erasure is filed under the pair of its user with themselves.
+    for (const user of users) keys.add(directionKey(user, user));
+    const { events, trusted } = await shards.routed((map) => readEventsByDirection(shards, map, [...keys], users));
+
+    // Erasures and bans are filed under the pair of their user with themselves.
     const byPair = groupByPair(events);
     const between = (one: UserId, other: UserId): PairEvent[] => byPair.get(pairKey(pairOf(one, other))) ?? [];
-    const anyErased = events.some(({ type }) => type === 'erase');
-    return questions.map(([user, others]) =>
-      others.map((other) =>
-        anyErased ? between(user, other).concat(between(user, user), between(other, other)) : between(user, other),
-      ),
-    );
+    const anyOwn = events.some(({ type }) => hasNoActor(type));
+    const historyOf = (user: UserId, other: UserId): PairEvent[] =>
+      anyOwn && user !== other
+        ? between(user, other).concat(between(user, user), between(other, other))
+        : between(user, other);
+    return questions.map(([user, others]) => ({ histories: others.map((other) => historyOf(user, other)), trusted }));
   }, limits.callsGathered),
 );
 
@@ -50,7 +57,35 @@ const underAgeReaderOf = onePer((profiles: Editions<Profiles>) =>
 
 /** The events of the user's pair with each other, from the primaries. It fails while one that it needs is recovering. */
 export async function pairEvents(shards: Shards, user: UserId, others: readonly UserId[]): Promise<PairEvent[][]> {
-  return others.length > 0 ? eventsReaderOf(shards)([user, others]) : [];
+  if (others.length === 0) return [];
+  const { histories, trusted } = await eventsReaderOf(shards)([user, others]);
+  if (!trusted) throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
+  return histories;
+}
+
+/** The user's bans, unbans and erasure, as far as the primary has them. It answers during a recovery too. */
+export async function ownEventsSoFar(shards: Shards, user: UserId): Promise<PairEvent[]> {
+  return (await eventsReaderOf(shards)([user, [user]])).histories[0]!;
+}
+
+export type Restriction = 'banned' | 'under_age';
+
+/**
+ * Why the user may not write, as far as the stores know. One that is catching up refuses nobody: what slips through is
+ * shown to no one, since every read fails closed.
+ */
+export async function restrictionOf(
+  { shards, profiles }: Pick<ReadSide, 'shards' | 'profiles'>,
+  user: UserId,
+): Promise<Restriction | undefined> {
+  const [events, underAge] = await Promise.all([
+    ownEventsSoFar(shards, user),
+    underAgeReaderOf(profiles)([user]).catch((error) =>
+      hasCode(error, 'UNAVAILABLE') ? undefined : Promise.reject(error),
+    ),
+  ]);
+  if (standingBan(user, events)) return 'banned';
+  return underAge?.has(user) ? 'under_age' : undefined;
 }
 
 export async function pairStates(shards: Shards, user: UserId, others: readonly UserId[]): Promise<PairState[]> {
@@ -69,31 +104,71 @@ export async function underAgeCheck(
   return (other) => other !== user && (found.has(user) || found.has(other));
 }
 
-/**
- * The last check before anyone is shown to the user. Returns those who may be, each with the pair's state. A block
- * that either Redis or PostgreSQL knows of hides them, so losing one of the two shows nobody.
- */
-export async function showable(
+export interface Verdict {
+  state: PairState;
+  isShowable: boolean;
+  /** One of the two is banned or under age. Their match stands, but nobody is told of it. */
+  isWithheld: boolean;
+}
+
+/** A block that either Redis or PostgreSQL knows of hides a pair, so losing one of the two shows nobody. */
+export async function verdictsOn(
   stores: VisibilityStores,
   user: UserId,
   others: readonly UserId[],
-): Promise<Map<UserId, PairState>> {
+): Promise<Map<UserId, Verdict>> {
   const [blocked, states, isUnderAge] = await Promise.all([
     stores.blocks.live().then((filter) => filter.among(user, others)),
     pairStates(stores.shards, user, others),
     underAgeCheck(stores.profiles, user, others),
   ]);
-  const all = others.map((other, index) => [other, states[index]!] as const);
-  return new Map(all.filter(([other, state]) => !blocked.has(other) && !isSevered(state) && !isUnderAge(other)));
+  return new Map(
+    others.map((other, index) => {
+      const state = states[index]!;
+      const isWithheld = hasBan(state) || isUnderAge(other);
+      return [other, { state, isWithheld, isShowable: !isWithheld && !blocked.has(other) && !isSevered(state) }];
+    }),
+  );
 }
 
-export function isSevered({ blocks, erasedAtMs }: PairState): boolean {
-  return blocks.size > 0 || erasedAtMs !== undefined;
+/** The last check before anyone is shown to the user. Returns those who may be, each with the pair's state. */
+export async function showable(
+  stores: VisibilityStores,
+  user: UserId,
+  others: readonly UserId[],
+): Promise<Map<UserId, PairState>> {
+  const allowed = new Map<UserId, PairState>();
+  for (const [other, { state, isShowable }] of await verdictsOn(stores, user, others)) {
+    if (isShowable) allowed.set(other, state);
+  }
+  return allowed;
 }
 
-/** Whether the other was erased, or blocks the user. Nothing that the user can do may tell the two apart. */
-export function isGone(other: UserId, { blocks, erasedAtMs }: PairState): boolean {
-  return blocks.has(other) || erasedAtMs !== undefined;
+export interface PairStanding {
+  matched: boolean;
+  match_id: string | null;
+  /** They have matched, and neither is banned or under age. */
+  may_talk: boolean;
+}
+
+export async function pairStanding(stores: VisibilityStores, one: UserId, other: UserId): Promise<PairStanding> {
+  if (one === other) throw new RequiteError('BAD_ARGUMENT', 'Name two different users.');
+  const { state, isShowable } = (await verdictsOn(stores, one, [other])).get(other)!;
+  const matched = state.match !== undefined;
+  return { matched, match_id: state.match?.id ?? null, may_talk: matched && isShowable };
+}
+
+export function hasBan({ bans }: PairState): boolean {
+  return bans !== undefined && bans.size > 0;
+}
+
+export function isSevered(state: PairState): boolean {
+  return state.blocks.size > 0 || state.erasedAtMs !== undefined || hasBan(state);
+}
+
+/** Whether the other was erased, is banned, or blocks the user. Nothing that the user can do may tell these apart. */
+export function isGone(other: UserId, { blocks, bans, erasedAtMs }: PairState): boolean {
+  return blocks.has(other) || bans?.has(other) === true || erasedAtMs !== undefined;
 }
 
 /** The same for the user's own block of them: it is kept from view only if they had gone before it. */

@@ -2,7 +2,7 @@
 
 import { describeEvent } from '../projections/core/describe.ts';
 import { distinctPairs, type Pair, pairKey, pairOfMatch } from '../schemas/pair.ts';
-import { isLike, type PairEvent, pairOfEvent } from '../schemas/pair-event.ts';
+import { isBanOrUnban, isLike, type PairEvent, pairOfEvent } from '../schemas/pair-event.ts';
 import { pairState } from '../schemas/pair-rule.ts';
 import { inChunks } from '../stores/chunks.ts';
 import { limits } from '../stores/limits.ts';
@@ -35,7 +35,13 @@ export async function checkEvents(
   also: Pair[] = [],
 ): Promise<Plan> {
   const { swipes, blocks } = await erased.without({ ...batch, profiles: [] });
-  const events = swipes.concat(blocks).filter(isInPairEvents);
+  const bans = batch.blocks.filter(isBanOrUnban); // Also of those who are erased.
+  const events = swipes
+    .concat(
+      blocks.filter((event) => !isBanOrUnban(event)),
+      bans,
+    )
+    .filter(isInPairEvents);
   const erasures = batch.blocks.filter(({ type }) => type === 'erase');
   const known = await erased.among(() => erasures.map(({ target }) => target));
   const lost = [...(await absentEvents(shards, events)), ...erasures.filter(({ target }) => !known.has(target))];

@@ -3,9 +3,10 @@ import type { Editions } from '../projections/core/editions.ts';
 import type { StoredProfile } from '../projections/profiles/stored-profile.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import { fieldsOf } from '../streams/codec/wire-fields.ts';
 import { holdersOf } from './holders.ts';
 import { regionLimits } from './limits.ts';
-import { fieldsOf, type Message } from './messages.ts';
+import type { Message } from './messages.ts';
 import type { RegionParts } from './parts.ts';
 import { type Person, peopleIn, readPeople } from './people.ts';
 

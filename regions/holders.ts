@@ -82,8 +82,16 @@ async function lockHolders(sql: Sql, users: UserId[]): Promise<void> {
 function cardOf(profile: Profile, person: Person, { region, card }: Holder): Profile | null {
   if (person.visiting === region) return { ...profile, ...readResidence({ ...person }) };
   if (!card) return null;
-  const { user_id, birth_date, gender, visibility } = profile;
-  const shown = { user_id, ...cardFieldsOf(profile), birth_date, gender, visibility, home_region: person.home_region };
+  const { user_id, birth_date, gender, visibility, attributes } = profile;
+  const shown = {
+    user_id,
+    ...cardFieldsOf(profile),
+    birth_date,
+    gender,
+    visibility,
+    attributes,
+    home_region: person.home_region,
+  };
   return parseProfile(shown, Number(person.version.slice(0, 14)));
 }
 

@@ -1,12 +1,12 @@
 // What stands on a region's outbound topic. It is always JSON, since regions need not share a schema registry.
 
 import { blockTypes, swipeTypes } from '../schemas/avro-types.ts';
-import { encodeJson, type WireFields } from '../schemas/encoder.ts';
+import { encodeJson } from '../schemas/encoder.ts';
 import type { Profile } from '../schemas/events.ts';
 import { asFields, badEvent, type Fields, readChoice, readUserId } from '../schemas/fields.ts';
 import { type Hold, type HoldReason, holdReasons } from '../schemas/holds.ts';
 import { decodeJson } from '../schemas/json.ts';
-import { isSwipeType, type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
+import { isBanOrUnban, isSwipeType, type PairEvent, parseBlock, parseSwipe } from '../schemas/pair-event.ts';
 import { parseProfile } from '../schemas/profile.ts';
 import { versionPattern } from '../schemas/profile-version.ts';
 import { readRegionName } from '../schemas/residence.ts';
@@ -16,6 +16,7 @@ import type { LogRecord } from '../stores/kafka/log-record.ts';
 import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { asBadRecord } from '../streams/codec/decode.ts';
 import type { BadRecord } from '../streams/codec/logged-events.ts';
+import { fieldsOf } from '../streams/codec/wire-fields.ts';
 
 /** A region that knows of a user, and so must hear of their move and their erasure. With `card`, it shows them too. */
 export interface Holder {
@@ -26,22 +27,17 @@ export interface Holder {
 export type Message = { to: string } & (
   | { kind: 'event'; event: PairEvent; homes: [actor: string, target: string] }
   | { kind: 'erase'; event: PairEvent }
+  | { kind: 'ban'; event: PairEvent } // An unban too.
   | { kind: 'hold'; hold: Hold }
   | { kind: 'ask'; user: UserId } // Who lives where is not known everywhere. The home answers with a card.
   | { kind: 'card'; user: UserId; version: string; profile: Profile | null } // Null says only: they live with us.
   | { kind: 'move'; user: UserId; version: string; profile: Profile; holders: Holder[]; blocks: PairEvent[] }
 );
 
-export const isSwipe = ({ type }: PairEvent): boolean => isSwipeType(type);
+/** In place of a region's name. Such a message also reaches the regions that are added later. */
+export const everyRegion = '*';
 
-/** An event's fields on an input topic. Its id and time are spelled out, since their defaults depend on the log. */
-export function fieldsOf(event: PairEvent): WireFields {
-  const { type, actor, target, reason, matchId, id, atMs } = event;
-  const people = isSwipe(event)
-    ? { swiper_id: actor, swipee_id: target }
-    : { actor_id: type === 'erase' ? undefined : actor, target_id: target, reason, match_id: matchId };
-  return { type, ...people, event_id: id, occurred_at: atMs };
-}
+export const isSwipe = ({ type }: PairEvent): boolean => isSwipeType(type);
 
 const blockFieldsOf = (event: PairEvent): object => ({
   ...fieldsOf(event),
@@ -60,7 +56,7 @@ export function recordOf(message: Message): OutgoingRecord {
     if (message.kind === 'erase') return { key: keyOf(to, 'card', target), value: encodeJson(fields) };
     return {
       key: keyOf(to, type, actor, target, String(atMs), id),
-      value: encodeJson({ ...fields, homes: message.homes }),
+      value: encodeJson(message.kind === 'ban' ? fields : { ...fields, homes: message.homes }),
     };
   }
   if (message.kind === 'hold') {
@@ -87,8 +83,8 @@ export function readMessages(records: LogRecord[], reader?: string): { messages:
     if (record.value === null) continue;
     try {
       const fields = decodeJson(record.value);
-      const to = readRegionName(fields.to, 'to');
-      if (to === (reader ?? to)) messages.push(parseMessage(to, fields, record));
+      const to = fields.to === everyRegion ? everyRegion : readRegionName(fields.to, 'to');
+      if (to === everyRegion || to === (reader ?? to)) messages.push(parseMessage(to, fields, record));
     } catch (error) {
       bad.push(asBadRecord(record, error));
     }
@@ -111,6 +107,7 @@ function parseMessage(to: string, fields: Fields, record: LogRecord): Message {
   if (fields.event_id == null || fields.occurred_at == null) throw badEvent('event_id or occurred_at is missing');
   const event = parseEvent(isSwipeType(type) ? parseSwipe : parseBlock, fields, record);
   if (type === 'erase') return { to, kind: 'erase', event };
+  if (isBanOrUnban(event)) return { to, kind: 'ban', event };
   const [one, other] = Array.isArray(fields.homes) ? fields.homes : [];
   return { to, kind: 'event', event, homes: [readRegionName(one, 'homes[0]'), readRegionName(other, 'homes[1]')] };
 }

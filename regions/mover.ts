@@ -1,13 +1,13 @@
 import { dayMs } from '../projections/limits.ts';
-import { pairOf } from '../schemas/pair.ts';
+import { pairEvents } from '../reads/visibility.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { hasNoActor } from '../schemas/pair-event.ts';
 import { stepped } from '../schemas/profile-version.ts';
 import { noResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { seenLately } from '../stores/postgres/processes.ts';
 import { sleep } from '../stores/timing.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
-import { readHistories } from '../streams/matcher/histories.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { blocksOf } from './hand-over.ts';
@@ -96,12 +96,9 @@ async function historyOf(
     parts.likes.live().then((model) => model.likersOf(user, Date.now())),
   ]);
   const others = [...new Set([...peopleIn(own.concat(audited)), ...likers])].filter((other) => other !== user);
-  const histories = await readHistories(
-    parts.shards,
-    others.map((other) => pairOf(user, other)),
-  );
+  const histories = await pairEvents(parts.shards, user, others);
   const events = [
-    ...histories.flatMap((history) => history.events).filter(({ type }) => type !== 'erase'),
+    ...histories.flat().filter(({ type }) => !hasNoActor(type)),
     ...recent.flat().filter(({ type }) => type === 'pass'),
     ...audited, // Last, as only these have reasons.
   ];

@@ -1,13 +1,14 @@
-import { pairOf } from '../schemas/pair.ts';
+import { pairEvents } from '../reads/visibility.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { hasNoActor } from '../schemas/pair-event.ts';
 import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
 import { noEvents } from '../streams/codec/logged-events.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import type { Consumer } from '../streams/consumer/consumer.ts';
-import { readHistories } from '../streams/matcher/histories.ts';
 import { type BySource, decodeBySource } from './by-source.ts';
 import { spreadErasures } from './holders.ts';
 import { regionLimits } from './limits.ts';
+import { spreadModeration } from './moderation.ts';
 import type { RegionParts, Routing } from './parts.ts';
 import { peopleIn, readPeople } from './people.ts';
 import { cardsPosition, pairsPosition } from './positions.ts';
@@ -15,7 +16,7 @@ import { route, routesOf } from './routing.ts';
 
 type PairParts = Routing & Pick<RegionParts, 'shards' | 'waitFor'>;
 
-/** Puts the events of cross-region pairs, and erasures, on the outbound topic. */
+/** Puts the events of cross-region pairs, erasures and bans on the outbound topic. */
 export function pairsConsumer(parts: PairParts, schemas: SchemaCache): Consumer<unknown, { bySource: BySource }> {
   const position = pairsPosition(parts.db);
   return {
@@ -24,6 +25,7 @@ export function pairsConsumer(parts: PairParts, schemas: SchemaCache): Consumer<
     paceMs: () => regionLimits.paceMs,
     decode: async (records) => ({ ...noEvents(), bad: [], bySource: await decodeBySource(schemas, records) }),
     async handle(batch) {
+      await spreadModeration(parts, batch.bySource.get(undefined) ?? noEvents());
       for (const [source, { swipes, blocks }] of batch.bySource) await sendOut(parts, swipes.concat(blocks), source);
       await moveCheckpoints(parts.db, position.name, batch);
     },
@@ -31,7 +33,7 @@ export function pairsConsumer(parts: PairParts, schemas: SchemaCache): Consumer<
 }
 
 async function sendOut(parts: PairParts, all: PairEvent[], source: string | undefined): Promise<void> {
-  const events = all.filter(({ type }) => type !== 'erase');
+  const events = all.filter(({ type }) => !hasNoActor(type));
   const erasures = all.filter(({ type }) => type === 'erase');
   const people = await readPeople(parts.db, peopleIn(events));
   const { messages, waiting } = routesOf(parts.map.here, people, events, source);
@@ -55,11 +57,8 @@ async function leftBehind(
 ): Promise<PairEvent[]> {
   if (byMovers.length === 0) return [];
   const people = await readPeople(db, peopleIn(byMovers));
-  const histories = await readHistories(
-    shards,
-    byMovers.map(({ actor, target }) => pairOf(actor, target)),
-  );
+  const histories = await Promise.all(byMovers.map(({ actor, target }) => pairEvents(shards, actor, [target])));
   return histories
-    .flatMap(({ events }) => events)
-    .filter(({ type, actor }) => type !== 'erase' && (people.get(actor)?.home_region ?? map.here) === map.here);
+    .flat(2)
+    .filter(({ type, actor }) => !hasNoActor(type) && (people.get(actor)?.home_region ?? map.here) === map.here);
 }

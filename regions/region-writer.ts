@@ -11,9 +11,10 @@ import type { Settings } from '../stores/settings.ts';
 import { copyHeaders, sourceHeader } from '../streams/codec/origin.ts';
 import { literalKeyHeaders } from '../streams/codec/profile-key.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
+import { fieldsOf } from '../streams/codec/wire-fields.ts';
 import { type Encoders, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { regionLimits } from './limits.ts';
-import { fieldsOf, isSwipe, type Message, recordOf } from './messages.ts';
+import { isSwipe, type Message, recordOf } from './messages.ts';
 
 /**
  * How far above the version that it derives from a profile record stands. A card outranks the bare word of where someone

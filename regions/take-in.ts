@@ -39,6 +39,10 @@ export async function takeIn(parts: IntakeParts, source: string, messages: Messa
   const gone = new Set([...erased, ...peopleIn(erasures)]);
 
   await addHolders(db, holdings);
+  await parts.writer.writeEvents(
+    only<'ban'>('ban').map(({ event }) => event),
+    source,
+  );
   await takeBlocksAhead(
     parts,
     source,

@@ -1,7 +1,7 @@
 // Generated from avro/ by every build and check. Change the schemas, not this file.
 export const swipeTypes = ['like', 'super_like', 'pass', 'rewind'] as const;
-export const blockTypes = ['block', 'unblock', 'unmatch', 'erase'] as const;
+export const blockTypes = ['block', 'unblock', 'unmatch', 'erase', 'ban', 'unban', 'report', 'report_resolved'] as const;
 export const matchEventTypes = ['match_created', 'match_ended', 'match_corrected'] as const;
 export const endReasons = ['unmatched', 'blocked', 'erased', 'retracted'] as const;
 export const visibilities = ['visible', 'paused', 'incognito'] as const;
-export const profileRecordFields = ['type', 'user_id', 'name', 'birth_date', 'bio', 'photos', 'gender', 'seeking', 'age_min', 'age_max', 'radius_km', 'location', 'visibility', 'event_id', 'occurred_at', 'home_region', 'home_since', 'visiting', 'visiting_since'] as const;
+export const profileRecordFields = ['type', 'user_id', 'name', 'birth_date', 'bio', 'photos', 'gender', 'seeking', 'age_min', 'age_max', 'radius_km', 'location', 'visibility', 'event_id', 'occurred_at', 'home_region', 'home_since', 'visiting', 'visiting_since', 'attributes'] as const;

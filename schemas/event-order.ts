@@ -11,10 +11,12 @@ const protectiveness = {
   super_like: 1,
   pass: 2,
   unblock: 3,
-  rewind: 4,
-  unmatch: 5,
-  block: 6,
-  erase: 7,
+  unban: 4,
+  rewind: 5,
+  unmatch: 6,
+  block: 7,
+  ban: 8,
+  erase: 9,
 } satisfies Record<PairEventType, number>;
 
 const compareText = (one: string, other: string): number => (one < other ? -1 : one > other ? 1 : 0);
@@ -69,7 +71,12 @@ export function isKnownToFollow(earlier: PairEvent, later: PairEvent): boolean {
 export function compareCopies(one: PairEvent, other: PairEvent): number {
   const rankOf = ({ id, sequence }: PairEvent): number =>
     sequence === undefined ? 2 ** 52 : id.startsWith('@t') ? -sequence : sequence;
-  return one.atMs - other.atMs || rankOf(one) - rankOf(other) || compareText(one.matchId ?? 'z', other.matchId ?? 'z');
+  return (
+    one.atMs - other.atMs ||
+    rankOf(one) - rankOf(other) ||
+    compareText(one.matchId ?? 'z', other.matchId ?? 'z') ||
+    Number(!one.note) - Number(!other.note)
+  );
 }
 
 export function copyRankSql(id: string, sequence: string): string {

@@ -3,7 +3,9 @@
 import type { blockTypes, endReasons, matchEventTypes, swipeTypes, visibilities } from './avro-types.ts';
 
 export type SwipeType = (typeof swipeTypes)[number];
-export type BlockType = (typeof blockTypes)[number];
+export type ReportType = 'report' | 'report_resolved';
+/** The types on block-events that bear on who may see whom. */
+export type BlockType = Exclude<(typeof blockTypes)[number], ReportType>;
 export type MatchEventType = (typeof matchEventTypes)[number];
 export type EndReason = (typeof endReasons)[number];
 export type Visibility = (typeof visibilities)[number];
@@ -19,10 +21,12 @@ export interface SwipeEvent extends Stamped {
   type: SwipeType;
   swiper_id: string;
   swipee_id: string;
+  /** On a like: up to 500 characters for the swipee. */
+  note?: string;
 }
 
 export interface BlockEvent extends Stamped {
-  type: Exclude<BlockType, 'erase'>;
+  type: Exclude<BlockType, 'erase' | 'ban' | 'unban'>;
   actor_id: string;
   target_id: string;
   reason?: string;
@@ -34,6 +38,32 @@ export interface EraseEvent extends Stamped {
   type: 'erase';
   target_id: string;
 }
+
+export interface BanEvent extends Stamped {
+  type: 'ban' | 'unban';
+  target_id: string;
+  reason?: string;
+}
+
+export interface ReportEvent extends Stamped {
+  type: 'report';
+  actor_id: string;
+  target_id: string;
+  reason: string;
+  text?: string;
+}
+
+export interface ReportResolvedEvent extends Stamped {
+  type: 'report_resolved';
+  /** The person who was reported. */
+  target_id: string;
+  report_id: string;
+  /** What was decided, such as `dismissed`. */
+  resolution?: string;
+}
+
+export type AttributeValue = boolean | number | string | string[];
+export type Attributes = Record<string, AttributeValue>;
 
 export interface Location {
   lat: number;
@@ -65,6 +95,8 @@ export interface Profile extends Residence {
   radius_km: number;
   location: Location | null;
   visibility: Visibility;
+  /** The app's own fields. Absent when there are none. */
+  attributes?: Attributes;
 }
 
 export interface ProfileEvent extends Stamped, Partial<Profile> {
@@ -75,7 +107,8 @@ export interface ProfileEvent extends Stamped, Partial<Profile> {
   gender: string;
 }
 
-export type InputEvent = SwipeEvent | BlockEvent | EraseEvent | ProfileEvent;
+export type InputEvent =
+  SwipeEvent | BlockEvent | EraseEvent | BanEvent | ReportEvent | ReportResolvedEvent | ProfileEvent;
 
 export interface MatchEvent {
   type: MatchEventType;

@@ -35,8 +35,10 @@ export function eventIdSource(): () => string {
   return () => sender + sortable(count++);
 }
 
+export const uuidPattern = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+
 /** A version 8 UUID from the SHA-256 of a name. */
-function uuidOf(name: string): string {
+export function uuidOf(name: string): string {
   const hex = hash('sha256', name);
   const variant = '89ab'[Number.parseInt(hex[16]!, 16) & 3];
   return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-8${hex.slice(13, 16)}-${variant}${hex.slice(17, 20)}-${hex.slice(20, 32)}`;

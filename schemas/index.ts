@@ -1,6 +1,8 @@
 export { avroSchemas } from './avro-schemas.ts';
 export { type ErrorCode, RequiteError } from './errors.ts';
 export type {
+  Attributes,
+  BanEvent,
   BlockEvent,
   EndReason,
   EraseEvent,
@@ -9,6 +11,8 @@ export type {
   MatchEvent,
   Profile,
   ProfileEvent,
+  ReportEvent,
+  ReportResolvedEvent,
   Residence,
   SwipeEvent,
   Visibility,

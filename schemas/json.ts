@@ -3,17 +3,22 @@ import { asFields, badEvent, type Fields } from './fields.ts';
 const stringOrNumber = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const idFields = ['swiper_id', 'swipee_id', 'actor_id', 'target_id', 'user_id', 'event_id'];
 
-/** Decodes a JSON record value. An id that is an integer too large for a double comes back as its exact digits. */
+/** Decodes a JSON record value. An id that is an integer too large for a double comes back as its exact digits, also in a batch of `events`. */
 export function decodeJson(bytes: Buffer): Fields {
   const text = bytes.toString('utf8', bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
   const fields = asFields(parse(text), 'the value');
-  if (!idFields.some((name) => isInexact(fields[name]))) return fields;
+  const isExact = !hasInexactId(fields) && !(Array.isArray(fields.events) && fields.events.some(hasInexactId));
+  if (isExact) return fields;
   return parseKeepingDigits(text) as Fields;
 }
 
 /** An integer too large for a double comes back as text. */
 export function parseKeepingDigits(text: string): unknown {
   return parse(text.replace(stringOrNumber, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token)));
+}
+
+function hasInexactId(fields: Fields | null): boolean {
+  return idFields.some((name) => isInexact(fields?.[name]));
 }
 
 function isInexact(value: unknown): boolean {

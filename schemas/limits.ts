@@ -3,6 +3,14 @@ export const eventLimits = {
   userIdChars: 64, // Numbers, UUIDs and ObjectIds all fit.
   eventIdChars: 128,
   reasonChars: 1_000,
+  noteChars: 500,
+  reportTextChars: 5_000,
+  resolutionChars: 1_000,
+  attributes: 200, // The longest profile forms ask some 30 things.
+  attributeNameChars: 64,
+  attributeTextChars: 5_000,
+  attributeListItems: 200,
+  attributeBytes: 32 * 1024, // All of a profile's together, as JSON.
   nameChars: 200,
   bioChars: 5_000, // Ten times what dating apps allow.
   photos: 30,

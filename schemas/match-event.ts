@@ -1,15 +1,14 @@
 import { endReasons, matchEventTypes } from './avro-types.ts';
 import type { MatchEvent } from './events.ts';
 import { badEvent, type Fields, readChoice, readEventId, readInteger, readTime, readUserId } from './fields.ts';
-
-export const matchIdPattern = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+import { uuidPattern } from './ids.ts';
 
 export function parseMatchEvent(fields: Fields): MatchEvent {
   const type = readChoice(fields.type, 'type', matchEventTypes);
   const userA = readUserId(fields.user_a, 'user_a');
   const userB = readUserId(fields.user_b, 'user_b');
   if (userA >= userB) throw badEvent('user_a does not sort before user_b');
-  if (typeof fields.match_id !== 'string' || !matchIdPattern.test(fields.match_id)) {
+  if (typeof fields.match_id !== 'string' || !uuidPattern.test(fields.match_id)) {
     throw badEvent('match_id is not a UUID');
   }
   const eventId = readEventId(fields.event_id);

@@ -1,16 +1,16 @@
 import { blockTypes, swipeTypes } from './avro-types.ts';
 import type { BlockType, SwipeType } from './events.ts';
 import { badEvent, type Fields, readChoice, readEventId, readTime, readUserId } from './fields.ts';
-import { idFromPosition, idFromTime, type Origin } from './ids.ts';
-import { matchIdPattern } from './match-event.ts';
+import { idFromPosition, idFromTime, type Origin, uuidPattern } from './ids.ts';
+import { eventLimits } from './limits.ts';
 import { type Pair, pairKey, pairOf } from './pair.ts';
-import { salvage } from './salvage.ts';
+import { salvage, storableText } from './salvage.ts';
 import { sequenceInLog } from './sequence.ts';
 import type { UserId } from './user-id.ts';
 
 export type PairEventType = SwipeType | BlockType;
 
-/** A swipe or block event, checked and with its defaults filled in. An erasure's actor is its target. */
+/** A swipe or block event, checked and with its defaults filled in. The actor of an erasure, a ban or an unban is its target. */
 export interface PairEvent {
   type: PairEventType;
   actor: UserId;
@@ -20,6 +20,8 @@ export interface PairEvent {
   /** Orders it among events with the same time. See `sequence.ts`. */
   sequence?: number;
   reason?: string;
+  /** On a like. */
+  note?: string;
   /** The match that an unmatch names. */
   matchId?: string;
   /** It counts although a part of its record was wrong. */
@@ -38,7 +40,7 @@ export function groupByPair(events: readonly PairEvent[]): Map<string, PairEvent
   return groups;
 }
 
-export function isSwipeType(type: PairEventType): type is SwipeType {
+export function isSwipeType(type: string): type is SwipeType {
   return (swipeTypes as readonly string[]).includes(type);
 }
 
@@ -49,6 +51,15 @@ export function isLike(type: PairEventType): boolean {
   return likeTypes[type as SwipeType] === true;
 }
 
+export function isBanOrUnban({ type }: Pick<PairEvent, 'type'>): boolean {
+  return type === 'ban' || type === 'unban';
+}
+
+/** Whether an event of this type names only its target. */
+export function hasNoActor(type: PairEventType): boolean {
+  return type === 'erase' || type === 'ban' || type === 'unban';
+}
+
 export function pairOfEvent({ actor, target }: PairEvent): Pair {
   return pairOf(actor, target);
 }
@@ -57,21 +68,26 @@ export function parseSwipe(fields: Fields, origin: Origin): PairEvent {
   const actor = readUserId(fields.swiper_id, 'swiper_id');
   const target = readUserId(fields.swipee_id, 'swipee_id');
   if (actor === target) throw badEvent('a self-swipe: swiper_id and swipee_id are the same');
-  return stamped(swipeTypeOf(fields), actor, target, fields, origin);
+  const event = stamped(swipeTypeOf(fields), actor, target, fields, origin);
+  // No match is lost over a note: one that is too long is cut.
+  const note = isLike(event.type) && storableText(fields.note, eventLimits.noteChars);
+  if (note) event.note = note;
+  return event;
 }
 
-/** An act that protects someone counts whenever it is clear whom it names. An unblock must be right in every part. */
+/** An act that protects someone counts whenever it is clear whom it names. An unblock or an unban must be right in every part. */
 export function parseBlock(given: Fields, origin: Origin): PairEvent {
-  const fields = given.type === 'unblock' ? given : salvage(given, origin.timestampMs);
+  const fields = given.type === 'unblock' || given.type === 'unban' ? given : salvage(given, origin.timestampMs);
   const type = readChoice(fields.type, 'type', blockTypes);
+  if (type === 'report' || type === 'report_resolved') throw badEvent('a report is no event of a pair');
   const target = readUserId(fields.target_id, 'target_id');
-  const actor = type === 'erase' ? target : readUserId(fields.actor_id, 'actor_id');
-  if (actor === target && type !== 'erase') throw badEvent('actor_id and target_id are the same');
+  const actor = hasNoActor(type) ? target : readUserId(fields.actor_id, 'actor_id');
+  if (actor === target && !hasNoActor(type)) throw badEvent('actor_id and target_id are the same');
   const event = stamped(type, actor, target, fields, origin);
-  if (type === 'block' && fields.reason != null) event.reason = fields.reason as string;
+  if ((type === 'block' || type === 'ban') && fields.reason != null) event.reason = fields.reason as string;
   if (type === 'unmatch' && typeof fields.match_id === 'string') {
     const id = fields.match_id.toLowerCase();
-    if (matchIdPattern.test(id)) event.matchId = id;
+    if (uuidPattern.test(id)) event.matchId = id;
   }
   if (fields !== given) event.salvaged = true;
   return event;
@@ -87,10 +103,19 @@ function swipeTypeOf({ type, liked }: Fields): SwipeType {
 }
 
 function stamped(type: PairEventType, actor: UserId, target: UserId, fields: Fields, origin: Origin): PairEvent {
+  const { atMs, id, sequence } = readStamp(fields, origin);
+  return sequence === undefined ? { type, actor, target, atMs, id } : { type, actor, target, atMs, id, sequence };
+}
+
+/** An event's time and id, or their defaults. Only one that gives no time has a sequence number. */
+export function readStamp(fields: Fields, origin: Origin): Pick<PairEvent, 'atMs' | 'id' | 'sequence'> {
   const givenMs = readTime(fields.occurred_at, origin.timestampMs);
   const id = readEventId(fields.event_id) ?? (givenMs === undefined ? idFromPosition(origin) : idFromTime(givenMs));
-  if (givenMs !== undefined) return { type, actor, target, atMs: givenMs, id };
-  return { type, actor, target, atMs: origin.timestampMs, id, sequence: sequenceInLog(origin) };
+  return {
+    atMs: givenMs ?? origin.timestampMs,
+    id,
+    sequence: givenMs === undefined ? sequenceInLog(origin) : undefined,
+  };
 }
 
 /** 0 for no events. */

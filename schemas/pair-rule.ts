@@ -4,7 +4,9 @@ import type { EndReason } from './events.ts';
 import { matchId } from './ids.ts';
 import { eventLimits } from './limits.ts';
 import type { Pair } from './pair.ts';
+import { pairOf } from './pair.ts';
 import type { PairEvent } from './pair-event.ts';
+import { isBanOrUnban } from './pair-event.ts';
 import type { UserId } from './user-id.ts';
 
 export interface Match {
@@ -20,6 +22,7 @@ export interface EndedMatch extends Match {
 export interface Like {
   atMs: number;
   super: boolean;
+  note?: string;
 }
 
 export interface PairState {
@@ -30,6 +33,8 @@ export interface PairState {
   likes: Map<UserId, Like>;
   /** When each standing block began, by its author. */
   blocks: Map<UserId, number>;
+  /** The latest ban of each who is banned. A ban hides a match, and neither makes nor ends one. */
+  bans?: Map<UserId, PairEvent>;
   unmatched: boolean;
   erasedAtMs?: number;
 }
@@ -86,6 +91,10 @@ function apply(state: PairState, memory: Memory, event: PairEvent): void {
     case 'unblock':
       if (state.blocks.has(actor) && isKnownToFollow(memory.lastBlocks.get(actor)!, event)) state.blocks.delete(actor);
       return;
+    case 'ban':
+    case 'unban':
+      applyBan(state, event);
+      return;
     case 'erase':
       state.erasedAtMs = atMs;
       startOver(state, 'erased', atMs);
@@ -97,15 +106,23 @@ function apply(state: PairState, memory: Memory, event: PairEvent): void {
   }
 }
 
-function applyLike(state: PairState, memory: Memory, { type, actor, atMs }: PairEvent): void {
+function applyLike(state: PairState, memory: Memory, { type, actor, atMs, note }: PairEvent): void {
   if (state.match || state.unmatched || state.blocks.size > 0) return;
   const earlier = state.likes.get(actor);
-  state.likes.set(actor, { atMs: earlier?.atMs ?? atMs, super: earlier?.super || type === 'super_like' });
+  const like: Like = { atMs: earlier?.atMs ?? atMs, super: earlier?.super || type === 'super_like' };
+  if (note ?? earlier?.note) like.note = note ?? earlier?.note;
+  state.likes.set(actor, like);
   if (state.likes.size < 2) return;
   state.match = { id: matchId(memory.pair, state.ended.length + 1), atMs };
   const wasUnmatched =
     atMs - memory.earlyUnmatchMs <= eventLimits.unmatchSkewMs || memory.unmatchedIds?.has(state.match.id);
   if (wasUnmatched) unmatchAt(state, atMs);
+}
+
+function applyBan(state: PairState, event: PairEvent): void {
+  const standing = state.bans?.get(event.target);
+  if (event.type === 'ban') state.bans = (state.bans ?? new Map()).set(event.target, event);
+  else if (standing && isKnownToFollow(standing, event)) state.bans!.delete(event.target);
 }
 
 function applyUnmatch(state: PairState, memory: Memory, { atMs, matchId: named }: PairEvent): void {
@@ -138,4 +155,9 @@ function startOver(state: PairState, reason: EndReason, endedAtMs: number): void
   if (state.match) state.ended.push({ ...state.match, reason, endedAtMs });
   state.match = undefined;
   state.likes.clear();
+}
+
+/** The ban that stands on a user, among these events. It outlives their erasure. */
+export function standingBan(user: UserId, events: readonly PairEvent[]): PairEvent | undefined {
+  return pairState(pairOf(user, user), events.filter(isBanOrUnban)).bans?.get(user);
 }

@@ -1,6 +1,7 @@
 // The one table of a profile's fields. Parsing, the HTTP schemas, the cards and what crosses regions all follow it.
 
 import { ageOn } from './age.ts';
+import { readAttributes } from './attributes.ts';
 import { type profileRecordFields, visibilities } from './avro-types.ts';
 import type { Profile, Residence } from './events.ts';
 import { badEvent, readChoice, readInteger, readNumber, readText, startsWithRealDay } from './fields.ts';
@@ -107,6 +108,11 @@ export const profileFields = {
     read: (value) => readChoice(value, 'visibility', visibilities),
     default: 'visible',
     schema: { type: 'string', enum: visibilities },
+  },
+  attributes: {
+    read: readAttributes,
+    default: undefined,
+    schema: { type: 'object', additionalProperties: true },
   },
 } satisfies { [Name in ProfileFieldName]: ProfileField<Profile[Name]> };
 

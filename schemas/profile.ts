@@ -7,7 +7,10 @@ import { readResidence } from './residence.ts';
 export function parseProfile(fields: Fields, atMs: number): Profile {
   if (fields.type != null) readChoice(fields.type, 'type', ['profile']);
   const parsed: Record<string, unknown> = { user_id: readUserId(fields.user_id, 'user_id') };
-  for (const field of profileFieldList) parsed[field.name] = field.read(fields[field.name] ?? field.default, atMs);
+  for (const field of profileFieldList) {
+    const value = field.read(fields[field.name] ?? field.default, atMs);
+    if (value !== undefined) parsed[field.name] = value;
+  }
   const profile = Object.assign(parsed, readResidence(fields)) as unknown as Profile;
   if (profile.age_min > profile.age_max) throw badEvent('age_min is above age_max');
   return profile;
@@ -16,7 +19,8 @@ export function parseProfile(fields: Fields, atMs: number): Profile {
 /** Gives a stored profile the fields that were added since it was stored. */
 export function fillInDefaults(stored: Partial<Record<ProfileFieldName, unknown>>): void {
   for (const field of profileFieldList) {
-    if (stored[field.name] === undefined) stored[field.name] = structuredClone(field.default);
+    if (stored[field.name] === undefined && field.default !== undefined)
+      stored[field.name] = structuredClone(field.default);
   }
 }
 

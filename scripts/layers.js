@@ -7,6 +7,7 @@ export const layers = [
   'reads',
   'reconciler',
   'regions',
+  'webhooks',
   'api',
   'engine',
   'tools',

@@ -61,4 +61,7 @@ export const limits = {
   lagNeedsWorkers: 50_000,
   lagPausesLowPriority: 100_000, // From here on, passes and ranking signals wait for matching and blocks.
   stalledMs: 90_000, // Longer than any one query or request may take.
+  commitEveryMs: 200, // What a subscription's group may get twice after a crash.
+  groupJoinTries: 6,
+  webhookLagWarningSeconds: 300,
 } as const;

@@ -15,3 +15,6 @@ export interface OffsetRange {
   from: Offsets;
   to: Offsets;
 }
+
+/** A consumer group's committed offsets by partition, each with the text that Kafka keeps beside it. */
+export type Commits = Record<string, { offset: number; metadata?: string }>;

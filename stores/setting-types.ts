@@ -7,6 +7,15 @@ export const text: Parser<string> = (value) => value;
 
 export const list: Parser<string[]> = (value) => value.split(',').map((item) => item.trim());
 
+/** With commas or spaces between. */
+export function listOf<T>(parse: Parser<T>): Parser<T[]> {
+  return (value) => {
+    const items = value.split(/[\s,]+/).filter((item) => item !== '');
+    if (items.length === 0) throw new Error('must list at least one');
+    return items.map(parse);
+  };
+}
+
 export const flag: Parser<boolean> = (value) => {
   if (/^(true|yes|on|1)$/i.test(value)) return true;
   if (/^(false|no|off|0)$/i.test(value)) return false;

@@ -1,4 +1,5 @@
 import { messageOf, RequiteError } from '../schemas/errors.ts';
+import { webhookTypes } from '../schemas/webhook-types.ts';
 import {
   addresses,
   decimal,
@@ -6,6 +7,7 @@ import {
   flag,
   integer,
   list,
+  listOf,
   matching,
   oneOf,
   type Parser,
@@ -22,11 +24,15 @@ interface Setting<T> {
 const optional = <T>(parse: Parser<T>): Setting<T | undefined> => ({ parse, fallback: undefined });
 const preset = <T>(parse: Parser<T>, fallback: NoInfer<T>): Setting<T> => ({ parse, fallback });
 
+const webhookSecretPattern = /^(whsec_)?[A-Za-z0-9+/]{22,}={0,2}$/;
+
 // docs/settings.md explains each of these; a test keeps the two in step.
 const table = {
   // Short enough for the SQL schema's name, and without the dot that ends it in a topic's.
   namespace: optional(matching(/^[A-Za-z0-9][\w-]{0,47}$/, '1 to 48 letters, digits, dashes or underscores')),
   logLevel: preset(oneOf('debug', 'info', 'warn', 'error', 'silent'), 'info'),
+
+  config: optional(file),
 
   kafkaBrokers: optional(addresses),
   kafkaTls: preset(flag, false),
@@ -72,9 +78,27 @@ const table = {
   jwksUrl: optional(url('http', 'https')),
   jwtIssuer: optional(text),
   jwtAudience: optional(text),
+  jwtUserClaim: preset(text, 'sub'),
+  jwtPlanClaim: preset(text, 'plan'),
+  jwtPremiumClaim: preset(text, 'premium'),
+  jwtRegionClaim: preset(text, 'region'),
+  serviceKeys: optional(listOf(matching(/^[!-~]{1,512}$/, 'keys of 1 to 512 printable ASCII characters'))),
   dailyLikes: optional(integer(0, 1_000_000)),
   dailySuperLikes: optional(integer(0, 1_000_000)),
   requestsPerMinute: preset(integer(1, 100_000_000), 6_000),
+
+  webhookUrl: optional(url('http', 'https')),
+  webhookSecret: optional(listOf(matching(webhookSecretPattern, 'whsec_ and at least 16 random bytes in base64'))),
+  webhookTypes: preset(
+    listOf(oneOf(...webhookTypes)),
+    webhookTypes.filter((type) => type !== 'like.received'),
+  ),
+  webhookTimeoutMs: preset(integer(100, 60_000), 15_000),
+  // Together a little over a day.
+  webhookRetrySeconds: preset(
+    listOf(decimal(0.1, 604_800)),
+    [2, 10, 30, 120, 600, 1_800, 7_200, 18_000, 28_800, 36_000],
+  ),
 
   adminHost: preset(text, '127.0.0.1'),
   adminPort: optional(integer(0, 65_535)),
@@ -140,6 +164,7 @@ function conflictsIn(settings: Settings): string[] {
     ...together('kafkaSaslMechanism', 'kafkaSaslUsername', 'kafkaSaslPassword'),
     ...together('kafkaTlsCertFile', 'kafkaTlsKeyFile'),
     ...together('region', 'regionsFile'),
+    ...together('webhookUrl', 'webhookSecret'),
     ...(settings.shardUrls?.split(' ').includes('-') ? ['REQUITE_SHARD_URLS can leave no place empty.'] : []),
     ...((settings.shardReplicaUrls?.split(' ').length ?? 0) > (settings.shardUrls?.split(' ').length ?? 0)
       ? ['REQUITE_SHARD_REPLICA_URLS lists more shards than REQUITE_SHARD_URLS does.']

@@ -59,3 +59,17 @@ export class Pace {
     this.#nextAtMs = performance.now() + this.#everyMs;
   }
 }
+
+/** `AbortSignal.any` came with Node 20.3, and leaks on a signal that outlives many others. */
+export function eitherSignal(...signals: AbortSignal[]): { signal: AbortSignal; release(): void } {
+  const either = new AbortController();
+  const abort = (): void => either.abort();
+  for (const signal of signals) signal.addEventListener('abort', abort);
+  if (signals.some((signal) => signal.aborted)) abort();
+  return {
+    signal: either.signal,
+    release: () => {
+      for (const signal of signals) signal.removeEventListener('abort', abort);
+    },
+  };
+}

@@ -22,6 +22,19 @@ export interface ShardStatus {
   replicaLagBytes: number | null;
 }
 
+export interface WebhookStatus {
+  /** Queued, and not delivered yet. */
+  waiting: number;
+  /** Those of them that have failed a try. */
+  retrying: number;
+  /** For good. */
+  failed: number;
+  /** How long the oldest has waited. */
+  lagSeconds: number;
+  /** Why the newest of those that are retried failed. */
+  error: string | null;
+}
+
 export interface Status {
   /** That of the shard which is furthest from live. */
   phase: Phase;
@@ -29,5 +42,7 @@ export interface Status {
   shards: ShardStatus[];
   /** The largest among the shards. */
   replicaLagBytes: number | null;
+  /** Where webhooks are set up, or some are left in the queue. */
+  webhooks?: WebhookStatus;
   warnings: string[];
 }

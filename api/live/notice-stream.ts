@@ -1,8 +1,11 @@
 import type { Notice } from '../../projections/inbox/inbox.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
+import type { Card, CardStores } from '../../reads/cards.ts';
 import { cardOf, loadProfiles } from '../../reads/cards.ts';
+import { notesOf } from '../../reads/match-list.ts';
 import { positionText } from '../../reads/position-text.ts';
-import { pairStates, showable, wasGoneBeforeBlock } from '../../reads/visibility.ts';
+import type { Verdict } from '../../reads/visibility.ts';
+import { pairStates, verdictsOn, wasGoneBeforeBlock } from '../../reads/visibility.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Offsets } from '../../stores/offsets.ts';
@@ -12,7 +15,7 @@ import { apiLimits } from '../limits.ts';
 
 /** The text of a user's server-sent events from a position on, for as long as `isOpen`. */
 export async function* noticeStream(
-  stores: Pick<ReadSide, 'inbox' | 'profiles' | 'blocks' | 'shards'>,
+  stores: CardStores & Pick<ReadSide, 'inbox'>,
   user: UserId,
   from: Offsets,
   wakeup: Wakeup,
@@ -49,28 +52,32 @@ async function* keepAliveUntilWoken(wakeup: Wakeup, isOpen: () => boolean): Asyn
   while (isOpen() && !(await wakeup.wait(apiLimits.keepAliveMs))) yield ':\n\n';
 }
 
-/** A match that has ended since is still told, but with no card: the other may have blocked this user. */
-async function bodiesOf(
-  stores: Pick<ReadSide, 'profiles' | 'blocks' | 'shards'>,
-  user: UserId,
-  notices: Notice[],
-): Promise<(object | undefined)[]> {
+/** Undefined for a notice that is not told. */
+async function bodiesOf(stores: CardStores, user: UserId, notices: Notice[]): Promise<(object | undefined)[]> {
   const othersIn = (wanted: Notice['kind']): UserId[] =>
     notices.flatMap(({ kind, other }) => (kind === wanted && other ? [other as UserId] : []));
   const blocked = othersIn('remove_card');
-  const [allowed, profiles, states] = await Promise.all([
-    showable(stores, user, othersIn('match')),
+  const [verdicts, profiles, states] = await Promise.all([
+    verdictsOn(stores, user, othersIn('match')),
     loadProfiles(stores.profiles, othersIn('match')),
     pairStates(stores.shards, user, blocked),
   ]);
   const removable = new Set(blocked.filter((other, index) => !wasGoneBeforeBlock(user, other, states[index]!)));
   const firstReload = notices.findIndex(({ kind }) => kind === 'reload');
-  return notices.map(({ kind, match_id, at_ms, other: name }, index) => {
-    const other = name as UserId;
+  return notices.map((notice, index) => {
+    const { kind, match_id } = notice;
+    const other = notice.other as UserId;
     if (kind === 'reload') return index === firstReload ? {} : undefined;
     if (kind === 'remove_card') return removable.has(other) ? { user_id: other } : undefined;
     if (kind === 'unmatch') return { match_id };
-    const card = allowed.get(other)?.match?.id === match_id ? cardOf(other, profiles.get(other)) : undefined;
-    return { match_id, matched_at: new Date(at_ms).toISOString(), user: card };
+    return matchBody(notice, verdicts.get(other), cardOf(other, profiles.get(other), stores.settings));
   });
+}
+
+/** A match that has ended since is still told, but with no card: the other may have blocked this user. */
+function matchBody({ user_id, match_id, at_ms }: Notice, verdict: Verdict | undefined, card: Card): object | undefined {
+  if (verdict?.isWithheld) return undefined;
+  const bare = { match_id, matched_at: new Date(at_ms).toISOString() };
+  if (!verdict?.isShowable || verdict.state.match?.id !== match_id) return bare;
+  return { ...bare, user: card, note: notesOf(verdict.state, user_id as UserId, card.id as UserId).note };
 }

@@ -8,9 +8,10 @@ import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem } from '../problems.ts';
+import { actingHeaders } from '../service-keys.ts';
 
 const headerNames = { secret: 'requite-secret', via: 'requite-via', visitor: 'requite-visitor' } as const;
-const passedOn = ['authorization', 'idempotency-key', 'last-event-id', 'traceparent'];
+const passedOn = ['authorization', 'idempotency-key', 'last-event-id', 'traceparent', ...Object.values(actingHeaders)];
 
 export interface Journey {
   /** The regions that have passed the request on. */

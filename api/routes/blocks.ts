@@ -2,8 +2,8 @@ import { Type } from '@sinclair/typebox';
 import { listBlocks } from '../../reads/block-list.ts';
 import { readUserId } from '../../schemas/fields.ts';
 import { eventLimits } from '../../schemas/limits.ts';
-import { storableReason } from '../../schemas/salvage.ts';
-import { problems, writeProblems } from '../problems.ts';
+import { storableText } from '../../schemas/salvage.ts';
+import { problems, protectiveWriteProblems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { act } from '../writes/actions.ts';
 import { nextCursor, noContent, nullable, paging, time, userId, userIdInBody } from './shapes.ts';
@@ -15,9 +15,10 @@ export function blockRoutes(app: App, services: Services): void {
   app.post(
     '/blocks',
     {
+      config: { openToRestricted: true },
       // A block is never refused for its reason.
       async preValidation({ body }) {
-        if (body?.reason != null) body.reason = storableReason(body.reason);
+        if (body?.reason != null) body.reason = storableText(body.reason, eventLimits.reasonChars);
       },
       schema: {
         operationId: 'block',
@@ -25,7 +26,7 @@ export function blockRoutes(app: App, services: Services): void {
         body: Type.Object({ user_id: userIdInBody, reason: Type.Optional(reasonShape) }),
         response: {
           201: Type.Object({ status: Type.Literal('blocked') }, { description: 'The block is in force everywhere.' }),
-          ...problems(writeProblems),
+          ...problems(protectiveWriteProblems),
         },
       },
     },

@@ -6,7 +6,7 @@ import { problems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 
 const description = `Server-sent events, until the token expires:
-- \`match\`, to both: \`{match_id, matched_at, user}\`. \`user\` is left out if the match has ended since.
+- \`match\`, to both: \`{match_id, matched_at, user, note}\`. \`user\` is left out if the match has ended since.
 - \`unmatch\`, to both, whatever ended the match: \`{match_id}\`.
 - \`remove_card\`, to a blocker: \`{user_id}\`.
 - \`reload\`, to a client that was away for over 90 days and has missed some: \`{}\`. Load the lists anew.`;

@@ -1,13 +1,19 @@
 import { Type } from '@sinclair/typebox';
 import { listMatches } from '../../reads/match-list.ts';
-import { matchIdPattern } from '../../schemas/match-event.ts';
+import { uuidPattern } from '../../schemas/ids.ts';
 import { Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { unmatch } from '../writes/actions.ts';
-import { card, nextCursor, noContent, paging, time } from './shapes.ts';
+import { card, nextCursor, noContent, note, paging, time } from './shapes.ts';
 
 export function matchRoutes(app: App, services: Services): void {
-  const match = Type.Object({ match_id: Type.String({ format: 'uuid' }), matched_at: time, user: card });
+  const match = Type.Object({
+    match_id: Type.String({ format: 'uuid' }),
+    matched_at: time,
+    user: card,
+    note,
+    own_note: Type.Optional(Type.String()),
+  });
   app.get(
     '/matches',
     {
@@ -37,7 +43,7 @@ export function matchRoutes(app: App, services: Services): void {
     },
     async ({ caller, params }, reply) => {
       const id = params.id.toLowerCase();
-      if (!matchIdPattern.test(id)) throw new Problem(404, 'not_found', 'You have no such match.');
+      if (!uuidPattern.test(id)) throw new Problem(404, 'not_found', 'You have no such match.');
       await unmatch(services, caller.user, id);
       return reply.code(204).send(null);
     },

@@ -1,6 +1,8 @@
 // The parts that the routes' schemas share.
+
 import { type TOptional, type TSchema, type TUnsafe, Type } from '@sinclair/typebox';
 import { projectionLimits } from '../../projections/limits.ts';
+import type { Attributes } from '../../schemas/events.ts';
 import { type CardFields, cardFieldList } from '../../schemas/profile-fields.ts';
 import { userIdPattern } from '../../schemas/user-id.ts';
 import { apiLimits } from '../limits.ts';
@@ -29,7 +31,16 @@ export function optional<Given extends Record<string, TSchema>>(
   return Object.fromEntries(Object.entries(shapes).map(([name, shape]) => [name, Type.Optional(shape)])) as never;
 }
 
-export const cardFieldShapes = shapesOf<CardFields>(cardFieldList);
+/** `openapi.ts` puts the declared attributes where it finds these. */
+export const attributeTitles = { shown: 'Attributes', given: 'GivenAttributes' } as const;
+
+export const shownAttributesShape = Type.Optional(
+  Type.Unsafe<Attributes>({ title: attributeTitles.shown, type: 'object', additionalProperties: true }),
+);
+
+export const cardFieldShapes = { ...shapesOf<CardFields>(cardFieldList), attributes: shownAttributesShape };
+
+export const note = Type.Optional(Type.String({ description: "The note that came with the other's like." }));
 
 export const card = Type.Object(
   { id: userId, ...optional({ ...cardFieldShapes, age: Type.Integer(), gender: Type.String() }) },

@@ -1,12 +1,28 @@
 import { Type } from '@sinclair/typebox';
 import { countLikesForFree, listLikes } from '../../reads/incoming-likes.ts';
-import { badEvent, readUserId } from '../../schemas/fields.ts';
+import { badEvent, readText, readUserId } from '../../schemas/fields.ts';
+import { eventLimits } from '../../schemas/limits.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
-import { problems, writeProblems } from '../problems.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import type { Caller } from '../auth.ts';
+import { Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
-import { rewind } from '../writes/rewind.ts';
+import { rewind, takeBackSwipesOn } from '../writes/rewind.ts';
+import type { Swipe } from '../writes/swipe.ts';
 import { swipe } from '../writes/swipe.ts';
-import { card, idempotent, nextCursor, nullable, oneOf, paging, reusedKey, userId, userIdInBody } from './shapes.ts';
+import {
+  card,
+  idempotent,
+  nextCursor,
+  noContent,
+  note,
+  nullable,
+  oneOf,
+  paging,
+  reusedKey,
+  userId,
+  userIdInBody,
+} from './shapes.ts';
 
 const match = Type.Object({
   matched: Type.Literal(true),
@@ -16,7 +32,13 @@ const match = Type.Object({
     name: Type.Optional(Type.String()),
     photo_url: Type.Optional(nullable(Type.String())),
   }),
+  note,
 });
+
+function entitledToRewind({ user, plan }: Caller): UserId {
+  if (plan.rewind) return user;
+  throw new Problem(403, 'not_in_plan', `The plan ${plan.name} can't take a swipe back.`);
+}
 
 export function swipeRoutes(app: App, services: Services): void {
   app.post(
@@ -26,7 +48,14 @@ export function swipeRoutes(app: App, services: Services): void {
         operationId: 'swipe',
         summary: 'Like or pass',
         headers: idempotent,
-        body: Type.Object({ swipee_id: userIdInBody, liked: Type.Boolean(), super: Type.Optional(Type.Boolean()) }),
+        body: Type.Object({
+          swipee_id: userIdInBody,
+          liked: Type.Boolean(),
+          super: Type.Optional(Type.Boolean()),
+          note: Type.Optional(
+            nullable(Type.String({ maxLength: eventLimits.noteChars, description: 'Only with a like.' })),
+          ),
+        }),
         response: {
           201: Type.Object(
             { status: Type.Literal('recorded'), match: Type.Optional(match) },
@@ -40,15 +69,10 @@ export function swipeRoutes(app: App, services: Services): void {
       if (body.super && !body.liked) throw badEvent('A pass can not be super.');
       const type = body.super ? 'super_like' : body.liked ? 'like' : 'pass';
       const target = readUserId(body.swipee_id, 'swipee_id');
-      return reply
-        .code(201)
-        .send(
-          await swipe(
-            services,
-            { type, actor: caller.user, target, trace: readTrace(headers[traceHeader]) },
-            headers['idempotency-key'],
-          ),
-        );
+      if (body.note && !body.liked) throw badEvent('A pass can carry no note.');
+      const note = body.note ? readText(body.note, 'note', eventLimits.noteChars) : undefined;
+      const given: Swipe = { type, actor: caller.user, target, note, trace: readTrace(headers[traceHeader]) };
+      return reply.code(201).send(await swipe(services, given, caller.plan, headers['idempotency-key']));
     },
   );
 
@@ -75,11 +99,30 @@ export function swipeRoutes(app: App, services: Services): void {
     },
     async ({ caller, headers }) => ({
       status: 'rewound' as const,
-      swipee_id: await rewind(services, caller.user, headers['idempotency-key']),
+      swipee_id: await rewind(services, entitledToRewind(caller), headers['idempotency-key']),
     }),
   );
 
-  const like = Type.Object({ user: card, super: Type.Boolean(), when: oneOf(['today', 'this week', 'earlier']) });
+  app.delete(
+    '/swipes/:user_id',
+    {
+      schema: {
+        operationId: 'deleteSwipe',
+        summary: 'Take back my swipes on someone. A like of today is refunded',
+        params: Type.Object({ user_id: userId }),
+        response: {
+          204: noContent,
+          ...problems({ ...writeProblems, 404: 'No swipe of mine on them stands.', 409: 'It has matched.' }),
+        },
+      },
+    },
+    async ({ caller, params }, reply) => {
+      await takeBackSwipesOn(services, entitledToRewind(caller), readUserId(params.user_id, 'user_id'));
+      return reply.code(204).send(null);
+    },
+  );
+
+  const like = Type.Object({ user: card, super: Type.Boolean(), when: oneOf(['today', 'this week', 'earlier']), note });
   app.get(
     '/likes/incoming',
     {
@@ -92,7 +135,7 @@ export function swipeRoutes(app: App, services: Services): void {
             { count: Type.Integer(), likes: Type.Array(like), next_cursor: nextCursor },
             {
               description:
-                'Super likes first. Without the claim `premium: true`, `likes` is empty, and `count` follows my own swipes and blocks only at the next UTC day.',
+                'Super likes first. Without a plan that sees likers, or the claim `premium: true`, `likes` is empty, and `count` follows my own swipes and blocks only at the next UTC day.',
             },
           ),
           ...problems(),
@@ -100,7 +143,7 @@ export function swipeRoutes(app: App, services: Services): void {
       },
     },
     async ({ caller, query }) =>
-      caller.premium
+      caller.plan.seesLikers
         ? listLikes(services.stores, caller.user, query)
         : { count: await countLikesForFree(services.stores, caller.user), likes: [], next_cursor: null },
   );

@@ -1,18 +1,31 @@
 import { Type } from '@sinclair/typebox';
 import { cardFor } from '../../reads/cards.ts';
-import { exportUser, ownProfile } from '../../reads/own-data.ts';
+import type { OwnProfile } from '../../reads/own-data.ts';
+import { exportUser, ownProfile, withShownAttributes } from '../../reads/own-data.ts';
 import { ageOn } from '../../schemas/age.ts';
+import type { Profile } from '../../schemas/events.ts';
+import type { Fields } from '../../schemas/fields.ts';
 import { isUserId } from '../../schemas/user-id.ts';
-import { Problem, problems, writeProblems } from '../problems.ts';
+import type { Settings } from '../../stores/settings.ts';
+import { bodyProblems, Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { erase } from '../writes/actions.ts';
-import { replaceProfile } from '../writes/profile.ts';
-import { exportShape, givenProfile, ownProfileShape } from './profile-shapes.ts';
+import { patchProfile, replaceProfile } from '../writes/profile.ts';
+import { exportShape, givenProfile, meShape, ownProfileShape, profilePatch } from './profile-shapes.ts';
 import { card, noContent } from './shapes.ts';
 
 function found<T>(value: T | null): T {
   if (value === null) throw new Problem(404, 'not_found', 'There is no such profile.');
   return value;
+}
+
+function justWritten(profile: Profile, settings: Settings): OwnProfile {
+  const now = new Date();
+  return {
+    ...withShownAttributes(profile, settings),
+    age: ageOn(profile.birth_date, now.getTime()),
+    last_active_at: now.toISOString(),
+  };
 }
 
 export function userRoutes(app: App, services: Services): void {
@@ -28,7 +41,8 @@ export function userRoutes(app: App, services: Services): void {
         response: { 200: card, ...problems({ 404: 'The same for someone blocked, erased, hidden or unknown.' }) },
       },
     },
-    async ({ caller, params: { id } }) => found(isUserId(id) ? await cardFor(stores, caller.user, id, caller) : null),
+    async ({ caller, params: { id } }) =>
+      found(isUserId(id) ? await cardFor(stores, caller.user, id, { premium: caller.plan.seesLikers }) : null),
   );
 
   app.get(
@@ -37,16 +51,21 @@ export function userRoutes(app: App, services: Services): void {
       schema: {
         operationId: 'getMe',
         summary: 'My profile',
-        response: { 200: ownProfileShape, ...problems({ 404: 'I have no profile.' }) },
+        response: { 200: meShape, ...problems({ 404: 'I have no profile.' }) },
       },
     },
-    async ({ caller }) => found(await ownProfile(stores, caller.user)),
+    async ({ caller: { user, plan } }) => ({
+      ...found(await ownProfile(stores, user)),
+      plan: plan.name ?? undefined,
+      quota: await services.attempts.quotaLeft(user, plan),
+    }),
   );
 
   app.put(
     '/users/me',
     {
       attachValidation: true, // A profile that is refused may still ask to hide.
+      config: { correctsAge: () => true },
       schema: {
         operationId: 'putMe',
         summary: 'Replace my whole profile',
@@ -54,27 +73,41 @@ export function userRoutes(app: App, services: Services): void {
         response: { 200: ownProfileShape, ...problems(writeProblems) },
       },
     },
-    async ({ caller: { user }, body, validationError }) => {
-      const now = new Date();
-      const profile = await replaceProfile(services, user, body, validationError);
-      return { ...profile, age: ageOn(profile.birth_date, now.getTime()), last_active_at: now.toISOString() };
+    async ({ caller, body, validationError }) =>
+      justWritten(await replaceProfile(services, caller, body, validationError), services.settings),
+  );
+
+  app.patch(
+    '/users/me',
+    {
+      attachValidation: true,
+      config: { correctsAge: (body) => (body as Fields | undefined)?.birth_date != null },
+      schema: {
+        operationId: 'patchMe',
+        summary: 'Change some of my profile',
+        consumes: ['application/json', 'application/merge-patch+json'],
+        body: profilePatch,
+        response: { 200: ownProfileShape, ...problems({ ...writeProblems, 404: 'I have no profile.' }) },
+      },
     },
+    async ({ caller, body, validationError }) =>
+      justWritten(await patchProfile(services, caller, body, validationError), services.settings),
   );
 
   app.get(
     '/users/me/export',
     { schema: { operationId: 'exportMe', summary: 'Export my data', response: { 200: exportShape, ...problems() } } },
-    ({ caller }) => exportUser(stores, caller.user, caller),
+    ({ caller }) => exportUser(stores, caller.user, { premium: caller.plan.seesLikers }),
   );
 
   app.delete(
     '/users/me',
     {
-      config: { openToErased: true },
+      config: { openToErased: true, openToRestricted: true },
       schema: {
         operationId: 'eraseMe',
         summary: 'Erase me, end my matches and retire my id for good',
-        response: { 204: noContent, ...problems({ 413: writeProblems[413], 415: writeProblems[415] }) },
+        response: { 204: noContent, ...problems(bodyProblems) },
       },
     },
     async ({ caller }, reply) => {

@@ -33,8 +33,15 @@ export async function unmatch(services: Services, user: UserId, matchId: string)
 }
 
 /** When this returns, no read shows the user. The sweeper then takes their id out of other people's data. */
-export async function erase({ stores, recorder }: Services, user: UserId): Promise<void> {
-  await recorder.record({ type: 'erase', actor: user, target: user }, 0);
+export async function erase(services: Services, user: UserId): Promise<void> {
+  await services.recorder.record({ type: 'erase', actor: user, target: user }, 0);
+  await forgetErased(services, user);
+}
+
+export async function forgetErased(
+  { stores, recorder }: Pick<Services, 'stores' | 'recorder'>,
+  user: UserId,
+): Promise<void> {
   await recorder.recordProfile(user, null);
   for (const editions of stores.projections) {
     for (const model of await editions.all()) await model.forget([user]);

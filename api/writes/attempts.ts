@@ -9,13 +9,12 @@ import { runShared } from '../../stores/redis/shared-calls.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
 import { apiLimits } from '../limits.ts';
+import type { Plan, Quota } from '../plans.ts';
 import { Problem, tooMany } from '../problems.ts';
 import { swipeNote } from './recent-swipes.ts';
 
 const begin = new Script(new URL('./attempt-begin.lua', import.meta.url));
 const end = new Script(new URL('./attempt-end.lua', import.meta.url));
-
-export type Quota = 'like' | 'super_like';
 
 export interface Attempt {
   user: UserId;
@@ -24,7 +23,14 @@ export interface Attempt {
   /** What is asked. An Idempotency-Key is only good for the same again. */
   request: string;
   idempotencyKey?: string;
-  quota?: Quota;
+  /** What it draws on, and how many of those a day has. */
+  quota?: { kind: Quota; most: number };
+}
+
+export interface QuotaLeft {
+  likes_left: number | null;
+  super_likes_left: number | null;
+  resets_at: string;
 }
 
 export interface Turn {
@@ -79,12 +85,12 @@ export class Attempts {
     const { user, quota } = attempt;
     const target = digestOf(attempt.target);
     const request = digestOf(attempt.request);
-    const most = quota && (quota === 'like' ? this.#settings.dailyLikes : this.#settings.dailySuperLikes);
+
     const id = this.#nextId();
     const claim = claimKey(this.#redis, user, attempt.target);
     const answerKey = this.#answerKey(attempt);
-    const quotaKey = most === undefined ? '' : this.#quotaKey(user, quota!);
-    const began = await this.#begin(claim, id, [answerKey, quotaKey, most ?? 0, target]);
+    const quotaKey = quota ? this.#quotaKey(user, quota.kind) : '';
+    const began = await this.#begin(claim, id, [answerKey, quotaKey, quota?.most ?? 0, target]);
     if (began[0] === 'answered') return earlierAnswer(began[1], request);
 
     const [, afterFailure, drawn, afterMs, isInDoubt] = began;
@@ -109,7 +115,7 @@ export class Attempts {
       ]);
     };
     const beginWrite = (): void => {
-      if (drawn < 0) throw quotaUsed(quota!, most!);
+      if (drawn < 0) throw quotaUsed(quota!.kind, quota!.most);
       isWriting = true;
     };
     try {
@@ -128,6 +134,22 @@ export class Attempts {
       if (!failed) await finished;
       throw error;
     }
+  }
+
+  /** Undefined where there is neither a plan nor a quota. */
+  async quotaLeft(user: UserId, { name, quotas }: Plan): Promise<QuotaLeft | undefined> {
+    if (name === null && (quotas.like ?? quotas.super_like) === undefined) return undefined;
+    const left = async (kind: Quota): Promise<number | null> => {
+      const most = quotas[kind];
+      if (most === undefined) return null;
+      return Math.max(0, most - (await this.#redis.use((client) => client.scard(this.#quotaKey(user, kind)))));
+    };
+    const [likes_left, super_likes_left] = await Promise.all([left('like'), left('super_like')]);
+    return {
+      likes_left,
+      super_likes_left,
+      resets_at: new Date((Math.floor(Date.now() / dayMs) + 1) * dayMs).toISOString(),
+    };
   }
 
   async refund(user: UserId, target: UserId): Promise<void> {

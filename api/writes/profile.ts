@@ -2,7 +2,9 @@ import { userCellAt } from '../../projections/feed/cells.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { storedAtMsOf } from '../../projections/feed/pools/placement.ts';
 import { type StoredProfile, withPauseHeld } from '../../projections/profiles/stored-profile.ts';
+import { hasCode } from '../../schemas/errors.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
+import type { Fields } from '../../schemas/fields.ts';
 import { asFields, badEvent } from '../../schemas/fields.ts';
 import { type HoldReason, holdOfRefused } from '../../schemas/holds.ts';
 import { findNearMiss } from '../../schemas/near-miss.ts';
@@ -11,38 +13,75 @@ import { noVersion } from '../../schemas/profile-version.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
+import type { Caller } from '../auth.ts';
 import { Problem } from '../problems.ts';
 import { countAgainst } from '../rate-limit.ts';
 import type { Services } from '../services.ts';
+import { AttributeChange } from './attribute-change.ts';
 import type { Amendment } from './recorder.ts';
 
 /** `refusal` is what the route's schema has found wrong with the body, if anything. */
-export async function replaceProfile(
+export function replaceProfile(services: Services, caller: Caller, body: unknown, refusal?: Error): Promise<Profile> {
+  const { user } = caller;
+  return holdingIfRefused(services, user, body, refusal, (fields) => {
+    const given = parseProfile({ ...fields, ...noResidence, user_id: user }, Date.now());
+    const attributes = new AttributeChange(services.settings, caller, fields.attributes);
+    return inTurn(services, user, (stored) =>
+      write(services, user, stored, { ...given, attributes: attributes.replacing(stored?.profile?.attributes) }),
+    );
+  });
+}
+
+/** A JSON merge patch, as in RFC 7396. */
+export function patchProfile(services: Services, caller: Caller, body: unknown, refusal?: Error): Promise<Profile> {
+  const { user } = caller;
+  return holdingIfRefused(services, user, body, refusal, (patch) => {
+    const attributes = new AttributeChange(services.settings, caller, patch.attributes);
+    return inTurn(services, user, (stored) => {
+      const before = ownProfileIn(stored);
+      const location = patch.location
+        ? { ...before.location, ...asFields(patch.location, 'location') }
+        : patch.location;
+      const fields = {
+        ...before,
+        ...patch,
+        ...(location !== undefined && { location }),
+        ...noResidence,
+        user_id: user,
+      };
+      const patched = { ...parseProfile(fields, Date.now()), attributes: attributes.patching(before.attributes) };
+      // An amendment gives way to a pause or a hold that is still on its way. These two fields must win over those.
+      const isWhole = 'visibility' in patch || 'birth_date' in patch;
+      return write(services, user, stored, patched, isWhole ? undefined : { basis: stored!.version });
+    });
+  });
+}
+
+/** A change that is refused still hides its user, if it asks for that. */
+async function holdingIfRefused(
   services: Services,
   user: UserId,
   body: unknown,
-  refusal?: Error,
+  refusal: Error | undefined,
+  change: (fields: Fields) => Promise<Profile>,
 ): Promise<Profile> {
   const fields = asFields(body, 'The body');
   const slip = findNearMiss(fields);
   const hold = holdOfRefused(slip ? { ...fields, [slip.given]: undefined } : fields, Date.now());
-  let given: Profile;
   try {
     if (slip) throw badEvent(`A profile has no field ${slip.given}. Did you mean ${slip.meant}?`);
     if (refusal) throw refusal;
-    given = parseProfile({ ...fields, ...noResidence, user_id: user }, Date.now());
+    return await change(fields);
   } catch (error) {
-    if (hold) await placeHold(services, user, hold);
+    const isRefusal = error === refusal || error instanceof Problem || hasCode(error, 'BAD_EVENT');
+    if (hold && isRefusal) await placeHold(services, user, hold);
     throw error;
   }
-  try {
-    return await inTurn(services, user, (stored) => write(services, user, stored, given));
-  } catch (error) {
-    // Refused for a move too many.
-    if (error instanceof Problem && error.status === 429 && given.visibility !== 'visible')
-      await placeHold(services, user, 'refused');
-    throw error;
-  }
+}
+
+function ownProfileIn(stored: StoredProfile | undefined): Profile {
+  if (!stored?.profile) throw new Problem(404, 'not_found', 'You have no profile.');
+  return withPauseHeld(stored).profile!;
 }
 
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {
@@ -55,14 +94,13 @@ export async function ping(services: Services, user: UserId, location: Location)
     for (const model of await stores.signals.all()) await model.write({ ...noEvents(), profiles: [activity] });
     return;
   }
-  await inTurn(services, user, (stored) => {
-    if (!stored?.profile) throw new Problem(404, 'not_found', 'You have no profile.');
-    return write(services, user, stored, { ...withPauseHeld(stored).profile!, location }, { basis: stored.version });
-  });
+  await inTurn(services, user, (stored) =>
+    write(services, user, stored, { ...ownProfileIn(stored), location }, { basis: stored!.version }),
+  );
 }
 
 /** The profile that stands is written again with it, since compaction keeps only this record. */
-function placeHold(services: Services, user: UserId, hold: HoldReason): Promise<void> {
+export function placeHold(services: Services, user: UserId, hold: HoldReason): Promise<void> {
   return inTurn(services, user, (stored) =>
     services.recorder.recordProfile(user, stored?.profile ?? null, { basis: stored?.version ?? noVersion, hold }),
   );

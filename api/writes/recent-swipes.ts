@@ -14,7 +14,7 @@ const keyOf = (redis: Redis, user: UserId): string => transientKey(redis, 'recen
 const markOf = (target: UserId): string => hash('md5', target);
 
 export interface RecentSwipes {
-  has(target: UserId): boolean;
+  timeOf(target: UserId): number | undefined;
   onErased: { target: UserId; atMs: number }[];
 }
 
@@ -35,7 +35,7 @@ export async function readRecentSwipes(redis: Redis, sql: Sql, user: UserId): Pr
     [[...times.keys()]],
   );
   return {
-    has: (target) => times.has(markOf(target)),
+    timeOf: (target) => times.get(markOf(target)),
     onErased: erased.map(({ target }) => ({ target, atMs: times.get(markOf(target))! })),
   };
 }

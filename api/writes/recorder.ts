@@ -2,7 +2,7 @@ import type { ReadSide } from '../../projections/read-side.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { Profile } from '../../schemas/events.ts';
 import { type HoldReason, holdsHeader } from '../../schemas/holds.ts';
-import { eventIdSource } from '../../schemas/ids.ts';
+import { eventIdSource, idFromPosition, idFromTime } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { pairKey, pairOf } from '../../schemas/pair.ts';
 import { isLike, isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
@@ -10,13 +10,16 @@ import type { PairState } from '../../schemas/pair-rule.ts';
 import { basisHeader, versionOf } from '../../schemas/profile-version.ts';
 import { sequenceInLog } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import type { Delivery } from '../../stores/kafka/partition-queue.ts';
+import type { LoggedEvent } from '../../streams/codec/logged-events.ts';
 import { carriesHoldsOnly, type Events, eventsOn, hasAny, noEvents } from '../../streams/codec/logged-events.ts';
+import type { OutgoingCaseEvent, OutgoingEvent } from '../../streams/codec/wire-fields.ts';
 import { matchBatch, type PairStore } from '../../streams/matcher/match-batch.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
 import type { EventWriter } from '../../streams/publisher/event-writer.ts';
 import { Batcher } from './batcher.ts';
 
-export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'matchId' | 'trace'> & {
+export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'note' | 'matchId' | 'trace'> & {
   /** By default, a new one. */
   id?: string;
 };
@@ -62,30 +65,44 @@ export class Recorder {
 
   /** The event is timed after `afterMs`, whatever the clocks say. */
   async record(action: Action, afterMs: number): Promise<Recorded> {
-    const { type, actor, target, reason, matchId, trace, id = this.#nextId() } = action;
-    const givenMs = afterMs < Date.now() - 2 * eventLimits.clockSkewMs ? undefined : Math.max(Date.now(), afterMs + 1);
-    const delivery = await this.#writer.write({ type, actor, target, reason, matchId, trace, id, atMs: givenMs });
-    const { partition, offset, timestampMs } = delivery;
-    const atMs = givenMs ?? timestampMs;
-    if (atMs > timestampMs + eventLimits.clockSkewMs || atMs <= afterMs) {
+    const { type, actor, target, reason, note, matchId, trace, id = this.#nextId() } = action;
+    const atMs = afterMs < Date.now() - 2 * eventLimits.clockSkewMs ? undefined : Math.max(Date.now(), afterMs + 1);
+    return this.recordAsGiven({ type, actor, target, reason, note, matchId, trace, id, atMs }, afterMs);
+  }
+
+  /** With the time that it has, or else Kafka's. */
+  async recordAsGiven(event: OutgoingEvent, afterMs = Number.NEGATIVE_INFINITY): Promise<Recorded> {
+    const delivery = await this.#writer.write(event);
+    const logged = { ...event, ...stampOf(event, delivery) };
+    const { type, actor, target, atMs } = logged;
+    if (atMs > delivery.timestampMs + eventLimits.clockSkewMs || atMs <= afterMs) {
       throw new RequiteError('UNAVAILABLE', "This machine's clock and Kafka's are more than 5 minutes apart.");
     }
-    const sequence = givenMs === undefined ? sequenceInLog(delivery) : undefined;
-    const events = [{ type, actor, target, atMs, id, sequence, reason, matchId, trace, partition, offset }];
-    const { states, deferred } = await this.#batcher.add(isSwipeType(type) ? { swipes: events } : { blocks: events });
+    const { states, deferred } = await this.#batcher.add(
+      isSwipeType(type) ? { swipes: [logged] } : { blocks: [logged] },
+    );
     return { atMs, state: states.get(pairKey(pairOf(actor, target))), deferred };
   }
 
+  async recordCase(event: OutgoingCaseEvent): Promise<void> {
+    const delivery = await this.#writer.writeCaseEvent(event);
+    await this.#batcher.add({ reports: [{ ...event, ...stampOf(event, delivery) }] });
+  }
+
   /** Null removes the profile. */
-  async recordProfile(userId: UserId, profile: Profile | null, amendment?: Amendment): Promise<void> {
-    const { basis, hold } = amendment ?? {};
+  async recordProfile(
+    userId: UserId,
+    profile: Profile | null,
+    options: Partial<Amendment> & { atMs?: number } = {},
+  ): Promise<void> {
+    const { basis, hold, atMs } = options;
     const headers = { ...(basis && { [basisHeader]: basis }), ...(hold && { [holdsHeader]: hold }) };
     const {
       partition,
       offset,
       timestampMs: storedAtMs,
-    } = await this.#writer.writeProfile(userId, profile, { headers });
-    const change = { userId, profile, atMs: storedAtMs, partition, offset, storedAtMs, basis };
+    } = await this.#writer.writeProfile(userId, profile, { headers, atMs });
+    const change = { userId, profile, atMs: atMs ?? storedAtMs, partition, offset, storedAtMs, basis };
     const holds = hold ? [{ userId, reason: hold, version: versionOf({ partition, offset, storedAtMs }) }] : [];
     await this.#batcher.add({ profiles: carriesHoldsOnly(change) ? [] : [change], holds });
   }
@@ -125,4 +142,20 @@ export class Recorder {
     const models = await Promise.all(concerned.map((editions) => editions.all()));
     await Promise.all(models.flat().map((model) => model.write(events)));
   }
+}
+
+/** What a worker will make of the record. */
+function stampOf(
+  { id, atMs }: { id?: string; atMs?: number },
+  delivery: Delivery,
+): Pick<LoggedEvent, 'id' | 'atMs' | 'sequence' | 'partition' | 'offset'> {
+  const { partition, offset } = delivery;
+  if (atMs !== undefined) return { id: id ?? idFromTime(atMs), atMs, sequence: undefined, partition, offset };
+  return {
+    id: id ?? idFromPosition(delivery),
+    atMs: delivery.timestampMs,
+    sequence: sequenceInLog(delivery),
+    partition,
+    offset,
+  };
 }

@@ -5,7 +5,8 @@ import { projectionLimits } from '../../projections/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import type { Seen } from '../../projections/seen/seen.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
-import { isGone, pairEvents, pairStates } from '../../reads/visibility.ts';
+import type { VisibilityStores } from '../../reads/visibility.ts';
+import { isGone, pairEvents, pairStates, verdictsOn } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { compareEvents } from '../../schemas/event-order.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
@@ -16,7 +17,7 @@ import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { Problem } from '../problems.ts';
 import type { Services } from '../services.ts';
-import { type Attempt, digestOf, type Intent, type Turn } from './attempts.ts';
+import { type Attempt, digestOf, type Intent } from './attempts.ts';
 import { withPairLock } from './pair-lock.ts';
 import { forgetSwipe, readRecentSwipes } from './recent-swipes.ts';
 import type { Action } from './recorder.ts';
@@ -24,7 +25,7 @@ import type { Action } from './recorder.ts';
 const nextId = eventIdSource();
 
 const nothingToRewind = (): Problem => new Problem(404, 'nothing_to_rewind', 'There is no swipe to take back.');
-const matched = (): Problem => new Problem(409, 'already_matched', 'The last swipe has made a match.');
+const matched = (): Problem => new Problem(409, 'already_matched', 'The swipe has made a match.');
 
 /** Returns whose card was taken back. */
 export async function rewind(services: Services, user: UserId, idempotencyKey?: string): Promise<UserId> {
@@ -35,7 +36,10 @@ export async function rewind(services: Services, user: UserId, idempotencyKey?: 
     await attempts.ifInDoubt(user, () => doubts.resolve(user));
     try {
       const { target, intent } = await chooseSwipe(services, attempt);
-      await takeBack(services, attempt, turn, target, intent);
+      await takeBack(services, user, target, intent, async () => {
+        await attempts.noteIntent(attempt, intent);
+        turn.beginWrite();
+      });
       await forgetSwipe(stores.redis, user, target);
       swipee = target;
     } catch (error) {
@@ -46,6 +50,38 @@ export async function rewind(services: Services, user: UserId, idempotencyKey?: 
     return digestOf(swipee);
   });
   return swipee ?? targetOf(stores, user, await ownSwipes(stores.seen, user), digest);
+}
+
+/** Takes back all of the user's swipes on one person, however old. */
+export async function takeBackSwipesOn(services: Services, user: UserId, target: UserId): Promise<void> {
+  const { stores, attempts, doubts } = services;
+  if (user === target) throw nothingToRewind();
+  await attempts.run({ user, target: '', request: 'take back' }, async (turn) => {
+    await attempts.ifInDoubt(user, () => doubts.resolve(user));
+    const swipedAtMs = await lastSwipeTimeOn(stores, user, target);
+    if (swipedAtMs === undefined) throw nothingToRewind();
+    await takeBack(services, user, target, { id: nextId(), swipedAtMs }, async () => turn.beginWrite());
+    await forgetSwipe(stores.redis, user, target);
+    return null;
+  });
+}
+
+/** Undefined if no swipe stands, and 0 for one so old that its time is not kept. */
+async function lastSwipeTimeOn(
+  stores: Pick<ReadSide, 'shards' | 'seen' | 'redis' | 'db'>,
+  user: UserId,
+  target: UserId,
+): Promise<number | undefined> {
+  const [state] = await pairStates(stores.shards, user, [target]);
+  if (isGone(target, state!)) return (await readRecentSwipes(stores.redis, stores.db, user)).timeOf(target);
+
+  const seen = await stores.seen.live();
+  const [[events], swiped] = await Promise.all([seen.hashes.between([[user, target]]), seen.among(user, [target])]);
+  const last = standingSwipes(
+    user,
+    events!.filter((event) => !isBlockOrUnblock(event)),
+  ).at(-1);
+  return last?.atMs ?? state!.likes.get(user)?.atMs ?? (swiped.has(target) ? 0 : undefined);
 }
 
 /** By the other person. Blocks are left out: a like that the user's own block has voided is still their last swipe. */
@@ -83,7 +119,9 @@ async function chooseSwipe(
       user,
       some.map(({ target }) => target),
     );
-    const last = some.find(({ target }, index) => recent.has(target) || !isGone(target, states[index]!));
+    const last = some.find(
+      ({ target }, index) => recent.timeOf(target) !== undefined || !isGone(target, states[index]!),
+    );
     if (last)
       return { target: last.target, intent: { target: digestOf(last.target), id: nextId(), swipedAtMs: last.atMs } };
   }
@@ -103,12 +141,12 @@ async function targetOf(
 
 function takeBack(
   { stores, settings, recorder, attempts, doubts }: Services,
-  attempt: Attempt,
-  turn: Turn,
+  user: UserId,
   target: UserId,
-  intent: Intent,
+  intent: Pick<Intent, 'id' | 'swipedAtMs'>,
+  beforeWrite: () => Promise<void>,
 ): Promise<void> {
-  const action: Action = { type: 'rewind', actor: attempt.user, target, id: intent.id };
+  const action: Action = { type: 'rewind', actor: user, target, id: intent.id };
   return withPairLock(stores.redis, settings, action, async ({ isInDoubt, write }) => {
     if (isInDoubt) await Promise.all([doubts.resolve(action.actor), doubts.resolve(target)]);
     const [events] = await pairEvents(stores.shards, action.actor, [target]);
@@ -119,17 +157,24 @@ function takeBack(
       if (!before.likes.has(action.actor)) await attempts.refund(action.actor, target);
       return;
     }
-    if (await hasMatched(stores.inbox, action.actor, before, intent.swipedAtMs)) throw matched();
-    await attempts.noteIntent(attempt, intent);
-    turn.beginWrite();
+    if (await hasMatched(stores.inbox, action.actor, before, intent.swipedAtMs))
+      throw await refusalOfMatched(stores, user, target);
+    await beforeWrite();
     const { state, deferred } = await write(() =>
       recorder.record(action, Math.max(intent.swipedAtMs, latestTimeOf(events!))),
     );
     if (deferred)
       throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if the swipe has matched.');
-    if (state?.match) throw matched(); // The other's like came through Kafka in between.
+    // The other's like came through Kafka in between.
+    if (state?.match) throw await refusalOfMatched(stores, user, target);
     await attempts.refund(action.actor, target);
   });
+}
+
+/** A 409 would tell of a match that is withheld. */
+async function refusalOfMatched(stores: VisibilityStores, user: UserId, target: UserId): Promise<Problem> {
+  const { state, isWithheld } = (await verdictsOn(stores, user, [target])).get(target)!;
+  return isWithheld && state.match ? nothingToRewind() : matched();
 }
 
 async function hasMatched(

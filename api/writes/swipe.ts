@@ -1,14 +1,14 @@
-import type { Editions } from '../../projections/core/editions.ts';
 import { dayMs } from '../../projections/limits.ts';
-import type { Profiles } from '../../projections/profiles/profiles.ts';
 import { isUnderAge } from '../../projections/profiles/stored-profile.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
 import { loadStoredProfiles } from '../../reads/cards.ts';
-import { isSevered, pairStates, removedAmong, showable } from '../../reads/visibility.ts';
+import { notesOf } from '../../reads/match-list.ts';
+import { hasBan, isSevered, pairStates, removedAmong, showable } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { isLike, latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import type { Plan } from '../plans.ts';
 import { Problem } from '../problems.ts';
 import type { Services } from '../services.ts';
 import type { Turn } from './attempts.ts';
@@ -17,37 +17,48 @@ export interface Swipe {
   type: 'like' | 'super_like' | 'pass';
   actor: UserId;
   target: UserId;
+  note?: string;
   trace?: string;
 }
 
 export interface SwipeAnswer {
   status: 'recorded';
-  match?: { matched: true; match_id: string; matched_user: { id: string; name?: string; photo_url?: string | null } };
+  match?: {
+    matched: true;
+    match_id: string;
+    matched_user: { id: string; name?: string; photo_url?: string | null };
+    note?: string;
+  };
 }
 
-export async function swipe(services: Services, given: Swipe, idempotencyKey?: string): Promise<SwipeAnswer> {
+export async function swipe(
+  services: Services,
+  given: Swipe,
+  { quotas }: Plan,
+  idempotencyKey?: string,
+): Promise<SwipeAnswer> {
   const { stores, attempts } = services;
-  const { type, actor, target } = given;
+  const { type, actor, target, note } = given;
   if (actor === target) throw new Problem(400, 'self_swipe', 'Nobody can swipe on themselves.');
   const attempt = {
     user: actor,
     target,
-    request: `${type} ${target}`,
+    request: note === undefined ? `${type} ${target}` : `${type} ${target} ${note}`,
     idempotencyKey,
-    quota: type === 'pass' ? undefined : type,
+    quota: type === 'pass' || quotas[type] === undefined ? undefined : { kind: type, most: quotas[type] },
   };
 
   let firstAnswer: SwipeAnswer | undefined;
   const matchId = await attempts.run(attempt, async (turn) => {
     const made = await recordSwipe(services, given, turn);
     // Still within the attempt: if the card can't be read, the swipe may be sent again.
-    firstAnswer = await answerOf(stores.profiles, given, made);
+    firstAnswer = await answerOf(stores, given, made);
     return made;
   });
   if (firstAnswer) return firstAnswer;
   // A block or an erasure since the first answer outranks the promise to repeat it.
   const shown = matchId && (await showable(stores, actor, [target])).has(target);
-  return answerOf(stores.profiles, given, shown ? matchId : null);
+  return answerOf(stores, given, shown ? matchId : null);
 }
 
 /** Returns the id of the match that the swipe made. */
@@ -87,18 +98,22 @@ async function isOutOfReach(
   return isSevered(state!) || (removed.has(other) && !state!.match);
 }
 
-/** For a match whose pair has just been checked on the primary. */
+/** Nobody is told of a match while either of the two is banned or under age. */
 async function answerOf(
-  profiles: Editions<Profiles>,
+  { profiles, shards }: Pick<ReadSide, 'profiles' | 'shards'>,
   { actor, target: id }: Swipe,
   matchId: string | null,
 ): Promise<SwipeAnswer> {
   if (!matchId) return { status: 'recorded' };
-  const both = await loadStoredProfiles(profiles, [actor, id]);
-  if (both.some(isUnderAge)) return { status: 'recorded' };
+  const [both, [state]] = await Promise.all([
+    loadStoredProfiles(profiles, [actor, id]),
+    pairStates(shards, actor, [id]),
+  ]);
+  if (hasBan(state!) || both.some(isUnderAge)) return { status: 'recorded' };
   const profile = both.find(({ user_id }) => user_id === id)?.profile;
   const matchedUser = profile ? { id, name: profile.name, photo_url: profile.photos[0] ?? null } : { id };
-  return { status: 'recorded', match: { matched: true, match_id: matchId, matched_user: matchedUser } };
+  const { note } = notesOf(state!, actor, id);
+  return { status: 'recorded', match: { matched: true, match_id: matchId, matched_user: matchedUser, note } };
 }
 
 /** A super like on top of a like is news, and so is a pass on a card that has come round again. */

@@ -6,7 +6,7 @@ import { type DeadLetter, readDeadLetters } from '../../reconciler/dead-letters.
 import { redriveLetters, redrivenTopics } from '../../reconciler/redrive.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { timeArgument, wholeNumber } from '../arguments.ts';
-import { note, print, printJson, table } from '../output.ts';
+import { inert, note, print, printJson, table } from '../output.ts';
 import { withConnections } from '../servers.ts';
 
 interface Options {
@@ -59,10 +59,6 @@ function chosen(
 ): AsyncGenerator<DeadLetter> {
   return readDeadLetters(admin, db, { ids, topic, reason, sinceMs: since, skipsRedriven: !all });
 }
-
-/** A record's text could hold a terminal's control codes. */
-const inert = (text: string): string =>
-  text.replace(/\p{Cc}/gu, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
 
 async function list(connections: Connections, options: Options): Promise<void> {
   const letters: Omit<DeadLetter, 'record'>[] = [];

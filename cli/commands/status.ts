@@ -50,7 +50,7 @@ async function waitFor(
   }
 }
 
-function render({ workers, replicaLagBytes, warnings }: Status): string {
+function render({ workers, replicaLagBytes, webhooks, warnings }: Status): string {
   const rows = workers.map(({ name, state, copies, lag, perSecond }) => [
     name,
     state,
@@ -59,6 +59,11 @@ function render({ workers, replicaLagBytes, warnings }: Status): string {
   return [
     table([['WORKER', 'STATE', 'COPIES', 'LAG', 'PER SECOND'], ...rows]),
     ...(replicaLagBytes === null ? [] : [`The replica is ${count(replicaLagBytes)} bytes behind.`]),
+    ...(webhooks
+      ? [
+          `Webhooks: ${count(webhooks.waiting)} waiting, the oldest for ${count(webhooks.lagSeconds)} s, and ${count(webhooks.failed)} failed.`,
+        ]
+      : []),
     ...warnings,
   ].join('\n');
 }

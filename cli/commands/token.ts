@@ -17,10 +17,13 @@ export function tokenCommand(): Command {
     .description('print a token for the HTTP API, signed with REQUITE_JWT_SECRET or else the secret of `requite dev`')
     .argument('<user>', 'the user id', userIdArgument)
     .option('--premium', 'entitle the user to see who liked them')
+    .option('--plan <name>', 'a plan of REQUITE_CONFIG')
     .option('--region <name>', "the user's home region", regionArgument)
     .option('--ttl <seconds>', 'how long it is valid', wholeNumber('--ttl', 1, 10 * 365 * 86_400), 86_400)
-    .action(async (user: UserId, { premium, region, ttl }: { premium?: boolean; region?: string; ttl: number }) => {
-      const { signToken } = await import('../../api/auth.ts');
-      await print(await signToken(withDevSecret(settingsFromEnv(process.env), 'read'), user, ttl, { premium, region }));
-    });
+    .action(
+      async (user: UserId, { ttl, ...claims }: { premium?: boolean; plan?: string; region?: string; ttl: number }) => {
+        const { signToken } = await import('../../api/auth.ts');
+        await print(await signToken(withDevSecret(settingsFromEnv(process.env), 'read'), user, ttl, claims));
+      },
+    );
 }

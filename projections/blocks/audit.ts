@@ -2,12 +2,10 @@ import { copyRankSql } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { limits } from '../../stores/limits.ts';
-import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Database } from '../../stores/postgres/database.ts';
-import { Table } from '../core/table.ts';
+import type { Table, Write } from '../core/table.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 
-const definition = `
+export const auditDefinition = `
   create table $table (
     actor text collate "C", target text collate "C", type text, id text collate "C", "atMs" bigint not null, reason text,
     sequence bigint,
@@ -27,25 +25,24 @@ export interface Flagged {
   reasons: string[];
 }
 
-/** Every block and unblock, with its reason. */
+/** Every block, unblock, ban and unban, with its reason. */
 export class Audit {
   readonly table: Table;
 
-  constructor(db: Database, id: string) {
-    this.table = new Table(db, id, definition);
+  constructor(table: Table) {
+    this.table = table;
   }
 
-  write(events: PairEvent[], range?: OffsetRange): Promise<void> {
-    return this.table.write(
-      `insert into $table as stored
+  writeOf(events: PairEvent[]): Write {
+    return {
+      text: `insert into $table as stored
        select distinct on (actor, target, type, id) * from json_populate_recordset(null::$table, $1) as given
        order by actor, target, type, id, ${copyRank('given')}, reason
        on conflict (actor, target, type, id) do update
        set "atMs" = least(stored."atMs", excluded."atMs"), reason = least(stored.reason, excluded.reason),
          sequence = case when (${copyRank('excluded')}) < (${copyRank('stored')}) then excluded.sequence else stored.sequence end`,
-      events,
-      range,
-    );
+      rows: events,
+    };
   }
 
   absent(events: PairEvent[]): Promise<PairEvent[]> {
@@ -61,8 +58,9 @@ export class Audit {
     return this.#read('select * from $table where actor = $1', [actor]);
   }
 
+  /** The blocks and unblocks by or of the user. */
   involving(user: UserId): Promise<PairEvent[]> {
-    return this.#read('select * from $table where actor = $1 or target = $1', [user]);
+    return this.#read('select * from $table where (actor = $1 or target = $1) and actor <> target', [user]);
   }
 
   /** Both people's events, for each of the others. */

@@ -21,7 +21,7 @@ export function editionId({ projection, version, number }: EditionKey): string {
 
 /** The edition that a table, a checkpoint or a Redis key without its namespace belongs to, if any. */
 export function editionOfName(name: string): EditionKey | undefined {
-  const [, projection, version, number] = /^([a-z]+)_v(\d+)_([0-9a-z]+)(?::|$)/.exec(name) ?? [];
+  const [, projection, version, number] = /^([a-z]+)_v(\d+)_([0-9a-z]+)(?:[:_]|$)/.exec(name) ?? [];
   return projection ? { projection, version: Number(version), number: Number.parseInt(number!, 36) } : undefined;
 }
 

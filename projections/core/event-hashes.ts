@@ -30,6 +30,8 @@ const letters: Record<PairEventType, string | null> = {
   block: 'b',
   unblock: 'u',
   unmatch: null,
+  ban: null,
+  unban: null,
   erase: null,
 };
 const types = Object.fromEntries(Object.entries(letters).map(([type, letter]) => [letter, type as PairEventType]));

@@ -6,7 +6,16 @@ import { notReady, type Storage } from './projection.ts';
 
 const creationLock = -3;
 
-/** An edition that is one table. In its statements, `$table` stands for that table. */
+/** A statement that takes its rows as JSON in `$1`. It is not run for none. */
+export interface Write {
+  text: string;
+  rows: object[];
+}
+
+/**
+ * An edition that is one table. In its statements, `$table` stands for that table. Its definition may add side tables
+ * such as `$table_reports`, which share its checkpoints.
+ */
 export class Table implements Storage {
   readonly id: string;
   readonly #db: Database;
@@ -47,12 +56,17 @@ export class Table implements Storage {
   }
 
   /** Runs a statement with the rows as JSON in `$1`, and moves the checkpoints in the same transaction. */
-  async write(text: string, rows: object[], range?: OffsetRange): Promise<void> {
+  write(text: string, rows: object[], range?: OffsetRange): Promise<void> {
+    return this.writeAll([{ text, rows }], range);
+  }
+
+  async writeAll(writes: Write[], range?: OffsetRange): Promise<void> {
+    const due = writes.filter(({ rows }) => rows.length > 0);
     const steps = async (sql: Sql): Promise<void> => {
-      if (rows.length > 0) await sql.query(this.#named(text), [JSON.stringify(rows)]);
+      for (const { text, rows } of due) await sql.query(this.#named(text), [JSON.stringify(rows)]);
       if (range) await moveCheckpoints(sql, this.id, range);
     };
-    await (rows.length > 0 && range ? this.#db.transaction(steps) : steps(this.#db));
+    await (due.length + Number(range !== undefined) > 1 ? this.#db.transaction(steps) : steps(this.#db));
   }
 
   async checkpoints(): Promise<Offsets> {
@@ -77,7 +91,8 @@ export class Table implements Storage {
   }
 
   async drop(): Promise<void> {
-    await this.query(`drop table if exists $table; delete from requite.checkpoints where worker = '${this.id}'`);
+    const tables = this.#definition.match(/(?<=create table )\$table\w*/g)!.join(', ');
+    await this.query(`drop table if exists ${tables}; delete from requite.checkpoints where worker = '${this.id}'`);
   }
 
   #named(text: string): string {

@@ -189,6 +189,8 @@ const noticeKinds = {
   block: 'remove_card',
   unblock: 'unblock',
   unmatch: null,
+  ban: null,
+  unban: null,
   erase: null,
 } as const satisfies Record<MatchEventType | BlockType, Notice['kind'] | null>;
 

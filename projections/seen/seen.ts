@@ -41,7 +41,7 @@ export class Seen implements Model {
   async write({ swipes, blocks }: Events, range?: OffsetRange): Promise<void> {
     // First, since the next write moves the checkpoints.
     await this.rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
-    for (const [user, size] of await this.hashes.add(swipes.concat(blocks.filter(isBlockOrUnblock)), range)) {
+    for (const [user, size] of await this.hashes.add(swipes.concat(blocks), range)) {
       if (size > projectionLimits.seenExact + projectionLimits.seenSlack) await this.#archive(user, Date.now());
     }
   }
@@ -74,7 +74,7 @@ export class Seen implements Model {
 
   async missing({ swipes, blocks }: Events): Promise<string[]> {
     const recent = swipes.filter(({ atMs }) => atMs >= this.#returnBeforeMs(Date.now()));
-    const absent = await this.hashes.absent(recent.concat(blocks.filter(isBlockOrUnblock)));
+    const absent = await this.hashes.absent(recent.concat(blocks));
     const blooms = new Map<UserId, DatedBlooms>();
     for (const users of inChunks([...new Set(absent.map(({ actor }) => actor))], 200)) {
       await Promise.all(users.map(async (user) => blooms.set(user, (await this.#read(user, [], true)).blooms)));

@@ -1,5 +1,5 @@
 import type { SwipeType } from '../../schemas/events.ts';
-import { isLike } from '../../schemas/pair-event.ts';
+import { hasNoActor, isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import { type Redis, Script } from '../../stores/redis/redis.ts';
@@ -52,7 +52,7 @@ export class Signals implements Model {
     };
     const active = range ? kinds.activeInLog : kinds.active;
     for (const { userId, atMs } of profiles) add(userId, active, atMs);
-    for (const { actor, atMs } of blocks) add(actor, active, atMs);
+    for (const { type, actor, atMs } of blocks) if (!hasNoActor(type)) add(actor, active, atMs);
     const verdicts: LoggedEvent[] = [];
     for (const swipe of swipes) {
       if (range && isVerdict[swipe.type as SwipeType]) verdicts.push(swipe);

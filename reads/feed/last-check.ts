@@ -8,11 +8,13 @@ import {
   kmApart,
   shownKm,
 } from '../../projections/feed/entry.ts';
-import type { Profile } from '../../schemas/events.ts';
+import { shownAttributes } from '../../schemas/attributes.ts';
+import type { Attributes, Profile } from '../../schemas/events.ts';
 import { foldGender } from '../../schemas/gender.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import { cardFieldsOf } from '../../schemas/profile.ts';
 import type { CardFields } from '../../schemas/profile-fields.ts';
+import { appConfigOf } from '../../stores/config-file.ts';
 import { loadProfiles } from '../cards.ts';
 import { showable } from '../visibility.ts';
 import type { FeedRequest } from './search.ts';
@@ -22,6 +24,8 @@ export interface FeedCard extends CardFields {
   age: number;
   /** Between the centres of the two cells, in whole kilometres, and never below 2. */
   distance_km: number;
+  /** Those that the config file declares. */
+  attributes?: Attributes;
 }
 
 /**
@@ -41,6 +45,7 @@ export async function lastCheck(
   const own = profiles.get(assumed.id);
   const asker = entryOf(own, today, assumed);
   const askerChanged = asker?.text !== assumed.text;
+  const declared = appConfigOf(stores.settings).attributes;
   const cards: FeedCard[] = [];
   const stale: Entry[] = askerChanged ? [assumed] : [];
   for (const pooled of entries) {
@@ -51,7 +56,8 @@ export async function lastCheck(
     if (entry?.text !== pooled.text) stale.push(pooled);
     if (!own || !asker || !profile || !entry || !state) continue;
     const suits = fits(asker, entry, today) && seeks(own, profile) && seeks(profile, own);
-    if (suits && isOpenTo(asker, entry, state)) cards.push(feedCardOf(asker, entry, profile, today));
+    if (!suits || !isOpenTo(asker, entry, state)) continue;
+    cards.push({ ...feedCardOf(asker, entry, profile, today), ...shownAttributes(profile, declared) });
   }
   if (stale.length > 0)
     await model.refeed(

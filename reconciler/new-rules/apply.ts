@@ -3,11 +3,14 @@
 
 import type { Editions } from '../../projections/core/editions.ts';
 import type { Model } from '../../projections/core/projection.ts';
+import type { Profiles } from '../../projections/profiles/profiles.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import { distinctPairs, type Pair } from '../../schemas/pair.ts';
 import { isSwipeType } from '../../schemas/pair-event.ts';
+import { versionOf } from '../../schemas/profile-version.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
+import type { ProfileChange } from '../../streams/codec/logged-events.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import type { EventLog } from '../../streams/event-log.ts';
 import { matcherPosition } from '../../streams/matcher/matcher.ts';
@@ -41,6 +44,7 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
   }
   if (keepsProjections) await rewriteProfiles(eventLog, stores);
   if (keepsProjections) await rewriteBlockNotices(eventLog, stores);
+  if (keepsProjections) await storeReports(eventLog, stores);
   await sendToOtherRegionsAgain(db);
   return tally;
 }
@@ -56,6 +60,30 @@ async function rewriteProfiles(eventLog: EventLog, { profiles, signals, erased }
   for await (const batch of eventLog.replay('migrate', range)) {
     const events = await erased.without(batch);
     for (const model of await modelsOf([profiles, signals])) await model.write(events);
+    for (const model of await profiles.all()) await storeAttributes(model, events.profiles);
+  }
+}
+
+/** Format 1 passed over them, and a write leaves a row alone that has the same version. */
+async function storeAttributes({ storage }: Profiles, changes: ProfileChange[]): Promise<void> {
+  const rows = changes
+    .filter(({ profile }) => profile?.attributes)
+    .map((change) => ({ user_id: change.userId, version: versionOf(change), profile: change.profile }));
+  await storage.write(
+    `update $table as stored set profile = given.profile from json_populate_recordset(null::$table, $1) as given
+     where (stored.user_id, stored.version) = (given.user_id, given.version)`,
+    rows,
+  );
+}
+
+/** To format 1 they were bad records. */
+async function storeReports(eventLog: EventLog, { blocks }: Stores): Promise<void> {
+  const range = {
+    from: await eventLog.admin.starts(['block-events']),
+    to: await eventLog.admin.ends(['block-events']),
+  };
+  for await (const { reports } of eventLog.replay('migrate', range)) {
+    for (const model of await blocks.all()) await model.write({ ...noEvents(), reports });
   }
 }
 

@@ -86,7 +86,7 @@ async function copyBucket(source: Sql, target: Sql, map: ShardMap, bucket: numbe
   for (let after = [first, -1]; ; ) {
     const rows = await source.query<PairEvent & { direction: number; fingerprint: number }>(
       `select direction, fingerprint, type, actor, target, at_ms as "atMs", event_id as id, trace, sequence,
-         match_id as "matchId" from requite.pair_events
+         match_id as "matchId", note from requite.pair_events
        where (direction, fingerprint) > ($1, $2) and direction <= $3 order by 1, 2 limit ${limits.copyRows}`,
       [...after, last],
     );

@@ -36,26 +36,6 @@ begin
   order by place;
 end $$;
 
-drop function requite.events_by_direction;
-create function requite.events_by_direction(build integer, map_version bigint, keys bigint[], users text, low_watermark jsonb)
-returns table (type "char", actor text, target text, "atMs" bigint, id text, trace text, sequence bigint, "matchId" text)
-language plpgsql stable set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off
-  set jit = off as $$
-begin
-  return query
-  select event.type, event.actor, event.target, at_ms, event_id, event.trace, event.sequence, event.match_id
-  from requite.pair_events as event where direction = any (keys)
-  union all
-  select 'e', user_id, user_id, at_ms, '', null, null, null from requite.erasures where user_id = any (string_to_array(users, E'\n'))
-  union all
-  select '.', '', '', 0, '', null, null, null from requite.engine_state
-  where requite.accepts_build(build) and requite.accepts_map(map_version) and phase = 'live'
-    and (low_watermark is null or not exists (
-      select from jsonb_each_text(low_watermark) left join requite.checkpoints on worker = 'matcher' and partition = key
-      where coalesce(next_offset, 0) < value::bigint
-    ));
-end $$;
-
 -- Numbers that a restore gave out again would be skipped by whoever had read up to them. So they follow the clock.
 create sequence requite.erasure_numbers;
 select setval('requite.erasure_numbers', coalesce(max(number), 1)) from requite.erasures;

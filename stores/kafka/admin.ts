@@ -1,8 +1,9 @@
 import type { Topic } from '../../schemas/topics.ts';
-import type { Offsets } from '../offsets.ts';
+import type { Commits, Offsets } from '../offsets.ts';
 import type { Settings } from '../settings.ts';
 import { backoffMs, sleep } from '../timing.ts';
 import { Connection } from './connection.ts';
+import { groupIdOf } from './group-members.ts';
 import { type Admin, type Broker, type Cluster, kafkaErrorType, topicResource } from './kafkajs.ts';
 import { namespaced, partitionName, withoutNamespace } from './names.ts';
 import { setTopicConfig } from './set-topic-config.ts';
@@ -129,12 +130,25 @@ export class KafkaAdmin {
   }
 
   async committed({ group, topic, partition }: Position): Promise<number | undefined> {
-    const groupId = namespaced(this.settings, `requite.${group}`);
-    const [reply] = await this.#patiently(this.#admin, (admin) =>
-      admin.fetchOffsets({ groupId, topics: [namespaced(this.settings, topic)] }),
+    return (await this.commitsOf(group, [topic]))[partitionName(topic, partition)]?.offset;
+  }
+
+  /** Partitions with no committed offset are left out. */
+  async commitsOf(group: string, topics: readonly Topic[]): Promise<Commits> {
+    const groupId = groupIdOf(this.settings, group);
+    const replies = await this.#patiently(this.#admin, (admin) =>
+      admin.fetchOffsets({ groupId, topics: topics.map((topic) => namespaced(this.settings, topic)) }),
     );
-    const offset = Number(reply?.partitions.find((one) => one.partition === partition)?.offset ?? -1);
-    return offset < 0 ? undefined : offset;
+    const commits: Commits = {};
+    for (const { topic, partitions } of replies) {
+      for (const { partition, offset, metadata } of partitions.filter((one) => Number(one.offset) >= 0)) {
+        commits[partitionName(withoutNamespace(this.settings, topic), partition)] = {
+          offset: Number(offset),
+          metadata: metadata ?? undefined,
+        };
+      }
+    }
+    return commits;
   }
 
   close(): void {

@@ -1,10 +1,12 @@
+import { RequiteError } from '../../schemas/errors.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import { limits } from '../limits.ts';
+import type { Commits } from '../offsets.ts';
 import type { Settings } from '../settings.ts';
 import { withDeadline } from '../timing.ts';
 import { clientIdOf, groupIdOf, type ProcessIdentity } from './group-members.ts';
 import { Client, type Consumer, kafkaUnavailable } from './kafkajs.ts';
-import { namespaced, partitionName, withoutNamespace } from './names.ts';
+import { namespaced, partitionName, splitPartitionName, withoutNamespace } from './names.ts';
 
 /** The partitions that are ours until `ended` fires. */
 export interface OwnedPartitions {
@@ -36,6 +38,18 @@ export class Membership {
   async assignment(): Promise<OwnedPartitions> {
     if (!this.#seat) await this.#join();
     return { partitions: this.#partitions, ended: this.#ending.signal };
+  }
+
+  async commit(commits: Commits): Promise<void> {
+    const offsets = Object.entries(commits).map(([name, { offset, metadata }]) => {
+      const { topic, partition } = splitPartitionName(name);
+      return { topic: namespaced(this.#settings, topic), partition, offset: String(offset), metadata };
+    });
+    if (offsets.length === 0) return;
+    if (!this.#seat) throw new RequiteError('UNAVAILABLE', `No seat in the group ${this.#group}.`);
+    await withDeadline(this.#seat.consumer.commitOffsets(offsets), limits.connectTimeoutMs, 'Kafka').catch((error) => {
+      throw kafkaUnavailable(error);
+    });
   }
 
   /** Leaving spares the other members the wait for our session to time out. */

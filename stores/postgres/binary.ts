@@ -22,7 +22,7 @@ export function bigintArray(values: readonly number[]): Buffer {
 
 const copyHeader = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
 
-/** The input of a binary COPY, whose columns are bigints and ASCII texts. */
+/** The input of a binary COPY, whose columns are bigints and texts. */
 export class CopyRows {
   readonly #bytes: Buffer;
   readonly #view: DataView;
@@ -56,6 +56,15 @@ export class CopyRows {
     let at = this.#at + 4;
     for (let index = 0; index < text.length; index++) bytes[at++] = text.charCodeAt(index); // Faster than `write` for ids.
     this.#at = at;
+    return this;
+  }
+
+  /** Nothing is NULL. */
+  utf8(text: string | undefined): this {
+    if (text === undefined) return this.#null();
+    const length = this.#bytes.write(text, this.#at + 4);
+    this.#view.setInt32(this.#at, length);
+    this.#at += 4 + length;
     return this;
   }
 

@@ -4,6 +4,7 @@ import { badEvent, type Fields } from '../../schemas/fields.ts';
 import { decodeJson } from '../../schemas/json.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
+import { isReportType, parseCaseEvent } from '../../schemas/report.ts';
 import { readSequence, sequenceHeader } from '../../schemas/sequence.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { type LogRecord, parkedHeader } from '../../stores/kafka/log-record.ts';
@@ -107,6 +108,8 @@ function addEvent(events: Events, record: LogRecord, ref: SchemaRef | undefined,
   const fields = fieldsOf(record, ref, schemas);
   if (topic === 'swipe-events') {
     events.swipes.push(placed(parseSwipe(fields, originOf(record)), record));
+  } else if (topic === 'block-events' && isReportType(fields.type)) {
+    events.reports.push({ ...parseCaseEvent(fields, originOf(record)), partition, offset, storedAtMs });
   } else if (topic === 'block-events') {
     const event = parseBlock(fields, originOf(record));
     events.blocks.push({ ...event, ...placed(event, record), storedAtMs });
@@ -115,7 +118,7 @@ function addEvent(events: Events, record: LogRecord, ref: SchemaRef | undefined,
   }
 }
 
-function placed({ type, actor, target, atMs, id, sequence, reason }: PairEvent, record: LogRecord): LoggedEvent {
+function placed({ type, actor, target, atMs, id, sequence, reason, note }: PairEvent, record: LogRecord): LoggedEvent {
   const event: LoggedEvent = {
     type,
     actor,
@@ -129,5 +132,6 @@ function placed({ type, actor, target, atMs, id, sequence, reason }: PairEvent, 
   };
   const trace = readTrace(record.header(traceHeader));
   if (trace) event.trace = trace;
+  if (note) event.note = note;
   return event;
 }

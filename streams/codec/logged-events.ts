@@ -2,6 +2,7 @@ import type { MatchEvent, Profile } from '../../schemas/events.ts';
 import type { Hold } from '../../schemas/holds.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { basisOf, noVersion, versionOf } from '../../schemas/profile-version.ts';
+import type { CaseEvent } from '../../schemas/report.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
@@ -42,9 +43,12 @@ export interface LoggedEvent extends PairEvent {
   storedAtMs?: number;
 }
 
+export type LoggedCaseEvent = CaseEvent & Pick<LoggedEvent, 'partition' | 'offset' | 'storedAtMs'>;
+
 export interface Events {
   swipes: LoggedEvent[];
   blocks: LoggedEvent[];
+  reports: LoggedCaseEvent[];
   profiles: ProfileChange[];
   holds: Hold[];
   profileRecords: ProfileRecord[];
@@ -57,13 +61,14 @@ export interface BadRecord {
 }
 
 export function noEvents(): Events {
-  return { swipes: [], blocks: [], profiles: [], holds: [], profileRecords: [], matches: [] };
+  return { swipes: [], blocks: [], reports: [], profiles: [], holds: [], profileRecords: [], matches: [] };
 }
 
 export function eventsOn(topics: readonly Topic[], events: Events): Events {
   return {
     swipes: topics.includes('swipe-events') ? events.swipes : [],
     blocks: topics.includes('block-events') ? events.blocks : [],
+    reports: topics.includes('block-events') ? events.reports : [],
     profiles: topics.includes('profile-events') ? events.profiles : [],
     holds: topics.includes('profile-events') ? events.holds : [],
     profileRecords: topics.includes('profile-events') ? events.profileRecords : [],

@@ -5,8 +5,9 @@ import type { ProcessIdentity } from '../../stores/kafka/group-members.ts';
 import { Membership } from '../../stores/kafka/membership.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
+import type { Commits } from '../../stores/offsets.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { backoffMs, sleep } from '../../stores/timing.ts';
+import { backoffMs, eitherSignal, sleep } from '../../stores/timing.ts';
 
 /** A turn at some partitions. It ends with a stop or a rebalance. */
 export interface Assignment {
@@ -14,6 +15,8 @@ export interface Assignment {
   signal: AbortSignal;
   /** Call it after each step that went well, even an empty one. */
   progress(records: number): void;
+  /** Stores offsets for the worker's group in Kafka, for one that must know its place when its own store is lost. */
+  commit(commits: Commits): Promise<void>;
 }
 
 export interface Worker {
@@ -84,7 +87,8 @@ export async function supervise(
     const { partitions, ended } = await membership.assignment();
     const { signal, release } = eitherSignal(stop, ended);
     try {
-      if (partitions.length > 0) await worker.work({ partitions, signal, progress });
+      if (partitions.length > 0)
+        await worker.work({ partitions, signal, progress, commit: (commits) => membership.commit(commits) });
       if (!signal.aborted) health.beat('standby');
       while (!signal.aborted) await sleep(limits.stalledMs, signal);
     } finally {
@@ -134,18 +138,4 @@ function reportFailure(log: Log, health: WorkerHealth, error: unknown): void {
   else if (/coordinator/i.test(message) && health.failures < 5) log.debug(details, message);
   else if (message !== health.error || health.failures % 20 === 0) log.warn(details, message);
   health.error = message;
-}
-
-/** `AbortSignal.any` came with Node 20.3, and leaks on a signal that outlives many others. */
-function eitherSignal(...signals: AbortSignal[]): { signal: AbortSignal; release(): void } {
-  const either = new AbortController();
-  const abort = (): void => either.abort();
-  for (const signal of signals) signal.addEventListener('abort', abort);
-  if (signals.some((signal) => signal.aborted)) abort();
-  return {
-    signal: either.signal,
-    release: () => {
-      for (const signal of signals) signal.removeEventListener('abort', abort);
-    },
-  };
 }

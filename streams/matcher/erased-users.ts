@@ -38,9 +38,9 @@ export class ErasedUsers {
   }
 
   /** Keeps erased users out of the projections. Match events pass, since the other person must hear that the match
-   * ended, and so does where their profile records lie. */
+   * ended, and so do reports, and where their profile records lie. */
   async without(events: Events): Promise<Events> {
-    const { swipes, blocks, profiles, holds, profileRecords, matches } = events;
+    const { swipes, blocks, reports, profiles, holds, profileRecords, matches } = events;
     if (swipes.length + blocks.length + profiles.length + holds.length === 0) return events;
     const erased = await this.among(function* () {
       for (const { actor, target } of swipes.concat(blocks)) yield* [actor, target];
@@ -51,6 +51,7 @@ export class ErasedUsers {
     return {
       swipes: erased.size > 0 ? swipes.filter(allowed) : swipes,
       blocks: blocks.filter(allowed),
+      reports,
       profiles: profiles.filter(({ userId }) => !erased.has(userId)),
       holds: holds.filter(({ userId }) => !erased.has(userId)),
       profileRecords,

@@ -7,6 +7,7 @@ import type { Database } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { behindGate } from './phase.ts';
+import { isBanSql } from './type-codes.ts';
 
 /** Retires users' ids. Returns the pairs in which they have a match standing, and the identity of the database. */
 export function appendErasures(
@@ -44,11 +45,11 @@ export async function unpurgedUsers(shards: Shards): Promise<UserId[]> {
   return [...new Set(rows.flat().map((row) => row.user_id))];
 }
 
-/** Removes erased users from the matcher's tables, once their matches' endings are sent. Only the retired id stays. */
+/** Removes erased users from the matcher's tables, once their matches' endings are sent. Only the retired id and its bans stay. */
 export async function purgeUsers(shards: Shards, users: UserId[]): Promise<void> {
   await shards.each((await shards.map()).members, (db) =>
     db.query(
-      `with events as (delete from requite.pair_events where actor = any ($1) or target = any ($1)),
+      `with events as (delete from requite.pair_events where (actor = any ($1) or target = any ($1)) and not ${isBanSql}),
      ended as (
        delete from requite.pairs where match_id is null and (user_a = any ($1) or user_b = any ($1))
          and (user_a, user_b) not in (select user_a, user_b from requite.outbox)

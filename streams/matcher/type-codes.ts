@@ -1,7 +1,7 @@
 import { unknownEventType } from '../../schemas/errors.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
 
-/** How `requite.pair_events` stores each type, for good. A type that no match depends on has no code, and is not stored. */
+/** How `requite.pair_events` stores each type, for good. A type that the pair rule does not need has no code, and is not stored. */
 const typeCodes = {
   like: 'l',
   super_like: 's',
@@ -10,6 +10,8 @@ const typeCodes = {
   block: 'b',
   unblock: 'u',
   unmatch: 'm',
+  ban: 'x',
+  unban: 'y',
   erase: 'e', // Only in the answers of queries: erasures have a table of their own.
 } as const satisfies Record<PairEventType, string | null>;
 
@@ -32,5 +34,9 @@ export function eventOfRow<Row extends PairEvent>(row: Row): Row {
   row.type = typeOfCode(row.type);
   row.sequence ??= undefined;
   row.matchId ??= undefined;
+  row.note ??= undefined;
   return row;
 }
+
+/** SQL that holds for a ban or an unban. They outlive an erasure, so that it can't be used to shed a ban. */
+export const isBanSql = `type in ('${typeCodes.ban}', '${typeCodes.unban}')`;

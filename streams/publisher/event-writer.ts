@@ -1,6 +1,6 @@
 import { avroEncoder, type Encoder, encodeJson, type WireFields } from '../../schemas/encoder.ts';
 import type { Profile } from '../../schemas/events.ts';
-import { isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
+import { isSwipeType } from '../../schemas/pair-event.ts';
 import { sequenceHeader } from '../../schemas/sequence.ts';
 import { traceHeader } from '../../schemas/trace.ts';
 import { KafkaAdmin } from '../../stores/kafka/admin.ts';
@@ -13,13 +13,12 @@ import type { Settings } from '../../stores/settings.ts';
 import { registerVersions } from '../codec/own-schemas.ts';
 import { literalKeyHeaders } from '../codec/profile-key.ts';
 import type { SchemaCache } from '../codec/schema-cache.ts';
+import type { OutgoingCaseEvent, OutgoingEvent } from '../codec/wire-fields.ts';
+import { fieldsOf, fieldsOfCase } from '../codec/wire-fields.ts';
 import { ensureTopics } from '../topics/ensure-topics.ts';
 
 const inputKinds = ['swipe', 'block', 'profile'] as const;
 export type Encoders = Record<(typeof inputKinds)[number], Encoder>;
-
-/** A checked event. Without a time or id it gets the defaults, which derive from where Kafka stores it. */
-export type OutgoingEvent = Omit<PairEvent, 'atMs' | 'id'> & Partial<Pick<PairEvent, 'atMs' | 'id'>>;
 
 export interface ProfileOptions {
   atMs?: number;
@@ -70,6 +69,11 @@ export class EventWriter {
     return this.#sender.enqueue(topicOf(event), this.#recordOf(event)).stored;
   }
 
+  writeCaseEvent(event: OutgoingCaseEvent): Promise<Delivery> {
+    const value = this.#encoders.block(fieldsOfCase(event));
+    return this.#sender.send('block-events', { key: Buffer.from(event.target, 'latin1'), value });
+  }
+
   /** Null removes the profile. */
   writeProfile(
     userId: string,
@@ -99,30 +103,8 @@ export class EventWriter {
   }
 
   #recordOf(event: OutgoingEvent): OutgoingRecord {
-    const { type, actor, target, reason, id, atMs, matchId } = event;
-    const headers = headersFor(event);
-    const key = Buffer.from(target, 'latin1');
-    if (topicOf(event) === 'swipe-events') {
-      return {
-        key,
-        headers,
-        value: this.#encoders.swipe({ type, swiper_id: actor, swipee_id: target, event_id: id, occurred_at: atMs }),
-      };
-    }
-    const actorId = type === 'erase' ? undefined : actor;
-    return {
-      key,
-      headers,
-      value: this.#encoders.block({
-        type,
-        actor_id: actorId,
-        target_id: target,
-        reason,
-        event_id: id,
-        occurred_at: atMs,
-        match_id: matchId,
-      }),
-    };
+    const encode = isSwipeType(event.type) ? this.#encoders.swipe : this.#encoders.block;
+    return { key: Buffer.from(event.target, 'latin1'), headers: headersFor(event), value: encode(fieldsOf(event)) };
   }
 }
 

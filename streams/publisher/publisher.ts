@@ -1,18 +1,14 @@
 // The entry point `requite/publisher`.
 
-import { blockTypes, swipeTypes } from '../../schemas/avro-types.ts';
 import { hasCode, RequiteError } from '../../schemas/errors.ts';
 import type { InputEvent } from '../../schemas/events.ts';
-import { asFields, type Fields, readChoice, readTime, readUserId, userIdOrNothing } from '../../schemas/fields.ts';
-import { hidesUnderWrongName, holdOfRefused } from '../../schemas/holds.ts';
-import { eventIdSource, idFromPosition } from '../../schemas/ids.ts';
-import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
-import { parseProfile } from '../../schemas/profile.ts';
-import { protectiveTypeOf } from '../../schemas/salvage.ts';
+import { asFields, type Fields, readUserId, userIdOrNothing } from '../../schemas/fields.ts';
+import { holdOfRefused } from '../../schemas/holds.ts';
 import { readTrace } from '../../schemas/trace.ts';
 import { type Log, silentLog } from '../../stores/log.ts';
 import { resolveSettings, type Settings } from '../../stores/settings.ts';
-import { type EventWriter, type OutgoingEvent, openWriter } from './event-writer.ts';
+import { type EventWriter, openWriter } from './event-writer.ts';
+import { checkInput, checkProfileInput } from './input-event.ts';
 
 export { RequiteError } from '../../schemas/errors.ts';
 export { type Settings, settingsFromEnv } from '../../stores/settings.ts';
@@ -29,33 +25,21 @@ export interface Publisher {
   close(): Promise<void>;
 }
 
-const inputTypes = [...swipeTypes, ...blockTypes, 'profile'] as const;
-
-const defaultId = idFromPosition({ partition: 0, offset: 0, timestampMs: 0 });
-
 /** Connects to Kafka, and creates the topics and registers the schemas if nobody has yet. */
 export async function createPublisher(given: Partial<Settings>, log: Log = silentLog): Promise<Publisher> {
   const writer = await openWriter(resolveSettings(given), log);
-  const nextId = eventIdSource();
+
   let closed = false;
 
   function write(event: InputEvent, trace: string | undefined): Promise<unknown> {
     const fields = asFields(event, 'the event');
-    const type =
-      fields.type == null && 'liked' in fields
-        ? 'like'
-        : readChoice(protectiveTypeOf(fields.type) ?? fields.type, 'type', inputTypes);
-    if (type === 'profile') return writeProfile(writer, fields);
-    const parse = (blockTypes as readonly string[]).includes(type) ? parseBlock : parseSwipe;
-    const parsed = parse(fields, { partition: 0, offset: 0, timestampMs: Date.now() });
-    if (trace) parsed.trace = trace;
-    const written = writer.enqueue(parsed.sequence === undefined ? parsed : untimed(parsed));
-    return type === 'erase' ? Promise.all([written, writer.writeProfile(parsed.target, null)]) : written;
-  }
-
-  /** Kafka's clock and order place the event. An id of ours makes a batch that had to be sent twice count once. */
-  function untimed({ type, actor, target, reason, matchId, id, trace }: PairEvent): OutgoingEvent {
-    return { type, actor, target, reason, matchId, id: id === defaultId ? nextId() : id, trace };
+    const input = checkInput(fields);
+    if (input.kind === 'profile') return writeProfile(writer, fields);
+    if (input.kind === 'case') return writer.writeCaseEvent(input.event);
+    const checked = input.event;
+    if (trace) checked.trace = trace;
+    const written = writer.enqueue(checked);
+    return checked.type === 'erase' ? Promise.all([written, writer.writeProfile(checked.target, null)]) : written;
   }
 
   function checkOpen(): void {
@@ -87,9 +71,8 @@ export async function createPublisher(given: Partial<Settings>, log: Log = silen
 async function writeProfile(writer: EventWriter, fields: Fields): Promise<void> {
   const nowMs = Date.now();
   try {
-    const given = hidesUnderWrongName(fields) ? { ...fields, visibility: 'paused' } : fields;
-    const profile = parseProfile(given, nowMs);
-    await writer.writeProfile(profile.user_id, profile, { atMs: readTime(fields.occurred_at, nowMs) });
+    const { profile, atMs } = checkProfileInput(fields, nowMs);
+    await writer.writeProfile(profile.user_id, profile, { atMs });
   } catch (error) {
     const userId = userIdOrNothing(fields.user_id);
     const hold = hasCode(error, 'BAD_EVENT') && holdOfRefused(fields, nowMs);

@@ -1,11 +1,14 @@
 import { spawn } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
+import { freePort } from '../../tools/local-stack/ports.ts';
+import { like } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { patiently, topicOf } from '../support/kafka.ts';
 import { distDir } from '../support/processes.ts';
+import { webhookSecret } from '../support/receiver.ts';
 import { needs, run, temporaryFolder } from '../support/tools.ts';
 
 /** A project that holds the examples, with this build installed as `requite`. */
@@ -16,6 +19,7 @@ function newProject() {
   cpSync('examples', project, { recursive: true });
   cpSync('package.json', join(modules, 'requite/package.json'));
   symlinkSync(distDir, join(modules, 'requite/dist'));
+  symlinkSync(resolve('node_modules/standardwebhooks'), join(modules, 'standardwebhooks'));
   symlinkSync(join(distDir, 'cli/main.js'), join(modules, '.bin/requite'));
   return project;
 }
@@ -85,4 +89,42 @@ test("the manual's examples run, straight from its pages", async (context) => {
     .poll(() => run(monitoring, options), patiently)
     .toMatch(/^{"ok":.*requite_worker_lag{worker="matcher"} 0.*0 faults/s);
   expect(Object.values(pages).flat(), 'examples that were not run').toEqual([]);
+});
+
+test('the example app signs up, gates its chat, takes webhooks and bans', async () => {
+  const port = await freePort([]);
+  const apiPort = await freePort([port]);
+  const world = await newApiWorld({
+    REQUITE_JWT_SECRET: '',
+    REQUITE_PORT: String(apiPort),
+    REQUITE_CONFIG: resolve('examples/app/config.json'),
+    REQUITE_WEBHOOK_URL: `http://127.0.0.1:${port}/webhooks`,
+    REQUITE_WEBHOOK_SECRET: webhookSecret,
+  });
+  const options = {
+    cwd: newProject(),
+    env: { ...world.env, PORT: String(port), MODERATOR_TOKEN: 'for the moderators' },
+  };
+  const server = spawn(process.execPath, ['app/server.mjs'], options);
+  world.atEnd(() => server.kill('SIGKILL'));
+  const printed: Buffer[] = [];
+  server.stdout.on('data', (bytes) => printed.push(bytes));
+  const engine = await startHttp(world, [...everyRole, 'webhooks']);
+  await engine.caughtUp();
+  await expect.poll(() => printed.join(''), patiently).toContain('Listening');
+
+  expect((await run([process.execPath, 'app/story.mjs'], options)).trim().split('\n')).toEqual([
+    "Ben writes: You can't write to this person.",
+    'Ben matches Ana, who wrote: Nice bread.',
+    'Ben writes: sent',
+    'A moderator bans him: asked for money',
+    "Ben writes: You can't write to this person.",
+  ]);
+  await expect.poll(() => printed.join(''), patiently).toContain('Your account is suspended');
+
+  // The story's own match may have met the ban before its webhook was due.
+  await engine.service.publish(like('cho', 'dev'), like('dev', 'cho'));
+  await expect.poll(() => printed.join(''), patiently).toContain("Push to cho and dev: It's a match!");
+  const forged = await fetch(world.settings.webhookUrl, { method: 'POST', body: '{"type":"match.created"}' });
+  expect(forged.status).toBe(401);
 });

@@ -25,3 +25,13 @@ export const erase = (target_id: string, seconds?: number) => ({
   target_id,
   ...stamp(seconds),
 });
+export const ban = (target_id: string, seconds?: number) => ({ type: 'ban' as const, target_id, ...stamp(seconds) });
+export const unban = (target_id: string, seconds?: number) => ({
+  type: 'unban' as const,
+  target_id,
+  ...stamp(seconds),
+});
+export const report = (actor_id: string, target_id: string, seconds?: number) => ({
+  ...action('report')(actor_id, target_id, seconds),
+  reason: 'spam',
+});

@@ -1,13 +1,18 @@
 // Calls to the HTTP API, as a user's app makes them.
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { signToken } from '../../api/auth.ts';
+import type { Role } from '../../engine/roles.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { newWorld, type World } from './world.ts';
+import { newWorld, onFinished, type World } from './world.ts';
 
 export const jwtSecret = 'a secret that is only for the tests of Requite';
+export const serviceKey = 'a-service-key-that-is-only-for-the-tests';
 export const everyRole = ['matcher', 'relay', 'projections', 'api'] as const;
 
 export const newApiWorld = (variables: Record<string, string> = {}) =>
-  newWorld({ REQUITE_JWT_SECRET: jwtSecret, ...variables });
+  newWorld({ REQUITE_JWT_SECRET: jwtSecret, REQUITE_SERVICE_KEYS: serviceKey, ...variables });
 
 export const profileOf = (name: string, more = {}) => ({ name, birth_date: '1995-04-12', gender: 'woman', ...more });
 
@@ -32,16 +37,64 @@ let usersMade = 0;
 export type Http = Awaited<ReturnType<typeof startHttp>>;
 
 /** Starts an engine, by default the API alone. `as('ana')` is Ana's client of it. */
-export async function startHttp(world: World, roles: Iterable<(typeof everyRole)[number]> = ['api'], overrides = {}) {
+export async function startHttp(world: World, roles: Iterable<Role> = ['api'], overrides = {}) {
   const engine = await world.start({ roles: [...roles] }, overrides);
   const as = (user: string, claims = {}) => clientOf(world, engine.url, user, claims);
   return {
     ...engine,
     as,
+    service: backendOf(engine.url),
     /** The client of a user whom no other test knows, for tests that share a world. */
     newUser: (claims = {}) => as(`user${++usersMade}`, claims),
   };
 }
+
+/** Calls as the app's own backend makes them. */
+export function backendOf(url: string, key = serviceKey) {
+  const send = (method: string, path: string, body?: unknown, headers = {}) =>
+    call(url, method, path, body, { authorization: `Bearer ${key}`, ...headers });
+  return {
+    send,
+    /** A user route. */
+    as: (user: string, plan?: string) => (method: string, path: string, body?: unknown) =>
+      send(method, path, body, { 'requite-user': user, ...(plan && { 'requite-plan': plan }) }),
+    pair: async (one: string, other: string) => (await send('GET', `/service/pairs/${one}/${other}`)).body,
+    ban: (user: string, reason?: string) => send('PUT', `/service/bans/${user}`, reason && { reason }),
+    unban: (user: string) => send('DELETE', `/service/bans/${user}`),
+    banOf: async (user: string) => (await send('GET', `/service/bans/${user}`)).body,
+    /** The queue's first page, or its entries about one person. */
+    reports: async (about?: string) =>
+      (await send('GET', '/service/reports?limit=50')).body.reports?.filter(
+        ({ user_id }) => user_id === (about ?? user_id),
+      ),
+    resolve: (id: string, body?: object) => send('POST', `/service/reports/${id}/resolve`, body),
+    publish: (...events: unknown[]) => send('POST', '/service/events', { events }),
+  };
+}
+
+/** A file for REQUITE_CONFIG. */
+export function configFile(config: unknown) {
+  const dir = mkdtempSync(join(tmpdir(), 'requite-config-'));
+  onFinished(() => rmSync(dir, { recursive: true, force: true }));
+  writeFileSync(join(dir, 'config.json'), typeof config === 'string' ? config : JSON.stringify(config));
+  return join(dir, 'config.json');
+}
+
+export const appConfig = {
+  attributes: {
+    height_cm: { type: 'number', min: 100, max: 250 },
+    smokes: { type: 'choice', values: ['no', 'sometimes', 'yes'] },
+    languages: { type: 'choices', values: ['de', 'en', 'pt'] },
+    verified: { type: 'flag', set_by: 'service' },
+    ideal_sunday: { type: 'text' },
+  },
+  plans: {
+    free: { daily_likes: 2, daily_super_likes: 0, rewind: false },
+    plus: { daily_likes: 2 },
+    gold: { sees_likers: true },
+  },
+  default_plan: 'free',
+};
 
 export function clientOf(world: World, url: string, user: string, claims = {}) {
   const token = signToken(world.settings, user as UserId, 3_600, claims);
@@ -62,6 +115,8 @@ export function clientOf(world: World, url: string, user: string, claims = {}) {
     pass: swipe({ liked: false }),
     rewind: (key?: string) => send('POST', '/swipes/rewind', undefined, key ? { 'idempotency-key': key } : {}),
     block: (user_id: string, reason?: string) => send('POST', '/blocks', { user_id, reason }),
+    report: (user_id: string, more = {}) => send('POST', '/reports', { user_id, reason: 'spam', ...more }),
+    patch: (patch: unknown) => send('PATCH', '/users/me', patch),
     listen: async (lastEventId?: string) =>
       listen(world, url, await signed(lastEventId ? { 'last-event-id': lastEventId } : {})),
   };

@@ -1,10 +1,11 @@
 // Several regions, each a namespace with its own engine and API.
+
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { freePort } from '../../tools/local-stack/index.ts';
-import { clientOf, newApiWorld } from './http.ts';
+import { backendOf, clientOf, newApiWorld } from './http.ts';
 import { patiently, topicOf } from './kafka.ts';
 import { onFinished } from './world.ts';
 
@@ -54,9 +55,10 @@ export async function newRegion(name: keyof typeof areas, variables: Record<stri
     ...world,
     entry,
     as,
+    service: backendOf(url),
     run(regions: object[]) {
       writeFileSync(file, JSON.stringify({ secret: regionSecret, regions }));
-      return world.start({ roles: ['matcher', 'relay', 'projections', 'regions', 'api'] });
+      return world.start({ roles: ['matcher', 'relay', 'projections', 'regions', 'webhooks', 'api'] });
     },
     async signUp(...users: string[]) {
       const answers = await Promise.all(users.map((user) => as(user).putProfile(user, { location: cities[name] })));

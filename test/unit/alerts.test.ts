@@ -28,6 +28,8 @@ const healthy = {
   'requite_time_to_match_seconds{percentile="p99"}': steady(0.2),
   'requite_repairs_total{}': steady(7),
   'requite_dead_letters{}': steady(3),
+  'requite_webhook_lag_seconds{}': steady(40),
+  'requite_webhooks_failed{}': steady(2),
   'requite_http_requests_total{status="201"}': rising(1_000),
   'requite_http_requests_total{status="429"}': rising(500),
   'requite_http_requests_total{status="503"}': rising(5),
@@ -51,6 +53,8 @@ const cases: [changes: Partial<typeof healthy>, firing: string[]][] = [
   [{ 'requite_time_to_match_seconds{percentile="p99"}': steady(6) }, ['RequiteSlowMatches']],
   [{ 'requite_repairs_total{}': '7x10 8x9' }, ['RequiteRepairs']],
   [{ 'requite_dead_letters{}': '3x10 4x9' }, ['RequiteDeadLetters']],
+  [{ 'requite_webhook_lag_seconds{}': rising(60) }, ['RequiteWebhooksLate']],
+  [{ 'requite_webhooks_failed{}': '2x10 3x9' }, ['RequiteWebhooksFailed']],
   [{ 'requite_http_requests_total{status="503"}': rising(50) }, ['RequiteHttpErrors']],
   [{ 'requite_http_request_duration_seconds_bucket{route="/feed",le="1"}': rising(900) }, ['RequiteSlowHttp']],
 ];

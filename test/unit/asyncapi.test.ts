@@ -8,6 +8,7 @@ import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseProfile } from '../../schemas/profile.ts';
+import { isReportType, parseCaseEvent } from '../../schemas/report.ts';
 import { allTopics } from '../../schemas/topics.ts';
 import { asyncApi, messagesFitting } from '../support/asyncapi.ts';
 
@@ -15,7 +16,7 @@ const { messages } = asyncApi.components;
 const origin = { partition: 0, offset: 0, timestampMs: Date.UTC(2026, 5) };
 const parsers = {
   'swipe-events': (fields) => parseSwipe(fields, origin),
-  'block-events': (fields) => parseBlock(fields, origin),
+  'block-events': (fields) => (isReportType(fields.type) ? parseCaseEvent : parseBlock)(fields, origin),
   'profile-events': (fields) => parseProfile(fields, origin.timestampMs),
   'match-events': parseMatchEvent,
 };
@@ -58,7 +59,9 @@ test('the engine takes each example', () => {
 test('it has the choices of the engine', () => {
   const choices = (name: string, field: string) => messages[name].payload.properties[field].enum;
   expect(choices('swipe', 'type')).toEqual(swipeTypes);
-  expect([...choices('block', 'type'), 'erase']).toEqual(blockTypes);
+  expect([...choices('block', 'type'), 'erase', ...choices('ban', 'type'), 'report', 'report_resolved']).toEqual(
+    blockTypes,
+  );
   expect(choices('profile', 'visibility')).toEqual(visibilities);
   expect([choices('match', 'type'), choices('match', 'reason')]).toEqual([matchEventTypes, endReasons]);
 });
@@ -66,7 +69,10 @@ test('it has the choices of the engine', () => {
 test('it has the fields of the Avro schemas', () => {
   for (const [kind, schema] of Object.entries(avroSchemas)) {
     const fields = JSON.parse(schema).fields.map(({ name }) => name);
-    expect(Object.keys(messages[kind].payload.properties)).toEqual(expect.arrayContaining(fields));
+    const names = kind === 'block' ? Object.keys(asyncApi.channels.blocks.messages) : [kind];
+    expect(names.flatMap((name) => Object.keys(messages[name].payload.properties))).toEqual(
+      expect.arrayContaining(fields),
+    );
   }
 });
 
@@ -75,6 +81,7 @@ const text = (length: number) => 'x'.repeat(length);
 test.each([
   ['swipe', 'swiper_id', text, eventLimits.userIdChars],
   ['swipe', 'event_id', text, eventLimits.eventIdChars],
+  ['swipe', 'note', text, eventLimits.noteChars],
   ['block', 'reason', text, eventLimits.reasonChars],
   ['profile', 'name', text, eventLimits.nameChars],
   ['profile', 'bio', text, eventLimits.bioChars],

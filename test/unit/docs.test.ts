@@ -19,7 +19,11 @@ test('the settings page lists every setting, with its default', () => {
 
 test('the README quotes the examples that the tests run', () => {
   const quotes = [...read('README.md').matchAll(/<!-- (examples\/\S+) -->\n\n```\w+\n([\s\S]*?)```/g)];
-  expect(quotes.map(([, path]) => path).sort()).toEqual(readdirSync('examples').map((name) => `examples/${name}`));
+  expect(quotes.map(([, path]) => path).sort()).toEqual(
+    readdirSync('examples')
+      .filter((name) => name !== 'app')
+      .map((name) => `examples/${name}`),
+  );
   for (const [, path, text] of quotes) expect(read(path)).toContain(text);
 });
 

@@ -5,6 +5,7 @@ import { compareEvents, inOrder } from '../../schemas/event-order.ts';
 import { matchId } from '../../schemas/ids.ts';
 import { parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { pairState } from '../../schemas/pair-rule.ts';
+import { isReportType } from '../../schemas/report.ts';
 import { sequenceInFile, sequenceInLog } from '../../schemas/sequence.ts';
 import { pairOf } from '../faults/checker/events.ts';
 import { block, like, rewind, startMs, unblock, unmatch } from '../support/events.ts';
@@ -79,7 +80,7 @@ describe('among events with the same time', () => {
 
 describe('the order', () => {
   const anyEvent = fc.record({
-    type: fc.constantFrom(...swipeTypes, ...blockTypes),
+    type: fc.constantFrom(...swipeTypes, ...blockTypes.filter((type) => !isReportType(type))),
     actor: fc.constantFrom('ana', 'ben'),
     target: fc.constant('cho'),
     atMs: fc.constantFrom(1, 1, 1, 2),

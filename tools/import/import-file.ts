@@ -7,7 +7,8 @@ import { idFromContent } from '../../schemas/ids.ts';
 import { sequenceInFile } from '../../schemas/sequence.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { type OutgoingEvent, openWriter } from '../../streams/publisher/event-writer.ts';
+import type { OutgoingEvent } from '../../streams/codec/wire-fields.ts';
+import { openWriter } from '../../streams/publisher/event-writer.ts';
 import { CaseTwins } from './case-twins.ts';
 import { type FileSwipe, type ReadOptions, type RejectedRow, readSwipes } from './read-swipes.ts';
 

@@ -1,8 +1,9 @@
 // One scrape's metrics. The registry is made anew each time, so what could not be read is absent and never stale.
+
 import { Counter, Gauge, Registry } from 'prom-client';
 import { splitPartitionName } from '../../../stores/kafka/names.ts';
 import type { WorkerHealth, WorkerState } from '../../../streams/consumer/worker.ts';
-import type { ShardStatus, Status } from '../../../streams/status.ts';
+import type { ShardStatus, Status, WebhookStatus } from '../../../streams/status.ts';
 import type { FigureValues } from './figures.ts';
 import type { StoresUp } from './health.ts';
 
@@ -27,6 +28,7 @@ export function metricsOf({ workerHealth, stores, status, figures, hasReplica }:
     [{ source: 'figures' }, Number(figures !== undefined)],
   ]);
   if (status) addStatus(registry, status);
+  if (status?.webhooks) addWebhooks(registry, status.webhooks);
   if (status)
     addReplicas(
       registry,
@@ -70,6 +72,13 @@ function addStatus(to: Registry, { phase, workers }: Status): void {
   add(to, 'requite_worker_lag', 'Offsets not yet processed. For the relay, events in the outbox.', each('lag'));
   add(to, 'requite_worker_partition_lag', 'Offsets not yet processed, by partition.', lags);
   add(to, 'requite_worker_records_per_second', "The rate of all of a worker's copies.", each('perSecond'));
+}
+
+function addWebhooks(to: Registry, { waiting, retrying, failed, lagSeconds }: WebhookStatus): void {
+  add(to, 'requite_webhooks_waiting', 'Webhooks that are queued, and not delivered yet.', waiting);
+  add(to, 'requite_webhooks_retrying', 'Those of them that have failed a try.', retrying);
+  add(to, 'requite_webhooks_failed', 'Webhooks that have failed for good, and were not sent again.', failed);
+  add(to, 'requite_webhook_lag_seconds', 'How long the oldest queued webhook has waited.', lagSeconds);
 }
 
 function addReplicas(to: Registry, shards: ShardStatus[]): void {

@@ -1,0 +1,60 @@
+// Who may call a route.
+
+import type { FastifyRequest } from 'fastify';
+import type { ReadSide } from '../projections/read-side.ts';
+import type { Restriction } from '../reads/visibility.ts';
+import { restrictionOf } from '../reads/visibility.ts';
+import { Admission } from './admission.ts';
+import { Authenticator, refused } from './auth.ts';
+import { apiLimits } from './limits.ts';
+import { Problem } from './problems.ts';
+import { countAgainst } from './rate-limit.ts';
+import type { ServiceKeys } from './service-keys.ts';
+import type { App, Services } from './services.ts';
+
+const refusals: Record<Restriction, string> = {
+  banned: 'This user is banned.',
+  under_age: 'This user is hidden for their age, until a profile gives an age of at least 18.',
+};
+
+const isRead = ({ method }: FastifyRequest): boolean => method === 'GET' || method === 'HEAD';
+
+export function requireUser(
+  app: App,
+  keys: ServiceKeys,
+  { settings, stores }: Pick<Services, 'settings' | 'stores'>,
+): void {
+  const authenticator = new Authenticator(settings);
+  const rate = { what: 'requests', most: settings.requestsPerMinute, windowMs: 60_000 };
+  const admission = new Admission();
+  app.decorateRequest('caller');
+  app.addHook('onRequest', async (request, reply) => {
+    reply.header('cache-control', 'no-store');
+    await admission.turn();
+    request.caller = keys.callerOf(request.headers) ?? (await authenticator.callerOf(request.headers.authorization));
+    const { user } = request.caller;
+    await countAgainst(stores.redis, user, rate);
+    if (isRead(request) || request.routeOptions.config.openToErased) return;
+    if ((await stores.erased.among(() => [user], apiLimits.erasureCheckMs)).has(user)) {
+      throw new Problem(410, 'erased', 'This user was erased.');
+    }
+  });
+}
+
+/** Add it after `sendHome`: only the home is sure to know that a hold was lifted. */
+export function refuseRestrictedWrites(app: App, stores: Pick<ReadSide, 'shards' | 'profiles'>): void {
+  app.addHook('preValidation', async (request) => {
+    const { openToRestricted, correctsAge } = request.routeOptions.config;
+    if (isRead(request) || openToRestricted) return;
+    const restriction = await restrictionOf(stores, request.caller.user);
+    if (restriction === 'under_age' && correctsAge?.(request.body)) return;
+    if (restriction) throw new Problem(403, restriction, refusals[restriction]);
+  });
+}
+
+export function requireKey(app: App, keys: ServiceKeys): void {
+  app.addHook('onRequest', async (request, reply) => {
+    reply.header('cache-control', 'no-store');
+    if (!keys.areIn(request.headers)) throw refused('Send a service key, as "Authorization: Bearer KEY".');
+  });
+}

@@ -1,0 +1,68 @@
+-- oldest_build: 6
+-- Notes on likes, reports, and the queue of webhooks. Bans are rows of pair_events whose actor is their target.
+
+alter table requite.pair_events add note text;
+alter table requite.region_waiting add note text;
+
+drop function requite.events_by_direction;
+create function requite.events_by_direction(build integer, map_version bigint, keys bigint[], users text, low_watermark jsonb)
+returns table (type "char", actor text, target text, "atMs" bigint, id text, trace text, sequence bigint, "matchId" text,
+  note text)
+language plpgsql stable set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off
+  set jit = off as $$
+begin
+  return query
+  select event.type, event.actor, event.target, at_ms, event_id, event.trace, event.sequence, event.match_id, event.note
+  from requite.pair_events as event where direction = any (keys)
+  union all
+  select 'e', user_id, user_id, at_ms, '', null, null, null, null
+  from requite.erasures where user_id = any (string_to_array(users, E'\n'))
+  union all
+  select '.', '', '', 0, '', null, null, null, null from requite.engine_state
+  where requite.accepts_build(build) and requite.accepts_map(map_version) and phase = 'live'
+    and (low_watermark is null or not exists (
+      select from jsonb_each_text(low_watermark) left join requite.checkpoints on worker = 'matcher' and partition = key
+      where coalesce(next_offset, 0) < value::bigint
+    ));
+end $$;
+
+-- Each edition of `blocks` gets its table of reports.
+do $$
+declare
+  name text;
+begin
+  for name in
+    select relname || '_reports' from pg_class
+    where relkind = 'r' and relname ~ '^blocks_v1_\d+$'
+      and relnamespace = (select relnamespace from pg_class where oid = 'requite.engine'::regclass)
+  loop
+    execute format('create table requite.%1$I (
+        id uuid primary key, actor text collate "C", target text collate "C", at_ms bigint, reason text, text text,
+        resolved_at_ms bigint
+      );
+      create index on requite.%1$I (at_ms, id) where resolved_at_ms is null;
+      create index on requite.%1$I (actor);
+      create index on requite.%1$I (target)', name);
+  end loop;
+end $$;
+
+-- The webhooks that are not delivered yet. Those with the same two users go one at a time, by number.
+create table requite.webhooks (
+  number bigint generated always as identity primary key,
+  id uuid not null unique, -- Its `webhook-id`.
+  type text not null,
+  user_a text collate "C" not null,
+  user_b text collate "C" not null, -- For a ban, the same as user_a.
+  at_ms bigint not null,
+  data json not null,
+  partition text collate "C" not null,
+  "offset" bigint not null,
+  queued_at timestamptz not null default now(),
+  due_at timestamptz default now(), -- During a try, when that is given up for lost. Null once it has failed for good.
+  tries integer not null default 0,
+  error text,
+  failed_at timestamptz -- It stays when the webhook is sent again.
+);
+create index on requite.webhooks ((tries > 0), due_at) where due_at is not null;
+create index on requite.webhooks (user_a, user_b, number) where due_at is not null;
+create index on requite.webhooks (number) where due_at is null;

@@ -1,0 +1,104 @@
+// Which of a batch's events are news for the app. The matcher must have stored them.
+
+import { dayMs } from '../projections/limits.ts';
+import type { ReadSide } from '../projections/read-side.ts';
+import { loadProfiles } from '../reads/cards.ts';
+import { pairEvents } from '../reads/visibility.ts';
+import type { Profile } from '../schemas/events.ts';
+import type { PairEvent } from '../schemas/pair-event.ts';
+import { isBanOrUnban, isLike, pairOfEvent } from '../schemas/pair-event.ts';
+import type { PairState } from '../schemas/pair-rule.ts';
+import { pairState } from '../schemas/pair-rule.ts';
+import type { UserId } from '../schemas/user-id.ts';
+import type { WebhookType } from '../schemas/webhook-types.ts';
+import type { Shards } from '../stores/postgres/shards/shards.ts';
+import type { Events, LoggedEvent, LoggedMatchEvent } from '../streams/codec/logged-events.ts';
+import { webhookLimits } from './limits.ts';
+import type { Webhook } from './webhook.ts';
+import { webhookOfBan, webhookOfLike, webhookOfMatch, webhookOfReport } from './webhook.ts';
+
+export type NewsStores = Pick<ReadSide, 'settings' | 'shards' | 'profiles' | 'erased'>;
+
+/** In the log's order within each partition, likes before matches. */
+export async function webhooksOf(stores: NewsStores, { swipes, blocks, reports, matches }: Events): Promise<Webhook[]> {
+  const wants = (type: WebhookType): boolean => stores.settings.webhookTypes.includes(type);
+  const groups = await Promise.all([
+    wants('like.received')
+      ? ofLikes(
+          stores,
+          swipes.filter(({ type }) => isLike(type)),
+        )
+      : [],
+    ofMatches(stores, matches),
+    ofBans(stores, blocks.filter(isBanOrUnban)),
+    reports.flatMap((event) => (event.type === 'report' ? [webhookOfReport(event)] : [])),
+  ]);
+  return groups.flat().filter(({ type }) => wants(type));
+}
+
+async function ofMatches(stores: NewsStores, events: LoggedMatchEvent[]): Promise<Webhook[]> {
+  const webhooks = events.flatMap((event) => webhookOfMatch(event) ?? []);
+  const isOurs = await homeCheck(
+    stores,
+    webhooks.flatMap(({ user_a, user_b }) => [user_a, user_b]),
+  );
+  return webhooks.filter(({ user_a, user_b, at_ms }) => isOurs(user_a, at_ms) || isOurs(user_b, at_ms));
+}
+
+/** A like that repeats one which stands, or counts for nothing, is none. Nor is an old one that is only now imported. */
+async function ofLikes(stores: NewsStores, all: LoggedEvent[]): Promise<Webhook[]> {
+  const likes = all.filter(({ atMs }) => atMs > Date.now() - webhookLimits.lateDays * dayMs);
+  const isOurs = await homeCheck(
+    stores,
+    likes.map(({ target }) => target),
+  );
+  const news = await thoseThatChange(
+    stores.shards,
+    likes.filter(({ target, atMs }) => isOurs(target, atMs)),
+    (state, { actor }) => state.likes.get(actor)?.super,
+  );
+  return news.map(webhookOfLike);
+}
+
+async function ofBans({ shards, erased }: NewsStores, events: LoggedEvent[]): Promise<Webhook[]> {
+  if (events.length === 0) return [];
+  const gone = await erased.among(() => events.map(({ target }) => target));
+  const news = await thoseThatChange(shards, events, (state, { target }) => state.bans?.has(target) === true);
+  return news.map((event) => webhookOfBan(gone.has(event.target) ? { ...event, reason: undefined } : event));
+}
+
+/** The events at which some part of their pair's state changed. An erasure is left out, since a ban outlives it. */
+async function thoseThatChange(
+  shards: Shards,
+  events: LoggedEvent[],
+  partOf: (state: PairState, event: PairEvent) => unknown,
+): Promise<LoggedEvent[]> {
+  const histories = await Promise.all(events.map(({ actor, target }) => pairEvents(shards, actor, [target])));
+  return events.filter((event, index) => {
+    const pair = pairOfEvent(event);
+    let before = partOf(pairState(pair, []), event);
+    let changes = false;
+    pairState(
+      pair,
+      histories[index]![0]!.filter(({ type }) => type !== 'erase'),
+      ({ type, actor, id }, state) => {
+        const after = partOf(state, event);
+        if (type === event.type && actor === event.actor && id === event.id) changes ||= after !== before;
+        before = after;
+      },
+    );
+    return changes;
+  });
+}
+
+/** Tells whether this region was a user's home at a time. The history that came with a move is no news. */
+async function homeCheck(
+  { settings: { region }, profiles }: NewsStores,
+  users: UserId[],
+): Promise<(user: UserId, atMs: number) => boolean> {
+  const found = region ? await loadProfiles(profiles, users) : new Map<UserId, Profile>();
+  return (user, atMs) => {
+    const { home_region = region, home_since } = found.get(user) ?? {};
+    return home_region === region && (!home_since || atMs >= Date.parse(home_since));
+  };
+}
