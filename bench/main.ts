@@ -9,6 +9,7 @@ import { drain, drainTenfold } from './measures/drain.ts';
 import { http } from './measures/http.ts';
 import { limits } from './measures/limits.ts';
 import { hot, idle, latency, sustained } from './measures/live.ts';
+import { pairs } from './measures/pairs.ts';
 import { peak } from './measures/peak.ts';
 import { publishing } from './measures/publishing.ts';
 import { storage } from './measures/storage.ts';
@@ -28,6 +29,7 @@ const measures: Record<string, Measure> = {
   sustained,
   peak,
   http,
+  pairs,
   publishing,
   limits,
   storage,

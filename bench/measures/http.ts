@@ -1,4 +1,3 @@
-import { fileURLToPath } from 'node:url';
 import { signToken } from '../../api/auth.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
@@ -6,10 +5,10 @@ import { HttpClient } from '../http-client.ts';
 import { atRate, flatOut, percentile } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
 import { type Bench, perSwipe } from '../measure.ts';
-import { UsualBackend } from '../peers/usual-backend.ts';
+import { startUsualServer, UsualBackend } from '../peers/usual-backend.ts';
 import { withNamespace } from '../servers.ts';
 import { checkTable } from '../traffic.ts';
-import { startProcess, startWorker, type WorkerProcess, whileRunning } from '../worker-process.ts';
+import { startWorker, type WorkerProcess, whileRunning } from '../worker-process.ts';
 import { checkPairs, PlainCount, swipeSource } from '../workload.ts';
 
 const usersOnline = 2_000;
@@ -27,11 +26,7 @@ export async function http({ servers: plain, runs, record }: Bench): Promise<voi
 
       const backend = new UsualBackend(connections.settings);
       await backend.createTables();
-      const server = startProcess(
-        [process.execPath, fileURLToPath(new URL('../peers/usual-server.js', import.meta.url))],
-        env,
-      );
-      const theirs = await highestRate([server], tokens);
+      const theirs = await highestRate([startUsualServer(env)], tokens);
       checkPairs('The usual backend', await backend.pairs().finally(() => backend.close()), theirs.pairs);
       record('usual', theirs.figures);
     });

@@ -1,5 +1,9 @@
+import { fileURLToPath } from 'node:url';
 import pg from 'pg';
 import type { Settings } from '../../stores/settings.ts';
+import type { Env } from '../servers.ts';
+import type { WorkerProcess } from '../worker-process.ts';
+import { startProcess } from '../worker-process.ts';
 
 export const usualConnections = 16;
 
@@ -43,6 +47,11 @@ export class UsualBackend {
     );
   }
 
+  async hasMatched(one: string, other: string): Promise<boolean> {
+    const text = 'select from usual_matches where a = $1 and b = $2';
+    return (await this.#pool.query({ name: 'pair', text, values: [one, other].sort() })).rowCount === 1;
+  }
+
   async pairs(): Promise<string[]> {
     return (await this.#pool.query(`select a || ' ' || b as pair from usual_matches`)).rows.map(({ pair }) => pair);
   }
@@ -50,4 +59,8 @@ export class UsualBackend {
   close(): Promise<void> {
     return this.#pool.end();
   }
+}
+
+export function startUsualServer(env: Env): WorkerProcess {
+  return startProcess([process.execPath, fileURLToPath(new URL('./usual-server.js', import.meta.url))], env);
 }

@@ -24,5 +24,9 @@ app.post<{ Body: { swipee_id: string; liked: boolean } }>(
   },
 );
 
+app.get<{ Params: { a: string; b: string } }>('/api/v1/service/pairs/:a/:b', async ({ params }) => ({
+  may_talk: await backend.hasMatched(params.a, params.b),
+}));
+
 const url = await app.listen({ host: '127.0.0.1', port: 0 });
 process.stderr.write(`${JSON.stringify({ url, msg: 'The peer is running.' })}\n`);

@@ -67,6 +67,18 @@ const sustainedRow: RowMaker = (of) => ({
     of('requite.lateLag') - of('requite.earlyLag') < 23_000,
 });
 
+const pairsRow: RowMaker = (of) => {
+  const ours = of('requite.perSecond');
+  const usual = of('usual.perSecond');
+  return {
+    title: 'GET /service/pairs at p99 under 25 ms',
+    ours: `${shown(ours)}/s`,
+    peer: `one SQL lookup: ${shown(usual)}/s`,
+    target: '3,000/s, or 1× if that is less',
+    holds: ours >= Math.min(3_000, usual) && of('requite.p99Ms') < 25,
+  };
+};
+
 const httpRow: RowMaker = (of) => {
   const row = rateRow(
     'POST /swipes at p99 under 50 ms',
@@ -127,6 +139,7 @@ const makers: [measure: string, make: RowMaker][] = [
     (of) => rateRow('Every worker on, 1M backlog', of('requite.perSecond'), 'usual backend', of('usual.perSecond'), 10),
   ],
   ['http', httpRow],
+  ['pairs', pairsRow],
   [
     'publishing',
     (of) => rateRow('requite/publisher', of('publisher.perSecond'), 'kafkajs', of('kafkajs.perSecond'), 2),

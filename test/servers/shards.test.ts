@@ -1,4 +1,5 @@
 // Three PostgreSQL primaries, each with its replica.
+
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -10,19 +11,22 @@ import { limits } from '../../stores/limits.ts';
 import { silentLog } from '../../stores/log.ts';
 import { moveSteps } from '../../stores/postgres/shards/map.ts';
 import { storeMap } from '../../stores/postgres/shards/set-up.ts';
+import { settingsFromEnv } from '../../stores/settings.ts';
 import { Appender } from '../../streams/matcher/appender.ts';
 import { bucketOfPair, bucketOfUser } from '../../streams/matcher/event-keys.ts';
+import { isBanSql } from '../../streams/matcher/type-codes.ts';
 import { importLimits } from '../../tools/import/limits.ts';
 import { type Stack, useStack } from '../../tools/local-stack/index.ts';
 import { everyRun, files, importFile, linesOf, mutualPairs, needsFiles } from '../support/datasets.ts';
-import { like, rewind, unmatch } from '../support/events.ts';
+import { ban, like, rewind, unmatch } from '../support/events.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
-import { everyRole, jwtSecret, startHttp } from '../support/http.ts';
+import { everyRole, jwtSecret, serviceKey, startHttp } from '../support/http.ts';
 import { handMatcher } from '../support/interleaving.ts';
 import { patiently } from '../support/kafka.ts';
 import { announced, expectEachOnce, expectMatches } from '../support/match-log.ts';
 import { expectedMatches } from '../support/naive-model.ts';
 import { behindPgBouncer } from '../support/pgbouncer.ts';
+import { startReceiver } from '../support/receiver.ts';
 import { snapshot } from '../support/snapshot.ts';
 import { needs } from '../support/tools.ts';
 import { newWorld } from '../support/world.ts';
@@ -95,6 +99,41 @@ test('three shards give the matches of the model, also after each of them is wip
   await expectMatches(world, expectedMatches(history));
   await expectPlaced(world, 3);
   expect(await world.spawn(['reconcile', '--dry-run']).exited).toMatchObject({ code: 0 });
+});
+
+test("a ban, a note and a webhook work across shards, also once the banned user's shard was added or wiped", async () => {
+  const { before, world } = await twoAndASpare();
+  const users = Array.from({ length: 12 }, (_, n) => `user${n}`);
+  const first = await before.start();
+  await play(
+    before,
+    first,
+    ...users.flatMap((user) => [{ ...like(user, 'hub'), note: user }, like('hub', user), ban(user)]),
+  );
+  await first.stop();
+  expect(await world.spawn(['shards', 'add']).exited).toMatchObject({ code: 0 });
+
+  const receiver = await startReceiver();
+  const api = await startHttp(world, [...everyRole, 'webhooks'], {
+    ...settingsFromEnv({ ...world.env, ...receiver.env }),
+    serviceKeys: [serviceKey],
+  });
+  const db = world.connections.shards.primary(2);
+  expect(await db.query(`select from requite.pair_events where ${isBanSql}`)).not.toHaveLength(0);
+  const notes = () =>
+    expect.poll(
+      async () => (await api.as('hub').get('/matches')).body.matches?.map(({ note }) => note).sort(),
+      patiently,
+    );
+  await api.caughtUp();
+  await notes().toEqual([]);
+  await Promise.all(users.slice(6).map(api.service.unban));
+  await notes().toEqual(users.slice(6).sort());
+
+  await expect.poll(() => db.query(`drop schema "${db.schema}" cascade`), patiently).toEqual([]);
+  await api.caughtUp();
+  await notes().toEqual(users.slice(6).sort());
+  await expect.poll(() => receiver.taken.map(({ type }) => type), patiently).toEqual(Array(6).fill('user.unbanned'));
 });
 
 test('likes that cross between shards while their replicas are paused match only with the fence', async () => {
