@@ -96,7 +96,8 @@ describe.each([
   test('is lifted by no ping, no other refused profile and no tombstone', async () => {
     const scene = await newScene();
     await scene.sendProfile(flaw);
-    expect((await scene.user.send('PUT', '/users/me/location', { ...scene.location, lat: 10.05 })).status).toBe(204);
+    const { status } = await scene.user.send('PUT', '/users/me/location', { ...scene.location, lat: 10.05 });
+    expect(status).toBe('birth_date' in flaw ? 403 : 204);
     await scene.sendProfile({ name: '' });
     expect(await scene.shownTo()).toEqual(shown);
     await send('profile-events', { key: Buffer.from(scene.user.id), value: null });

@@ -28,7 +28,7 @@ export function metricsOf({ workerHealth, stores, status, figures, hasReplica }:
     [{ source: 'figures' }, Number(figures !== undefined)],
   ]);
   if (status) addStatus(registry, status);
-  if (status?.webhooks) addWebhooks(registry, status.webhooks);
+  if (status) addWebhooks(registry, status.webhooks ?? {});
   if (status)
     addReplicas(
       registry,
@@ -74,7 +74,10 @@ function addStatus(to: Registry, { phase, workers }: Status): void {
   add(to, 'requite_worker_records_per_second', "The rate of all of a worker's copies.", each('perSecond'));
 }
 
-function addWebhooks(to: Registry, { waiting, retrying, failed, lagSeconds }: WebhookStatus): void {
+function addWebhooks(
+  to: Registry,
+  { waiting = 0, retrying = 0, failed = 0, lagSeconds = 0 }: Partial<WebhookStatus>,
+): void {
   add(to, 'requite_webhooks_waiting', 'Webhooks that are queued, and not delivered yet.', waiting);
   add(to, 'requite_webhooks_retrying', 'Those of them that have failed a try.', retrying);
   add(to, 'requite_webhooks_failed', 'Webhooks that have failed for good, and were not sent again.', failed);
