@@ -20,12 +20,12 @@ export function routesOf(here: string, people: Map<UserId, Person>, events: Pair
   const routes: Routes = { messages: [], waiting: [], asks: [] };
   const isErased = (user: UserId): boolean => people.get(user)?.erased_at_ms !== undefined;
   const homeOf = (user: UserId): string => people.get(user)?.home_region ?? here;
-  for (const { type, actor, target, atMs, id, sequence, matchId, reason, note } of events) {
+  for (const { type, actor, target, atMs, id, sequence, matchId, reason, note, historical } of events) {
     if (isErased(actor) || isErased(target)) continue;
     const homes: [string, string] = [homeOf(actor), homeOf(target)];
     // What has reached a home goes no further. Only what came for someone who has left since is passed on.
     if (source && homes.includes(here)) continue;
-    const event = { type, actor, target, atMs, id, sequence, matchId, reason, note };
+    const event = { type, actor, target, atMs, id, sequence, matchId, reason, note, historical };
     const destinations = [...new Set(homes)].filter((to) => to !== here && to !== source);
     routes.messages.push(...destinations.map((to) => messageTo(to, event, homes)));
     holdForUnknown(routes, event, people);
@@ -72,8 +72,8 @@ export async function route(parts: Routing, events: PairEvent[], source?: string
   await parts.writer.send(messages);
   if (waiting.length === 0) return;
   await db.query(
-    `insert into requite.region_waiting (user_id, actor, target, type, id, "atMs", reason, sequence, "matchId", note)
-     select user_id, actor, target, type, id, "atMs", reason, sequence, "matchId", note
+    `insert into requite.region_waiting (user_id, actor, target, type, id, "atMs", reason, sequence, "matchId", note, historical)
+     select user_id, actor, target, type, id, "atMs", reason, sequence, "matchId", note, historical
      from json_populate_recordset(null::requite.region_waiting, $1)
      order by 1, 2, 3, 4, 5, 6 on conflict do nothing`,
     [JSON.stringify(waiting)],
@@ -118,6 +118,7 @@ export async function release(parts: Routing, users: UserId[]): Promise<void> {
         sequence: row.sequence ?? undefined,
         matchId: row.matchId ?? undefined,
         note: row.note ?? undefined,
+        historical: row.historical ?? undefined,
       })),
     );
     await parts.db.query('delete from requite.region_waiting where number = any ($1)', [

@@ -1,7 +1,9 @@
 // Records are read with their writer's own schema, and then checked as JSON is. So any schema whose fields make a
 // valid event will do, older or newer, whatever its record is called.
+
 import avro from 'avsc';
-import { asFields, badEvent, type Fields } from './fields.ts';
+import { dateOfDays, decimalText } from './envelopes.ts';
+import { badEvent, type Fields } from './fields.ts';
 
 export type AvroType = avro.Type;
 
@@ -10,6 +12,7 @@ interface Tap {
   buf: Buffer;
   readLong(): number;
   readString(): string;
+  readBytes(): Buffer | undefined;
 }
 type Readable = { _read(tap: Tap): unknown };
 type TypeClass<T> = new (schema: unknown, options: unknown) => T & avro.Type;
@@ -59,6 +62,21 @@ class Timestamp extends (avro.types.LongType as unknown as TypeClass<object>) {
   }
 }
 
+class DayCount extends (avro.types.IntType as unknown as TypeClass<object>) {
+  _read(tap: Tap): string {
+    return dateOfDays(tap.readLong());
+  }
+}
+
+function decimalType(scale: number): avro.Type {
+  class Decimal extends (avro.types.BytesType as unknown as TypeClass<object>) {
+    _read(tap: Tap): string {
+      return decimalText(tap.readBytes() ?? Buffer.alloc(0), scale);
+    }
+  }
+  return new Decimal(undefined, undefined);
+}
+
 // avsc's own long throws from 2^53 - 1 up, and flips the sign below -2^52.
 const exactLong = longReadAs((value) => (Number.isSafeInteger(Number(value)) ? Number(value) : value));
 const longsByLogicalType: Record<string, avro.Type> = {
@@ -69,7 +87,9 @@ const longsByLogicalType: Record<string, avro.Type> = {
 
 /** Pass this as `typeHook` when parsing a writer's schema. */
 export function readerTypeHook(schema: unknown, options: unknown): avro.Type | undefined {
-  const { type, logicalType } = schema as { type?: unknown; logicalType?: string };
+  const { type, logicalType, scale = 0 } = schema as { type?: unknown; logicalType?: string; scale?: number };
+  if (type === 'int' && logicalType === 'date') return new DayCount(undefined, undefined);
+  if (type === 'bytes' && logicalType === 'decimal') return decimalType(scale);
   if (type === 'array') return new BoundedArray(schema, options);
   if (type === 'map') return new BoundedMap(schema, options);
   if (type === 'long') return longsByLogicalType[logicalType ?? ''] ?? exactLong;
@@ -78,10 +98,6 @@ export function readerTypeHook(schema: unknown, options: unknown): avro.Type | u
 
 export function readerType(schemaText: string): AvroType {
   return avro.Type.forSchema(JSON.parse(schemaText), { typeHook: readerTypeHook });
-}
-
-export function decodeAvro(type: AvroType, bytes: Buffer, start: number): Fields {
-  return asFields(decodeAvroValue(type, bytes, start), 'the value');
 }
 
 /** Decodes the Avro that fills `bytes` from `start` on. */

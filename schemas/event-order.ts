@@ -75,7 +75,8 @@ export function compareCopies(one: PairEvent, other: PairEvent): number {
     one.atMs - other.atMs ||
     rankOf(one) - rankOf(other) ||
     compareText(one.matchId ?? 'z', other.matchId ?? 'z') ||
-    Number(!one.note) - Number(!other.note)
+    Number(!one.note) - Number(!other.note) ||
+    Number(one.historical ?? 0) - Number(other.historical ?? 0)
   );
 }
 

@@ -15,6 +15,8 @@ interface Stamped {
   event_id?: string;
   /** An ISO 8601 time with its zone. The default is the time at which Kafka stored the record. */
   occurred_at?: string | Date;
+  /** It happened before the app moved in. What only such events cause notifies nobody. */
+  historical?: boolean;
 }
 
 export interface SwipeEvent extends Stamped {

@@ -28,6 +28,9 @@ export function idFromTime(atMs: number): string {
 /** For an event that has nothing but its content to tell it from another, such as a file's row without a time. */
 export const idFromContent = '@c';
 
+/** Starts the id of a historical event whose time is not known, and so is only that of its import. */
+export const undatedMark = '@h';
+
 /** Makes unique ids that sort in the order made, so that one sender's events within a millisecond keep their order. */
 export function eventIdSource(): () => string {
   const sender = randomBytes(9).toString('base64url');

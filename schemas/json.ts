@@ -3,22 +3,29 @@ import { asFields, badEvent, type Fields } from './fields.ts';
 const stringOrNumber = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const idFields = ['swiper_id', 'swipee_id', 'actor_id', 'target_id', 'user_id', 'event_id'];
 
-/** Decodes a JSON record value. An id that is an integer too large for a double comes back as its exact digits, also in a batch of `events`. */
+/** Decodes a JSON record value. An id that is an integer too large for a double comes back as its exact digits. */
 export function decodeJson(bytes: Buffer): Fields {
+  return asFields(decodeJsonValue(bytes), 'the value');
+}
+
+/** The same for any JSON. What is not a plain event keeps all its long integers, since its ids may be anywhere. */
+export function decodeJsonValue(bytes: Buffer): unknown {
   const text = bytes.toString('utf8', bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
-  const fields = asFields(parse(text), 'the value');
-  const isExact = !hasInexactId(fields) && !(Array.isArray(fields.events) && fields.events.some(hasInexactId));
-  if (isExact) return fields;
-  return parseKeepingDigits(text) as Fields;
+  const value = parse(text);
+  if (typeof value !== 'object' || value === null) return value;
+  const fields = value as Fields;
+  const isEvent = fields.payload === undefined && idFields.some((name) => name !== 'event_id' && name in fields);
+  const isExact = isEvent ? !idFields.some((name) => isInexact(fields[name])) : !/\d{16}/.test(text);
+  return isExact ? fields : parseKeepingDigits(text);
 }
 
 /** An integer too large for a double comes back as text. */
 export function parseKeepingDigits(text: string): unknown {
-  return parse(text.replace(stringOrNumber, (token) => (/^-?\d{16,}$/.test(token) ? `"${token}"` : token)));
-}
-
-function hasInexactId(fields: Fields | null): boolean {
-  return idFields.some((name) => isInexact(fields?.[name]));
+  return parse(
+    text.replace(stringOrNumber, (token) =>
+      /^-?\d{16,}$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
+    ),
+  );
 }
 
 function isInexact(value: unknown): boolean {
@@ -33,7 +40,7 @@ function parse(text: string): unknown {
     throw badEvent(
       text.includes('\0')
         ? 'the value holds a NUL byte, so it is not JSON'
-        : 'the value is neither JSON nor Avro in the Confluent wire format',
+        : 'the value is neither JSON nor Avro in the Confluent wire format. Protobuf needs a topic under "sources" in REQUITE_CONFIG',
     );
   }
 }

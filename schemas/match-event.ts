@@ -26,3 +26,6 @@ export function parseMatchEvent(fields: Fields): MatchEvent {
     ...(fields.historical === true && { historical: true }),
   };
 }
+
+/** On a match that is news although one of its likes is historical. It counts in no latency figure. */
+export const oldLikeHeader = 'requite.old-like';

@@ -24,7 +24,8 @@ export interface PairEvent {
   note?: string;
   /** The match that an unmatch names. */
   matchId?: string;
-  /** It counts although a part of its record was wrong. */
+  historical?: true;
+  /** It counts although a part of its record was wrong, or not in the plain shape. Format 1 refused such a record. */
   salvaged?: boolean;
   /** The W3C `traceparent` that came with it. */
   trace?: string;
@@ -104,7 +105,10 @@ function swipeTypeOf({ type, liked }: Fields): SwipeType {
 
 function stamped(type: PairEventType, actor: UserId, target: UserId, fields: Fields, origin: Origin): PairEvent {
   const { atMs, id, sequence } = readStamp(fields, origin);
-  return sequence === undefined ? { type, actor, target, atMs, id } : { type, actor, target, atMs, id, sequence };
+  const event: PairEvent =
+    sequence === undefined ? { type, actor, target, atMs, id } : { type, actor, target, atMs, id, sequence };
+  if (fields.historical === true) event.historical = true;
+  return event;
 }
 
 /** An event's time and id, or their defaults. Only one that gives no time has a sequence number. */

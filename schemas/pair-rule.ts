@@ -1,7 +1,7 @@
 import { unhandled } from './errors.ts';
 import { inOrder, isKnownToFollow } from './event-order.ts';
 import type { EndReason } from './events.ts';
-import { matchId } from './ids.ts';
+import { matchId, undatedMark } from './ids.ts';
 import { eventLimits } from './limits.ts';
 import type { Pair } from './pair.ts';
 import { pairOf } from './pair.ts';
@@ -106,7 +106,7 @@ function apply(state: PairState, memory: Memory, event: PairEvent): void {
   }
 }
 
-function applyLike(state: PairState, memory: Memory, { type, actor, atMs, note }: PairEvent): void {
+function applyLike(state: PairState, memory: Memory, { type, actor, atMs, id, note }: PairEvent): void {
   if (state.match || state.unmatched || state.blocks.size > 0) return;
   const earlier = state.likes.get(actor);
   const like: Like = { atMs: earlier?.atMs ?? atMs, super: earlier?.super || type === 'super_like' };
@@ -114,8 +114,9 @@ function applyLike(state: PairState, memory: Memory, { type, actor, atMs, note }
   state.likes.set(actor, like);
   if (state.likes.size < 2) return;
   state.match = { id: matchId(memory.pair, state.ended.length + 1), atMs };
-  const wasUnmatched =
-    atMs - memory.earlyUnmatchMs <= eventLimits.unmatchSkewMs || memory.unmatchedIds?.has(state.match.id);
+  // An undated like may be of any age, so no unmatch is too early for it.
+  const skewMs = id.startsWith(undatedMark) ? Number.MAX_SAFE_INTEGER : eventLimits.unmatchSkewMs;
+  const wasUnmatched = atMs - memory.earlyUnmatchMs <= skewMs || memory.unmatchedIds?.has(state.match.id);
   if (wasUnmatched) unmatchAt(state, atMs);
 }
 

@@ -11,7 +11,7 @@ import { readStamp } from './pair-event.ts';
 import { salvage, storableText } from './salvage.ts';
 import type { UserId } from './user-id.ts';
 
-type Stamp = Pick<PairEvent, 'atMs' | 'id' | 'sequence'>;
+type Stamp = Pick<PairEvent, 'atMs' | 'id' | 'sequence' | 'historical'>;
 
 export interface Report extends Stamp {
   type: 'report';
@@ -52,7 +52,15 @@ function parseReport(fields: Fields, origin: Origin): Report {
   const reason = readText(fields.reason, 'reason', eventLimits.reasonChars);
   if (reason.trim() === '') throw badEvent('reason is empty');
   const text = storableText(fields.text, eventLimits.reportTextChars) || undefined;
-  return { type: 'report', actor, target, reason, text, ...readStamp(fields, origin) };
+  return {
+    type: 'report',
+    actor,
+    target,
+    reason,
+    text,
+    ...readStamp(fields, origin),
+    ...(fields.historical === true && { historical: true }),
+  };
 }
 
 function parseResolution(fields: Fields, origin: Origin): Resolution {

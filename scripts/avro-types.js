@@ -1,4 +1,4 @@
-// Writes the newest Avro schemas' event types and profile fields as TypeScript. So the compiler knows of whatever is
+// Writes the newest Avro schemas' event types and fields as TypeScript. So the compiler knows of whatever is
 // added to a schema, and names each place that does not handle it yet.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 
@@ -17,13 +17,17 @@ function symbolsOf(kind, fieldName) {
   return symbols.filter((symbol) => symbol !== 'unknown');
 }
 
+const fieldsOf = (kind) => newestSchema(kind).fields.map(({ name }) => name);
+
 const lists = {
   swipeTypes: symbolsOf('swipe', 'type'),
   blockTypes: symbolsOf('block', 'type'),
   matchEventTypes: symbolsOf('match', 'type'),
   endReasons: symbolsOf('match', 'reason'),
   visibilities: symbolsOf('profile', 'visibility'),
-  profileRecordFields: newestSchema('profile').fields.map(({ name }) => name),
+  swipeRecordFields: fieldsOf('swipe'),
+  blockRecordFields: fieldsOf('block'),
+  profileRecordFields: fieldsOf('profile'),
 };
 
 const lines = Object.entries(lists).map(

@@ -26,12 +26,15 @@ export async function webhooksOf(stores: NewsStores, { swipes, blocks, reports, 
     wants('like.received')
       ? ofLikes(
           stores,
-          swipes.filter(({ type }) => isLike(type)),
+          swipes.filter(({ type, historical }) => isLike(type) && !historical),
         )
       : [],
     ofMatches(stores, matches),
-    ofBans(stores, blocks.filter(isBanOrUnban)),
-    reports.flatMap((event) => (event.type === 'report' ? [webhookOfReport(event)] : [])),
+    ofBans(
+      stores,
+      blocks.filter((event) => isBanOrUnban(event) && !event.historical),
+    ),
+    reports.flatMap((event) => (event.type === 'report' && !event.historical ? [webhookOfReport(event)] : [])),
   ]);
   return groups.flat().filter(({ type }) => wants(type));
 }

@@ -3,8 +3,9 @@
 import { checkAttributes } from '../../schemas/attributes.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { Fields } from '../../schemas/fields.ts';
-import { asFields, userIdOrNothing } from '../../schemas/fields.ts';
+import { asFields, passes, readTime, userIdOrNothing } from '../../schemas/fields.ts';
 import { holdOfRefused } from '../../schemas/holds.ts';
+import { plainFields } from '../../schemas/plain-fields.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { appConfigOf } from '../../stores/config-file.ts';
 import { checkInput, checkProfileInput } from '../../streams/publisher/input-event.ts';
@@ -37,12 +38,22 @@ export async function takeEvents(services: Services, events: unknown[]): Promise
 
 /** It awaits nothing before its write is queued, which keeps the order. */
 async function takeEvent(services: Services, event: unknown): Promise<void> {
-  const fields = asFields(event, 'the event');
+  const fields = inPlainShape(asFields(event, 'the event'));
   const input = checkInput(fields);
   if (input.kind === 'profile') return takeProfile(services, fields);
   if (input.kind === 'case') return services.recorder.recordCase(input.event);
   await services.recorder.recordAsGiven(input.event);
   if (input.event.type === 'erase') await forgetErased(services, input.event.target);
+}
+
+/** As the workers would read it. A protective act with a flaw is left to `checkInput`, which salvages it. */
+function inPlainShape(given: Fields): Fields {
+  const isWhole = passes(() => {
+    const input = checkInput(given);
+    if (input.kind === 'profile') checkProfileInput(given, Date.now());
+    readTime(given.occurred_at, Date.now());
+  });
+  return isWhole ? given : plainFields(given);
 }
 
 async function takeProfile(services: Services, fields: Fields): Promise<void> {

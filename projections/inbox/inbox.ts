@@ -222,7 +222,7 @@ function noticesOfMatch(event: LoggedMatchEvent): Notice[] {
 function noticesOfBlock(event: LoggedEvent): Notice[] {
   const { type, actor, target, atMs, offset, id } = event;
   const kind = noticeKinds[type as BlockType];
-  if (!kind || event.salvaged) return [];
+  if (!kind || event.salvaged || event.historical) return [];
   const partition = partitionName('block-events', event.partition);
   return [
     {

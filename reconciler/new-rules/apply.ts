@@ -19,7 +19,10 @@ import { settle } from '../../streams/matcher/settle.ts';
 import { changedPairs, consumedRange, dropScratchTables, salvagedErasures } from './changed-pairs.ts';
 import { addTo, noChanges, type Tally } from './tally.ts';
 
-type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'signals' | 'profiles' | 'inbox'>;
+type Stores = Pick<
+  ReadSide,
+  'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'likes' | 'signals' | 'profiles' | 'inbox'
+>;
 
 /** `keepsProjections` is false where only the matcher and the relay have run. */
 export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsProjections: boolean): Promise<Tally> {
@@ -32,20 +35,22 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
   await dropScratchTables(db);
   const range = await consumedRange(eventLog.admin, matcherPosition(shards));
   await settleInSilence((await appendBatch(shards, await salvagedErasures(eventLog, range))).touched);
-  const models = keepsProjections ? await modelsOf([stores.blocks, stores.seen, stores.signals]) : [];
+  const models = keepsProjections ? await modelsOf([stores.blocks, stores.seen, stores.likes, stores.signals]) : [];
+  let hasNewSwipes = false;
   for await (const page of changedPairs(eventLog, db, range)) {
     const all = page.flatMap(({ events }) => events);
     await appendBatch(shards, all);
     await settleInSilence(page.map(({ pair }) => pair));
     const swipes = all.filter(({ type }) => isSwipeType(type));
     const blocks = all.filter(({ type }) => !isSwipeType(type));
+    hasNewSwipes ||= swipes.some(({ salvaged }) => salvaged);
     const events = await erased.without({ ...noEvents(), swipes, blocks });
     for (const model of models) await model.write(events);
   }
   if (keepsProjections) await rewriteProfiles(eventLog, stores);
   if (keepsProjections) await rewriteBlockNotices(eventLog, stores);
   if (keepsProjections) await storeReports(eventLog, stores);
-  await sendToOtherRegionsAgain(db);
+  await sendToOtherRegionsAgain(db, hasNewSwipes);
   return tally;
 }
 
@@ -102,7 +107,10 @@ async function rewriteBlockNotices(eventLog: EventLog, { inbox, erased }: Stores
 }
 
 /** What was salvaged or held has never crossed. The rest is a repeat there. */
-async function sendToOtherRegionsAgain(sql: Sql): Promise<void> {
-  await sql.query(`delete from requite.checkpoints
-    where (worker, split_part(partition, ':', 1)) in (('region-pairs', 'block-events'), ('region-cards', 'profile-events'))`);
+async function sendToOtherRegionsAgain(sql: Sql, withSwipes: boolean): Promise<void> {
+  await sql.query(
+    `delete from requite.checkpoints where worker = 'region-pairs' and $1
+     or (worker, split_part(partition, ':', 1)) in (('region-pairs', 'block-events'), ('region-cards', 'profile-events'))`,
+    [withSwipes],
+  );
 }

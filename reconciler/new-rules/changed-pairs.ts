@@ -1,5 +1,5 @@
-// Finds the pairs for which the rules that came after format 1 can give another result. With likes alone, neither the
-// order within a millisecond nor a salvaged record matters. So they are the pairs with any other event, or a note.
+// Finds the pairs for which the rules that came after format 1 can give another result. With likes alone, the order
+// within a millisecond does not matter. So they are the pairs with any other event, a note, or a record that it refused.
 import { randomBytes } from 'node:crypto';
 import { type Pair, pairKey } from '../../schemas/pair.ts';
 import { isLike, type PairEvent, pairOfEvent } from '../../schemas/pair-event.ts';
@@ -29,7 +29,7 @@ export async function* changedPairs(eventLog: EventLog, sql: Sql, range: OffsetR
   let isEmpty = true;
   for await (const batch of eventLog.replay('migrate', range, false)) {
     for (const bit of eventsIn(batch)
-      .filter(({ type, note }) => note !== undefined || (type !== 'pass' && !isLike(type)))
+      .filter(({ type, note, salvaged }) => salvaged || note !== undefined || (type !== 'pass' && !isLike(type)))
       .map(bitOf)) {
       sieve[bit >>> 3]! |= 1 << (bit & 7);
       isEmpty = false;

@@ -65,14 +65,14 @@ function resume(shards: Shards, map: ShardMap): Promise<number> {
 async function copyErasures(source: Sql, target: Database): Promise<void> {
   for (let after = ''; ; ) {
     const rows = await source.query<{ user_id: string }>(
-      `select user_id, at_ms, purged from requite.erasures where user_id > $1 order by user_id limit ${limits.copyRows}`,
+      `select user_id, at_ms, purged, historical from requite.erasures where user_id > $1 order by user_id limit ${limits.copyRows}`,
       [after],
     );
     if (rows.length === 0) return;
     await behindGate(target, (sql) =>
       sql.query(
-        `insert into requite.erasures as stored (user_id, at_ms, purged)
-         select user_id, at_ms, purged from json_populate_recordset(null::requite.erasures, $1)
+        `insert into requite.erasures as stored (user_id, at_ms, purged, historical)
+         select user_id, at_ms, purged, historical from json_populate_recordset(null::requite.erasures, $1)
          on conflict (user_id) do update set at_ms = least(stored.at_ms, excluded.at_ms)`,
         [JSON.stringify(rows)],
       ),
@@ -86,7 +86,7 @@ async function copyBucket(source: Sql, target: Sql, map: ShardMap, bucket: numbe
   for (let after = [first, -1]; ; ) {
     const rows = await source.query<PairEvent & { direction: number; fingerprint: number }>(
       `select direction, fingerprint, type, actor, target, at_ms as "atMs", event_id as id, trace, sequence,
-         match_id as "matchId", note from requite.pair_events
+         match_id as "matchId", note, historical from requite.pair_events
        where (direction, fingerprint) > ($1, $2) and direction <= $3 order by 1, 2 limit ${limits.copyRows}`,
       [...after, last],
     );

@@ -9,33 +9,6 @@ alter table requite.pair_events add sequence bigint, add match_id text collate "
 alter table requite.region_waiting add sequence bigint, add "matchId" text;
 alter table requite.outbox add historical boolean not null default false;
 
--- A line is the type's code, a or b for the actor, and the time; then the sequence number, the match id, the trace and
--- the event's id, with spaces between.
-create or replace function requite.histories(firsts text, seconds text, forths bigint[], backs bigint[])
-returns table (version integer, match_id uuid, matched_at_ms bigint, events text)
-language plpgsql stable
-set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off as $$
-declare
-  any_erased boolean := exists (select from requite.erasures);
-begin
-  return query
-  select announced.version, announced.match_id, announced.matched_at_ms, (
-    select string_agg(type::text || case when by_a then 'a' else 'b' end || at_ms::text || ' '
-      || coalesce(sequence::text, '') || ' ' || coalesce(named, '') || ' ' || coalesce(trace, '') || ' ' || event_id, E'\n')
-    from (
-      select type, actor = a as by_a, at_ms, event_id, trace, sequence, stored.match_id as named
-      from requite.pair_events as stored
-      where direction in (forth, back) and ((actor = a and target = b) or (actor = b and target = a))
-      union all
-      select 'e', user_id = a, at_ms, '', null, null, null from requite.erasures where any_erased and user_id in (a, b)
-    ) as event
-  )
-  from unnest(string_to_array(firsts, E'\n'), string_to_array(seconds, E'\n'), forths, backs)
-    with ordinality as given (a, b, forth, back, place)
-  left join lateral (select * from requite.pairs where user_a = a and user_b = b limit 1) as announced on true
-  order by place;
-end $$;
-
 -- Numbers that a restore gave out again would be skipped by whoever had read up to them. So they follow the clock.
 create sequence requite.erasure_numbers;
 select setval('requite.erasure_numbers', coalesce(max(number), 1)) from requite.erasures;

@@ -22,7 +22,7 @@ export function bigintArray(values: readonly number[]): Buffer {
 
 const copyHeader = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
 
-/** The input of a binary COPY, whose columns are bigints and texts. */
+/** The input of a binary COPY, whose columns are bigints, texts and booleans. */
 export class CopyRows {
   readonly #bytes: Buffer;
   readonly #view: DataView;
@@ -66,6 +66,11 @@ export class CopyRows {
     this.#view.setInt32(this.#at, length);
     this.#at += 4 + length;
     return this;
+  }
+
+  /** Nothing is NULL. */
+  flag(value: true | undefined): this {
+    return value ? this.ascii('\x01') : this.#null();
   }
 
   end(): Buffer {

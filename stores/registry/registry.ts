@@ -76,7 +76,7 @@ export class Registry {
       } finally {
         client.cache.clear(); // The decoder keeps the types, and knows when to doubt them.
       }
-      throw badEvent(`schema ${ref} is not an Avro schema`);
+      throw badEvent(`schema ${ref} is not an Avro schema. Protobuf needs a topic under "sources" in REQUITE_CONFIG`);
     });
   }
 

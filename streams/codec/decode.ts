@@ -1,9 +1,11 @@
-import { decodeAvro, decodeAvroValue } from '../../schemas/avro-reader.ts';
+import { decodeAvroValue } from '../../schemas/avro-reader.ts';
 import { hasCode } from '../../schemas/errors.ts';
-import { badEvent, type Fields } from '../../schemas/fields.ts';
-import { decodeJson } from '../../schemas/json.ts';
+import { asFields, badEvent } from '../../schemas/fields.ts';
+import { decodeJsonValue } from '../../schemas/json.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
+import { parseInAnyShape } from '../../schemas/plain-fields.ts';
+import type { CaseEvent } from '../../schemas/report.ts';
 import { isReportType, parseCaseEvent } from '../../schemas/report.ts';
 import { readSequence, sequenceHeader } from '../../schemas/sequence.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
@@ -15,7 +17,7 @@ import { readOwnSwipe } from './own-swipe.ts';
 import { readPlainSwipe } from './plain-swipe.ts';
 import { addProfileRecord } from './profile-record.ts';
 import type { SchemaCache } from './schema-cache.ts';
-import { type AvroReader, checkSize, schemaRefOf, startAfter } from './wire-format.ts';
+import { type AvroReader, checkSize, framedJsonOf, schemaRefOf, startAfter } from './wire-format.ts';
 
 type Schemas = Pick<SchemaCache, 'known' | 'fetch' | 'verify' | 'swipeLayouts'>;
 
@@ -37,8 +39,13 @@ export async function decodeRecords(
     if (parkedFor) throw badEvent(parkedFor.toString());
     if (record.topic === 'profile-events') return addProfileRecord(events, record, readAvro);
     const ref = schemaRefOf(record);
-    if (isUnknown(ref, schemas)) return fetchSchema(ref).then(() => addEvent(events, record, ref, schemas));
-    addEvent(events, record, ref, schemas);
+    // A block counts however long its reason is.
+    if (record.topic !== 'block-events') checkSize(record);
+    const framed = ref === undefined ? undefined : framedJsonOf(record, ref);
+    const addValue = (): void =>
+      addEvent(events, record, framed ?? valueIn(record, ref, schemas), framed !== undefined);
+    if (framed === undefined && isUnknown(ref, schemas)) return fetchSchema(ref).then(addValue);
+    addValue();
     return undefined;
   }
   const { swipeLayouts } = schemas;
@@ -94,31 +101,39 @@ function schemaFetcher(schemas: Schemas): (ref: SchemaRef) => Promise<void> {
   };
 }
 
-function fieldsOf({ value }: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): Fields {
+function valueIn({ value }: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): unknown {
   if (value === null) throw badEvent('a tombstone: the record has no value');
-
-  if (ref === undefined) return decodeJson(value);
-  return decodeAvro(schemas.known(ref)!, value, startAfter(ref));
+  return ref === undefined ? decodeJsonValue(value) : decodeAvroValue(schemas.known(ref)!, value, startAfter(ref));
 }
 
-function addEvent(events: Events, record: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): void {
+function addEvent(events: Events, record: LogRecord, value: unknown, isFramedJson: boolean): void {
   const { topic, partition, offset, timestampMs: storedAtMs } = record;
-  // A block counts however long its reason is.
-  if (topic !== 'block-events') checkSize(record);
-  const fields = fieldsOf(record, ref, schemas);
-  if (topic === 'swipe-events') {
-    events.swipes.push(placed(parseSwipe(fields, originOf(record)), record));
-  } else if (topic === 'block-events' && isReportType(fields.type)) {
-    events.reports.push({ ...parseCaseEvent(fields, originOf(record)), partition, offset, storedAtMs });
-  } else if (topic === 'block-events') {
-    const event = parseBlock(fields, originOf(record));
-    events.blocks.push({ ...event, ...placed(event, record), storedAtMs });
-  } else {
-    events.matches.push(Object.assign(parseMatchEvent(fields), { partition, offset, storedAtMs }));
+  if (topic !== 'swipe-events' && topic !== 'block-events') {
+    events.matches.push(
+      Object.assign(parseMatchEvent(asFields(value, 'the value')), { partition, offset, storedAtMs }),
+    );
+    return;
   }
+  const origin = originOf(record);
+  const { parsed, isPlain } = parseInAnyShape(value, (fields): PairEvent | CaseEvent => {
+    if (topic === 'swipe-events') return parseSwipe(fields, origin);
+    return isReportType(fields.type) ? parseCaseEvent(fields, origin) : parseBlock(fields, origin);
+  });
+  if (parsed.type === 'report' || parsed.type === 'report_resolved') {
+    events.reports.push({ ...parsed, partition, offset, storedAtMs });
+    return;
+  }
+  const event = placed(parsed, record);
+  // Format 1 read no JSON Schema's framing either.
+  if (!isPlain || isFramedJson) event.salvaged = true;
+  if (topic === 'swipe-events') events.swipes.push(event);
+  else events.blocks.push({ ...parsed, ...event, storedAtMs });
 }
 
-function placed({ type, actor, target, atMs, id, sequence, reason, note }: PairEvent, record: LogRecord): LoggedEvent {
+function placed(
+  { type, actor, target, atMs, id, sequence, reason, note, historical }: PairEvent,
+  record: LogRecord,
+): LoggedEvent {
   const event: LoggedEvent = {
     type,
     actor,
@@ -133,5 +148,6 @@ function placed({ type, actor, target, atMs, id, sequence, reason, note }: PairE
   const trace = readTrace(record.header(traceHeader));
   if (trace) event.trace = trace;
   if (note) event.note = note;
+  if (historical) event.historical = true;
   return event;
 }

@@ -19,6 +19,8 @@ export interface SwipeLayout {
   types: (SwipeType | undefined)[];
   /** The fields that follow `occurred_at`. The fast path takes a record only if each is null, which is one zero byte. */
   laterFields: number;
+  /** The last of them is `historical`, and may also be true. */
+  endsWithHistorical: boolean;
 }
 
 /** Undefined unless the schema is the first with symbols added, and optional fields at its end. */
@@ -33,7 +35,11 @@ export function swipeLayoutOf(schemaText: string): SwipeLayout | undefined {
   const endsOptional = later.every(({ type }) => Array.isArray(type) && type[0] === 'null');
   const { symbols } = typeField!.type as { symbols?: string[] };
   if (typeField!.name !== 'type' || !symbols || !startsAsFirst || !endsOptional) return undefined;
-  return { types: symbols.map((symbol) => swipeTypes.find((type) => type === symbol)), laterFields: later.length };
+  return {
+    types: symbols.map((symbol) => swipeTypes.find((type) => type === symbol)),
+    laterFields: later.length,
+    endsWithHistorical: later.at(-1)?.name === 'historical',
+  };
 }
 
 /** Returns null for a valid pass that is not wanted, and undefined for a record that needs the long way. */
@@ -50,8 +56,9 @@ export function readOwnSwipe(
   if (!layout) return undefined;
   let sequence = record.hasHeaders ? soleSequenceOf(record) : undefined;
   if (record.hasHeaders && sequence === undefined) return undefined;
-  const end = valueEnd - layout.laterFields;
-  for (let at = end; at < valueEnd; at++) if (bytes[at] !== 0) return undefined;
+  const historical = layout.endsWithHistorical && bytes[valueEnd - 1] === 1 && bytes[valueEnd - 2] === 2;
+  const end = valueEnd - layout.laterFields - Number(historical);
+  for (let at = end; at < valueEnd - 2 * Number(historical); at++) if (bytes[at] !== 0) return undefined;
   const type = layout.types[bytes[start]! / 2];
   const swiperEnd = endOfId(bytes, start + 1, end);
   const swipeeEnd = endOfId(bytes, swiperEnd, end);
@@ -77,7 +84,7 @@ export function readOwnSwipe(
       ? idFromPosition(record)
       : idFromTime(givenMs);
   if (givenMs === undefined) sequence = sequenceInLog(record);
-  return {
+  const event: LoggedEvent = {
     type,
     actor,
     target,
@@ -88,6 +95,8 @@ export function readOwnSwipe(
     partition,
     offset,
   };
+  if (historical) event.historical = true;
+  return event;
 }
 
 /** An imported row has that header, and no other. */

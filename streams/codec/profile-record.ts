@@ -1,9 +1,11 @@
 import { visibilities } from '../../schemas/avro-types.ts';
+import { payloadOf } from '../../schemas/envelopes.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { Visibility } from '../../schemas/events.ts';
-import { asFields, badEvent, type Fields, readTime, userIdOrNothing } from '../../schemas/fields.ts';
+import { asFields, badEvent, type Fields, passes, readTime, userIdOrNothing } from '../../schemas/fields.ts';
 import { hidesUnderWrongName, holdOfRefused, holdsHeader, readHolds } from '../../schemas/holds.ts';
-import { decodeJson } from '../../schemas/json.ts';
+import { decodeJsonValue } from '../../schemas/json.ts';
+import { plainFields } from '../../schemas/plain-fields.ts';
 import { parseProfile } from '../../schemas/profile.ts';
 import { basisHeader, noVersion, versionOf, versionPattern } from '../../schemas/profile-version.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -11,7 +13,7 @@ import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import { carriesHoldsOnly, type Events, type ProfileChange, type ProfileRecord } from './logged-events.ts';
 import { originHeader, originOf } from './origin.ts';
 import { userInKey } from './profile-key.ts';
-import { type AvroReader, checkSize, schemaRefOf, startAfter } from './wire-format.ts';
+import { type AvroReader, checkSize, framedJsonOf, schemaRefOf, startAfter } from './wire-format.ts';
 
 /**
  * Adds what a record of profile-events means. It throws `BAD_EVENT` for one that is refused, but first adds where that
@@ -23,6 +25,10 @@ export async function addProfileRecord(events: Events, record: LogRecord, readAv
   try {
     fields = await fieldsOf(record, readAvro);
     checkSize(record);
+    // The fields are kept even if they are then refused, since they may ask for a hold.
+    const { timestampMs } = originOf(record);
+    if (fields && !passes(() => [parseProfile(fields!, timestampMs), readTime(fields!.occurred_at, timestampMs)]))
+      fields = plainFields(fields);
     addAccepted(events, record, ownerOf(record, keyed, fields), fields);
   } catch (error) {
     if (hasCode(error, 'BAD_EVENT')) addRefused(events, record, keyed, rowIn(fields ?? {}));
@@ -35,11 +41,11 @@ async function fieldsOf(record: LogRecord, readAvro: AvroReader): Promise<Fields
   const { value } = record;
   if (value === null || value.length === 0 || (value.length === 4 && value.toString() === 'null')) return null;
   const ref = schemaRefOf(record);
-  const fields =
-    ref === undefined
-      ? decodeJson(value)
-      : withKnownVisibility(asFields(await readAvro(ref, value, startAfter(ref)), 'the value'));
-  return isDelete(fields) ? null : fields;
+  const json = ref === undefined ? decodeJsonValue(value) : framedJsonOf(record, ref);
+  const decoded = json === undefined ? await readAvro(ref!, value, startAfter(ref!)) : json;
+  const fields = asFields(typeof decoded === 'string' ? payloadOf(decoded) : decoded, 'the value');
+  if (isDelete(fields)) return null;
+  return json === undefined ? withKnownVisibility(fields) : fields;
 }
 
 /** The Avro enum's default for a newer writer's symbol. */
@@ -54,7 +60,7 @@ function isDelete(fields: Fields): boolean {
   return String(fields.__deleted) === 'true' || (fields.op === 'd' && 'before' in fields && fields.after == null);
 }
 
-/** The row inside their envelopes. Such a profile is refused, but a pause in it is plain to see. */
+/** The row inside Debezium's envelope. Such a profile is refused, but a pause in it is plain to see. */
 function rowIn(fields: Fields): Fields {
   const payload: Fields = 'schema' in fields ? Object(fields.payload) : fields;
   return 'op' in payload && payload.after ? Object(payload.after) : payload;

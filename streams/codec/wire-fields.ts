@@ -11,14 +11,40 @@ type Unstamped<Event> = Event extends unknown ? Omit<Event, 'atMs' | 'id'> & { a
 export type OutgoingEvent = Unstamped<PairEvent>;
 export type OutgoingCaseEvent = Unstamped<CaseEvent>;
 
-export function fieldsOf({ type, actor, target, reason, note, matchId, id, atMs }: OutgoingEvent): WireFields {
-  if (isSwipeType(type)) return { type, swiper_id: actor, swipee_id: target, event_id: id, occurred_at: atMs, note };
+export function fieldsOf({
+  type,
+  actor,
+  target,
+  reason,
+  note,
+  matchId,
+  id,
+  atMs,
+  historical,
+}: OutgoingEvent): WireFields {
+  if (isSwipeType(type))
+    return { type, swiper_id: actor, swipee_id: target, event_id: id, occurred_at: atMs, note, historical };
   const actorId = hasNoActor(type) ? undefined : actor;
-  return { type, actor_id: actorId, target_id: target, reason, event_id: id, occurred_at: atMs, match_id: matchId };
+  return {
+    type,
+    actor_id: actorId,
+    target_id: target,
+    reason,
+    event_id: id,
+    occurred_at: atMs,
+    match_id: matchId,
+    historical,
+  };
 }
 
 export function fieldsOfCase(event: OutgoingCaseEvent): WireFields {
-  const shared = { type: event.type, target_id: event.target, event_id: event.id, occurred_at: event.atMs };
+  const shared = {
+    type: event.type,
+    target_id: event.target,
+    event_id: event.id,
+    occurred_at: event.atMs,
+    historical: event.historical,
+  };
   return event.type === 'report'
     ? { ...shared, actor_id: event.actor, reason: event.reason, text: event.text }
     : { ...shared, report_id: event.reportId, resolution: event.resolution };

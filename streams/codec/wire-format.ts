@@ -2,6 +2,7 @@
 
 import { frameBytes } from '../../schemas/encoder.ts';
 import { badEvent } from '../../schemas/fields.ts';
+import { decodeJsonValue } from '../../schemas/json.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import type { SchemaRef } from '../../stores/registry/registry.ts';
@@ -12,6 +13,17 @@ export type AvroReader = (ref: SchemaRef, bytes: Buffer, start: number) => Promi
 export function schemaRefOf(record: LogRecord): SchemaRef | undefined {
   const { bytes, valueAt, valueEnd } = record;
   return guidIn(record.header('__value_schema_id')) ?? idIn(bytes, valueAt, valueEnd);
+}
+
+/** The JSON behind a JSON Schema's id. No Avro starts so and is whole JSON too, so the registry need not be asked. */
+export function framedJsonOf({ value }: LogRecord, ref: SchemaRef): unknown {
+  const body = value?.subarray(startAfter(ref));
+  if (!body || !/^\s*(\{\s*"|"\{)/.test(body.toString('latin1', 0, 32))) return undefined;
+  try {
+    return decodeJsonValue(body);
+  } catch {
+    return undefined;
+  }
 }
 
 export function keySchemaRefOf(record: LogRecord, key: Buffer): SchemaRef | undefined {

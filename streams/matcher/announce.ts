@@ -7,21 +7,19 @@ import type { Announcement } from './announcements.ts';
 import { pairColumns } from './histories.ts';
 
 /** Puts announcements in the outbox, and notes each pair's last. */
-export async function announce(
-  sql: Sql,
-  settled: { pair: Pair; announcements: Announcement[] }[],
-  historical: boolean,
-): Promise<void> {
+export async function announce(sql: Sql, settled: { pair: Pair; announcements: Announcement[] }[]): Promise<void> {
   const rows = settled.flatMap(({ pair, announcements }) => announcements.map((one) => ({ pair, one })));
   if (rows.length === 0) return;
   await sql.query(
     prepared(`with queued as (
        insert into requite.outbox (user_a, user_b, version, type, match_id, reason, at_ms, previous_matched_at_ms, trace,
-         historical)
-       select a, b, version, type, match_id::uuid, nullif(reason, '-'), at_ms, nullif(previous, -1), nullif(trace, '-'), $10
+         historical, has_old_like)
+       select a, b, version, type, match_id::uuid, nullif(reason, '-'), at_ms, nullif(previous, -1), nullif(trace, '-'),
+         historical = 1, has_old_like = 1
        from unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n'), $3::bigint[], string_to_array($4, E'\\n'),
-         string_to_array($5, E'\\n'), string_to_array($6, E'\\n'), $7::bigint[], $8::bigint[], string_to_array($9, E'\\n'))
-         as given (a, b, version, type, match_id, reason, at_ms, previous, trace)
+         string_to_array($5, E'\\n'), string_to_array($6, E'\\n'), $7::bigint[], $8::bigint[], string_to_array($9, E'\\n'),
+         $10::bigint[], $11::bigint[])
+         as given (a, b, version, type, match_id, reason, at_ms, previous, trace, historical, has_old_like)
        returning *
      )
      insert into requite.pairs (user_a, user_b, version, match_id, matched_at_ms)
@@ -39,7 +37,8 @@ export async function announce(
       bigintArray(rows.map(({ one }) => one.atMs)),
       bigintArray(rows.map(({ one }) => one.previousMatchedAtMs ?? -1)),
       column(rows, ({ one }) => one.trace ?? '-'),
-      historical,
+      bigintArray(rows.map(({ one }) => Number(one.historical === true))),
+      bigintArray(rows.map(({ one }) => Number(one.hasOldLike === true))),
     ],
   );
 }

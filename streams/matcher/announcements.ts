@@ -17,6 +17,10 @@ export interface Announcement {
   previousMatchedAtMs?: number;
   /** Of the event that caused it. */
   trace?: string;
+  /** Only historical events caused it. */
+  historical?: boolean;
+  /** One of its likes is historical, so its time says nothing of the engine's speed. */
+  hasOldLike?: boolean;
 }
 
 /** What must be said so that the world knows the pair's state. A match that has already ended is not brought up. */

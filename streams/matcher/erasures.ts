@@ -20,13 +20,15 @@ export function appendErasures(
   return behindGate(db, async (sql) => {
     const [row] = await sql.query<{ identity: string }>(
       `with appended as (
-         insert into requite.erasures as stored (user_id, at_ms)
-         select user_id, min(at_ms::bigint)
-         from unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n')) as given (user_id, at_ms) group by user_id
-         on conflict (user_id) do update set at_ms = excluded.at_ms where excluded.at_ms < stored.at_ms
+         insert into requite.erasures as stored (user_id, at_ms, historical)
+         select user_id, min(at_ms::bigint), nullif(bool_and(historical), false)
+         from unnest(string_to_array($1, E'\\n'), string_to_array($2, E'\\n'), $3::boolean[]) as given (user_id, at_ms, historical)
+         group by user_id
+         on conflict (user_id) do update set at_ms = excluded.at_ms, historical = excluded.historical
+         where excluded.at_ms < stored.at_ms
        )
        select requite.identity() where ${routedBy(map)}`,
-      [users, column(erasures, ({ atMs }) => atMs)],
+      [users, column(erasures, ({ atMs }) => atMs), erasures.map(({ historical }) => historical === true)],
     );
     const pairs = await sql.query<Pair>(
       `select user_a as a, user_b as b from requite.pairs

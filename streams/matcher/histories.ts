@@ -86,7 +86,7 @@ function historyOf(pair: Pair, row: HistoryRow): History {
     const sequenceEnd = line.indexOf(' ', timeEnd + 1);
     const matchIdEnd = line.indexOf(' ', sequenceEnd + 1);
     const traceEnd = line.indexOf(' ', matchIdEnd + 1);
-    const [actor, other]: [UserId, UserId] = line[1] === 'a' ? [pair.a, pair.b] : [pair.b, pair.a];
+    const [actor, other]: [UserId, UserId] = line[1] === 'a' || line[1] === 'A' ? [pair.a, pair.b] : [pair.b, pair.a];
     return {
       type,
       actor,
@@ -96,6 +96,7 @@ function historyOf(pair: Pair, row: HistoryRow): History {
       sequence: sequenceEnd > timeEnd + 1 ? Number(line.slice(timeEnd + 1, sequenceEnd)) : undefined,
       matchId: line.slice(sequenceEnd + 1, matchIdEnd) || undefined,
       trace: line.slice(matchIdEnd + 1, traceEnd) || undefined,
+      historical: line[1] === 'A' || line[1] === 'B' || undefined,
     };
   });
   const match = row.match_id === null ? undefined : { id: row.match_id, atMs: row.matched_at_ms };

@@ -28,7 +28,7 @@ const selectReceipt = (map: ShardMap, fresh: string | number): string => `
 
 /** The parts by which `compareCopies` picks one copy of an event. */
 const copyRank = (row: string): string =>
-  `${row}.at_ms, ${copyRankSql(`${row}.event_id`, `${row}.sequence`)}, coalesce(${row}.match_id, 'z'), ${row}.note is null`;
+  `${row}.at_ms, ${copyRankSql(`${row}.event_id`, `${row}.sequence`)}, coalesce(${row}.match_id, 'z'), ${row}.note is null, ${row}.historical is not null`;
 
 /** Stores events. Of several copies, the one that counts stays. */
 export async function appendEvents(sql: Sql, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
@@ -36,20 +36,21 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
   const [receipt] = await sql.query<Receipt>(
     prepared(`with appended as (
        insert into requite.pair_events as stored
-         (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id, note)
+         (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id, note, historical)
        select distinct on (1, 2) * from (
          select direction, fingerprint, at_ms, type::"char", actor, target, id as event_id, nullif(trace, '-'),
-           nullif(sequence, -1) as sequence, nullif(match_id, '-') collate "C" as match_id, note
+           nullif(sequence, -1) as sequence, nullif(match_id, '-') collate "C" as match_id, note, historical
          from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
            string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'), $9::bigint[],
-           string_to_array($10, E'\\n'), $11::text[])
-           as event (direction, fingerprint, at_ms, type, actor, target, id, trace, sequence, match_id, note)
+           string_to_array($10, E'\\n'), $11::text[], $12::boolean[])
+           as event (direction, fingerprint, at_ms, type, actor, target, id, trace, sequence, match_id, note, historical)
        ) as given
        where not exists (select from requite.erasures where user_id = actor and not ${isBanSql})
          and not exists (select from requite.erasures where user_id = target and not ${isBanSql})
        order by 1, 2, ${copyRank('given')}
        on conflict (direction, fingerprint) do update
-       set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id, note = excluded.note
+       set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id, note = excluded.note,
+         historical = excluded.historical
        where (${copyRank('excluded')}) < (${copyRank('stored')})
        returning 1
      )
@@ -64,6 +65,7 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
       bigintArray(events.map((event) => event.sequence ?? -1)),
       column(events, (event) => event.matchId ?? '-'),
       events.some(({ note }) => note) ? events.map(({ note }) => note) : [],
+      events.some(({ historical }) => historical) ? events.map(({ historical }) => historical) : [],
     ],
   );
   return receipt!;
@@ -75,21 +77,21 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
   // In the upsert's order, so that the two can't deadlock. It also suits the index.
   const { directions, fingerprints, order } = inKeyOrder(events);
   for (const index of order) {
-    const { atMs, type, actor, target, id, trace, sequence, matchId, note } = events[index]!;
-    rows.row(11).bigint(directions[index]).bigint(fingerprints[index]).bigint(atMs);
+    const { atMs, type, actor, target, id, trace, sequence, matchId, note, historical } = events[index]!;
+    rows.row(12).bigint(directions[index]).bigint(fingerprints[index]).bigint(atMs);
     rows.ascii(codeOfType(type)).ascii(actor).ascii(target).ascii(id).ascii(trace);
-    rows.bigint(sequence).ascii(matchId).utf8(note);
+    rows.bigint(sequence).ascii(matchId).utf8(note).flag(historical);
   }
   // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
   const statement = `set transaction isolation level read committed;
-    copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id, note)
+    copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id, note, historical)
     from stdin (format binary);
     do $$ begin perform ${routedBy(map)}; end $$`;
   return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map, events.length)))[0]!;
 }
 
 function mostCopyBytes({ actor, target, id, trace, matchId = '', note = '' }: PairEvent): number {
-  return 79 + actor.length + target.length + id.length + (trace?.length ?? 0) + matchId.length + 3 * note.length;
+  return 84 + actor.length + target.length + id.length + (trace?.length ?? 0) + matchId.length + 3 * note.length;
 }
 
 /** The likes that have any stored event in the other direction, and rarely one more. */

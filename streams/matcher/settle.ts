@@ -1,6 +1,4 @@
-import { inOrder } from '../../schemas/event-order.ts';
 import { distinctPairs, type Pair } from '../../schemas/pair.ts';
-import type { PairEvent } from '../../schemas/pair-event.ts';
 import { type PairState, pairState } from '../../schemas/pair-rule.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { limits } from '../../stores/limits.ts';
@@ -11,6 +9,7 @@ import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { sleep } from '../../stores/timing.ts';
 import { announce } from './announce.ts';
 import { type Announcement, announcementsFor } from './announcements.ts';
+import { noteCauses } from './causes.ts';
 import { lowWatermarkName } from './checkpoints.ts';
 import { bucketOfPair } from './event-keys.ts';
 import { givenPairs, historiesIn, type PairShard, pairColumns } from './histories.ts';
@@ -85,17 +84,12 @@ async function settleIn(home: PairShard, all: readonly Pair[], historical: boole
   const settled = (trusted ? histories : []).map(({ pair, events, announced }): Settled => {
     const state = pairState(pair, events);
     const announcements = announcementsFor(announced, state, Date.now());
-    for (const one of announcements) one.trace = traceOfCause(events, one);
+    noteCauses(announcements, pair, events, announced.match);
+    if (historical) for (const one of announcements) one.historical = true;
     return { pair, state, announcements, version: announced.version + announcements.length };
   });
-  await announce(sql, settled, historical);
+  await announce(sql, settled);
   return settled;
-}
-
-/** A change is timed at the event that caused it. */
-function traceOfCause(events: PairEvent[], { atMs }: Announcement): string | undefined {
-  const causes = events.filter((event) => event.trace && event.atMs === atMs);
-  return causes.length > 0 ? inOrder(causes).at(-1)!.trace : undefined;
 }
 
 /** Advisory locks, one per bucket, since a pair may have no row yet. They are taken in order, so they can't deadlock. */

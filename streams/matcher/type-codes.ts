@@ -35,6 +35,7 @@ export function eventOfRow<Row extends PairEvent>(row: Row): Row {
   row.sequence ??= undefined;
   row.matchId ??= undefined;
   row.note ??= undefined;
+  row.historical ??= undefined;
   return row;
 }
 

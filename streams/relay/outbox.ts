@@ -16,6 +16,7 @@ export interface OutboxRow extends Pair {
   at_ms: number;
   trace: string | null;
   historical: boolean;
+  has_old_like: boolean;
 }
 
 export interface OutboxState {
@@ -23,7 +24,7 @@ export interface OutboxState {
   lastBatch: number;
 }
 
-const rowColumns = 'user_a as a, user_b as b, version, type, match_id, reason, at_ms, trace, historical';
+const rowColumns = 'user_a as a, user_b as b, version, type, match_id, reason, at_ms, trace, historical, has_old_like';
 const mine = `relay_token = $1 and phase <> 'unverified' and identity = requite.identity()`;
 
 export function replaced(): RequiteError {

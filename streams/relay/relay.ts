@@ -1,5 +1,6 @@
 import type { Encoder } from '../../schemas/encoder.ts';
 import { matchEventId } from '../../schemas/ids.ts';
+import { oldLikeHeader } from '../../schemas/match-event.ts';
 import { pairKey } from '../../schemas/pair.ts';
 import { traceHeader } from '../../schemas/trace.ts';
 import type { Position } from '../../stores/kafka/admin.ts';
@@ -143,6 +144,10 @@ class Relay {
       occurred_at: row.at_ms,
       historical: row.historical || undefined,
     });
-    return { key: Buffer.from(pairKey(row)), value, headers: row.trace ? { [traceHeader]: row.trace } : undefined };
+    const headers = {
+      ...(row.trace && { [traceHeader]: row.trace }),
+      ...(row.has_old_like && !row.historical && { [oldLikeHeader]: '' }),
+    };
+    return { key: Buffer.from(pairKey(row)), value, headers: Object.keys(headers).length > 0 ? headers : undefined };
   }
 }

@@ -1,5 +1,6 @@
 // Counts taken from the log itself, so they hold for all of a namespace's processes together.
 
+import { oldLikeHeader } from '../../../schemas/match-event.ts';
 import type { Topic } from '../../../schemas/topics.ts';
 import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
 import { type Chunk, readRange } from '../../../stores/kafka/log-reader.ts';
@@ -27,7 +28,7 @@ export class RecentMatches {
   readonly #eventLog: EventLog;
   #position: Offsets = {};
   /** Oldest first. */
-  #matches: { atMs: number; tookMs: number }[] = [];
+  #matches: { atMs: number; tookMs: number | undefined }[] = [];
 
   constructor(eventLog: EventLog) {
     this.#eventLog = eventLog;
@@ -45,7 +46,7 @@ export class RecentMatches {
     this.#matches = all
       .slice(-Math.max(counted, limits.timedMatches))
       .filter(({ atMs }) => atMs >= nowMs - limits.timedWindowMs);
-    const times = Float64Array.from(this.#matches, ({ tookMs }) => tookMs).sort();
+    const times = Float64Array.from(this.#matches.flatMap(({ tookMs }) => tookMs ?? [])).sort();
     const quantile = (share: number): number => times[Math.ceil(times.length * share) - 1]!;
     return {
       matchesPerSecond: perSecond(counted),
@@ -74,9 +75,13 @@ export class RecentMatches {
 
   async #add({ records, to }: Chunk): Promise<void> {
     const { matches } = await decodeRecords(records, this.#eventLog.schemas);
-    for (const { type, historical, occurred_at, storedAtMs: atMs } of matches) {
-      if (type === 'match_created' && !historical)
-        this.#matches.push({ atMs, tookMs: Math.max(0, atMs - Date.parse(occurred_at)) });
+    const untimed = new Set(
+      records.filter((record) => record.header(oldLikeHeader)).map(({ partition, offset }) => `${partition} ${offset}`),
+    );
+    for (const { type, historical, occurred_at, storedAtMs: atMs, partition, offset } of matches) {
+      if (type !== 'match_created' || historical) continue;
+      const tookMs = untimed.has(`${partition} ${offset}`) ? undefined : Math.max(0, atMs - Date.parse(occurred_at));
+      this.#matches.push({ atMs, tookMs });
     }
     this.#position = { ...to };
   }
