@@ -39,7 +39,7 @@ export interface AdminServer {
 /** It asks no store until a request needs one, so it answers during an outage too. */
 export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
   const { settings, eventLog, shards, redis, workerHealth, status, wholeStatus, playgroundApi } = sources;
-  const { admin, log } = eventLog;
+  const { admin, schemas, log } = eventLog;
   const app = fastify({
     bodyLimit: adminLimits.bodyBytes,
     forceCloseConnections: true, // The playground's event streams never end by themselves.
@@ -51,7 +51,7 @@ export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
   const figures = new Figures(eventLog, shards.primary(0));
   app.addHook('onClose', async () => figures.close());
   addMonitoring(app, { settings, log, admin, shards, redis, workerHealth, status, figures });
-  addDashboard(app, { admin, status: wholeStatus, figures: figures.read });
+  addDashboard(app, { admin, schemas, status: wholeStatus, figures: figures.read });
   if (playgroundApi) addPlayground(app, settings, playgroundApi);
   const site: Site = {
     namespace: settings.namespace ?? null,

@@ -29,7 +29,30 @@ export interface Health {
   shards: { number: number }[];
   /** That of the shard which is furthest behind. */
   replicaLagBytes: number | null;
+  webhooks?: WebhookFigures;
   warnings: string[];
+}
+
+export interface WebhookFigures {
+  waiting: number;
+  retrying: number;
+  failed: number;
+  lagSeconds: number;
+  error: string | null;
+}
+
+export interface WebhookFailure {
+  id: string;
+  type: string;
+  user_a: string;
+  user_b: string;
+  failed_at: string;
+  tries: number;
+  error: string;
+}
+
+export interface Resent {
+  queued: number;
 }
 
 export interface WorkerRow {
@@ -50,6 +73,7 @@ export interface Rebuild {
 
 export interface Lists {
   deadLetters: Reading<Letter[]>;
+  /** For an earlier release's page, which may stay open through an upgrade. */
   review: Reading<Reported[]>;
   geoshards: Reading<GeoshardLoads>;
 }
@@ -68,6 +92,30 @@ export interface Reported {
   blockers: number;
   last_blocked_at: string;
   reasons: string[];
+}
+
+export interface Report {
+  report_id: string;
+  user_id: string;
+  /** Null for an entry of the review list, which has `blockers` instead. */
+  reporter_id: string | null;
+  reason: string;
+  text: string | null;
+  reported_at: string;
+  blockers: number | null;
+  banned: boolean;
+  erased: boolean;
+}
+
+export interface ReportQueue {
+  reports: Report[];
+  next_cursor: string | null;
+}
+
+export interface Ban {
+  user_id: string;
+  banned_at: string | null;
+  reason: string | null;
 }
 
 export interface GeoshardLoads {

@@ -12,6 +12,8 @@ const actions: Record<string, string> = {
   unmatch: 'unmatched',
 };
 
+const ownFates: Record<string, string> = { erase: 'was erased', ban: 'was banned', unban: 'was unbanned' };
+
 /** The pair is kept in the address, so that an answer can be linked to. */
 export function startExplain(): void {
   const form = byId<HTMLFormElement>('explain');
@@ -46,7 +48,7 @@ export function startExplain(): void {
 
 function drawStory({ user_a, user_b, timeline, verdict, match_id, settled, notes }: PairStory): Child[] {
   const steps = timeline.map(({ at, actor, type, effect }) => {
-    const action = type === 'erase' ? 'was erased' : `${actions[type] ?? type} ${actor === user_a ? user_b : user_a}`;
+    const action = ownFates[type] ?? `${actions[type] ?? type} ${actor === user_a ? user_b : user_a}`;
     return html(
       'li',
       { class: effect.startsWith('no effect') ? 'idle' : effect.endsWith('the match') ? 'turning' : '' },

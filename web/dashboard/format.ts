@@ -12,6 +12,14 @@ export function duration(ms: number): string {
   return unitMs ? `${count(ms / unitMs)} ${unit}` : `${Math.round(ms)} ms`;
 }
 
+export function age(iso: string): string {
+  const ms = Date.now() - Date.parse(iso);
+  if (ms < 60_000) return 'just now';
+  const [unit, unitMs] = timeUnits.find(([, size]) => ms >= size)!;
+  const whole = Math.floor(ms / unitMs);
+  return `${unit === 'days' ? countOf(whole, 'day') : `${whole} ${unit}`} ago`;
+}
+
 export function bytes(value: number): string {
   const step = Math.min(3, Math.floor(Math.log10(Math.max(1, value)) / 3));
   return `${count(value / 1_000 ** step)} ${['B', 'kB', 'MB', 'GB'][step]}`;

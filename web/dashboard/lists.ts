@@ -1,6 +1,6 @@
-import type { Letter, Rebuild, Reported } from '../../api/admin/shapes.ts';
+import type { Letter, Rebuild } from '../../api/admin/shapes.ts';
 import { type Child, emptyNote, html } from '../shared/dom.ts';
-import { count, countOf, time } from './format.ts';
+import { count, time } from './format.ts';
 
 export function drawRebuilds(rebuilds: Rebuild[]): Child[] {
   if (rebuilds.length === 0) {
@@ -19,19 +19,6 @@ export function drawLetters(letters: Letter[]): Child[] {
       letters.map(({ id, at, source, reason, redriven }) => [
         reason,
         `Letter ${id} · ${source} · ${time(at)}${redriven ? ' · redriven' : ''}`,
-      ]),
-    ),
-  ];
-}
-
-export function drawReview(people: Reported[]): Child[] {
-  if (people.length === 0) return [emptyNote('Nobody needs a review.')];
-  return [
-    rows(
-      'People to review',
-      people.map(({ user_id, blockers, last_blocked_at, reasons }) => [
-        `${user_id}, blocked by ${countOf(blockers, 'person', 'people')}`,
-        [`Last on ${time(last_blocked_at)}`, ...new Set(reasons.map((reason) => `“${reason}”`))].join(' · '),
       ]),
     ),
   ];

@@ -1,12 +1,16 @@
 import type { Lists, Live } from '../../api/admin/shapes.ts';
-import { byId, errorNote, fill, html } from '../shared/dom.ts';
-import { messageOf, Refusal, requestJson, sleep, whenVisible } from '../shared/requests.ts';
+import { byId, errorNote, fill, html, setText } from '../shared/dom.ts';
+import { messageOf, Refusal } from '../shared/requests.ts';
 import { showSite } from '../shared/site.ts';
+import { Bans } from './bans.ts';
 import { startExplain } from './explain.ts';
-import { drawLetters, drawRebuilds, drawReview } from './lists.ts';
+import { drawLetters, drawRebuilds } from './lists.ts';
 import { GeoshardMap } from './map.ts';
 import { panel } from './panel.ts';
+import { poll } from './poll.ts';
+import { Reports } from './reports.ts';
 import { showTiles } from './tiles.ts';
+import { Webhooks } from './webhooks.ts';
 import { drawWorkers, verdictOf } from './workers.ts';
 
 const warnings = panel<string[]>('warnings', 'the warnings', (all) =>
@@ -15,7 +19,9 @@ const warnings = panel<string[]>('warnings', 'the warnings', (all) =>
 const workers = panel('workers', "the workers' state", drawWorkers);
 const rebuilds = panel('rebuilds', 'the rebuilds', drawRebuilds);
 const letters = panel('letters', 'the dead letters', drawLetters);
-const review = panel('review', 'the review list', drawReview);
+const reports: Reports = new Reports((user) => bans.lookUp(user));
+const bans = new Bans(reports.refresh);
+const webhooks = new Webhooks(() => refreshLive());
 const map = new GeoshardMap();
 
 function showLive(live: Live): void {
@@ -24,18 +30,18 @@ function showLive(live: Live): void {
   warnings({ value: 'value' in live.status ? live.status.value.warnings : [] });
   showTiles(live);
   workers(live.status);
+  webhooks.show(live.status);
   rebuilds(live.rebuilds);
 }
 
 function showLists(lists: Lists): Promise<void> {
   letters(lists.deadLetters);
-  review(lists.review);
   return map.show(lists.geoshards);
 }
 
 function showVerdict({ text, tone }: { text: string; tone: string }): void {
   const verdict = byId('verdict');
-  if (verdict.textContent !== text) verdict.textContent = text; // A screen reader speaks at every change.
+  setText(verdict, text);
   verdict.className = `state ${tone}`;
 }
 
@@ -46,18 +52,8 @@ function showFailure(error: unknown): void {
     fill(byId('connection'), errorNote(`${messageOf(error)} What is shown below is out of date.`));
 }
 
-async function poll<T>(path: string, everyMs: number, show: (answer: T) => unknown): Promise<never> {
-  while (true) {
-    await whenVisible();
-    await requestJson<T>(path, { signal: AbortSignal.timeout(20_000) })
-      .then(show)
-      .catch(showFailure);
-    await sleep(everyMs);
-  }
-}
-
 warnings({ value: [] });
 startExplain();
 void showSite();
-void poll('/data/live', 1_000, showLive);
-void poll('/data/lists', 4_000, showLists);
+const refreshLive = poll({ path: () => '/data/live', everyMs: 1_000, show: showLive, fail: showFailure });
+poll({ path: () => '/data/lists', everyMs: 4_000, show: showLists, fail: showFailure });

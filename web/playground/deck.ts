@@ -9,6 +9,7 @@ interface DeckActions {
   swipe(person: Person, swipe: Swipe): void;
   rewind(): void;
   block(person: Person): void;
+  report(person: Person): void;
   lookAgain(): void;
 }
 
@@ -20,6 +21,7 @@ export class Deck {
   readonly element: HTMLElement;
   readonly #stack: HTMLElement;
   readonly #cards = html('div', { 'aria-live': 'polite' });
+  readonly #reportButton: HTMLElement;
   readonly #actions: DeckActions;
   #people: Person[] = [];
 
@@ -34,7 +36,13 @@ export class Deck {
     };
     const button = (name: IconName, label: string, click: () => unknown): HTMLElement =>
       html('button', { class: name, 'aria-label': label, title: label, click }, icon(name));
-    this.#stack = html('div', { class: 'stack', tabindex: 0, role: 'group', 'aria-label': 'Cards' }, this.#cards);
+    this.#reportButton = button('report', 'Report', () => this.#people[0] && actions.report(this.#people[0]));
+    this.#stack = html(
+      'div',
+      { class: 'stack', tabindex: 0, role: 'group', 'aria-label': 'Cards' },
+      this.#cards,
+      this.#reportButton,
+    );
     const buttons = [
       button('rewind', 'Rewind', actions.rewind),
       button('pass', 'Pass', () => this.#swipe('pass')),
@@ -62,7 +70,9 @@ export class Deck {
     const [top, next] = people.slice(0, 2).map(cardOf);
     next?.setAttribute('aria-hidden', 'true');
     if (top) this.#letDrag(top);
-    if (this.#cards.contains(document.activeElement)) this.#stack.focus();
+    const losesFocus = top ? this.#cards : this.#stack;
+    if (losesFocus.contains(document.activeElement)) this.#stack.focus();
+    this.#reportButton.hidden = !top;
     const again = html('button', { click: this.#actions.lookAgain }, 'Look again');
     fill(
       this.#cards,

@@ -31,6 +31,7 @@ export class Guide {
   }
 
   #hintAfter(action: OwnAction, actor: string, target: string): string {
+    if (action === 'report') return `The report is on the dashboard. Open it in another tab to ban ${target}.`;
     if (this.#unmatched) return 'An unmatch is final: these two never match again. Start afresh for another go.';
     if (this.#blockers.size > 0) return 'While a block stands, neither sees the other. Lift it under Matches.';
     if (this.#matched) return 'The match reached both phones live. Now see who else is under Likes, or try a block.';

@@ -38,6 +38,8 @@ async function play(cast: Cast, stop: AbortSignal): Promise<void> {
   stop.throwIfAborted();
   fill(byId('phones'), ...phones.map(({ screen }) => screen.element));
   const guide = new Guide(cast);
+  // Someone may have been banned on the dashboard meanwhile.
+  for (const phone of phones) addEventListener('focus', () => phone.catchUp(), { signal: stop });
 
   function onAction(index: number, action: OwnAction, otherId: string): void {
     const own = phones[index]!;

@@ -3,10 +3,11 @@ import { emptyNote } from '../shared/dom.ts';
 import { messageOf, Refusal } from '../shared/requests.ts';
 import { Client, type Notice, nameOf, type Person } from './client.ts';
 import { Deck, type Swipe } from './deck.ts';
+import { type Complaint, reportForm } from './report-form.ts';
 import { personRow, section } from './rows.ts';
 import { Screen } from './screen.ts';
 
-export type OwnAction = Swipe | 'rewind' | 'block' | 'unblock' | 'unmatch' | 'match';
+export type OwnAction = Swipe | 'rewind' | 'block' | 'unblock' | 'unmatch' | 'match' | 'report';
 
 /** A small dating app, signed in as one person. */
 export class Phone {
@@ -27,9 +28,10 @@ export class Phone {
       swipe: (person, swipe) => this.#swipe(person, swipe),
       rewind: () => this.#rewind(),
       block: (person) => this.#block(person),
-      lookAgain: () => this.#inTurn(async () => (await this.#deal()) || this.screen.say('Nobody new.')),
+      report: (person) => this.#report(person),
+      lookAgain: () => this.#inTurn(() => this.#lookAgain()),
     });
-    this.screen = new Screen(player.name, this.#deck.element, () => this.refresh());
+    this.screen = new Screen(player.name, this.#deck.element, () => this.catchUp());
   }
 
   /** If the feed has `firstId`, that card goes on top. */
@@ -48,6 +50,11 @@ export class Phone {
     this.#inTurn(() => this.#readLists());
   }
 
+  /** The API pushes no news of a ban, and a banned user's lists just look empty. */
+  catchUp(): void {
+    this.#inTurn(() => Promise.all([this.#readLists(), this.#readBan()]));
+  }
+
   /** Asks whether a card that the app holds may be shown, and puts it on top or drops it. */
   recheck(id: string): void {
     this.#inTurn(() => this.#recheck(id));
@@ -55,7 +62,26 @@ export class Phone {
 
   /** One after another, so that a rewind never overtakes the swipe that it is meant for. */
   #inTurn(work: () => Promise<unknown>): void {
-    this.#queue = this.#queue.then(work).catch((error) => this.screen.say(messageOf(error)));
+    this.#queue = this.#queue.then(work).catch((error) => {
+      if (error instanceof Refusal && error.code === 'banned') this.#showBanned();
+      else this.screen.say(messageOf(error));
+    });
+  }
+
+  #showBanned(): void {
+    this.screen.showBanned(() => this.catchUp());
+  }
+
+  async #readBan(): Promise<boolean> {
+    const { banned_at } = await this.#client.read<{ banned_at: string | null }>('/users/me/export');
+    if (banned_at) this.#showBanned();
+    else this.screen.withdrawBan();
+    return banned_at !== null;
+  }
+
+  async #lookAgain(): Promise<void> {
+    const [isDealt, isBanned] = await Promise.all([this.#deal(), this.#readBan()]);
+    if (!isDealt && !isBanned) this.screen.say('Nobody new.');
   }
 
   async #deal(): Promise<boolean> {
@@ -109,6 +135,16 @@ export class Phone {
     });
   }
 
+  #report(person: Person): void {
+    const name = nameOf(person);
+    const send = async (complaint: Complaint): Promise<void> => {
+      await this.#client.call('POST', '/reports', { user_id: person.id, ...complaint }, name);
+      this.screen.say(`Thank you. ${name} is reported.`);
+      this.#onAction('report', person.id);
+    };
+    this.screen.showSheet(`Report ${name}`, (close) => reportForm(name, send, close));
+  }
+
   #undo(action: 'unblock' | 'unmatch', path: string, otherId: string): void {
     this.#inTurn(async () => {
       await this.#client.call('DELETE', path);
@@ -144,6 +180,7 @@ export class Phone {
       personRow(user, undefined, {
         Unmatch: () => this.#undo('unmatch', `/matches/${match_id}`, user.id),
         Block: () => this.#block(user),
+        Report: () => this.#report(user),
       }),
     );
     const blockRows = blocks.map(({ user_id: id }) =>

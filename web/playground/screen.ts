@@ -5,7 +5,7 @@ type Tab = 'Feed' | 'Likes' | 'Matches';
 
 const toastMs = 4_000;
 
-/** A phone's frame: its tabs, its messages and the news of a match. */
+/** A phone's frame: its tabs, its messages, a form over them and the news of a match. */
 export class Screen {
   readonly element: HTMLElement;
   readonly #owner: string;
@@ -13,6 +13,8 @@ export class Screen {
   readonly #tabs: Record<Tab, { button: HTMLElement; badge: HTMLElement; page: HTMLElement; shown?: string }>;
   readonly #link = html('span', { class: 'link' }, 'connecting');
   readonly #toast = html('p', { class: 'toast', role: 'status' });
+  readonly #banNotice = html('div', { role: 'alert' });
+  #sheet: HTMLElement | undefined;
   #toastTimer: number | undefined;
   #news: { matchId: string; close(): void } | undefined;
 
@@ -32,6 +34,7 @@ export class Screen {
       'div',
       { class: 'app' },
       html('header', {}, avatar(owner), html('h2', {}, `${owner}'s phone`), this.#link),
+      this.#banNotice,
       ...tabs.map(({ page }) => page),
       html('nav', { 'aria-label': `${owner}'s tabs` }, ...tabs.map(({ button }) => button)),
     );
@@ -62,6 +65,36 @@ export class Screen {
     this.#link.classList.toggle('live', connected);
   }
 
+  showBanned(checkAgain: () => void): void {
+    if (this.#banNotice.hasChildNodes()) return;
+    const text = html('p', {}, html('b', {}, 'You are banned.'), ' You can still block and report.');
+    fill(this.#banNotice, html('div', { class: 'error' }, text, html('button', { click: checkAgain }, 'Check again')));
+  }
+
+  withdrawBan(): void {
+    if (this.#banNotice.contains(document.activeElement)) this.#tabs.Feed.button.focus();
+    fill(this.#banNotice);
+  }
+
+  /** Lays a form over the app, until it is closed. */
+  showSheet(label: string, formOf: (close: () => void) => HTMLElement): void {
+    const cameFrom = document.activeElement as HTMLElement;
+    const close = (): void => {
+      if (this.#sheet !== sheet) return;
+      const hadFocus = sheet.contains(document.activeElement);
+      sheet.remove();
+      this.#sheet = undefined;
+      this.#coverLowerLayers();
+      if (hadFocus) (cameFrom.checkVisibility() ? cameFrom : this.#tabs.Feed.button).focus();
+    };
+    const keydown = (event: Event): unknown => (event as KeyboardEvent).key === 'Escape' && close();
+    const sheet = html('div', { class: 'sheet', role: 'dialog', 'aria-label': label, keydown }, formOf(close));
+    this.#sheet = sheet;
+    this.#coverLowerLayers();
+    this.#app.after(sheet);
+    sheet.querySelector('input')?.focus({ preventScroll: true });
+  }
+
   say(text: string): void {
     clearTimeout(this.#toastTimer);
     this.#toast.textContent = text;
@@ -70,12 +103,14 @@ export class Screen {
 
   showMatch(matchId: string, other: string): void {
     this.#news?.close();
-    const cameFrom = this.#app.contains(document.activeElement) ? (document.activeElement as HTMLElement) : undefined;
+    const cameFrom = this.element.contains(document.activeElement)
+      ? (document.activeElement as HTMLElement)
+      : undefined;
     const close = (): void => {
       const hadFocus = news.contains(document.activeElement);
       news.remove();
       this.#news = undefined;
-      this.#app.inert = false;
+      this.#coverLowerLayers();
       if (hadFocus) (cameFrom?.checkVisibility() ? cameFrom : this.#tabs.Matches.button).focus();
     };
     const button = html('button', { click: close }, 'Keep swiping');
@@ -89,7 +124,7 @@ export class Screen {
       button,
     );
     this.#news = { matchId, close };
-    this.#app.inert = true;
+    this.#coverLowerLayers();
     fill(this.#toast);
     this.element.append(news);
     // The other phone shows it too, and must not take the keyboard away.
@@ -98,5 +133,11 @@ export class Screen {
 
   withdrawMatch(matchId: string): void {
     if (this.#news?.matchId === matchId) this.#news.close();
+  }
+
+  /** A match may come while a form is open. */
+  #coverLowerLayers(): void {
+    this.#app.inert = Boolean(this.#sheet ?? this.#news);
+    if (this.#sheet) this.#sheet.inert = Boolean(this.#news);
   }
 }

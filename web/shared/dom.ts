@@ -24,6 +24,11 @@ export function fill(parent: Element, ...children: Child[]): void {
   parent.replaceChildren(...children.filter((child): child is Node | string => Boolean(child)));
 }
 
+/** Leaves the same text alone, which spares a selection, and a screen reader's ears. */
+export function setText(element: Element, text: string): void {
+  if (element.textContent !== text) element.textContent = text;
+}
+
 export const byId = <T extends Element = HTMLElement>(id: string): T => document.querySelector<T>(`#${id}`)!;
 
 export const emptyNote = (...children: Child[]): HTMLElement => html('p', { class: 'empty' }, ...children);

@@ -7,36 +7,46 @@ import { explain } from '../../../reads/explain.ts';
 import { readUserId } from '../../../schemas/fields.ts';
 import { pairOf } from '../../../schemas/pair.ts';
 import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
+import type { SchemaCache } from '../../../streams/codec/schema-cache.ts';
 import { Problem } from '../../problems.ts';
 import { adminLimits } from '../limits.ts';
 import type { GeoshardLoads, GeoshardOutlines, Health, Lists, Live, LngLat, PairStory, Rates } from '../shapes.ts';
 import { readLand } from './land.ts';
+import { LazyRecorder } from './lazy-recorder.ts';
+import { addModeration } from './moderation-routes.ts';
 import { newestLetters } from './newest-letters.ts';
 import { outlinesOf } from './outlines.ts';
 import { sharedReading } from './reading.ts';
 import { readRebuilds } from './rebuilds.ts';
+import { addWebhooks } from './webhook-routes.ts';
 
 interface DashboardSources {
   admin: KafkaAdmin;
+  schemas: SchemaCache;
   status(): Promise<Health>;
   figures(): Promise<Rates>;
 }
 
 export function addDashboard(app: FastifyInstance, sources: DashboardSources): void {
-  const { admin } = sources;
+  const { admin, schemas } = sources;
   const { liveKeptMs, listsKeptMs, letterRows, reviewRows } = adminLimits;
   const stores = openReadSide(admin.settings);
-  app.addHook('onClose', () => closeReadSide(stores));
+  const recorder = new LazyRecorder(stores, schemas);
+  app.addHook('onClose', () => recorder.close().finally(() => closeReadSide(stores)));
 
+  const readStatus = sharedReading(liveKeptMs, sources.status);
   const live = [
     sharedReading(liveKeptMs, sources.figures),
-    sharedReading(liveKeptMs, sources.status),
+    readStatus,
     sharedReading(liveKeptMs, () => readRebuilds(stores.projections, admin)),
   ] as const;
   app.get('/data/live', async (): Promise<Live> => {
     const [figures, status, rebuilds] = await Promise.all([live[0](), live[1](), live[2]()]);
     return { figures, status, rebuilds };
   });
+
+  addModeration(app, stores, recorder);
+  addWebhooks(app, stores.db, readStatus.invalidate);
 
   const lists = [
     sharedReading(listsKeptMs, () => newestLetters(admin, stores.db, letterRows)),
