@@ -24,8 +24,7 @@ setUpOnce(async () => {
 
 /** Each phone then shows the other's card. Whatever the test goes on to do, the page may have no mishap. */
 async function openPlayground(context) {
-  const { page, mishaps } = await newPage(context, origin);
-  onTestFinished(() => expect(mishaps).toEqual([]));
+  const page = await newPage.signedIn(context, `${origin}/playground`, adminToken);
   const [ana, ben] = ['Ana', 'Ben'].map((name) => {
     const phone = page.getByRole('region', { name: `${name}'s phone` });
     return {
@@ -33,14 +32,13 @@ async function openPlayground(context) {
       top: phone.getByRole('article'),
       news: phone.getByRole('dialog'),
       list: phone.locator('.list:visible'),
+      form: phone.getByRole('dialog', { name: /^Report/ }),
+      alert: phone.getByRole('alert'),
       toast: phone.getByRole('status'),
       press: (name: string | RegExp) => pressOn(phone.getByRole('button', { name, exact: true })),
     };
   });
 
-  await page.goto('/playground');
-  await tabTo(page.getByLabel('Admin token'));
-  await page.keyboard.type(`${adminToken}\n`);
   await textOf(ana.top).toMatch(/Ben 31 \d+ km away/);
   await textOf(ben.top).toContain('Ana 29');
   const timeline = await page.getByRole('link', { name: 'timeline' }).getAttribute('href');
@@ -95,8 +93,14 @@ describe('after a match', () => {
     const { ana, ben } = await openPlayground(context);
     await blockAndUnblock({ ana, ben });
     await ben.press('Feed');
+    // It shows for a few seconds only, which a busy machine may not look within.
+    const said = await ben.toast.evaluateHandle((toast) => {
+      const texts = [];
+      new MutationObserver(() => texts.push(toast.textContent)).observe(toast, { childList: true });
+      return texts;
+    });
     await ben.press('Rewind');
-    await textOf(ben.toast).toBe('The last swipe has made a match.');
+    await expect.poll(() => said.jsonValue(), { timeout: 60_000 }).toContain('The last swipe has made a match.');
   });
 });
 
@@ -134,6 +138,41 @@ test('two phones that start afresh match by dragging', async (context) => {
   }
   await Promise.all([ana.news.waitFor(), ben.news.waitFor()]);
   expect(await sidewaysScrollOnPhone(page)).toBe(0);
+});
+
+test('reports from a card and a match reach the dashboard as text, and a ban shows on the phone', async (context) => {
+  const { page, ana, ben, anaId } = await openPlayground(context);
+  await ben.press('Report');
+  await ben.form.getByLabel('Harassment').check();
+  await ben.form.getByLabel('What happened?').fill(markup);
+  await ben.press('Send report');
+  await ben.form.waitFor({ state: 'detached' });
+  await matchByKeyboard({ ana, ben });
+  for (const phone of [ben, ana]) await phone.press('Keep swiping');
+  await ana.press(/^Matches/);
+  await ana.press('Report Ben');
+  await ana.form.getByLabel('Spam').check();
+  await ana.press('Send report');
+  await ana.form.waitFor({ state: 'detached' });
+
+  const dashboard = await page.context().newPage();
+  onTestFinished(() => dashboard.close());
+  await dashboard.goto('/');
+  const reports = dashboard.getByRole('region', { name: 'Reports' });
+  await textOf(reports).toMatch(/ana-\w+ Reported by ben-\w+ for “harassment”.*ben-\w+ Reported by ana-\w+ for “spam”/);
+  await textOf(reports).toContain(markup);
+  expect(await reports.locator('img, script').count()).toBe(0);
+  await reports.getByRole('button', { name: 'Ban' }).first().click();
+  await reports.getByRole('button', { name: 'Confirm ban' }).click();
+  await textOf(reports).toContain(`Banned ${anaId}.`);
+
+  await ana.press('Feed');
+  await textOf(ana.alert).toContain('You are banned.');
+  await dashboard.getByRole('button', { name: 'Lift ban' }).click();
+  await textOf(dashboard.getByRole('region', { name: 'Bans' })).toContain('Lifted');
+  await ana.press(/^Matches/);
+  await textOf(ana.alert).toBe('');
+  await textOf(ana.list).toContain('Ben, 31');
 });
 
 // Last, since it ends the process that the others share.

@@ -1,13 +1,14 @@
 import { get } from 'node:http';
-import type { Page } from 'playwright-core';
+import type { Locator, Page } from 'playwright-core';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { feed } from '../../projections/feed/feed.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { countRepairs } from '../../reconciler/worker.ts';
 import { pressOn, shareBrowser, sidewaysScrollOnPhone, tabTo, textOf } from '../support/browser.ts';
-import { block, like, rewind } from '../support/events.ts';
+import { block, erase, like, report, rewind } from '../support/events.ts';
 import { profileOf } from '../support/http.ts';
 import { startProxy } from '../support/proxy.ts';
+import { type Receiver, startReceiver } from '../support/receiver.ts';
 import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
 const adminToken = 'the-token-of-the-tests';
@@ -18,19 +19,21 @@ const longId = `<i>${'x'.repeat(57)}</i>`;
 describe('the dashboard', () => {
   const newPage = shareBrowser();
   let world: World;
+  let engine: Awaited<ReturnType<World['start']>>;
   let adminUrl: string;
   let page: Page;
   const panel = (name: string) => page.getByRole('region', { name });
 
-  async function startWorld() {
-    world = await newWorld();
-    const engine = await world.start({ roles: ['matcher', 'relay', 'projections'] }, { adminPort: 0, adminToken });
+  async function startWorld(variables = {}) {
+    world = await newWorld(variables);
+    const roles = ['matcher', 'relay', 'projections', ...(world.settings.webhookUrl ? ['webhooks'] : [])];
+    engine = await world.start({ roles }, { adminPort: 0, adminToken });
     adminUrl = engine.adminUrl;
   }
 
   /** Whatever the test goes on to do, the page may not fail or reach another origin. */
-  async function open(context, url = adminUrl) {
-    const opened = await newPage(context, url);
+  async function open(context) {
+    const opened = await newPage(context, adminUrl);
     onTestFinished(() => expect(opened.mishaps).toEqual([]));
     page = opened.page;
     await page.goto('/');
@@ -42,40 +45,36 @@ describe('the dashboard', () => {
   }
 
   async function signIn(context, url = adminUrl) {
-    await open(context, url);
-    await enter('Admin token', adminToken);
-    await panel('Dead letters').waitFor();
+    page = await newPage.signedIn(context, url, adminToken);
   }
 
   describe('of a new namespace', () => {
-    setUpOnce(startWorld);
+    setUpOnce(() => startWorld());
 
-    test('refuses a wrong token, and then takes the right one', async (context) => {
+    test('refuses a wrong token, takes the right one, and keeps it from the address and from scripts', async (context) => {
       await open(context);
       await enter('Admin token', 'not-the-token');
       await textOf(page.getByRole('alert')).toBe('That is not the token.');
       await enter('Admin token', adminToken);
       await textOf(panel('Dead letters')).toContain('None.');
+      expect(page.url()).toBe(`${adminUrl}/`);
+      expect(await page.evaluate(() => document.cookie)).toBe('');
     });
 
     test('says in each panel that there is nothing yet', async (context) => {
       await signIn(context);
       await textOf(panel('Dead letters')).toContain('None.');
-      await textOf(panel('Review list')).toContain('Nobody');
+      await textOf(panel('Reports')).toContain('Nobody');
       await textOf(panel('Rebuilds')).toContain('None is under way');
       await textOf(panel('Geoshards')).toContain('No profile has a location');
     });
 
-    test('keeps the token from the address and from scripts', async (context) => {
+    test('has no link to the playground, and no panel for webhooks', async (context) => {
       await signIn(context);
-      expect(page.url()).toBe(`${adminUrl}/`);
-      expect(await page.evaluate(() => document.cookie)).toBe('');
-    });
-
-    test('has no link to the playground', async (context) => {
-      await signIn(context);
-      await textOf(panel('Dead letters')).toContain('None.');
+      await page.getByRole('row', { name: 'matcher' }).waitFor();
+      await page.getByRole('button', { name: 'Sign out' }).waitFor();
       expect(await page.getByRole('link', { name: 'Playground' }).count()).toBe(0);
+      expect(await panel('Webhooks').count()).toBe(0);
     });
 
     test('shows rates while matches are made', async (context) => {
@@ -104,8 +103,11 @@ describe('the dashboard', () => {
   describe('of a namespace in use', () => {
     const mapping = { version: 1, level: 7, shards: [{ first: '00004' }, { first: '0d004' }, { first: '0e004' }] };
 
+    let receiver: Receiver;
+
     setUpOnce(async () => {
-      await startWorld();
+      receiver = await startReceiver();
+      await startWorld({ ...receiver.env, REQUITE_WEBHOOK_RETRY_SECONDS: '0.1', REQUITE_WEBHOOK_TIMEOUT_MS: '60000' });
       await world.publish(
         ...[like('ana', 'ben', 1), rewind('ana', 'ben', 2), like('ben', 'ana', 3), like('ana', 'ben', 4)],
         ...['ana', 'ben', 'cho', 'dev'].map((user) => ({ ...block(user, longId), reason: markup })),
@@ -129,8 +131,8 @@ describe('the dashboard', () => {
 
     test('shows the review list, with markup in ids and reasons as text', async (context) => {
       await signIn(context);
-      await textOf(panel('Review list')).toContain(`${longId}, blocked by 4 people`);
-      await textOf(panel('Review list')).toContain(markup);
+      await textOf(panel('Reports')).toContain(`${longId} Blocked by 4 people`);
+      await textOf(panel('Reports')).toContain(markup);
       expect(await page.locator('main :is(img, i)').count()).toBe(0);
     });
 
@@ -165,7 +167,7 @@ describe('the dashboard', () => {
 
     test('fits a phone with every panel full', async (context) => {
       await signIn(context);
-      await textOf(panel('Review list')).toContain(`${longId}, blocked by 4 people`);
+      await textOf(panel('Reports')).toContain(`${longId} Blocked by 4 people`);
       await textOf(panel('Dead letters')).toMatch(/JSON.* Letter 0 · swipe-events:\d:\d/);
       await pressOn(page.getByLabel('Lag per partition'), 'Space');
       await enter('First user', 'ben');
@@ -183,7 +185,7 @@ describe('the dashboard', () => {
       await textOf(geoshards).toContain('2 people in 3 geoshards');
       redis.cut();
       await textOf(geoshards.getByRole('alert')).toMatch(/Can't read the geoshards.*Redis/);
-      await textOf(panel('Review list')).toContain('blocked by 4 people');
+      await textOf(panel('Reports')).toContain('Blocked by 4 people');
       redis.restore();
       await textOf(geoshards).toContain('2 people in 3 geoshards');
     });
@@ -192,6 +194,77 @@ describe('the dashboard', () => {
       await signIn(context);
       await world.connections.readSide.feed.begin(feed.version, mapping);
       await textOf(panel('Rebuilds')).toContain('feed 0 of 2');
+    });
+
+    // Last, since they add to the log that the others count. No API runs here, and there is no service key.
+    describe('for a moderator', () => {
+      const entry = (text: string) => panel('Reports').getByRole('listitem').filter({ hasText: text });
+      const click = (within: Locator, name: string) => within.getByRole('button', { name, exact: true }).click();
+
+      beforeAll(async () => {
+        const fillers = Array.from({ length: 18 }, (_, index) => report('ana', `filler${index}`, 10 + index));
+        await world.publish(report('ana', 'eve', 5), report('ben', 'eve', 6), report('ana', 'fay', 7), ...fillers);
+        await world.publish({ ...report('ben', 'gus'), text: markup }, erase('gus'));
+        await engine.caughtUp();
+      });
+
+      test('pages through the queue, and marks the erased', async (context) => {
+        await signIn(context);
+        await textOf(entry('fay')).toMatch(/^fay Reported by ana for “spam” · \d+ days ago/);
+        await click(panel('Reports'), 'Newer');
+        await textOf(entry('gus')).toContain('gus erased Reported by ben');
+        await textOf(entry('gus')).toContain(markup);
+        expect(await entry('fay').count()).toBe(0);
+        await click(panel('Reports'), 'Older');
+        await entry('fay').waitFor();
+      });
+
+      test('shows a dismissal that fails, and keeps the report', async (context) => {
+        await signIn(context);
+        await page.route('**/resolve', (route) => route.abort(), { times: 1 });
+        await click(entry('fay'), 'Dismiss');
+        await textOf(panel('Reports').getByRole('alert')).toMatch(/fay may still be open.*does not answer/);
+        expect(await entry('fay').count()).toBe(1);
+      });
+
+      test('bans after a confirmation that outlasts a refresh, and lifts the ban', async (context) => {
+        await signIn(context);
+        await click(entry('eve Reported by ana'), 'Ban');
+        await page.getByLabel('Reason for the ban').fill(markup);
+        await click(entry('fay'), 'Dismiss');
+        await entry('filler17').waitFor(); // It moves up from the second page.
+        expect(await entry('fay').count()).toBe(0);
+
+        await click(panel('Reports'), 'Confirm ban');
+        await textOf(entry('eve')).toMatch(/^eve banned Reported by ben[^·]*· \d+ days ago Dismiss$/);
+        // The shared reading is seconds old at most, and must not bring a closed report back.
+        const { value } = await (await page.request.get('/data/reports')).json();
+        expect(value.reports.filter(({ user_id }) => user_id === 'eve')).toMatchObject([{ banned: true }]);
+
+        await page.reload();
+        await page.getByLabel('User to look up').fill('eve');
+        await click(panel('Bans'), 'Look up');
+        await textOf(panel('Bans')).toContain('eve is banned.');
+        await textOf(panel('Bans')).toContain(markup);
+        await click(panel('Bans'), 'Lift ban');
+        await textOf(entry('eve')).toMatch(/^eve Reported by ben/);
+        await click(panel('Bans'), 'Look up');
+        await textOf(panel('Bans')).toContain('eve is not banned.');
+      });
+
+      test('shows a webhook that is retried and then fails, and sends it again', async (context) => {
+        const lastTry = Promise.withResolvers<number>();
+        const answers = [500, lastTry.promise];
+        receiver.answer = ({ data }) => (data.user_id === 'hal' && answers.shift()) || 204;
+        await world.publish(report('ana', 'hal'));
+        await signIn(context);
+        await textOf(panel('Webhooks')).toMatch(/Waiting 1 Lag \d+ s Retrying 1 Failed 0 .*answered 500/);
+        lastTry.resolve(503);
+        await textOf(panel('Webhooks')).toMatch(/Failed 1 report.created .*hal.* answered 503 · 2 tries/);
+        await click(panel('Webhooks'), 'Send again');
+        await textOf(panel('Webhooks')).toMatch(/Failed 0 Queued 1 webhook again/);
+        await receiver.typesAbout('hal').toEqual(['report.created']);
+      });
     });
   });
 });
@@ -203,7 +276,7 @@ describe('the admin port', () => {
 
   setUpOnce(async () => {
     world = await newWorld();
-    open = (await world.start({ roles: ['relay'] }, { adminPort: 0 })).adminUrl;
+    open = (await world.start({ roles: ['relay'] }, { adminPort: 0, redisUrl: undefined })).adminUrl;
     guarded = (await world.start({ roles: ['matcher'] }, { adminPort: 0, adminToken })).adminUrl;
   });
 
@@ -213,7 +286,16 @@ describe('the admin port', () => {
   const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
   const post = (url: string, headers = {}, body?: URLSearchParams) =>
     fetch(url, { method: 'POST', headers, body, redirect: 'manual' });
-  const paths = ['/', '/metrics', '/data/lists', '/data/explain?a=ana&b=ben', '/web/dashboard/main.js'];
+  const paths = [
+    '/',
+    '/metrics',
+    '/data/lists',
+    '/data/reports',
+    '/data/ban?user=ana',
+    '/data/webhooks',
+    '/data/explain?a=ana&b=ben',
+    '/web/dashboard/main.js',
+  ];
 
   test.for(paths)('with no token set, serves %s only to this machine', async (path) => {
     expect(await statusOf(open + path), path).toBe(200);
@@ -248,6 +330,33 @@ describe('the admin port', () => {
     for (const headers of [{ origin: 'https://other.example' }, { 'sec-fetch-site': 'same-site' }]) {
       expect((await post(`${open}/playground/cast`, headers)).status).toBe(403);
     }
+  });
+
+  const writes = [
+    ['PUT', '/data/ban?user=ana'],
+    ['DELETE', '/data/ban?user=ana'],
+    ['POST', '/data/reports/1/resolve'],
+    ['POST', '/data/webhooks/resend'],
+    ['POST', '/data/webhooks/1/resend'],
+  ];
+  const write = (method: string, url: string, headers = {}) =>
+    fetch(url, { method, headers: { 'content-type': 'application/json', ...headers }, body: '{}' });
+
+  test.for(writes)('refuses %s %s without the token, or from another origin', async ([method, path]) => {
+    const foreign = { origin: 'https://other.example' };
+    expect((await write(method, guarded + path)).status).toBe(401);
+    expect((await write(method, guarded + path, { ...bearer(adminToken), ...foreign })).status).toBe(403);
+    expect((await write(method, open + path, foreign)).status).toBe(403);
+  });
+
+  test('with no Redis, says why it has no reports, and writes no ban', async () => {
+    expect(await (await fetch(`${open}/data/reports`)).json()).toEqual({ error: expect.stringContaining('blocks') });
+    expect(await (await write('PUT', `${open}/data/ban?user=ana`)).json()).toMatchObject({ code: 'no_redis' });
+    expect(await world.records('block-events')).toEqual([]);
+  });
+
+  test("still gives an earlier release's page its review list", async () => {
+    expect(await (await fetch(`${open}/data/lists`)).json()).toHaveProperty('review');
   });
 
   describe('after a sign-in', () => {

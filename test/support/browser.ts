@@ -5,6 +5,7 @@ import { type Browser, chromium, type Locator, type Page } from 'playwright-core
 import { afterAll, expect, onTestFinished, type TestContext } from 'vitest';
 
 const patiently = { timeout: 60_000 };
+const desktop = { width: 1280, height: 720 };
 
 function findChromium() {
   const names = ['chromium', 'chromium-browser', 'google-chrome'];
@@ -31,15 +32,35 @@ export async function newPage(test: Skippable, origin: string) {
 }
 
 /** Gives a `newPage` for the tests of a `describe`. They share one browser, but no cookies. */
-export function shareBrowser(): typeof newPage {
+export function shareBrowser() {
   let browser: Browser | undefined;
+  let kept: (Awaited<ReturnType<typeof pageIn>> & { origin: string }) | undefined;
   afterAll(() => browser?.close());
-  return async (test, origin) => {
+
+  async function ownPage(test: Skippable, origin: string) {
     browser ??= await launch(test);
     const opened = await pageIn(browser, origin);
     onTestFinished(() => opened.page.context().close());
     return opened;
-  };
+  }
+
+  /** Loads a page of an admin port anew, in a tab that tests take turns with: a new one costs a process. */
+  async function signedIn(test: Skippable, url: string, token: string) {
+    const { origin } = new URL(url);
+    browser ??= await launch(test);
+    if (kept?.origin !== origin) {
+      await kept?.page.context().close();
+      kept = { ...(await pageIn(browser, origin)), origin };
+    }
+    const { page, mishaps } = kept;
+    onTestFinished(() => expect(mishaps.splice(0)).toEqual([]));
+    await page.request.post('/sign-in', { form: { token }, maxRedirects: 0 });
+    await page.setViewportSize(desktop);
+    await page.goto(url);
+    return page;
+  }
+
+  return Object.assign(ownPage, { signedIn });
 }
 
 async function pageIn(browser: Browser, origin: string) {
