@@ -58,7 +58,9 @@ async function ofLikes(stores: NewsStores, all: LoggedEvent[]): Promise<Webhook[
   const news = await thoseThatChange(
     stores.shards,
     likes.filter(({ target, atMs }) => isOurs(target, atMs)),
-    (state, { actor }) => state.likes.get(actor)?.super,
+    (state, actor) => state.likes.get(actor)?.super,
+    // The sender only asks whether some like stands, so it would send each of those that were taken back before it.
+    (state, { actor, atMs }) => (state.likes.get(actor)?.atMs ?? Infinity) <= atMs,
   );
   return news.map(webhookOfLike);
 }
@@ -66,33 +68,47 @@ async function ofLikes(stores: NewsStores, all: LoggedEvent[]): Promise<Webhook[
 async function ofBans({ shards, erased }: NewsStores, events: LoggedEvent[]): Promise<Webhook[]> {
   if (events.length === 0) return [];
   const gone = await erased.among(() => events.map(({ target }) => target));
-  const news = await thoseThatChange(shards, events, (state, { target }) => state.bans?.has(target) === true);
+  const news = await thoseThatChange(shards, events, (state, user) => state.bans?.has(user) === true);
   return news.map((event) => webhookOfBan(gone.has(event.target) ? { ...event, reason: undefined } : event));
 }
 
-/** The events at which some part of their pair's state changed. An erasure is left out, since a ban outlives it. */
+/**
+ * The events at which some part of their pair's state changed, and that `stillCounts` at its end. An erasure is left
+ * out, since a ban outlives it.
+ */
 async function thoseThatChange(
   shards: Shards,
   events: LoggedEvent[],
-  partOf: (state: PairState, event: PairEvent) => unknown,
+  partOf: (state: PairState, actor: UserId) => unknown,
+  stillCounts: (state: PairState, event: PairEvent) => boolean = () => true,
 ): Promise<LoggedEvent[]> {
-  const histories = await Promise.all(events.map(({ actor, target }) => pairEvents(shards, actor, [target])));
-  return events.filter((event, index) => {
-    const pair = pairOfEvent(event);
-    let before = partOf(pairState(pair, []), event);
-    let changes = false;
-    pairState(
-      pair,
-      histories[index]![0]!.filter(({ type }) => type !== 'erase'),
-      ({ type, actor, id }, state) => {
-        const after = partOf(state, event);
-        if (type === event.type && actor === event.actor && id === event.id) changes ||= after !== before;
-        before = after;
-      },
-    );
-    return changes;
-  });
+  // A history is read once, however many of the batch's events belong to it.
+  const directions = new Map(events.map((event) => [directionOf(event), event]));
+  const news = new Set<string>();
+  await Promise.all(
+    [...directions.values()].map(async (first) => {
+      const { actor, target } = first;
+      const pair = pairOfEvent(first);
+      const [history] = await pairEvents(shards, actor, [target]);
+      const changes: PairEvent[] = [];
+      let before = partOf(pairState(pair, []), actor);
+      const last = pairState(
+        pair,
+        history!.filter(({ type }) => type !== 'erase'),
+        (event, state) => {
+          const after = partOf(state, actor);
+          if (after !== before && event.actor === actor) changes.push(event);
+          before = after;
+        },
+      );
+      for (const event of changes) if (stillCounts(last, event)) news.add(identityOf(event));
+    }),
+  );
+  return events.filter((event) => news.has(identityOf(event)));
 }
+
+const directionOf = ({ actor, target }: PairEvent): string => `${actor} ${target}`;
+const identityOf = (event: PairEvent): string => `${directionOf(event)} ${event.type} ${event.id}`;
 
 /** Tells whether this region was a user's home at a time. The history that came with a move is no news. */
 async function homeCheck(

@@ -1,7 +1,8 @@
 import type { ReadSide } from '../projections/read-side.ts';
 import type { VisibilityStores } from '../reads/visibility.ts';
-import { pairEvents, showable } from '../reads/visibility.ts';
-import { hasCode, messageOf } from '../schemas/errors.ts';
+import { isSevered, pairEvents, verdictsOn } from '../reads/visibility.ts';
+import { hasCode, messageOf, RequiteError } from '../schemas/errors.ts';
+import type { PairState } from '../schemas/pair-rule.ts';
 import { standingBan } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { gathered } from '../stores/gather.ts';
@@ -96,11 +97,11 @@ async function mayBeSent(
 ): Promise<boolean> {
   switch (type) {
     case 'match.created': {
-      const state = (await showable(stores, user_a, [user_b])).get(user_b);
+      const state = await stateIfShowable(stores, user_a, user_b);
       return state !== undefined && (!is_resent || state.match?.id === data.match_id);
     }
     case 'like.received':
-      return (await showable(stores, user_a, [user_b])).get(user_b)?.likes.has(data.swiper_id as UserId) === true;
+      return (await stateIfShowable(stores, user_a, user_b))?.likes.has(data.swiper_id as UserId) === true;
     case 'user.banned':
     case 'user.unbanned': {
       if (!is_resent) return true;
@@ -111,4 +112,12 @@ async function mayBeSent(
     case 'report.created':
       return true;
   }
+}
+
+/** A drop is final, so a block that only Redis knows of makes the webhook wait: Redis may just lack the unblock. */
+async function stateIfShowable(stores: VisibilityStores, one: UserId, other: UserId): Promise<PairState | undefined> {
+  const { state, isShowable, isWithheld } = (await verdictsOn(stores, one, [other])).get(other)!;
+  if (isShowable) return state;
+  if (isWithheld || isSevered(state)) return undefined;
+  throw new RequiteError('UNAVAILABLE', 'Redis and PostgreSQL disagree on a block.');
 }

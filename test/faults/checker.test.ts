@@ -45,6 +45,7 @@ function soundRun() {
   const view = {
     user: 'ben',
     name: 'ben',
+    isBanned: false,
     matches: [{ ...match, user: { id: 'ana' } }],
     likers: [],
     blocked: [],
@@ -54,6 +55,8 @@ function soundRun() {
   const run = { log, created, letter, history, view, strangerView, stored: [{ ...match, shard: 0 }], add, read };
   addProtection(run);
   addAnswers(run);
+  addModeration(run);
+  addWebhooks(run);
   return run;
 }
 
@@ -95,6 +98,61 @@ function addAnswers({ add, history, created }) {
   history.counts.push({ user: 'cal', count: 1, ...span }, { user: 'cal', count: 1, ...span });
   history.streams.push({ user: 'ana', connections: 2, matchIds: [created.value.match_id] });
 }
+
+/** Max is banned from 500 to 600 and likes Ned afterwards. Ned reports Oz, who is banned twice. Gil's match ends. */
+function addModeration({ add, read, history }) {
+  const act = (atMs: number, type: string, target: string, actor?: string) => {
+    add('block-events', atMs, { type, actor_id: actor, target_id: target, event_id: `m${atMs}` });
+    history.acks.push({ type, actor: actor ?? target, target, sentAtMs: atMs - 1, answeredAtMs: atMs + 5 });
+  };
+  act(500, 'ban', 'max');
+  act(600, 'unban', 'max');
+  act(610, 'report', 'oz', 'ned');
+  act(620, 'ban', 'oz');
+  act(630, 'ban', 'oz');
+  add('swipe-events', 640, { type: 'like', swiper_id: 'max', swipee_id: 'ned', event_id: 'n' });
+  add('swipe-events', 615, { type: 'like', swiper_id: 'oz', swipee_id: 'ned', event_id: 'o' });
+  history.reads.push(read(503, 'may_talk', 'ned', ['max']), read(599, 'may_talk', 'ned', ['max']));
+  const match = { user_a: 'gil', user_b: 'hal', match_id: 'gh' };
+  add('match-events', 83, { ...match, type: 'match_created', version: 1, occurred_at: 83 });
+  add('match-events', 85, { ...match, type: 'match_ended', version: 2, occurred_at: 84, reason: 'blocked' });
+}
+
+const tryOf = (id: string, type: string, eventMs: number, data: object, more = {}) => ({
+  id,
+  signedAtMs: 10_000,
+  atMs: 10_000,
+  isTaken: true,
+  body: { type, timestamp: iso(eventMs), data },
+  ...more,
+});
+const likeTry = (swiper_id: string, swipee_id: string, eventMs: number, more = {}) =>
+  tryOf(`${swiper_id} likes`, 'like.received', eventMs, { swiper_id, swipee_id, super: false }, more);
+
+/** Just those that are owed, with one retry and one repeat. */
+function addWebhooks({ history, created, log }) {
+  history.tries.push(
+    likeTry('ana', 'ben', 10, { isTaken: false }),
+    likeTry('ana', 'ben', 10),
+    likeTry('ben', 'ana', 20),
+    tryOf('created', 'match.created', 20, { ...created.value }),
+    likeTry('ana', 'ben', 10),
+    likeTry('fay', 'cal', 81),
+    likeTry('max', 'ned', 640),
+    tryOf('ended', 'match.ended', 84, { ...log.at(-1).value }),
+    tryOf('banned', 'user.banned', 500, { user_id: 'max' }),
+    tryOf('unbanned', 'user.unbanned', 600, { user_id: 'max' }),
+    tryOf('report', 'report.created', 610, { reporter_id: 'ned', user_id: 'oz' }),
+    tryOf('oz', 'user.banned', 620, { user_id: 'oz' }),
+  );
+}
+
+const triesWith = ({ history }, id: string) => history.tries.filter((one) => one.id === id);
+const refuse = (id: string) => (run) => triesWith(run, id).map((one) => Object.assign(one, { isTaken: false }));
+const sendFirst = (id: string) => (run) => run.history.tries.unshift({ ...triesWith(run, id)[0] });
+const send = (...tries: object[]) => (run) => run.history.tries.push(...tries);
+const gilsMatch = { user_a: 'gil', user_b: 'hal', match_id: 'gh', version: 1 };
+const early = { signedAtMs: 0, atMs: 90 };
 
 const violationsOf = ({ history, view, log, strangerView, stored }) =>
   check(history, { log, views: [view], strangerView, stored }).violations;
@@ -191,10 +249,60 @@ test.each<[string, (run) => unknown]>([
     'Stream: ana was told too often',
     ({ history, created }) => history.streams[0].matchIds.push(created.value.match_id),
   ],
+  ['G4: max was shown despite a ban', ({ history, read }) => history.reads.push(read(550, 'may_talk', 'ned', ['max']))],
+  ['G4: ned was shown despite a ban', ({ history, read }) => history.reads.push(read(550, 'feed', 'max', ['ned']))],
+  [
+    'G3: the matches of ben should not hold',
+    ({ add }) => add('block-events', 700, { type: 'ban', target_id: 'ana', event_id: 'z' }),
+  ],
+  ['G3: the export of ben is wrong about their ban', ({ view }) => Object.assign(view, { isBanned: true })],
+  [
+    'G8: the cards open to a stranger should not hold oz',
+    ({ strangerView }) => strangerView.askedFor.push('oz') && strangerView.cards.push('oz'),
+  ],
+  ['Webhook: lost: like.received ana', refuse('ana likes')],
+  ['Webhook: lost: like.received max', refuse('max likes')],
+  ['Webhook: lost: match.created', refuse('created')],
+  ['Webhook: lost: match.ended', refuse('ended')],
+  ['Webhook: lost: report.created', refuse('report')],
+  ['Webhook: lost: user.banned', refuse('banned')],
+  ['Webhook: lost: user.unbanned', refuse('unbanned')],
+  ['Webhook: badly signed', send({ id: 'forged', isTaken: false })],
+  ['Webhook: matches no event: like.received', send(likeTry('cal', 'ana', 10))],
+  ['Webhook: matches no event: user.banned', send(tryOf('again', 'user.banned', 630, { user_id: 'oz' }))],
+  ['Webhook: two ids for one event', send(likeTry('ana', 'ben', 10, { id: 'another' }))],
+  ['Webhook: one id for two events', send(likeTry('ana', 'ben', 10, { id: 'created' }))],
+  ['Webhook: out of order: match.created', sendFirst('created')],
+  ['Webhook: out of order: user.unbanned', sendFirst('unbanned')],
+  ['Webhook: out of order: match.ended', send(tryOf('late', 'match.created', 83, gilsMatch, early))],
+  ['Webhook: tried despite a block', send(likeTry('gil', 'hal', 82), likeTry('gil', 'hal', 82))],
+  ['Webhook: tried despite a ban', send(likeTry('oz', 'ned', 615, { signedAtMs: 30_000, atMs: 30_000 }))],
+  [
+    'Webhook: tried despite an erasure',
+    ({ add, history }) => {
+      add('swipe-events', 700, { type: 'like', swiper_id: 'ana', swipee_id: 'dee', event_id: 'z' });
+      history.tries.push(likeTry('ana', 'dee', 700, { id: 'dee' }));
+    },
+  ],
 ])('it reports "%s"', (violation, spoil) => {
   const run = soundRun();
   spoil(run);
   expect(violationsOf(run)).toContainEqual(expect.stringContaining(violation));
+});
+
+test('a first try may have been checked just before a ban', () => {
+  const run = soundRun();
+  send(likeTry('oz', 'ned', 615))(run);
+  expect(violationsOf(run)).toEqual([]);
+});
+
+test('a database that forgets excuses the order of a webhook that it may have dropped, and of no other', () => {
+  const run = soundRun();
+  run.history.losses.push({ store: 'postgres', fromMs: 0, toMs: 20_000 });
+  send(tryOf('late', 'match.created', 83, gilsMatch, early))(run);
+  expect(violationsOf(run)).toEqual([]);
+  sendFirst('unbanned')(run);
+  expect(violationsOf(run)).toEqual([expect.stringContaining('out of order')]);
 });
 
 test('a count may move on the next UTC day', () => {

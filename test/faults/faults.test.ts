@@ -43,6 +43,7 @@ describe('G1 to G9 hold', () => {
     expect(violations).toEqual([]);
     expect(counts.matches).toBeGreaterThan(0);
     expect(counts.reads).toBeGreaterThan(0);
+    expect(counts.webhooksOwed).toBeGreaterThan(0);
   });
 });
 
@@ -93,6 +94,25 @@ describe('the checker fails without', () => {
         from: 'isWhole ? fields : { ...fields, ...sound }',
         to: 'isWhole ? fields : {}',
       },
+    ));
+
+  test("the webhooks' bookmark in Kafka", () =>
+    expectViolation(
+      /^Webhook: lost/,
+      { faults: ['Replica paused', 'PostgreSQL wiped'] },
+      {
+        // It then says only how far the log was read, and not what is undelivered.
+        file: 'webhooks/bookmark.js',
+        from: 'bookmarkOf(next_offset, pending ?? [])',
+        to: 'bookmarkOf(next_offset, [])',
+      },
+    ));
+
+  test('the check before each webhook', () =>
+    expectViolation(
+      /^Webhook: tried despite/,
+      { faults: Array(2).fill('Replica paused') },
+      { file: 'webhooks/sender.js', from: 'const failure = isDue ?', to: 'const failure = true ?' },
     ));
 
   test('the pair lock', () =>

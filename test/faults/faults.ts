@@ -94,6 +94,16 @@ export const faults = {
     inject: (scene) => killServer(scene, scene.shard.primary.name),
   },
   'Lagging replica promoted': { targets: ['postgres'], loses: 'postgres', inject: promoteLaggingReplica },
+  'PostgreSQL wiped': {
+    targets: ['postgres'],
+    loses: 'postgres',
+    async inject({ shard: { primary }, namespace }) {
+      const schema = `"${namespace}_requite"`;
+      // It can lose a deadlock with a worker.
+      await until('the wipe', () => primary.query(`drop schema if exists ${schema} cascade`));
+      await until('the new schema', () => primary.query(`select from ${schema}.engine`));
+    },
+  },
   'Replica killed': { targets: ['postgres'], inject: (scene) => killServer(scene, scene.shard.replica.name) },
   'Replica paused': {
     targets: ['postgres'],

@@ -36,6 +36,7 @@ export async function finalViewOf(http: HttpClient, user: string): Promise<Final
     blocked: blocks.map((block) => block.user_id),
     actions: [...own.swipes, ...own.blocks, ...own.unmatches],
     name: own.profile?.name,
+    isBanned: own.banned_at !== null,
   };
 }
 

@@ -18,7 +18,7 @@ export interface Ack extends OwnAction, Span {
 
 /** An answer that can show people. Status 0 means that none came. A notice counts from when its stream was opened. */
 export interface Read extends Span {
-  what: 'matches' | 'likes' | 'profile' | 'feed' | 'swipe' | 'notice';
+  what: 'matches' | 'likes' | 'profile' | 'feed' | 'swipe' | 'notice' | 'may_talk';
   viewer: string;
   status: number;
   shown: string[];
@@ -60,6 +60,18 @@ export interface Loss {
   toMs: number;
 }
 
+/** A request that reached the webhook receiver. */
+export interface Try {
+  id: string;
+  /** By the sender's clock, rounded down to a second. */
+  signedAtMs: number;
+  atMs: number;
+  /** It was answered with a 2xx. */
+  isTaken: boolean;
+  /** None if its signature is wrong. */
+  body?: { type: string; timestamp: string; data: Record<string, string & number> };
+}
+
 export interface History {
   acks: Ack[];
   reads: Read[];
@@ -68,6 +80,8 @@ export interface History {
   counts: Count[];
   holds: Hold[];
   losses: Loss[];
+  /** In the order of their arrival. */
+  tries: Try[];
   /** The id of each match that a user's stream told, over all its connections. */
   streams: { user: string; connections: number; matchIds: string[] }[];
   /** Pairs that are a heavy load, or whose events lie behind one in its partition. */
@@ -93,6 +107,7 @@ export function newHistory(): History {
     counts: [],
     holds: [],
     losses: [],
+    tries: [],
     streams: [],
     burdened: [],
     badRecords: [],
@@ -110,6 +125,7 @@ export interface FinalView {
   blocked: string[];
   actions: { type: string; user_id: string; at: string }[];
   name: string | undefined;
+  isBanned: boolean;
 }
 
 /** What someone who has done nothing sees of some people, once all is quiet. */

@@ -2,6 +2,9 @@ import { createHmac } from 'node:crypto';
 import { limits } from './limits.ts';
 
 export const jwtSecret = 'a secret that is only for the fault harness';
+export const serviceKey = 'a-service-key-that-is-only-for-the-fault-harness';
+/** In place of a user, it sends the service key. */
+export const backend = 'the backend';
 export const freePrefix = 'free-';
 export type HttpClient = ReturnType<typeof httpClient>;
 export type Answer = Awaited<ReturnType<HttpClient>>;
@@ -16,6 +19,7 @@ export const isAnswered = ({ status }: { status: number }) => status > 0 && stat
 export const isSuccess = ({ status }: { status: number }) => status >= 200 && status < 300;
 
 export function authorizationOf(sub: string) {
+  if (sub === backend) return `Bearer ${serviceKey}`;
   const signed = [{ alg: 'HS256' }, { sub, premium: !sub.startsWith(freePrefix), exp: 2 ** 32 }]
     .map((part) => Buffer.from(JSON.stringify(part)).toString('base64url'))
     .join('.');

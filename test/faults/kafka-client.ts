@@ -45,7 +45,7 @@ export interface Outgoing extends OwnAction {
 
 export const home = { lat: 38.72, lng: -9.14 };
 
-const isSwipe = (type: string) => !/block|unmatch|erase/.test(type);
+const isSwipe = (type: string) => !/block|unmatch|erase|ban|report/.test(type);
 const topicOf = (type: string) => (isSwipe(type) ? 'swipe-events' : 'block-events');
 
 function profileOf(user: string) {
@@ -79,8 +79,9 @@ export async function kafkaClient({ kafka, env }: Servers, namespace: string, hi
     const { type, actor, target, atMs, flaw, key = target } = outgoing;
     const people = isSwipe(type)
       ? { swiper_id: actor, swipee_id: target }
-      : { actor_id: type === 'erase' ? undefined : actor, target_id: target };
-    const event = { type, ...people, event_id: id, occurred_at: atMs, ...flaw };
+      : { actor_id: actor === target ? undefined : actor, target_id: target };
+    const reason = type === 'report' ? 'spam' : undefined;
+    const event = { type, ...people, reason, event_id: id, occurred_at: atMs, ...flaw };
     const value = isSwipe(type) && outgoing.inAvro ? inAvro(event) : JSON.stringify(event);
     return { key, value, headers: flaw && { [flawedHeader]: id } };
   }

@@ -5,6 +5,7 @@ export const limits = {
   raceEveryMs: 200,
   repeatEveryMs: 500,
   flawedActEveryMs: 500,
+  moderationEveryMs: 700,
   freeUsers: 3,
   likersPerFreeUser: 3,
   listeners: 8,
@@ -25,9 +26,15 @@ export const limits = {
   partitions: 3,
   viewsAtOnce: 12,
 
+  webhookTimeoutMs: 1_000,
+  webhookRetrySeconds: 0.2,
+  webhookRetries: 3_000, // Ten minutes' worth, which no seed lasts.
+  refusedForMs: 3_000, // Long enough for a block or a ban to come between two tries.
+  staleCheckMs: 20_000, // From a sender's check to its try: far above a worker's longest pause and a store's timeout.
+
   faultsPerSeed: 10,
   faultEveryMs: 1_100, // Shorter than most faults last, so that they overlap.
   sessionTimeoutMs: 3_000, // Some pauses of a worker are longer, and some shorter.
   patienceMs: 240_000, // Only ends a wait that would never end. Nothing is judged by speed.
-  streamPatienceMs: 60_000, // The same for a notice, once the workers have caught up.
+  streamPatienceMs: 60_000, // The same for a notice or a webhook, once the workers have caught up.
 } as const;

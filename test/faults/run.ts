@@ -1,4 +1,5 @@
 // One seed: start the engine and the clients, inject the faults, let all come to rest, and check.
+
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
@@ -12,11 +13,12 @@ import { type Fault, faults, type Scene } from './faults.ts';
 import { finalViewOf, finalViewsOf, strangerViewOf } from './final-views.ts';
 import { type Fleet, newFleet } from './fleet.ts';
 import { type History, newHistory, type Race } from './history.ts';
-import { type HttpClient, httpClient, isAnswered, jwtSecret } from './http-client.ts';
+import { type HttpClient, httpClient, isAnswered, jwtSecret, serviceKey } from './http-client.ts';
 import { kafkaClient } from './kafka-client.ts';
 import { limits } from './limits.ts';
 import { startNetwork } from './network.ts';
 import type { Plan } from './plan.ts';
+import { startFlakyReceiver } from './receiver.ts';
 import type { Servers } from './servers.ts';
 import { crowd, stranger, viewers } from './traffic/people.ts';
 import { startStreams } from './traffic/streams.ts';
@@ -30,14 +32,15 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
   onTestFinished(() => dropNamespace(servers, namespace));
   const evidence = openEvidence(namespace);
   const network = await startNetwork(servers);
-  const roles = ['matcher', 'relay', 'projections', ...(plan.reconciler ? ['reconciler'] : [])];
+  const history = newHistory();
+  const receiver = await startFlakyReceiver(plan.seed, history);
+  const roles = ['matcher', 'relay', 'projections', 'webhooks', ...(plan.reconciler ? ['reconciler'] : [])];
   const fleet = newFleet(
     buildDir,
-    { ...network.env, ...settingsOf(namespace), ...plan.variables },
+    { ...network.env, ...receiver.env, ...settingsOf(namespace), ...plan.variables },
     roles,
     evidence.note,
   );
-  const history = newHistory();
 
   await Promise.all((['worker-1', 'worker-2', 'api'] as const).map(fleet.start));
   const http = httpClient(fleet.apiUrl);
@@ -56,11 +59,13 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
     await inService(history);
     if (plan.rebuild === 'after the faults') history.calmRebuild = await rebuildInCalm(fleet, http);
   } finally {
+    receiver.recover();
     await Promise.all(stops.map((stop) => stop()));
   }
 
   const end = await atRest(servers, namespace, fleet, http);
-  await streams.drain(end.log);
+  fleet.note('Waiting for the last notices and webhooks.');
+  await Promise.all([streams.drain(end.log), drainWebhooks(servers, namespace)]);
   fleet.note('Checking.');
   evidence.save({ plan, history, ...end });
   const { violations, counts } = check(history, end);
@@ -75,6 +80,7 @@ function settingsOf(namespace: string) {
     REQUITE_PARTITIONS: String(limits.partitions),
     REQUITE_PORT: '0',
     REQUITE_JWT_SECRET: jwtSecret,
+    REQUITE_SERVICE_KEYS: serviceKey,
     REQUITE_READ_TIMEOUT_MS: '10000', // The machine may be busy.
     REQUITE_RECONCILE_EVERY_MS: '2000',
     REQUITE_KAFKA_SESSION_TIMEOUT_MS: String(limits.sessionTimeoutMs),
@@ -176,6 +182,12 @@ async function atRest(servers: Servers, namespace: string, fleet: Fleet, http: H
     const end = { log, views, strangerView: { ...strangerView, feed: served }, stored };
     if (isDeepStrictEqual(before, await inputEnds())) return end;
   }
+}
+
+/** The workers have caught up, so all is queued. The checker reports what is still missing. */
+async function drainWebhooks({ shards: [{ primary }] }: Servers, namespace: string) {
+  const waiting = () => primary.query(`select from "${namespace}_requite".webhooks where due_at is not null limit 1`);
+  await until('the last webhooks', async () => (await waiting()).length === 0, limits.streamPatienceMs).catch(() => {});
 }
 
 async function dropNamespace(servers: Servers, namespace: string) {

@@ -18,9 +18,19 @@ const exercised = [
   'resumedStreams',
   'races',
   'repeats',
+  'bans',
+  'readsUnderBan',
+  'refusedTries',
+  'owedLikes',
+  'owedMatches',
+  'owedEndings',
+  'owedReports',
+  'owedBans',
 ];
 
-test('G1 to G9 hold under overlapping faults, with no reconciler', { timeout: 900_000 }, async () => {
+test('G1 to G9 hold and no webhook is lost under overlapping faults, with no reconciler', {
+  timeout: 900_000,
+}, async () => {
   const servers = await startServers({});
   onTestFinished(servers.stop, 120_000);
   const { violations, counts } = await run(servers, distDir, {

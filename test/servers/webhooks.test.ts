@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test } from 'vitest';
 import { webhookTypes } from '../../schemas/webhook-types.ts';
-import { ban, block, erase, like, report, unmatch } from '../support/events.ts';
+import { ban, block, erase, like, report, rewind, startMs, timeAt, unblock, unmatch } from '../support/events.ts';
 import type { Http } from '../support/http.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { patiently } from '../support/kafka.ts';
@@ -94,6 +94,18 @@ describe('with every type on', () => {
     await world.publish(like('n.ana', 'n.ben'), like('n.ana', 'n.ben'), like('n.ana', 'n.cho'));
     await drained(api);
     expect(receiver.about('n.ana')).toMatchObject([{ data: { swipee_id: 'n.ben' } }]);
+  });
+
+  test('a like that was taken back is not told for the sake of a later one', async () => {
+    const now = Math.floor((Date.now() - startMs) / 1000);
+    // The latest first, so that the first like is never read without its rewind.
+    await world.publish(
+      like('t.ana', 't.ben', now),
+      rewind('t.ana', 't.ben', now - 1),
+      like('t.ana', 't.ben', now - 2),
+    );
+    await drained(api);
+    expect(receiver.about('t.ana')).toMatchObject([{ timestamp: timeAt(now) }]);
   });
 
   test('a match under a ban is told to nobody', async () => {
@@ -215,6 +227,26 @@ test('turning them on, a rebuild and a wipe send nothing old, and the wipe loses
       ['like.received', 'like.received', 'match.created'].map((type) => `${name} ${type}`),
     ),
   );
+});
+
+test('a block that is lifted, but still in Redis, delays a webhook and does not drop it', async () => {
+  const { receiver, world, api } = await newSetting();
+  await world.publish(block('ana', 'ben', 1));
+  await drained(api);
+  await api.stop();
+
+  await startHttp(
+    world,
+    roles.filter((role) => role !== 'projections'),
+  );
+  await world.publish(unblock('ana', 'ben', 2));
+  await match(world, 'ana', 'ben');
+  const postponed = `select from requite.webhooks where due_at > queued_at and due_at < now() + interval '2 s'`;
+  await expect.poll(() => world.db.query(postponed), patiently).toHaveLength(1);
+  expect(receiver.tries).toEqual([]);
+
+  await startHttp(world, ['projections', 'api']);
+  await receiver.typesAbout('ana').toEqual(['match.created']);
 });
 
 test('likes are told only from when they are turned on', async () => {

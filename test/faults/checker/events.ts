@@ -2,7 +2,7 @@ import type { ModelEvent } from '../../support/naive-model.ts';
 import { type Ack, flawedHeader, kafkaIdPrefix, type OwnAction } from '../history.ts';
 import type { Logged } from './log.ts';
 
-/** The actor of an erasure is its target. */
+/** The actor of an erasure, a ban or an unban is its target. */
 export interface Event extends OwnAction, Pick<Logged, 'partition' | 'offset' | 'loggedAtMs'> {
   id: string;
   atMs: number;
@@ -16,6 +16,7 @@ const mostAheadMs = 5 * 60_000;
 
 export const pairOf = (one: string, other: string) => [one, other].sort().join(' ');
 export const isLike = ({ type }: OwnAction) => type === 'like' || type === 'super_like';
+export const isBanOrUnban = ({ type }: OwnAction) => type === 'ban' || type === 'unban';
 export const on = (log: Logged[], name: string) => log.filter(({ topic }) => topic.endsWith(`.${name}`));
 
 function eventOf({ value, headers, partition, offset, loggedAtMs }: Logged): Event {
@@ -35,8 +36,8 @@ function eventOf({ value, headers, partition, offset, loggedAtMs }: Logged): Eve
   };
 }
 
-/** Every copy of every swipe and block, by time. */
-function copiesIn(log: Logged[]): Event[] {
+/** Every copy of every event on swipe-events and block-events, by time. */
+export function copiesIn(log: Logged[]): Event[] {
   return [...on(log, 'swipe-events'), ...on(log, 'block-events')]
     .filter(({ value }) => value)
     .map(eventOf)

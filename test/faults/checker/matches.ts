@@ -2,6 +2,7 @@ import type { ModelMatch } from '../../support/naive-model.ts';
 import type { History } from '../history.ts';
 import { type Event, groupBy, isLike, pairOf } from './events.ts';
 import type { Logged } from './log.ts';
+import type { Truth } from './truth.ts';
 
 type Announcement = Logged['value'];
 
@@ -48,7 +49,7 @@ function* checkOutcome(pair: string, match: Announcement | undefined, due: Model
 }
 
 /** G5: while a rebuild runs, every read is answered, and no list lacks a match that was there before. */
-export function* checkCalmRebuild({ calmRebuild, reads, holds }: History, byPair: Map<string, Event[]>) {
+export function* checkCalmRebuild({ calmRebuild, reads, holds }: History, { byPair, bans }: Truth) {
   if (!calmRebuild) return;
   const { caughtUpToMs, fromMs, toMs } = calmRebuild;
   const likersBefore = (events: Event[]) =>
@@ -56,6 +57,7 @@ export function* checkCalmRebuild({ calmRebuild, reads, holds }: History, byPair
   const lasting = [...byPair.values()]
     .filter(onlySwiped)
     .map(likersBefore)
+    .filter((two) => ![...two].some((user) => bans.has(user)))
     .filter((two) => two.size === 2 && !holds.some(({ user, reason }) => reason === 'under age' && two.has(user)));
   const during = reads.filter(({ sentAtMs }) => sentAtMs >= fromMs && sentAtMs <= toMs);
   if (during.length === 0) yield 'G5: nothing was read during the rebuild';

@@ -14,9 +14,10 @@ export function* checkFlawedActs({ byPair, standing }: Truth, stored: StoredMatc
   }
 }
 
-/** G8: a stranger sees nobody who is erased or held, whatever pings came after. They do see everyone else. */
-export function* checkStrangerView({ askedFor, cards, feed }: StrangerView, { erased, underAge, paused }: Truth) {
-  const due = askedFor.filter((user) => !erased.has(user) && !underAge.has(user) && !paused.has(user));
+/** G8: a stranger sees nobody who is erased, banned or held, whatever pings came after. They do see everyone else. */
+export function* checkStrangerView({ askedFor, cards, feed }: StrangerView, truth: Truth) {
+  const { erased, banned, underAge, paused } = truth;
+  const due = askedFor.filter((user) => ![erased, banned, underAge, paused].some((hidden) => hidden.has(user)));
   yield* compare('cards open to a stranger', cards, due, 'G8');
   yield* compare("pages of a stranger's feed", [...new Set(feed)], due, 'G8');
 }

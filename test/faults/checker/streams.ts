@@ -2,8 +2,14 @@ import type { History } from '../history.ts';
 import { groupBy, on } from './events.ts';
 import type { Logged } from './log.ts';
 
-/** A stream that resumes tells each match once. One that was retracted and made again is announced, and told, again. */
+/**
+ * A stream that resumes tells each match once, unless a ban withholds it. One that was retracted and made again is
+ * announced, and told, again.
+ */
 export function* checkStreams({ streams }: History, log: Logged[]) {
+  const bans = on(log, 'block-events').filter(({ value }) => value?.type.toLowerCase() === 'ban');
+  const everBanned = new Set<string>(bans.map(({ value }) => value.target_id));
+  const mayBeWithheld = ({ user_a, user_b }: Logged['value']) => everBanned.has(user_a) || everBanned.has(user_b);
   const created = on(log, 'match-events')
     .map(({ value }) => value)
     .filter(({ type, historical }) => type === 'match_created' && !historical);
@@ -14,7 +20,7 @@ export function* checkStreams({ streams }: History, log: Logged[]) {
     for (const id of new Set([...due.keys(), ...told.keys()])) {
       const surplus = (told.get(id)?.length ?? 0) - (due.get(id)?.length ?? 0);
       if (surplus > 0) yield `Stream: ${user} was told too often of match ${id}`;
-      if (surplus < 0) yield `Stream: ${user} was never told of match ${id}`;
+      if (surplus < 0 && !mayBeWithheld(due.get(id)[0])) yield `Stream: ${user} was never told of match ${id}`;
     }
   }
 }

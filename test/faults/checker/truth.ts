@@ -1,6 +1,8 @@
 // What the log adds up to, by the naive model. It is asked one pair at a time, so the whole stays near-linear.
+
 import { inModelOrder, isBlocking, type ModelMatch, matchesBetween } from '../../support/naive-model.ts';
 import type { Hold } from '../history.ts';
+import { bansByUser, isBanned } from './bans.ts';
 import { type Event, eventsIn, forModel, groupBy, isLike, on, pairOf } from './events.ts';
 import type { Logged } from './log.ts';
 
@@ -14,7 +16,7 @@ export function truthOf(log: Logged[], holds: Hold[]) {
   );
   /** In the order in which they count, with the erasures of either person. */
   const byPair = groupBy(
-    events.filter(({ type }) => type !== 'erase'),
+    events.filter(({ type }) => !['erase', 'ban', 'unban', 'report'].includes(type)),
     ({ actor, target }) => pairOf(actor, target),
   );
   const partners = new Map<string, string[]>();
@@ -32,6 +34,7 @@ export function truthOf(log: Logged[], holds: Hold[]) {
   );
   const heldFor = (reason: Hold['reason']) =>
     new Set(holds.filter((hold) => hold.reason === reason).map(({ user }) => user));
+  const bans = bansByUser(events);
   return {
     events,
     byPair,
@@ -39,6 +42,8 @@ export function truthOf(log: Logged[], holds: Hold[]) {
     matches,
     standing,
     erased: new Set(erasures.keys()),
+    bans,
+    banned: new Set([...bans.keys()].filter((user) => isBanned(bans.get(user)))),
     underAge: heldFor('under age'),
     paused: heldFor('paused'),
     withProfile: new Set(on(log, 'profile-events').flatMap(({ value }) => value?.user_id ?? [])),

@@ -3,20 +3,20 @@ import { type Event, isLike, pairOf } from './events.ts';
 import { blockingSinceMs, type Truth } from './truth.ts';
 
 /** How a user stands with one other person at the end. */
-function relationOf(user: string, other: string, { byPair, standing, erased, underAge }: Truth) {
+function relationOf(user: string, other: string, { byPair, standing, erased, banned, underAge }: Truth) {
   const events = byPair.get(pairOf(user, other));
   const mineMs = blockingSinceMs(user, events);
   const theirsMs = blockingSinceMs(other, events);
-  const isGone = erased.has(other) || theirsMs < Infinity;
+  const isGone = erased.has(other) || banned.has(other) || theirsMs < Infinity;
   return {
     other,
     events,
     match: standing.get(pairOf(user, other)),
     isBlocked: mineMs < Infinity,
-    // Someone who blocks the user looks like someone erased. Only a block that the user made first stays in view.
+    // Someone who is banned or blocks the user looks like someone erased. Only a block that the user made first stays in view.
     isGone,
     wasGoneFirst: erased.has(other) || theirsMs < mineMs,
-    isHidden: isGone || mineMs < Infinity || underAge.has(user) || underAge.has(other),
+    isHidden: isGone || mineMs < Infinity || banned.has(user) || underAge.has(user) || underAge.has(other),
     // With nothing undone, the rule is plain: a like waits until the user swipes back.
     isPlain: events.every((event) => isLike(event) || event.type === 'pass'),
   };
@@ -32,6 +32,8 @@ export function* checkView(view: FinalView, truth: Truth) {
 
   yield* checkExport(view, relations);
   if (truth.withProfile.has(user) && view.name !== user) yield `G1: the profile of ${user} is in no store`;
+
+  if (view.isBanned !== truth.banned.has(user)) yield `G3: the export of ${user} is wrong about their ban`;
 
   yield* compare(
     `matches of ${user}`,

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Dice } from '../dice.ts';
 import type { History, OwnAction } from '../history.ts';
-import { type Answer, type HttpClient, isAnswered, isSuccess, type RequestOptions } from '../http-client.ts';
+import { type Answer, backend, type HttpClient, isAnswered, isSuccess, type RequestOptions } from '../http-client.ts';
 import { limits } from '../limits.ts';
 
 export type App = ReturnType<typeof newApp>;
@@ -33,6 +33,9 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
       block: { method: 'POST', path: '/blocks', json: { user_id: target } },
       unblock: { method: 'DELETE', path: `/blocks/${target}` },
       unmatch: { method: 'DELETE', path: `/matches/${matchIds.get(`${actor} ${target}`)}` },
+      report: { method: 'POST', path: '/reports', json: { user_id: target, reason: 'spam' }, idempotencyKey },
+      ban: { method: 'PUT', path: `/service/bans/${target}`, json: { reason: 'scams' } },
+      unban: { method: 'DELETE', path: `/service/bans/${target}` },
       erase: { method: 'DELETE', path: '/users/me' },
     };
     return others[type] ?? { method: 'POST', path: '/swipes', json: swipe, idempotencyKey };
@@ -62,7 +65,7 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
     const request = requestOf(action, idempotencyKey);
     return request.idempotencyKey
       ? sendWithRetries(action.actor, request, dice)
-      : send(action.actor, request.method, request.path, request);
+      : send(request.path.startsWith('/service') ? backend : action.actor, request.method, request.path, request);
   }
 
   async function write(action: OwnAction, dice: Dice, idempotencyKey: string = randomUUID()) {

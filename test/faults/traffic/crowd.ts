@@ -1,7 +1,9 @@
 // A small crowd that swipes, rewinds, blocks, unblocks, unmatches and reads, over HTTP and through Kafka.
+
 import { type Dice, diceFor } from '../dice.ts';
 import type { Read } from '../history.ts';
-import { crowd, leavers } from './people.ts';
+import { askMayTalk } from './moderation.ts';
+import { crowd, leavers, outlaws, suspects } from './people.ts';
 import type { Clients } from './traffic.ts';
 
 export function crowdSteps(seed: number, { app, kafka, history }: Clients) {
@@ -31,7 +33,8 @@ export function crowdSteps(seed: number, { app, kafka, history }: Clients) {
   async function read(dice: Dice) {
     const [viewer, other] = dice.chance(0.8)
       ? dice.shuffled(dice.pick(stormy))
-      : [dice.pick(crowd), dice.pick(Object.values(leavers))];
+      : [dice.pick(crowd), dice.pick([...Object.values(leavers), ...suspects, outlaws.overHttp, outlaws.throughKafka])];
+    if (dice.chance(0.1)) return askMayTalk({ app, history }, viewer, other);
     const what = dice.pick<Read['what']>(['matches', 'likes', 'profile', 'profile', 'feed']);
     const path = {
       matches: '/matches?limit=50',

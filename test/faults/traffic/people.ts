@@ -15,9 +15,16 @@ export const leavers = {
   paused: crowd.at(-5),
 };
 
+/** Each is banned and unbanned again and again. Two of them listen to streams. */
+export const suspects = crowd.slice(limits.listeners - 2, limits.listeners + 2);
+
 /** Has a profile, and only looks. */
 export const stranger = 'stranger';
 export const background = named('b', limits.backgroundCrowd);
+
+/** Banned in the course of a run, and for good. */
+export const outlaws = { overHttp: crowd.at(-6), throughKafka: crowd.at(-7), withFlaw: background[0] };
+
 export const storm = { swiper: 'storm-swiper', swipee: 'storm-swipee' };
 
 const erased = [leavers.erasedOverHttp, leavers.erasedThroughKafka, leavers.erasedWithFlaw];

@@ -1,4 +1,5 @@
 // All the clients together. They go on whatever happens to the servers.
+
 import { setMaxListeners } from 'node:events';
 import { type Dice, diceFor } from '../dice.ts';
 import type { History } from '../history.ts';
@@ -10,6 +11,8 @@ import { type App, newApp } from './app.ts';
 import { sendBackground, sendLargeRecords, sendStorm } from './bulk.ts';
 import { crowdSteps } from './crowd.ts';
 import { freeUsers, giveLikers, probeCount } from './free-users.ts';
+import { banForGood, banOneOfCouple, banOrUnban, report } from './moderation.ts';
+import { suspects } from './people.ts';
 import { flawedAct, leave, ping } from './protection.ts';
 import { race, repeatRequests } from './rewinds.ts';
 
@@ -35,13 +38,20 @@ export async function startTraffic(plan: Plan, http: HttpClient, kafka: KafkaCli
     repeat(`${seed} repeat`, limits.repeatEveryMs, (dice, turn) => repeatRequests(clients, dice, turn)),
     repeat(`${seed} flaw`, limits.flawedActEveryMs, (dice, turn) => flawedAct(clients, dice, turn)),
     repeat(`${seed} ping`, limits.flawedActEveryMs, (dice) => ping(clients, dice), 1),
+    repeat(`${seed} report`, limits.moderationEveryMs, (dice) => report(clients, dice)),
+    repeat(`${seed} couple`, limits.moderationEveryMs, (dice, turn) => banOneOfCouple(clients, dice, turn)),
+    ...suspects.map((user) =>
+      repeat(`${seed} ${user}`, 2 * limits.moderationEveryMs, (dice) => banOrUnban(clients, user, dice), 1),
+    ),
     ...freeUsers.map((user) =>
       repeat(`${seed} ${user}`, limits.repeatEveryMs, (dice) => probeCount(clients, user, dice), 1),
     ),
   ];
   // These are sent in full, however short the faults are.
   const fixed = Promise.all(
-    [sendBackground, sendStorm, sendLargeRecords, leave].map((send) => send(clients, diceFor(`${seed} ${send.name}`))),
+    [sendBackground, sendStorm, sendLargeRecords, leave, banForGood].map((send) =>
+      send(clients, diceFor(`${seed} ${send.name}`)),
+    ),
   );
   fixed.catch(() => {}); // It is thrown on stopping.
 
