@@ -150,7 +150,10 @@ function addWebhooks({ history, created, log }) {
 const triesWith = ({ history }, id: string) => history.tries.filter((one) => one.id === id);
 const refuse = (id: string) => (run) => triesWith(run, id).map((one) => Object.assign(one, { isTaken: false }));
 const sendFirst = (id: string) => (run) => run.history.tries.unshift({ ...triesWith(run, id)[0] });
-const send = (...tries: object[]) => (run) => run.history.tries.push(...tries);
+const send =
+  (...tries: object[]) =>
+  (run) =>
+    run.history.tries.push(...tries);
 const gilsMatch = { user_a: 'gil', user_b: 'hal', match_id: 'gh', version: 1 };
 const early = { signedAtMs: 0, atMs: 90 };
 

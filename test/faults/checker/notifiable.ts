@@ -101,7 +101,9 @@ function isLastingNews(like: Event, { byPair, standing }: Truth, ackedAtMs: AckT
   // From the end, where it stops at once for each like of a storm.
   if (events.findLast((event) => isUndoing(event) && (event.type === 'unmatch' || !isSettled(event)))) return false;
 
-  const earlier = events.filter((one) => one !== like && isLike(one) && one.actor === like.actor && one.atMs <= like.atMs);
+  const earlier = events.filter(
+    (one) => one !== like && isLike(one) && one.actor === like.actor && one.atMs <= like.atMs,
+  );
   if (earlier.length > 0 && Date.parse(standing.get(pair)?.matched_at) <= like.atMs) return false;
   const reset = events.findLast(({ type, actor }) => type === 'block' || (type === 'rewind' && actor === like.actor));
   const standingLikes = earlier.filter(({ atMs }) => atMs >= (reset?.atMs ?? 0));
