@@ -17,6 +17,7 @@ const commands: Record<string, () => Promise<Command>> = {
   stack: async () => (await import('./commands/stack.ts')).stackCommand(),
   run: async () => (await import('./commands/run.ts')).runCommand(),
   import: async () => (await import('./commands/import.ts')).importCommand(),
+  export: async () => (await import('./commands/export.ts')).exportCommand(),
   matches: async () => (await import('./commands/matches.ts')).matchesCommand(),
   status: async () => (await import('./commands/status.ts')).statusCommand(),
   explain: async () => (await import('./commands/explain.ts')).explainCommand(),

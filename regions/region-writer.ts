@@ -12,7 +12,8 @@ import { copyHeaders, sourceHeader } from '../streams/codec/origin.ts';
 import { literalKeyHeaders } from '../streams/codec/profile-key.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import { fieldsOf } from '../streams/codec/wire-fields.ts';
-import { type Encoders, inputEncoders } from '../streams/publisher/event-writer.ts';
+import { inputEncoders } from '../streams/publisher/event-writer.ts';
+import type { Encoders } from '../streams/publisher/records.ts';
 import { regionLimits } from './limits.ts';
 import { isSwipe, type Message, recordOf } from './messages.ts';
 

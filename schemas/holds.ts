@@ -22,6 +22,9 @@ export interface Hold {
 /** Lists `reason@version`, with spaces between. A reason alone has the version of the record that carries it. */
 export const holdsHeader = 'requite.holds';
 
+/** Holds a reason. Its record stands for a profile that was refused before it reached the log, and makes no dead letter. */
+export const holdOnlyHeader = 'requite.hold';
+
 export function holdsText(holds: readonly Omit<Hold, 'userId'>[]): string {
   return holds.map(({ reason, version }) => `${reason}@${version}`).join(' ');
 }

@@ -60,7 +60,8 @@ export const profileFields = {
     },
   },
   bio: {
-    read: (value) => readText(value, 'bio', limits.bioChars),
+    // What Debezium sends in place of a long text that an update left alone. Only a source can fill it in.
+    read: (value) => (value === '__debezium_unavailable_value' ? '' : readText(value, 'bio', limits.bioChars)),
     default: '',
     onCard: true,
     schema: { type: 'string', maxLength: limits.bioChars },

@@ -85,7 +85,7 @@ export class Recorder {
   }
 
   async recordCase(event: OutgoingCaseEvent): Promise<void> {
-    const delivery = await this.#writer.writeCaseEvent(event);
+    const delivery = await this.#writer.write(event);
     await this.#batcher.add({ reports: [{ ...event, ...stampOf(event, delivery) }] });
   }
 

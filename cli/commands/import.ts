@@ -1,20 +1,26 @@
 import { Command } from 'commander';
 import { startOneOffEngine } from '../../engine/engine.ts';
 import { count, countOf } from '../../engine/format.ts';
+import { kinds } from '../../mapping/kinds/all.ts';
 import { RequiteError } from '../../schemas/errors.ts';
+import { appConfigOf } from '../../stores/config-file.ts';
 import { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Settings } from '../../stores/settings.ts';
+import { settingsFromEnv } from '../../stores/settings.ts';
 import { countStandingMatches } from '../../streams/matcher/standing-matches.ts';
-import type { ImportReporter } from '../../tools/import/import-file.ts';
-import { type FileImport, openImport } from '../../tools/import/import-file.ts';
+import type { Import } from '../../tools/import/import.ts';
+import { openImport } from '../../tools/import/import.ts';
+import type { ImportReporter, ImportResult } from '../../tools/import/import-file.ts';
 import type { ReadOptions } from '../../tools/import/options.ts';
 import { addReadOptions } from '../import-options.ts';
-import { note, print, printJson, terminalLog } from '../output.ts';
+import { inert, note, print, printJson, terminalLog } from '../output.ts';
 import { Progress } from '../progress.ts';
 import { withSettings } from '../servers.ts';
 import { showCatchingUp } from '../show-catching-up.ts';
 
 interface Options extends ReadOptions {
+  column?: Record<string, string>;
+  dryRun?: boolean;
   wait?: boolean;
   rejects?: string;
   json?: boolean;
@@ -22,30 +28,74 @@ interface Options extends ReadOptions {
 
 export function importCommand(): Command {
   return addReadOptions(new Command('import'))
-    .description('publish the swipes in a CSV, TSV or JSON Lines file, gzipped or not')
-    .argument('<file>', 'the file, or - for stdin')
+    .description('publish the swipes, profiles, matches, blocks or bans in a CSV, TSV or JSON file, or in an export')
+    .argument('<file>', 'the file, a folder, or - for stdin')
+    .option('--dry-run', 'publish nothing: show how the first rows are read, and count the rest')
     .option('--wait', 'run the workers here, and return when all is processed')
     .option('--rejects <file>', 'write every rejected line, with its reason, to this CSV file')
     .option('--json', 'print the result as JSON')
-    .action(async (path: string, options: Options) => {
-      // Before any server is started, so that a file that can't be read fails at once.
-      const progress = new Progress();
-      const reporter: ImportReporter = {
-        note,
-        progress: (published, share) => progress.show(() => `${count(published)} swipes published`, share),
-      };
-      const file = await openImport(path, options, reporter, options.rejects);
-      const matches = await withSettings((settings) => publish(file, settings, options)).finally(() => progress.end());
-      const { published, rejected } = file;
-      const summary = `Published ${countOf(published, 'swipe')} and rejected ${countOf(rejected, 'row')}.`;
-      if (options.json) await printJson({ published, rejected, matches });
-      else await print(matches === undefined ? summary : `${summary} Standing matches: ${count(matches)}.`);
-      if (published === 0) throw new RequiteError('BAD_FILE', 'No row of the file is a swipe.');
-    });
+    .action(runImport);
 }
 
-/** Returns the number of standing matches, if it waited for them. */
-async function publish(file: FileImport, settings: Settings, { wait }: Options): Promise<number | undefined> {
+async function runImport(path: string, options: Options): Promise<void> {
+  const progress = new Progress();
+  const verb = options.dryRun ? 'read' : 'published';
+  const reporter: ImportReporter = {
+    note,
+    progress: (rows, noun, share) => progress.show(() => `${count(rows)} ${noun} ${verb}`, share),
+  };
+  const { attributes } = appConfigOf(settingsFromEnv(process.env));
+  // Before any server is started, so that a file that can't be read fails at once.
+  const files = await openImport(path, { ...options, columns: options.column, attributes }, reporter, options.rejects);
+  const work = options.dryRun
+    ? files.dryRun().then((results): Outcome => ({ results }))
+    : withSettings((settings) => publish(files, settings, options));
+  const { results, matches } = await work.finally(() => progress.end());
+
+  if (options.json)
+    await printJson({ ...(files.isFolder ? { ...totalsOf(results), files: results } : results[0]), matches });
+  else await print(summaryOf(results, matches));
+  const { accepted, skipped } = totalsOf(results);
+  if (results.length > 0 && accepted + skipped === 0) {
+    throw new RequiteError('BAD_FILE', `No row of the file is a ${kinds[results[0]!.kind].noun[0]}.`);
+  }
+}
+
+function totalsOf(results: ImportResult[]): Pick<ImportResult, 'accepted' | 'published' | 'rejected' | 'skipped'> {
+  const total = (name: keyof ReturnType<typeof totalsOf>): number =>
+    results.reduce((sum, result) => sum + result[name], 0);
+  return {
+    accepted: total('accepted'),
+    published: total('published'),
+    rejected: total('rejected'),
+    skipped: total('skipped'),
+  };
+}
+
+function summaryOf(results: ImportResult[], matches: number | undefined): string {
+  const lines = results.flatMap(({ file, kind, accepted, rejected, skipped, flawed, preview }) => {
+    const rows = `${count(accepted)} ${kinds[kind].noun[accepted === 1 ? 0 : 1]}`;
+    const sentences = [
+      preview
+        ? `Would publish ${rows} and reject ${countOf(rejected, 'row')}.`
+        : `Published ${rows} and rejected ${countOf(rejected, 'row')}.`,
+      ...(skipped > 0 ? [`Skipped ${countOf(skipped, 'row')} with nothing to publish.`] : []),
+      ...(flawed > 0 ? [`Took ${countOf(flawed, 'row')} despite a flaw.`] : []),
+    ];
+    const shown = (preview ?? []).map(({ line, event }) => inert(`Line ${line}: ${JSON.stringify(event)}`));
+    return [...shown, `${file ? `${inert(file)}: ` : ''}${sentences.join(' ')}`];
+  });
+  const standing = matches === undefined ? '' : ` Standing matches: ${count(matches)}.`;
+  return (lines.join('\n') || 'The export holds nothing.') + standing;
+}
+
+interface Outcome {
+  results: ImportResult[];
+  /** The number that stand, if it waited for them. */
+  matches?: number;
+}
+
+async function publish(files: Import, settings: Settings, { wait }: Options): Promise<Outcome> {
   const log = terminalLog(settings);
   const engine = wait
     ? await startOneOffEngine(settings, {
@@ -53,13 +103,14 @@ async function publish(file: FileImport, settings: Settings, { wait }: Options):
         log,
       })
     : undefined;
+  let results: ImportResult[];
   try {
-    await file.publish(settings, log);
-    if (!engine) return undefined;
+    results = await files.publish(settings, log);
+    if (!engine) return { results };
     await showCatchingUp(engine.caughtUp(), engine.status);
   } finally {
     await engine?.stop();
   }
   const shards = new Shards(settings);
-  return countStandingMatches(shards).finally(() => shards.close());
+  return { results, matches: await countStandingMatches(shards).finally(() => shards.close()) };
 }

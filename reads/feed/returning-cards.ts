@@ -37,12 +37,13 @@ export async function returningCards(feedRequest: FeedRequest, limit: number): P
 
 /** The first `places` of these that are not swiped and pass the last check. */
 async function firstUnswiped(feedRequest: FeedRequest, ids: UserId[], places: number): Promise<FeedCard[] | undefined> {
-  const { stores, asker } = feedRequest;
+  const { stores, asker, rewinds } = feedRequest;
   const cards: FeedCard[] = [];
   for (const some of inChunks(ids, feedLimits.servedPerLookUp)) {
     if (cards.length >= places) break;
     const swiped = await (await stores.seen.live()).among(asker.id, some);
-    const unswiped = some.filter((id) => !swiped.has(id));
+    // A traveller's swipe may have crossed to this region, and their rewind of it not yet.
+    const unswiped = some.filter((id) => !swiped.has(id) || rewinds.has(id));
     for (const batch of inChunks(unswiped, Math.max(places, feedLimits.leastReplayBatch))) {
       if (cards.length >= places) break;
       const passed = await checked(feedRequest, batch);

@@ -3,7 +3,15 @@ import { payloadOf } from '../../schemas/envelopes.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { Visibility } from '../../schemas/events.ts';
 import { asFields, badEvent, type Fields, passes, readTime, userIdOrNothing } from '../../schemas/fields.ts';
-import { hidesUnderWrongName, holdOfRefused, holdsHeader, readHolds } from '../../schemas/holds.ts';
+import type { HoldReason } from '../../schemas/holds.ts';
+import {
+  hidesUnderWrongName,
+  holdOfRefused,
+  holdOnlyHeader,
+  holdReasons,
+  holdsHeader,
+  readHolds,
+} from '../../schemas/holds.ts';
 import { decodeJsonValue } from '../../schemas/json.ts';
 import { plainFields } from '../../schemas/plain-fields.ts';
 import { parseProfile } from '../../schemas/profile.ts';
@@ -21,6 +29,8 @@ import { type AvroReader, checkSize, framedJsonOf, schemaRefOf, startAfter } fro
  */
 export async function addProfileRecord(events: Events, record: LogRecord, readAvro: AvroReader): Promise<void> {
   const keyed = await userInKey(record, readAvro);
+  const held = holdReasons.find((reason) => reason === record.header(holdOnlyHeader)?.toString());
+  if (held && keyed !== undefined) return addRefused(events, record, keyed, {}, held);
   let fields: Fields | null | undefined;
   try {
     fields = await fieldsOf(record, readAvro);
@@ -90,13 +100,19 @@ function addAccepted(events: Events, record: LogRecord, userId: UserId, fields: 
   events.profileRecords.push({ ...placeOf(record, userId), says: { version: versionOf(change), holds } });
 }
 
-function addRefused(events: Events, record: LogRecord, keyed: UserId | undefined, fields: Fields): void {
+function addRefused(
+  events: Events,
+  record: LogRecord,
+  keyed: UserId | undefined,
+  fields: Fields,
+  held?: HoldReason,
+): void {
   const named = userIdOrNothing(fields.user_id);
   const userId = named !== undefined && named === record.key?.toString() ? named : (keyed ?? named);
   if (userId === undefined) return;
   const { partition, offset, timestampMs: storedAtMs } = originOf(record);
   // Where the key and the value name different people, nobody is guessed at.
-  const reason = (named ?? userId) === userId ? holdOfRefused(fields, storedAtMs) : undefined;
+  const reason = held ?? ((named ?? userId) === userId ? holdOfRefused(fields, storedAtMs) : undefined);
   const holds = reason ? [{ userId, reason, version: versionOf({ partition, offset, storedAtMs }) }] : [];
   events.holds.push(...holds);
   if (!record.key) return;

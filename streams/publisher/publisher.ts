@@ -35,7 +35,7 @@ export async function createPublisher(given: Partial<Settings>, log: Log = silen
     const fields = asFields(event, 'the event');
     const input = checkInput(fields);
     if (input.kind === 'profile') return writeProfile(writer, fields);
-    if (input.kind === 'case') return writer.writeCaseEvent(input.event);
+    if (input.kind === 'case') return writer.write(input.event);
     const checked = input.event;
     if (trace) checked.trace = trace;
     const written = writer.enqueue(checked);

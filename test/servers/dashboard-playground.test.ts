@@ -100,7 +100,7 @@ describe('after a match', () => {
       return texts;
     });
     await ben.press('Rewind');
-    await expect.poll(() => said.jsonValue(), { timeout: 60_000 }).toContain('The last swipe has made a match.');
+    await expect.poll(() => said.jsonValue(), { timeout: 60_000 }).toContain('The swipe has made a match.');
   });
 });
 

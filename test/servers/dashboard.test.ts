@@ -229,7 +229,7 @@ describe('the dashboard', () => {
 
       test('bans after a confirmation that outlasts a refresh, and lifts the ban', async (context) => {
         await signIn(context);
-        await click(entry('eve Reported by ana'), 'Ban');
+        await click(entry('eve').filter({ hasText: 'Reported by ana' }), 'Ban');
         await page.getByLabel('Reason for the ban').fill(markup);
         await click(entry('fay'), 'Dismiss');
         await entry('filler17').waitFor(); // It moves up from the second page.
@@ -253,13 +253,18 @@ describe('the dashboard', () => {
       });
 
       test('shows a webhook that is retried and then fails, and sends it again', async (context) => {
-        const lastTry = Promise.withResolvers<number>();
-        const answers = [500, lastTry.promise];
+        let answerLastTry: (status: number) => void;
+        const answers = [
+          500,
+          new Promise<number>((resolve) => {
+            answerLastTry = resolve;
+          }),
+        ];
         receiver.answer = ({ data }) => (data.user_id === 'hal' && answers.shift()) || 204;
         await world.publish(report('ana', 'hal'));
         await signIn(context);
         await textOf(panel('Webhooks')).toMatch(/Waiting 1 Lag \d+ s Retrying 1 Failed 0 .*answered 500/);
-        lastTry.resolve(503);
+        answerLastTry(503);
         await textOf(panel('Webhooks')).toMatch(/Failed 1 report.created .*hal.* answered 503 · 2 tries/);
         await click(panel('Webhooks'), 'Send again');
         await textOf(panel('Webhooks')).toMatch(/Failed 0 Queued 1 webhook again/);

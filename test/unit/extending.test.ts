@@ -27,7 +27,7 @@ const everyType = [
 ];
 
 test.each([
-  ['swipe', [...everyType, 'projections/signals/signals.ts', 'schemas/pair-event.ts', 'tools/import/swipe-types.ts']],
+  ['swipe', [...everyType, 'projections/signals/signals.ts', 'schemas/pair-event.ts', 'mapping/values/swipe-types.ts']],
   ['block', [...everyType, 'projections/inbox/inbox.ts']],
 ])(
   'a %s type that is added to the schema alone fails the type check in each file that the manual names',

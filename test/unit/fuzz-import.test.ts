@@ -5,22 +5,20 @@ import iconv from 'iconv-lite';
 import { expect, test, vi } from 'vitest';
 import { hasCode } from '../../schemas/errors.ts';
 import { userIdProblem } from '../../schemas/user-id.ts';
-import { type Batch, readSwipes } from '../../tools/import/read-swipes.ts';
+import { readRows } from '../support/files.ts';
 import { edited, editsWith, fuzzing, fuzzTimeoutMs } from '../support/fuzz.ts';
 
 vi.setConfig({ testTimeout: fuzzTimeoutMs });
 
-async function read(bytes: Buffer, chunkBytes: number, options = {}): Promise<Batch | string> {
+async function read(bytes: Buffer, chunkBytes: number, options = {}) {
   const length = Math.ceil(bytes.length / chunkBytes);
   const chunks = Array.from({ length }, (_, n) => bytes.subarray(n * chunkBytes, (n + 1) * chunkBytes));
-  const batches: Batch[] = [];
   try {
-    for await (const batch of readSwipes(Readable.from(chunks), options)) batches.push(batch);
+    return await readRows(Readable.from(chunks), options);
   } catch (error) {
     if (!hasCode(error, 'BAD_FILE')) throw error;
     return 'refused';
   }
-  return { swipes: batches.flatMap(({ swipes }) => swipes), rejected: batches.flatMap(({ rejected }) => rejected) };
 }
 
 const file = fc.constantFrom(
@@ -29,6 +27,9 @@ const file = fc.constantFrom(
   '# FromNodeId\tToNodeId\tSign\n0\t1\t-1\n1\t0\t1\n',
   '1 2 1 1709294400\n2 1 -1 1709294400123\n',
   'sep=|\na|b|1|45352.5\n',
+  '[{"from":{"$oid":"a\\"]"},"to":"b","liked":true,"at":{"$date":"2024-03-01T12:00:00Z"}},\n {"from":"b","to":"a","liked":0}]',
+  'user_id,name,dob,gender,seeking,photos,location,attributes,paused\n1,A,1990-01-02,m,"{f,x}","[""http://a/b""]","1,2","{""h"":1}",t\n',
+  'user_id,target_id,created_at,deleted,status,ended_at\n1,2,2024-03-01,0,active,2024-04-01\n',
   '{"type":"like","swiper_id":"a","swipee_id":2,"occurred_at":1709294400.5}\n{"from":12345678901234567,"to":"a","liked":true}\n',
   '{"swiper":"a","swipee":"b","liked":1,"event_id":1.0,"x":{"y":[1e3]}}',
 );
@@ -56,12 +57,13 @@ const options = fc.constantFrom(
   { allLikes: true, literalIds: true },
   { delimiter: ',', dateOrder: 'mdy' },
   { swiper: '2', swipee: '1', timeUnit: 'excel' },
+  ...['profiles', 'matches', 'blocks', 'unmatches', 'bans', 'reports'].map((as) => ({ as, history: true })),
 );
 const damagedFile = fc
   .tuple(file, editsWith(...tokens), packing, fc.oneof(fc.constant([]), editsWith()))
   .map(([text, edits, pack, laterEdits]) => edited(pack(String(edited(Buffer.from(text), edits))), laterEdits));
 
-test('a damaged file is refused or gives valid swipes, the same in chunks of any size', async () => {
+test('a damaged file is refused or gives valid events, the same in chunks of any size', async () => {
   const property = fc.asyncProperty(
     damagedFile,
     options,
@@ -71,10 +73,10 @@ test('a damaged file is refused or gives valid swipes, the same in chunks of any
       expect(await read(bytes, size, given)).toEqual(whole);
       if (typeof whole === 'string') return;
       let lastLine = 0;
-      for (const { swiper, swipee, atMs = 0, line } of whole.swipes) {
-        expect(userIdProblem(swiper) ?? userIdProblem(swipee)).toBeUndefined();
+      for (const { target, actor = target, atMs = 0, line } of whole.writes) {
+        expect(userIdProblem(actor) ?? userIdProblem(target)).toBeUndefined();
         expect(Number.isSafeInteger(atMs) && atMs >= 0).toBe(true);
-        expect(line).toBeGreaterThan(lastLine);
+        expect(line).toBeGreaterThanOrEqual(lastLine);
         lastLine = line;
       }
     },

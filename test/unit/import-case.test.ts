@@ -1,18 +1,14 @@
-import { Readable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { CaseTwins } from '../../tools/import/case-twins.ts';
 import { importLimits } from '../../tools/import/limits.ts';
-import { type FileSwipe, readSwipes } from '../../tools/import/read-swipes.ts';
+import { readRows } from '../support/files.ts';
 
-async function swipesOf(text: string): Promise<FileSwipe[]> {
-  const swipes: FileSwipe[] = [];
-  for await (const batch of readSwipes(Readable.from([Buffer.from(text)]), {})) swipes.push(...batch.swipes);
-  return swipes;
-}
+const swipesOf = async (text: string) => (await readRows(text)).writes;
 
 async function warningFor(rows: string) {
   const twins = new CaseTwins();
-  twins.add(await swipesOf(`swiper,swipee,liked\n${rows}`));
+  const writes = await swipesOf(`swiper,swipee,liked\n${rows}`);
+  twins.add({ writes, lines: writes.map(({ line }) => line) });
   return twins.warning();
 }
 
@@ -33,7 +29,7 @@ test('ids that keep one spelling, or differ in a sign, give no warning', async (
 
 test('past its limit the check takes no ids for twins, and still knows the first ones', () => {
   const twins = new CaseTwins();
-  const add = (swiper: string, line: number) => twins.add([{ type: 'like', swiper, swipee: '1', line } as FileSwipe]);
+  const add = (actor, line: number) => twins.add({ writes: [{ type: 'like', actor, target: '1' }], lines: [line] });
   for (let line = 1; line < importLimits.caseCheckedIds + 1_000; line++) add(`u${line}`, line);
   add('U5', 2_000_000);
   expect(twins.warning()).toContain('at least 1 id differs from another only by case, first on lines 5 and 2000000.');

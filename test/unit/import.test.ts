@@ -8,32 +8,9 @@ import iconv from 'iconv-lite';
 import { describe, expect, test } from 'vitest';
 import { addReadOptions } from '../../cli/import-options.ts';
 import { importLimits } from '../../tools/import/limits.ts';
-import { type Batch, type ReadOptions, readSwipes } from '../../tools/import/read-swipes.ts';
-
-type File = string | Buffer | AsyncIterable<Buffer>;
-
-async function read(file: File, options: ReadOptions = {}): Promise<Batch> {
-  const input = typeof file === 'string' || Buffer.isBuffer(file) ? Readable.from([Buffer.from(file)]) : file;
-  const batches: Batch[] = [];
-  for await (const batch of readSwipes(input, options)) batches.push(batch);
-  return { swipes: batches.flatMap((batch) => batch.swipes), rejected: batches.flatMap((batch) => batch.rejected) };
-}
-
-/** The swipes as "ana like ben", then the rejected rows as "3: reason". */
-async function told(file: File, options?: ReadOptions): Promise<string[]> {
-  const { swipes, rejected } = await read(file, options);
-  return [
-    ...swipes.map(({ swiper, type, swipee }) => `${swiper} ${type} ${swipee}`),
-    ...rejected.map(({ line, reason }) => `${line}: ${reason}`),
-  ];
-}
-
-async function expectRefusal(file: File, cause: string, options?: ReadOptions): Promise<void> {
-  await expect(read(file, options)).rejects.toMatchObject({
-    code: 'BAD_FILE',
-    message: expect.stringContaining(cause),
-  });
-}
+import type { ReadOptions } from '../../tools/import/options.ts';
+import { readFile } from '../../tools/import/read-file.ts';
+import { expectRefusal, type File, readRows as read, told } from '../support/files.ts';
 
 function inChunks(bytes: Buffer, size: number): Readable {
   const count = Math.ceil(bytes.length / size);
@@ -86,6 +63,9 @@ describe('a file gives the same swipes', () => {
     ['with quoted line ends', accented.replace('Zoë', '"Zoë,\n""Z""\nfor short"')],
     ['as JSON Lines', jsonLines],
     ['as gzipped JSON Lines with a mark and CRLF', gzipSync(`\ufeff${jsonLines.replaceAll('\n', '\r\n\r\n')}`)],
+    ['as a JSON array on one line', `[${jsonLines.replaceAll('\n', ',')}]`],
+    ['as an indented JSON array', JSON.stringify(JSON.parse(`[${jsonLines.replaceAll('\n', ',')}]`), null, 2)],
+    ['as indented JSON objects', jsonLines.replace(/.+/g, (line) => JSON.stringify(JSON.parse(line), null, 2))],
     ['as JSON Lines under comments', `// March\n# all users\n${jsonLines}`],
   ])('%s', async (_, file) => {
     expect(await told(file)).toEqual(swipes);
@@ -95,7 +75,7 @@ describe('a file gives the same swipes', () => {
     const text = `swiper,swipee,liked,bio\r\n${'ana,ben,1,"Zoë\r\n😀"\r\nana,,1,\r\n'.repeat(3_000)}`;
     for (const bytes of [Buffer.from(text), iconv.encode(text, 'utf-16le'), gzipSync(text)]) {
       const whole = await read(bytes);
-      expect([whole.swipes.length, whole.rejected.length, whole.rejected.at(-1)?.line]).toEqual([3_000, 3_000, 9_001]);
+      expect([whole.writes.length, whole.rejected.length, whole.rejected.at(-1)?.line]).toEqual([3_000, 3_000, 9_001]);
       for (const size of [7, 4_097]) expect(await read(inChunks(bytes, size))).toEqual(whole);
     }
   });
@@ -145,13 +125,13 @@ describe('columns', () => {
   });
 
   test.each(['occurred_at', 'swiped_at', 'liked_at', 'Timestamp', 'createdAt'])('%s is the time', async (name) => {
-    expect((await read(`from,to,liked,${name}\nana,ben,1,1709294400\n`)).swipes[0]?.atMs).toBe(1_709_294_400_000);
+    expect((await read(`from,to,liked,${name}\nana,ben,1,1709294400\n`)).writes[0]?.atMs).toBe(1_709_294_400_000);
   });
 
   test('the layout that was found is described', async () => {
-    const layouts: string[] = [];
-    await readSwipes(Readable.from([Buffer.from(rows)]), { onLayout: (layout) => layouts.push(layout) }).next();
-    expect(layouts).toEqual(['comma-separated, no header: swiper column 1, swipee column 2, liked column 3, no time']);
+    expect((await read(rows)).report).toBe(
+      'comma-separated, no header: swiper column 1, swipee column 2, liked column 3, no time',
+    );
   });
 
   const optionsOf = (...flags: string[]): ReadOptions =>
@@ -208,9 +188,17 @@ describe('values', () => {
 
   test('an event keeps its own id and time, and gains none', async () => {
     const stamped = '{"type":"like","swiper_id":"a","swipee_id":"b","event_id":"e1","occurred_at":1709294400.5}';
-    expect((await read(`{"type":"pass","swiper_id":"b","swipee_id":"a"}\n${stamped}`)).swipes).toStrictEqual([
-      { type: 'pass', swiper: 'b', swipee: 'a', line: 1 },
-      { type: 'like', swiper: 'a', swipee: 'b', eventId: 'e1', atMs: 1_709_294_400_500, line: 2 },
+    expect((await read(`{"type":"pass","swiper_id":"b","swipee_id":"a"}\n${stamped}`)).writes).toEqual([
+      { type: 'pass', actor: 'b', target: 'a', id: '@c', line: 1 },
+      {
+        type: 'like',
+        actor: 'a',
+        target: 'b',
+        id: 'e1',
+        atMs: 1_709_294_400_500,
+        sequence: expect.any(Number),
+        line: 2,
+      },
     ]);
   });
 });
@@ -219,7 +207,7 @@ describe('times', () => {
   const timed = (...cells: string[]): string =>
     `from;to;liked;time\n${cells.map((cell) => `a;b;1;${cell}\n`).join('')}`;
   const timesOf = async (file: string, options?: ReadOptions): Promise<string[]> =>
-    (await read(file, options)).swipes.map(({ atMs }) => new Date(atMs!).toISOString());
+    (await read(file, options)).writes.map(({ atMs }) => new Date(atMs!).toISOString());
 
   test.each([
     '2024-03-01T12:00:00Z',
@@ -274,8 +262,8 @@ describe('times', () => {
   });
 
   test('with no header, times that begin far down an empty column are kept', async () => {
-    const { swipes } = await read(`${'a,b,1,\n'.repeat(importLimits.sampleLines)}a,b,1,1709294400\n`);
-    expect(swipes.at(-1)?.atMs).toBe(1_709_294_400_000);
+    const { writes } = await read(`${'a,b,1,\n'.repeat(importLimits.sampleLines)}a,b,1,1709294400\n`);
+    expect(writes.at(-1)?.atMs).toBe(1_709_294_400_000);
   });
 
   test('a small number needs its unit', async () => {
@@ -316,7 +304,7 @@ describe('a bad row is reported with its line and reason, and the rest go in', (
     ['{"swiper_id":"ana",', 'the line is not valid JSON'],
     ['7', 'the line is not a JSON object'],
     ['{"swiper_id":"ana","liked":true}', 'swipee is missing'],
-    ['{"swiper_id":1.5,"swipee_id":2,"liked":true}', '"swiper_id" is "1.5", neither a string nor an exact integer'],
+    ['{"swiper_id":1.5,"swipee_id":2,"liked":true}', 'swiper "1.5" is neither a string nor an exact integer'],
     ['{"swiper_id":"a","swipee_id":"b","liked":true,"type":"pass"}', 'type and liked disagree'],
   ])('%s', async (line, reason) => {
     expect(await told(`${jsonLines}\n${line}`)).toEqual([...swipes, `4: ${reason}`]);
@@ -335,7 +323,8 @@ describe('a file that is unreadable or ambiguous is refused with the cause', () 
     ['a gzip file cut short', gzipSync(csv).subarray(0, 30), 'cut short'],
     ['binary', Buffer.alloc(100, 1), 'not text'],
     ['a web page', '<!DOCTYPE html>\n<p>Sign in, please</p>', 'HTML'],
-    ['a JSON array', '[{"swiper":"ana"}]', 'jq -c'],
+    ['a JSON array cut short', '[{"swiper":"ana"', 'cut short'],
+    ['one object around the rows', '{"likes":[{"from":"a","to":"b"}]}', 'jq -c'],
     ['unknown names', `a,b,c\n${rows}`, 'The columns are "a", "b", "c"'],
     ['two columns that fit', 'user,source,target,liked\nana,web,ben,1\n', '"user" (column 1) or "source" (column 2)'],
     ['a flag that names no column', csv, '--time "when" names no column', { time: 'when' }],
@@ -360,8 +349,8 @@ test.each([
     },
   });
   const closed = new Promise((resolve) => input.on('close', resolve));
-  for await (const batch of readSwipes(input, {})) {
-    expect(batch.swipes).toHaveLength(importLimits.batchLines);
+  for await (const batch of (await readFile(input, {})).batches) {
+    expect(batch.writes).toHaveLength(importLimits.batchLines);
     break;
   }
   await closed;
@@ -375,9 +364,9 @@ test.skipIf(!datasets).each([
   ['soc-sign-bitcoinotc.csv', 13_438, 0],
   ['soc-sign-epinions.txt.gz', 124_538, 573],
 ])('%s holds %i mutual likes and %i bad rows, with no flags', async (name, mutual, bad) => {
-  const { swipes, rejected } = await read(createReadStream(join(datasets!, name)));
-  const likes = swipes.filter(({ type }) => type === 'like');
-  const given = new Set(likes.map(({ swiper, swipee }) => `${swiper} ${swipee}`));
-  expect(likes.filter(({ swiper, swipee }) => given.has(`${swipee} ${swiper}`)).length / 2).toBe(mutual);
+  const { writes, rejected } = await read(createReadStream(join(datasets!, name)));
+  const likes = writes.filter(({ type }) => type === 'like');
+  const given = new Set(likes.map(({ actor, target }) => `${actor} ${target}`));
+  expect(likes.filter(({ actor, target }) => given.has(`${target} ${actor}`)).length / 2).toBe(mutual);
   expect(rejected).toHaveLength(bad);
 });

@@ -2,7 +2,7 @@ import avro from 'avsc';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { ageOn } from '../../schemas/age.ts';
-import { decodeAvro, readerType } from '../../schemas/avro-reader.ts';
+import { decodeAvroValue, readerType } from '../../schemas/avro-reader.ts';
 import { avroSchemas } from '../../schemas/avro-schemas.ts';
 import { swipeTypes } from '../../schemas/avro-types.ts';
 import { avroEncoder, encodeJson, frameBytes } from '../../schemas/encoder.ts';
@@ -37,7 +37,8 @@ function long(value: bigint) {
   return Buffer.from([...bytes, Number(rest)]);
 }
 
-const fromAvro = (fields, ...bytes) => decodeAvro(readerType(JSON.stringify(record(fields))), Buffer.concat(bytes), 0);
+const fromAvro = (fields, ...bytes) =>
+  decodeAvroValue(readerType(JSON.stringify(record(fields))), Buffer.concat(bytes), 0);
 
 describe('ids', () => {
   test('match ids and event ids never change', () => {
@@ -163,7 +164,7 @@ describe('swipes', () => {
     });
     holds(
       fc.property(swipes, (swipe) => {
-        for (const fields of [decodeJson(encodeJson(swipe)), decodeAvro(type, encode(swipe), frameBytes)]) {
+        for (const fields of [decodeJson(encodeJson(swipe)), decodeAvroValue(type, encode(swipe), frameBytes)]) {
           expect(Object.values(parseSwipe(fields, origin))).toEqual([
             swipe.type,
             swipe.swiper_id,
@@ -189,7 +190,7 @@ describe('profiles', () => {
   test('a long profile comes back from Avro', () => {
     const profile = parseProfile({ ...ana, bio: '💘'.repeat(5_000), photos: ['https://example.com/a'] }, nowMs);
     const bytes = avroEncoder('profile', 7)(profile);
-    expect(parseProfile(decodeAvro(readerType(avroSchemas.profile), bytes, frameBytes), nowMs)).toEqual(profile);
+    expect(parseProfile(decodeAvroValue(readerType(avroSchemas.profile), bytes, frameBytes), nowMs)).toEqual(profile);
   });
 
   test.for([
@@ -283,7 +284,7 @@ describe('garbage throws nothing but BAD_EVENT', () => {
         const spoil = (bytes) =>
           Buffer.concat([bytes.subarray(0, at % bytes.length), noise, bytes.subarray((at % bytes.length) + cut)]);
         survives(() => parse(decodeJson(spoil(asJson))));
-        survives(() => parse(decodeAvro(type, spoil(asAvro), frameBytes)));
+        survives(() => parse(decodeAvroValue(type, spoil(asAvro), frameBytes)));
       }),
       1_000,
     );

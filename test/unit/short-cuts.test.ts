@@ -1,7 +1,7 @@
 import avro from 'avsc';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { decodeAvro, readerType } from '../../schemas/avro-reader.ts';
+import { decodeAvroValue, readerType } from '../../schemas/avro-reader.ts';
 import { avroSchemas, versionsOf } from '../../schemas/avro-schemas.ts';
 import { avroEncoder, encodeJson, frameBytes } from '../../schemas/encoder.ts';
 import { decodeJson } from '../../schemas/json.ts';
@@ -61,7 +61,7 @@ function avroFormat(schemaText: string, write = encoderFor(schemaText)) {
   return {
     write,
     short: (record, withPasses) => readOwnSwipe(record, layouts, withPasses),
-    long: (value) => decodeAvro(type, value, frameBytes),
+    long: (value) => decodeAvroValue(type, value, frameBytes),
   };
 }
 

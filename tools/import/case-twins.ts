@@ -1,6 +1,6 @@
 import { count } from '../../engine/format.ts';
+import type { Batch } from './batch.ts';
 import { importLimits } from './limits.ts';
-import type { FileSwipe } from './row.ts';
 
 const slots = 2 * importLimits.caseCheckedIds; // Half stay empty, which keeps the probes short.
 /** A slot holds two hashes of the id in lower case, one of its first spelling, and that spelling's line. */
@@ -22,10 +22,10 @@ export class CaseTwins {
   #twins = 0;
   #example: { line: number; earlierLine: number } | undefined;
 
-  add(swipes: FileSwipe[]): void {
-    for (const { swiper, swipee, line } of swipes) {
-      if (letter.test(swiper)) this.#addId(swiper, line);
-      if (letter.test(swipee)) this.#addId(swipee, line);
+  add({ writes, lines }: Pick<Batch, 'writes' | 'lines'>): void {
+    for (const [at, write] of writes.entries()) {
+      if ('actor' in write && letter.test(write.actor)) this.#addId(write.actor, lines[at]!);
+      if (letter.test(write.target)) this.#addId(write.target, lines[at]!);
     }
   }
 

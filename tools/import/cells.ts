@@ -1,5 +1,6 @@
+import { Problem } from '../../mapping/problem.ts';
+import { lineTooLong } from './bad-file.ts';
 import { importLimits } from './limits.ts';
-import { lineTooLong, Problem } from './problem.ts';
 
 /** As a delimiter, it stands for any run of spaces and tabs. */
 export const space = ' ';
@@ -73,12 +74,3 @@ export function filledWidth(cells: string[]): number {
 }
 
 export const commentMark = /^\s*(?:#+|(?:%+|\/\/)(?=\s|$))/;
-
-const nullWords = new Set(['', 'NA', 'N/A', 'n/a', '#N/A', '<NA>', 'NaN', 'nan', 'NaT', 'None', 'undefined', '\\N']);
-for (const word of ['NULL', 'Null', 'null', '(null)']) nullWords.add(word);
-const longestNullWord = Math.max(...[...nullWords].map((word) => word.length));
-
-/** Whether a cell holds what R, pandas, SQL or a spreadsheet writes for no value. */
-export function isMissing(cell: string): boolean {
-  return cell.length <= longestNullWord && nullWords.has(cell); // The length spares hashing most ids and times.
-}

@@ -1,8 +1,8 @@
+import type { Mapping } from '../../mapping/mapping.ts';
+import { Problem, shown } from '../../mapping/problem.ts';
+import { badFile } from './bad-file.ts';
 import { commentMark, filledWidth, space, splitRecord } from './cells.ts';
-import { namedColumns } from './columns.ts';
 import { importLimits } from './limits.ts';
-import type { ReadOptions } from './options.ts';
-import { badFile, Problem, shown } from './problem.ts';
 
 /** A row among the first of a file. `line` and `lastLine` count from 1. */
 export interface SampleRow {
@@ -27,8 +27,8 @@ export function nameOfDelimiter(delimiter: string): string {
   return delimiterNames.get(delimiter) ?? shown(delimiter);
 }
 
-export function findDelimiter(lines: string[], options: ReadOptions): string {
-  if (options.delimiter !== undefined) return givenDelimiter(options.delimiter);
+export function findDelimiter(lines: string[], mapping: Mapping, given: string | undefined): string {
+  if (given !== undefined) return givenDelimiter(given);
   const hinted = excelHint.exec(lines[0] ?? '')?.[1];
   if (hinted) return hinted;
   const trials = [...delimiterNames.keys()].map((delimiter) => {
@@ -36,7 +36,7 @@ export function findDelimiter(lines: string[], options: ReadOptions): string {
     const rowsOf = (width: number): number => rows.filter((row) => row.cells.length >= width).length;
     return {
       delimiter,
-      named: rows.some((row) => namesBothPeople(row.cells, options)),
+      named: rows.some((row) => row.cells.length > 1 && namesPeople(row.cells, mapping)),
       two: rowsOf(2),
       three: rowsOf(3),
     };
@@ -44,6 +44,9 @@ export function findDelimiter(lines: string[], options: ReadOptions): string {
   const most = Math.max(...trials.map((trial) => trial.two));
   const likely = trials.filter((trial) => trial.two > 0 && trial.two >= most / 2);
   const best = likely.find((trial) => trial.named) ?? likely.find((trial) => trial.three >= most / 2) ?? likely[0];
+  // A list of ids has one column, whose name may hold a space.
+  const isList = mapping.kind.people.length === 1 && (!best || (best.delimiter === space && best.two < 2));
+  if (isList) return ',';
   if (!best) throw badFile('The file has no rows of two cells or more. If it does, give their --delimiter.');
   return best.delimiter;
 }
@@ -54,9 +57,10 @@ function givenDelimiter(text: string): string {
   throw badFile(`--delimiter ${shown(text)} must be "tab", "space" or one character that is not a quote.`);
 }
 
-export function namesBothPeople(cells: string[], options: ReadOptions): boolean {
-  const swipers = namedColumns(cells, 'swiper', options.swiper);
-  return swipers.length > 0 && namedColumns(cells, 'swipee', options.swipee, swipers).length > 0;
+export function namesPeople(cells: string[], { kind, finder }: Mapping): boolean {
+  const [first, second] = kind.people;
+  const firsts = finder.named(first, cells);
+  return firsts.length > 0 && (!second || finder.named(second, cells, firsts).length > 0);
 }
 
 /** The first rows, leaving out the empty and the malformed. Comments lose their mark. */

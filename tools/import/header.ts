@@ -1,11 +1,13 @@
-import { filledWidth, isMissing } from './cells.ts';
-import { isNumbered, namedColumns, roles } from './columns.ts';
-import { namesBothPeople, type SampleRow } from './delimiter.ts';
+import { isNumbered } from '../../mapping/columns.ts';
+import type { Mapping } from '../../mapping/mapping.ts';
+import { Problem } from '../../mapping/problem.ts';
+import { isMissing } from '../../mapping/values/cell.ts';
+import { readSwipeType } from '../../mapping/values/swipe-types.ts';
+import { looksLikeTime } from '../../mapping/values/times.ts';
+import { badFile } from './bad-file.ts';
+import { filledWidth } from './cells.ts';
+import { namesPeople, type SampleRow } from './delimiter.ts';
 import { importLimits } from './limits.ts';
-import type { ReadOptions } from './options.ts';
-import { badFile, Problem } from './problem.ts';
-import { readSwipeType } from './swipe-types.ts';
-import { looksLikeTime } from './times.ts';
 
 /** The number of cells that most rows have. */
 export function usualWidth(rows: SampleRow[]): number {
@@ -13,49 +15,50 @@ export function usualWidth(rows: SampleRow[]): number {
   for (const { cells, isComment } of rows) {
     if (!isComment && filledWidth(cells) > 1) counts.set(cells.length, (counts.get(cells.length) ?? 0) + 1);
   }
-  return [...counts].sort(([widthA, countA], [widthB, countB]) => countB - countA || widthB - widthA)[0]?.[0] ?? 0;
+  return [...counts].sort(([widthA, countA], [widthB, countB]) => countB - countA || widthB - widthA)[0]?.[0] ?? 1;
 }
 
 /** Finds the row that names the columns, if one does. */
-export function findHeader(sample: SampleRow[], options: ReadOptions): SampleRow | undefined {
-  if (options.header === false) return undefined;
+export function findHeader(sample: SampleRow[], mapping: Mapping, hasHeader?: boolean): SampleRow | undefined {
+  if (hasHeader === false) return undefined;
   const top = sample.slice(0, importLimits.layoutLines);
   const width = usualWidth(sample);
   const rows = top.filter((row) => !row.isComment);
 
   // A title can name both people too ("Likes, from, to"), so the row that names the most wins.
-  const named = rows.filter((row) => namesBothPeople(row.cells, options));
-  const best = named.sort((a, b) => rolesNamed(b, options) - rolesNamed(a, options))[0];
+  const named = rows.filter((row) => namesPeople(row.cells, mapping));
+  const best = named.sort((a, b) => rolesNamed(b, mapping) - rolesNamed(a, mapping))[0];
   if (best) return best;
 
   const first = rows.find(({ cells }) => cells.length >= width && cells.filter(Boolean).length >= Math.min(width, 2));
   if (!first) return undefined;
   const inComment = top.findLast(
     ({ line, cells, isComment }) =>
-      isComment && line < first.line && cells.length === width && namesBothPeople(cells, options),
+      isComment && line < first.line && cells.length === width && namesPeople(cells, mapping),
   );
   if (inComment) return inComment;
 
-  const byFlags = rows.find((row) =>
-    roles.some((role) => options[role] && !isNumbered(options[role]) && row.cells.includes(options[role])),
-  );
+  const flagged = Object.values(mapping.given).filter((name) => !isNumbered(name) && name !== 'none');
+  const byFlags = rows.find((row) => flagged.some((name) => row.cells.includes(name)));
   if (byFlags) return byFlags;
   const others = sample.filter((row) => !row.isComment && row.line > first.line).map((row) => row.cells);
-  return options.header || isUnusualHeader(first, others, options) ? first : undefined;
+  // Profiles have too many columns for a usual order.
+  const needsNames = mapping.kindName === 'profiles' && !isNumbered(mapping.given.user_id);
+  return hasHeader || needsNames || isUnusualHeader(first, others, mapping) ? first : undefined;
 }
 
-function rolesNamed({ cells }: SampleRow, options: ReadOptions): number {
-  return roles.filter((role) => namedColumns(cells, role, options[role]).length > 0).length;
+function rolesNamed({ cells }: SampleRow, { roles, finder }: Mapping): number {
+  return Object.keys(roles).filter((role) => finder.named(role, cells).length > 0).length;
 }
 
-/** Tells a header with unknown names from a first swipe, by how it differs from the rows below. */
-function isUnusualHeader({ line, cells }: SampleRow, others: string[][], options: ReadOptions): boolean {
+/** Tells a header with unknown names from a first row, by how it differs from the rows below. */
+function isUnusualHeader({ line, cells }: SampleRow, others: string[][], { kind, given, roles }: Mapping): boolean {
   const place = (choice: string | undefined, usual: number): number =>
     isNumbered(choice) ? Number(choice) - 1 : usual;
-  const people = [place(options.swiper, 0), place(options.swipee, 1)];
-  const liked = place(options.liked, 2);
+  const people = kind.people.map((role, usual) => place(given[role], usual));
+  const liked = place(given.liked, 2);
   const undecided = (): Error =>
-    badFile(`Line ${line} could be a header or a swipe. Say which with --header or --no-header.`);
+    badFile(`Line ${line} could be a header or a ${kind.noun[0]}. Say which with --header or --no-header.`);
 
   // pandas heads unnamed columns 0,1,2.
   if (cells.length > 2 && cells.every((cell, at) => cell === String(at))) {
@@ -66,7 +69,7 @@ function isUnusualHeader({ line, cells }: SampleRow, others: string[][], options
   const ids = others.flatMap((row) => people.map((at) => row[at] ?? '')).filter((id) => !isMissing(id));
   if (people.some((at) => ids.includes(cells[at] ?? ''))) return false;
 
-  if (!options.allLikes) {
+  if (roles.liked && given.liked !== 'none') {
     const cell = cells[liked] ?? '';
     if (readSwipeType(cell) instanceof Problem) return !isMissing(cell);
     // "like" is a value and a name. Above nothing but 0 and 1, or yes and no, it is a name.

@@ -1,149 +1,79 @@
+import { flagOf } from '../../mapping/advice.ts';
+import { isNumbered } from '../../mapping/columns.ts';
+import type { Mapping } from '../../mapping/mapping.ts';
+import { Problem, shown } from '../../mapping/problem.ts';
+import { RecordRows } from '../../mapping/records.ts';
+import type { Row } from '../../mapping/row.ts';
+import { parseKeepingDigits } from '../../schemas/json.ts';
+import { isObject } from '../../schemas/wrapped-value.ts';
+import { badFile, lineTooLong } from './bad-file.ts';
+import type { Batch, RowReader } from './batch.ts';
 import { commentMark } from './cells.ts';
-import {
-  type Columns,
-  describeRoles,
-  findColumns,
-  flagOf,
-  isNumbered,
-  lackingColumn,
-  type Role,
-  roles,
-  rolesIn,
-} from './columns.ts';
+import { ColumnReport, lackingColumn } from './column-report.ts';
 import { importLimits } from './limits.ts';
-import type { ReadOptions } from './options.ts';
-import { badFile, lineTooLong, Problem, shown } from './problem.ts';
-import { addRow, type Batch, type FileSwipe, type RowFormat, type RowReader, readRow } from './row.ts';
-import { findTimeFormat } from './times.ts';
+import { type SampledRow, settleFormat } from './sample.ts';
 
-interface JsonRow {
-  keys: string[];
-  values: unknown[];
-  cells: string[];
-  columns: Partial<Columns>;
-}
+const mayBeRounded = /[:,[]\s*-?\d{16}/;
 
-const inexactNumber = /"\s*:\s*-?(?:\d{16}|\d+[.eE])/; // Without the quote, every 12:00:00.000 would match.
-const stringOrNumber = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
-const wholeNumber = new RegExp(`^-?(?:\\d+|\\d{1,${importLimits.exactFloatDigits}}\\.0+)$`);
-const absent = -1;
-
-function hasContent(line: string): boolean {
+export function hasContent(line: string): boolean {
   return line.trim() !== '' && !commentMark.test(line);
 }
 
-/** Whether the first lines are JSON Lines. JSON in another shape stops here, with the way to convert it. */
 export function isJsonLines(sample: string[]): boolean {
-  const lines = sample.filter(hasContent).map((line) => line.trim());
-  const first = lines[0] ?? '';
-  if (/^\[\s*(?:\{|\]?$)/.test(first)) {
-    throw badFile("The file is a JSON array, and JSON Lines has one object a line. Convert it with `jq -c '.[]'`.");
-  }
-  if (first === '{') throw badFile('The JSON objects span several lines. Put each on one line with `jq -c .`.');
-  return lines.filter((line) => /^\{\s*["'}]/.test(line)).length >= lines.length / 2;
+  const lines = sample.filter(hasContent);
+  return lines.filter((line) => /^\s*\{\s*["'}]/.test(line)).length >= lines.length / 2;
 }
 
-/** Reads JSON Lines. Keys are matched row by row, since optional ones may first appear anywhere in the file. */
+/** Reads one JSON object from each line that it is given. */
 export class JsonReader implements RowReader {
   readonly description: string;
-  readonly #options: ReadOptions;
-  readonly #format: RowFormat;
-  readonly #columnsByKeys = new Map<string, Partial<Columns> | Problem>();
-  /** Most rows have the keys of the row above, and comparing them is faster than a look-up. */
-  #lastShape?: { keys: string[]; columns: Partial<Columns> | Problem };
+  readonly columns: ColumnReport;
+  readonly #records: RecordRows;
   #linesDone = 0;
 
-  constructor(sample: string[], options: ReadOptions) {
-    const numbered = roles.find((role) => isNumbered(options[role]));
+  constructor(sample: string[], mapping: Mapping, description: string) {
+    const numbered = Object.keys(mapping.given).find((role) => isNumbered(mapping.given[role]));
     if (numbered) throw badFile(`JSON keys have no order: give ${flagOf(numbered)} a name, not a number.`);
-    this.#options = options;
+    this.description = description;
+    this.columns = new ColumnReport(mapping, false);
+    this.#records = new RecordRows(mapping);
 
-    const parsed = sample.flatMap((text, at) => (hasContent(text) ? [{ line: at + 1, row: this.#parse(text) }] : []));
-    const rows = parsed.flatMap(({ line, row }) => (row instanceof Problem ? [] : [{ line, ...row }]));
-    const doubt = [...this.#columnsByKeys.values()].find((columns) => columns instanceof Problem);
-    if (doubt) throw badFile(`${doubt.reason}.`);
-    const first = parsed[0]!;
-    if (rows.length === 0 && first.row instanceof Problem) throw badFile(`Line ${first.line}: ${first.row.reason}.`);
-
-    const found = [...new Set(rows.flatMap((row) => rolesIn(row.columns)))];
-    const lacking = lackingColumn(found, [...new Set(rows.flatMap((row) => row.keys))], options);
-    if (lacking) throw badFile(lacking);
-    const times = rows.map(({ line, cells, columns }) => ({ line, cell: cells[columns.time ?? absent] ?? '' }));
-    // JSON has types, so a string is never a mangled number or a missing value.
-    this.#format = { ...findTimeFormat(times, options), literalIds: true };
-
-    const keysOf = (role: Role): string[] => rows.flatMap(({ keys, columns }) => keys[columns[role] ?? absent] ?? []);
-    this.description = `JSON Lines: ${describeRoles((role) => [...new Set(keysOf(role))].map(shown).join(' or '))}`;
+    const parsed = sample.flatMap((text, at) => (hasContent(text) ? [{ line: at + 1, row: this.#rowOf(text) }] : []));
+    const rows = parsed.filter((one): one is SampledRow => !(one.row instanceof Problem));
+    const failure = parsed.find(({ row }) => row instanceof Problem && (row.details.isDoubt || rows.length === 0));
+    if (failure) throw badFile(`Line ${failure.line}: ${(failure.row as Problem).reason}.`);
+    const names = [...new Set(rows.flatMap(({ row }) => row.layout.names))];
+    const lacking = lackingColumn(mapping, this.columns.roles, names);
+    if (lacking) throw badFile(lacking + adviceOnWrapper(rows));
+    settleFormat(mapping, rows);
   }
 
-  read(lines: string[]): Batch {
-    const batch: Batch = { swipes: [], rejected: [] };
+  read(lines: string[], batch: Batch): void {
     for (const text of lines) {
       this.#linesDone++;
-      if (hasContent(text)) addRow(batch, this.#linesDone, this.#swipeOf(text));
+      if (hasContent(text)) batch.add(this.#linesDone, this.#rowOf(text));
     }
-    return batch;
   }
 
-  #swipeOf(text: string): FileSwipe | Problem {
-    const row = this.#parse(text);
-    if (row instanceof Problem) return row;
-    const { keys, values, cells, columns } = row;
-    for (const role of roles) {
-      const at = columns[role];
-      if (at === undefined) continue;
-      const value = values[at];
-      if (typeof value === 'object' && value !== null)
-        return new Problem(`${shown(keys[at]!)} is an object or an array`);
-      if (role === 'liked' || role === 'time' || typeof value === 'string' || value === null) continue;
-      if (!wholeNumber.test(cells[at]!)) {
-        return new Problem(`${shown(keys[at]!)} is ${shown(cells[at]!)}, neither a string nor an exact integer`);
-      }
-      cells[at] = cells[at]!.split('.')[0]!;
-    }
-    const { swiper = absent, swipee = absent, liked = this.#options.allLikes ? undefined : absent } = columns;
-    return readRow(
-      cells,
-      { swiper, swipee, liked, type: columns.type, time: columns.time, eventId: columns.eventId },
-      this.#format,
-    );
-  }
-
-  #parse(line: string): JsonRow | Problem {
+  #rowOf(line: string): Row | Problem {
     if (line.length > importLimits.lineChars) return lineTooLong;
-    const text = line.trim();
     let object: unknown;
     try {
-      object = JSON.parse(text);
+      object = mayBeRounded.test(line) ? parseKeepingDigits(line.trim()) : JSON.parse(line.trim());
     } catch {
       return new Problem('the line is not valid JSON');
     }
-    if (typeof object !== 'object' || !object || Array.isArray(object))
-      return new Problem('the line is not a JSON object');
-    const keys = Object.keys(object);
-    const columns = this.#columnsOf(keys);
-    if (columns instanceof Problem) return columns;
-    const values = Object.values(object);
-    // JSON.parse rounds numbers, and Node 20 gives a reviver no source text. So parse again with the numbers quoted.
-    const mayBeRounded = values.some((value) => typeof value === 'number') && inexactNumber.test(text);
-    const exact: unknown[] = mayBeRounded
-      ? Object.values(JSON.parse(text.replace(stringOrNumber, (token) => (token[0] === '"' ? token : `"${token}"`))))
-      : values;
-    return {
-      keys,
-      values,
-      columns,
-      cells: exact.map((value) => (typeof value === 'object' ? '' : String(value).trim())),
-    };
+    if (!isObject(object)) return new Problem('the line is not a JSON object');
+    const row = this.#records.rowOf(object);
+    if (!(row instanceof Problem)) this.columns.add(row.layout);
+    return row;
   }
+}
 
-  #columnsOf(keys: string[]): Partial<Columns> | Problem {
-    const last = this.#lastShape;
-    if (last?.keys.length === keys.length && last.keys.every((key, at) => key === keys[at])) return last.columns;
-    const shape = keys.join('\0');
-    const columns = this.#columnsByKeys.get(shape) ?? findColumns(keys, this.#options);
-    if (this.#columnsByKeys.size < importLimits.jsonShapes) this.#columnsByKeys.set(shape, columns);
-    this.#lastShape = { keys, columns };
-    return columns;
-  }
+/** For a file that is one object around all the rows. */
+function adviceOnWrapper(rows: SampledRow[]): string {
+  if (rows.length !== 1) return '';
+  const { values, layout } = rows[0]!.row;
+  const list = layout.names.find((_, at) => Array.isArray(values![at]));
+  return list === undefined ? '' : ` If the rows are in ${shown(list)}, pipe them here with jq -c '.NAME[]'.`;
 }

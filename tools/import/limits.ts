@@ -8,10 +8,14 @@ export const importLimits = {
   sampleChars: 4 * 1024 * 1024, // Bounds the sample when lines are long.
   layoutLines: 200, // The header and the delimiter show within these, and each is split once per delimiter.
   batchLines: 4_000, // Spreads the cost of an await, and is still small to hold.
-  jsonShapes: 256, // Sets of keys remembered; real files have a handful.
+
   caseCheckedIds: 2 ** 20, // Remembered to find ids that differ only by case, in 32 MB. A power of two.
   gzipLayers: 4, // A download may be gzipped twice. A gzip file can hold itself, and would be unpacked for ever.
-  shownChars: 40, // Of a cell quoted in a message, so that the message stays one line.
-  exactFloatDigits: 15, // A longer whole number may have been rounded on its way through a float.
-  smallestEpoch: 1e8, // March 1973. A smaller number is more likely a counter, a spreadsheet date or 20240301.
+  codes: 6, // So few small numbers may be an app's own codes. More are ratings.
+  writesInFlight: 50_000, // Keeps the brokers busy.
+  charsInFlight: 8 * 1024 * 1024, // The same for long rows, well below what the sender lets wait.
+  problemsShown: 20,
+  rowsPreviewed: 10,
+  gendersCompared: 1_000, // Beyond this the column holds no labels.
+  namesReported: 200, // Of ignored columns.
 } as const;

@@ -1,7 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import iconv from 'iconv-lite';
+import { shown } from '../../mapping/problem.ts';
+import { badFile } from './bad-file.ts';
 import { importLimits } from './limits.ts';
-import { badFile, shown } from './problem.ts';
 
 // UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 const byteOrderMarks = [
@@ -14,19 +15,28 @@ const byteOrderMarks = [
 
 const lineEnd = /\r\n|\n|\r/;
 const dosEndOfFile = '\x1a';
+const bitCell = new RegExp(`(?<=[,;|\\t"])[${String.fromCharCode(0, 1)}](?=[,;|\\t"\\r\\n])`, 'g');
 
-/**
- * Decodes the bytes and gives their lines, empty ones included, so that counting them gives an editor's line numbers.
- * A line over the limit is cut, but stays over the limit.
- */
-export async function* readLines(bytes: AsyncIterable<Buffer>, encoding?: string): AsyncGenerator<string[], void> {
+/** The first text is long enough to tell the format from, unless it is the only one. */
+export async function* decodeText(bytes: AsyncIterable<Buffer>, encoding?: string): AsyncGenerator<string, void> {
   let decoder: ReturnType<typeof iconv.getDecoder> | undefined;
-  let unfinished = '';
-  let afterCr = false;
   for await (const chunk of bytes) {
     decoder ??= iconv.getDecoder(encodingOf(chunk.subarray(0, importLimits.sniffBytes), encoding) as iconv.Encoding);
     const text = decoder.write(chunk);
-    if (text === '') continue;
+    if (text !== '') yield text;
+  }
+  const rest = decoder?.end();
+  if (rest) yield rest;
+}
+
+/**
+ * Gives the lines, empty ones included, so that counting them gives an editor's line numbers.
+ * A line over the limit is cut, but stays over the limit.
+ */
+export async function* readLines(texts: AsyncIterable<string>): AsyncGenerator<string[], void> {
+  let unfinished = '';
+  let afterCr = false;
+  for await (const text of texts) {
     const fresh: string = afterCr && text[0] === '\n' ? text.slice(1) : text;
     const lines = fresh.includes('\r') ? fresh.split(lineEnd) : fresh.split('\n'); // A pattern splits more slowly.
     afterCr = text.endsWith('\r');
@@ -34,23 +44,25 @@ export async function* readLines(bytes: AsyncIterable<Buffer>, encoding?: string
     unfinished = lines.pop()!;
     if (lines.length > 0) yield lines;
   }
-  unfinished += decoder?.end() ?? '';
+
   if (unfinished.endsWith(dosEndOfFile)) unfinished = unfinished.slice(0, -1);
   if (unfinished !== '') yield [unfinished];
 }
 
-function encodingOf(head: Buffer, given: string | undefined): string {
+function encodingOf(start: Buffer, given: string | undefined): string {
   if (given !== undefined && !iconv.encodingExists(given)) {
     throw badFile(`--encoding ${shown(given)} is not known. Use a name such as utf-8, windows-1251 or shift_jis.`);
   }
-  const start = head.toString('hex', 0, 4);
-  const known = byteOrderMarks.find(([mark]) => start.startsWith(mark))?.[1] ?? given ?? wideEncodingOf(head);
+  // MySQL writes a BIT(1) as one raw byte, which would pass for binary or for UTF-16.
+  const head = Buffer.from(start.toString('latin1').replace(bitCell, '0'), 'latin1');
+  const first = start.toString('hex', 0, 4);
+  const known = byteOrderMarks.find(([mark]) => first.startsWith(mark))?.[1] ?? given ?? wideEncodingOf(head);
   if (known) return known;
   const controls = head.filter((byte) => byte < 9 || (byte > 13 && byte < 26)).length;
   if (controls > 8 && controls > head.length / 20) {
     throw badFile('The file is not text. Import CSV, TSV or JSON Lines, or name the encoding with --encoding.');
   }
-  // The head may end inside a character. A wrong code page can garble a column's name, but never a swipe: ids are ASCII.
+  // The head may end inside a character. A wrong code page can garble a text, but never an id: those are ASCII.
   const endsOfHead = head.length < importLimits.sniffBytes ? [0] : [0, 1, 2, 3];
   return endsOfHead.some((cut) => isUtf8(head.subarray(0, head.length - cut))) ? 'utf-8' : 'windows-1252';
 }

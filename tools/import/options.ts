@@ -1,23 +1,32 @@
-export const dateOrders = ['dmy', 'mdy', 'ymd'] as const;
-export type DateOrder = (typeof dateOrders)[number];
+import { Mapping } from '../../mapping/mapping.ts';
+import type { MappingOptions } from '../../mapping/options.ts';
+import { Problem } from '../../mapping/problem.ts';
+import { RequiteError } from '../../schemas/errors.ts';
 
-export const timeUnits = ['s', 'ms', 'us', 'ns', 'excel'] as const;
-export type TimeUnit = (typeof timeUnits)[number];
-
-/** A column is given by its name or its number, counted from 1. Whatever is left out is found from the file. */
-export interface ReadOptions {
+/** Whatever is left out is found from the file. */
+export interface ReadOptions extends MappingOptions {
+  /** Short for the same roles in `columns`. */
   swiper?: string;
   swipee?: string;
   liked?: string;
-  /** `none` ignores the file's times. */
   time?: string;
-  /** `none` ignores the file's event ids. */
   eventId?: string;
-  allLikes?: boolean;
+  /** Marks every event as historical. */
+  history?: boolean;
   header?: boolean;
   delimiter?: string;
   encoding?: string;
-  dateOrder?: DateOrder;
-  timeUnit?: TimeUnit;
-  literalIds?: boolean;
+  /** `requite export` wrote the file, so each cell means just what it says. */
+  isExport?: boolean;
+}
+
+export function mappingOf({ swiper, swipee, liked, time, eventId, ...options }: ReadOptions): Mapping {
+  const short = Object.entries({ swiper, swipee, liked, time, event_id: eventId }).filter(
+    (entry): entry is [string, string] => Boolean(entry[1]),
+  );
+  try {
+    return new Mapping({ ...options, columns: { ...options.columns, ...Object.fromEntries(short) } });
+  } catch (problem) {
+    throw problem instanceof Problem ? new RequiteError('BAD_ARGUMENT', `${problem.reason}.`) : problem;
+  }
 }

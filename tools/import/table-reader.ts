@@ -1,31 +1,46 @@
+import type { Mapping } from '../../mapping/mapping.ts';
+import { Problem } from '../../mapping/problem.ts';
+import { Row } from '../../mapping/row.ts';
+import type { Batch, RowReader } from './batch.ts';
 import { commentMark, filledWidth, splitCells, splitRecord, unclosedQuote } from './cells.ts';
+import { ColumnReport } from './column-report.ts';
 import { importLimits } from './limits.ts';
-import { Problem } from './problem.ts';
-import { addRow, type Batch, type FileSwipe, type RowReader, readRow } from './row.ts';
 import type { TableLayout } from './table-layout.ts';
+
+/** A cell that slides into one of these is seen to be wrong. */
+const swipeParts = ['swiper', 'swipee', 'liked', 'time', 'event_id'];
 
 /** Reads CSV, TSV and edge lists. */
 export class TableReader implements RowReader {
   readonly description: string;
+  readonly columns: ColumnReport;
+  readonly #mapping: Mapping;
   readonly #layout: TableLayout;
   readonly #fewestCells: number;
   /** The start of a record whose quote was still open at the end of the last batch. */
   #held: string[] = [];
   #linesDone = 0;
 
-  constructor(layout: TableLayout) {
+  constructor(mapping: Mapping, layout: TableLayout) {
+    this.#mapping = mapping;
+    this.columns = new ColumnReport(mapping, true);
+    this.columns.add(layout);
     this.description = layout.description;
     this.#layout = layout;
     // A short row may have lost any of its cells. That shows only if no unread column can slide into a read one.
-    const { type: _, ...columns } = layout.columns;
-    const read = Object.values(columns);
-    const readFromTheLeft = Math.max(...read) === read.length - 1;
+    const read = Object.entries(layout.columns)
+      .filter(([role]) => swipeParts.includes(role))
+      .map(([, at]) => at!);
+    const isPlain =
+      mapping.kindName === 'swipes' &&
+      Object.keys(layout.columns).every((role) => role === 'type' || swipeParts.includes(role));
+    const readFromTheLeft = isPlain && Math.max(...read) === read.length - 1;
     this.#fewestCells = readFromTheLeft ? 0 : filledWidth(layout.names) || layout.names.length;
   }
 
-  read(more: string[], atEnd: boolean): Batch {
+  read(more: string[], batch: Batch, atEnd: boolean): void {
     const lines = this.#held.concat(more);
-    const batch: Batch = { swipes: [], rejected: [] };
+
     let at = 0;
     while (at < lines.length) {
       const taken = this.#addNext(batch, lines, at, atEnd);
@@ -34,7 +49,6 @@ export class TableReader implements RowReader {
     }
     this.#held = lines.slice(at);
     this.#linesDone += at;
-    return batch;
   }
 
   /** Adds what starts at `lines[at]`, and says how many lines it took: none if the next batch may close its quote. */
@@ -43,7 +57,7 @@ export class TableReader implements RowReader {
     const text = lines[at]!;
     const line = this.#linesDone + at + 1;
     if (line <= topLines) {
-      if (line < topLines && this.#isSwipe(text)) addRow(batch, line, new Problem('the row stands above the header'));
+      if (line < topLines && this.#isRow(text)) batch.add(line, new Problem('the row stands above the header'));
       return 1;
     }
     if (commentMark.test(text)) {
@@ -59,25 +73,25 @@ export class TableReader implements RowReader {
   }
 
   #add(batch: Batch, line: number, cells: string[] | Problem): void {
-    if (cells instanceof Problem) addRow(batch, line, cells);
-    else if (filledWidth(cells) > 0 && !this.#repeatsHeader(cells)) addRow(batch, line, this.#swipeOf(cells));
+    if (cells instanceof Problem) batch.add(line, cells);
+    else if (filledWidth(cells) > 0 && !this.#repeatsHeader(cells)) batch.add(line, this.#rowOf(cells));
   }
 
   /** Adds a record that runs over several lines, and says how many of them it took. */
   #addQuoted(batch: Batch, line: number, cells: string[] | Problem, lines: string[]): number {
     if (cells instanceof Problem || this.#wrongWidth(cells)) {
-      addRow(batch, line, unclosedQuote);
+      batch.add(line, unclosedQuote);
       return 1;
     }
     // Two stray quotes can enclose whole rows. The last line of an honest record looks like a row when its first cell
     // is the quoted one, so it counts only if the first line is as wide as a row too.
     const { delimiter, names } = this.#layout;
     const enclosed = lines[0]!.split(delimiter).length >= names.length ? lines.slice(1) : lines.slice(1, -1);
-    if (enclosed.some((text) => this.#isSwipe(text.replaceAll('"', '')))) {
+    if (enclosed.some((text) => this.#isRow(text.replaceAll('"', '')))) {
       const problem = new Problem(
         `quotes join lines ${line} to ${line + lines.length - 1}, which look like separate rows`,
       );
-      for (const [offset, text] of lines.entries()) if (text.trim() !== '') addRow(batch, line + offset, problem);
+      for (const [offset, text] of lines.entries()) if (text.trim() !== '') batch.add(line + offset, problem);
     } else {
       this.#add(batch, line, cells);
     }
@@ -89,10 +103,10 @@ export class TableReader implements RowReader {
     const { delimiter, names, columns } = this.#layout;
     if (!/^\s*#+[^\s#]/.test(text)) return;
     const cells = splitCells(text, delimiter);
-    if (cells instanceof Problem || (cells.length !== names.length && !this.#isSwipe(text))) return;
+    if (cells instanceof Problem || (cells.length !== names.length && !this.#isRow(text))) return;
     if (this.#repeatsHeader([cells[0]!.replace(commentMark, ''), ...cells.slice(1)])) return;
-    if (this.#layout.format.literalIds || !Object.values(columns).includes(0)) this.#add(batch, line, cells);
-    else addRow(batch, line, new Problem('the row starts with # and may be a comment (--literal-ids reads it)'));
+    if (this.#mapping.options.literalIds || !Object.values(columns).includes(0)) this.#add(batch, line, cells);
+    else batch.add(line, new Problem('the row starts with # and may be a comment (--literal-ids reads it)'));
   }
 
   /** Files that were joined end to end have their header more than once. */
@@ -101,13 +115,29 @@ export class TableReader implements RowReader {
     return cells[0] === names[0] && names.every((name, at) => name === (cells[at] ?? ''));
   }
 
-  #isSwipe(text: string): boolean {
+  #isRow(text: string): boolean {
     const cells = splitCells(text, this.#layout.delimiter);
-    return !(cells instanceof Problem || this.#swipeOf(cells) instanceof Problem);
+    if (cells instanceof Problem || this.#wrongWidth(cells)) return false;
+    return this.#mapping.read(new Row(this.#mapping, this.#layout, cells)) === undefined;
   }
 
-  #swipeOf(cells: string[]): FileSwipe | Problem {
-    return this.#wrongWidth(cells) ?? readRow(cells, this.#layout.columns, this.#layout.format);
+  #rowOf(cells: string[]): Row | Problem {
+    const problem = this.#wrongWidth(cells);
+    return problem ? this.#salvaged(cells, problem) : new Row(this.#mapping, this.#layout, cells);
+  }
+
+  /** A comma in a block's reason must not undo the block (G8). But only ids may stand before its people, or they may have moved. */
+  #salvaged(cells: string[], problem: Problem): Row | Problem {
+    const { kind } = this.#mapping;
+    const { names, columns } = this.#layout;
+    const places = kind.people.map((role) => columns[role]!);
+    const width = Math.max(...places) + 1;
+    const isLead = (name: string, at: number): boolean =>
+      places.includes(at) || (cells.length > names.length && /id$/i.test(name));
+    if (!kind.protects || !names.slice(0, width).every(isLead)) return problem;
+    const row = new Row(this.#mapping, this.#layout, cells.slice(0, width));
+    row.flaw = new Problem(`${problem.why}, so only whom it names is read`);
+    return row;
   }
 
   #wrongWidth(cells: string[]): Problem | undefined {

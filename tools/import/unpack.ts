@@ -1,8 +1,8 @@
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { messageOf } from '../../schemas/errors.ts';
+import { badFile } from './bad-file.ts';
 import { importLimits } from './limits.ts';
-import { badFile } from './problem.ts';
 
 type Bytes = AsyncIterable<Buffer>;
 

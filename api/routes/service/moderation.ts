@@ -43,7 +43,7 @@ export function moderationRoutes(app: App, services: Services): void {
   app.put(
     '/bans/:user_id',
     {
-      // A ban is never refused for its reason.
+      // A ban is never refused for its reason (G8).
       async preValidation({ body }) {
         if (body?.reason != null) body.reason = storableText(body.reason, eventLimits.reasonChars);
       },
@@ -52,10 +52,14 @@ export function moderationRoutes(app: App, services: Services): void {
         operationId: 'ban',
         summary: 'Ban someone',
         params,
-        body: bodyWith(
-          'reason',
-          Type.String({ description: `For moderators. It is cut to ${eventLimits.reasonChars} characters.` }),
-        ),
+        body: Type.Unsafe<{ reason?: string } | undefined>({
+          type: ['object', 'null'],
+          properties: {
+            reason: {
+              description: `A text for moderators. It is cut to ${eventLimits.reasonChars} characters, and any other value is dropped.`,
+            },
+          },
+        }),
         response: { 204: noContent, ...problems({ ...bodyProblems, ...noUser }) },
       },
     },

@@ -1,4 +1,4 @@
-import type { DateOrder } from './options.ts';
+import type { DateOrder } from '../options.ts';
 
 const months = 'january february march april may june july august september october november december'.split(' ');
 
