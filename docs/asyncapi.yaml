@@ -88,6 +88,7 @@ components:
           note: { type: string, maxLength: 500, description: Only on a like. A longer one is cut. }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
+          historical: { $ref: "#/components/schemas/historical" }
       examples:
         - name: like
           headers: { traceparent: 00-7d1f3a9c52e84b06a1c9e0f47b2d6835-5c2e91b7d04f8a63-01 }
@@ -120,6 +121,7 @@ components:
           match_id: { type: string, description: "Only on `unmatch`: the match that it ends, whatever the times." }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
+          historical: { $ref: "#/components/schemas/historical" }
       examples:
         - name: block
           payload: { type: block, actor_id: ana, target_id: ben, reason: spam }
@@ -136,6 +138,7 @@ components:
           target_id: { $ref: "#/components/schemas/givenUserId" }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
+          historical: { $ref: "#/components/schemas/historical" }
       examples:
         - name: erase
           payload: { type: erase, target_id: cho }
@@ -153,6 +156,7 @@ components:
           reason: { type: string, maxLength: 1000, description: Only on `ban`. A longer one is cut. }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
+          historical: { $ref: "#/components/schemas/historical" }
       examples:
         - name: ban
           payload: { type: ban, target_id: ben, reason: scams }
@@ -172,6 +176,7 @@ components:
           text: { type: string, maxLength: 5000, description: A longer one is cut. }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
+          historical: { $ref: "#/components/schemas/historical" }
       examples:
         - name: report
           payload: { type: report, actor_id: ana, target_id: ben, reason: harassment }
@@ -190,6 +195,7 @@ components:
           resolution: { type: string, maxLength: 1000 }
           event_id: { $ref: "#/components/schemas/givenEventId" }
           occurred_at: { $ref: "#/components/schemas/givenTime" }
+          historical: { $ref: "#/components/schemas/historical" }
       examples:
         - name: reportResolved
           payload: { type: report_resolved, target_id: ben, report_id: 3f0c9a52-61d7-8e04-b5a3-7c92d1e8f046 }
@@ -327,6 +333,8 @@ components:
     givenEventId:
       description: Events with the same people, direction, type and id are one event.
       oneOf: [{ type: string, pattern: "^[ -~]{1,128}$" }, { type: integer }]
+    historical:
+      { type: boolean, description: It happened before the app moved in. What only such events cause notifies nobody. }
     givenTime:
       description: ISO 8601 with a zone, or epoch milliseconds. By default the record's timestamp, and at most 5 minutes after it.
       oneOf:

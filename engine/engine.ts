@@ -4,7 +4,7 @@ import type { AdminServer, AdminSources } from '../api/admin/server.ts';
 import type { ApiServer } from '../api/server.ts';
 import { allProjections } from '../projections/all.ts';
 import { knownVersions } from '../projections/core/editions.ts';
-import { appConfigOf } from '../stores/config-file.ts';
+import { sourcesOf } from '../sources/source.ts';
 import { limits } from '../stores/limits.ts';
 import { type Log, silentLog } from '../stores/log.ts';
 import { type Build, isNotSetUp, type Process } from '../stores/postgres/processes.ts';
@@ -125,7 +125,7 @@ async function setUp(connections: Connections, roles: Role[]): Promise<ApiServer
     )
   )
     required(settings, 'redisUrl');
-  appConfigOf(settings); // A wrong file fails the start, whichever roles read it.
+  sourcesOf(settings); // A wrong file fails the start, whichever roles read it.
   await connections.prepare();
   if (roles.includes('webhooks')) await fixStartingPoints(admin, db);
   if (!roles.includes('api')) return undefined;

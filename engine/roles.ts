@@ -1,6 +1,8 @@
 import { reconcilerPosition } from '../reconciler/worker.ts';
 import { regionLinks, regionSenders } from '../regions/workers.ts';
 import { RequiteError } from '../schemas/errors.ts';
+import { sourcePosition } from '../sources/position.ts';
+import { sourcesOf } from '../sources/source.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
@@ -8,7 +10,16 @@ import { webhookPositions } from '../webhooks/positions.ts';
 import type { Connections } from './connections.ts';
 
 /** In the order in which one feeds the next. */
-export const allRoles = ['matcher', 'relay', 'projections', 'regions', 'webhooks', 'reconciler', 'api'] as const;
+export const allRoles = [
+  'sources',
+  'matcher',
+  'relay',
+  'projections',
+  'regions',
+  'webhooks',
+  'reconciler',
+  'api',
+] as const;
 export type Role = (typeof allRoles)[number];
 
 /** No names means all roles. */
@@ -28,7 +39,7 @@ export function needsRedis(roles: Role[], { region, webhookUrl }: Settings): boo
   return readers.some((role) => roles.includes(role));
 }
 
-type Stores = Pick<Connections, 'settings' | 'shards' | 'db' | 'readSide'>;
+type Stores = Pick<Connections, 'settings' | 'admin' | 'shards' | 'db' | 'readSide'>;
 
 /** What a status lists. The reconciler is always a little behind, so a wait includes it only when it is named. */
 export function listedOf(stores: Stores, roles: Role[]): (WorkerPosition | 'relay')[] {
@@ -40,8 +51,12 @@ export function listedOf(stores: Stores, roles: Role[]): (WorkerPosition | 'rela
 }
 
 /** The workers of these roles that follow this region's log as it is written. */
-export function trackedOf({ settings, shards, db, readSide }: Stores, roles: Role[]): (WorkerPosition | 'relay')[] {
+export function trackedOf(
+  { settings, admin, shards, db, readSide }: Stores,
+  roles: Role[],
+): (WorkerPosition | 'relay')[] {
   return [
+    ...(roles.includes('sources') ? sourcesOf(settings).map((source) => sourcePosition(source, admin, db)) : []),
     ...(roles.includes('matcher') ? [matcherPosition(shards)] : []),
     ...(roles.includes('relay') ? ['relay' as const] : []),
     ...(roles.includes('projections') ? readSide.projections.map(({ position }) => position) : []),

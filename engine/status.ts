@@ -71,9 +71,9 @@ export async function readStatus(
 
 type Lag = Pick<WorkerStatus, 'lag' | 'lagByPartition'>;
 
-async function consumerLag(admin: KafkaAdmin, { topics, checkpoints }: WorkerPosition): Promise<Lag> {
-  const position = await checkpoints();
-  const ends = await admin.ends(topics);
+async function consumerLag(admin: KafkaAdmin, worker: WorkerPosition): Promise<Lag> {
+  const position = await worker.checkpoints();
+  const ends = await (worker.ends?.() ?? admin.ends(worker.topics));
   const byPartition = Object.entries(ends).map(([name, end]) => [name, lagOf(position, { [name]: end })]);
   return { lag: lagOf(position, ends), lagByPartition: Object.fromEntries(byPartition) };
 }
@@ -113,7 +113,9 @@ function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }
 
 function workerWarnings(workers: WorkerStatus[]): string[] {
   const warnings: string[] = [];
-  for (const { name, state, lag, error } of workers) {
+  for (const { name, state, lag, lagByPartition, error } of workers) {
+    if (name.startsWith('source-') && Object.keys(lagByPartition).length === 0)
+      warnings.push(`${name}: its topic does not exist yet.`);
     if (error) warnings.push(`${name}: ${error}`);
     if (name === 'reconciler') continue; // It rests between rounds.
     const goesFirst =

@@ -8,6 +8,8 @@ import type { MatcherTables } from '../reconciler/check-matcher.ts';
 import { runUpgrader } from '../reconciler/upgrader.ts';
 import { reconciler } from '../reconciler/worker.ts';
 import { regionWorkers } from '../regions/workers.ts';
+import { sourcesOf } from '../sources/source.ts';
+import { sourceWorker } from '../sources/worker.ts';
 import { consumerWorker } from '../streams/consumer/consumer.ts';
 import { electedWorker } from '../streams/consumer/leader-election.ts';
 import { type Assignment, together, type Worker } from '../streams/consumer/worker.ts';
@@ -22,6 +24,8 @@ import type { Connections } from './connections.ts';
 import type { Role } from './roles.ts';
 
 const workersByRole: Record<Role, (connections: Connections) => Worker[]> = {
+  sources: ({ settings, eventLog, readSide }) =>
+    sourcesOf(settings).map((source) => sourceWorker(source, eventLog, readSide)),
   matcher: ({ settings, log, shards, eventLog, outboxWakeups }) => [
     consumerWorker(eventLog, matcher(shards, new Fence(shards, settings, log), outboxWakeups)),
   ],

@@ -7,7 +7,8 @@ import type { Role } from './role.ts';
 export type Columns = Record<string, number | undefined>;
 
 /** The objects in which stores and apps keep a record's own fields. */
-const container = /^(?:(?:Item|fields|_source|data|doc|preferences|prefs|settings|discovery|profile(?!\._?id$))\.)+/;
+const container =
+  /^(?:(?:Item|fields|_source|data|payload|doc|preferences|prefs|settings|discovery|profile(?!\._?id$))\.)+/;
 
 export function plainName(name: string): string {
   return name

@@ -43,7 +43,8 @@ export class Mapping implements Rules {
     this.codes = codesOf(typeof options.values === 'object' ? options.values : {}, this.roles);
     this.finder = new ColumnFinder(this.roles, this.given, options.ignore ?? []);
     const { dateOrder, timeUnit, values } = options;
-    const scale = values === 'signed' ? 'signed' : this.codes.liked ? 'codes' : undefined;
+    const hasNumericCodes = [...(this.codes.liked?.keys() ?? [])].some((code) => /^-?\d/.test(code));
+    const scale = values === 'signed' ? 'signed' : hasNumericCodes ? 'codes' : undefined;
     this.format = { dateOrder, timeUnit, scale, birthDates: { dateOrder, unit: timeUnit }, notTimes: new Set() };
   }
 

@@ -51,7 +51,7 @@ export function timeRole(verbs: string, noun: string): Role {
 
 /** The columns of Requite's own events, which an export writes. */
 export const stampRoles: Record<string, Role> = {
-  event_id: { names: named('eventid'), isText: true },
+  event_id: { names: named('eventid', 'ceid'), isText: true },
   requite_sequence: { names: named('requitesequence') },
   historical: flag('historical'),
 };

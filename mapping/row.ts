@@ -2,6 +2,7 @@ import type { Profile } from '../schemas/events.ts';
 import { eventLimits } from '../schemas/limits.ts';
 import { storableText } from '../schemas/salvage.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import { isZeroTime } from '../schemas/wrapped-value.ts';
 import type { Write } from '../streams/publisher/records.ts';
 import { explainCode, nameColumn } from './advice.ts';
 import { type Codes, foldCode, ignore } from './codes.ts';
@@ -151,7 +152,9 @@ export class Row {
   }
 
   time(role: string): number | undefined {
-    return this.checked(role, readTime(this.cell(role), this.rules.format));
+    const cell = this.cell(role);
+    // Protobuf and Go write a time that was never set as zero. A source has the record's time in its place.
+    return this.change && isZeroTime(cell) ? undefined : this.checked(role, readTime(cell, this.rules.format));
   }
 
   /** Users' text. Undefined if there is none. */

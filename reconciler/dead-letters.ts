@@ -15,6 +15,8 @@ export interface DeadLetter {
   partition: number;
   offset: number;
   reason: string;
+  /** For a row of a source: what it was read as. Its `topic` is then the app's own. */
+  kind?: string;
   redriven: boolean;
   record: LogRecord;
 }
@@ -51,14 +53,16 @@ export async function* readDeadLetters(admin: KafkaAdmin, db: Sql, filter: Lette
 }
 
 /** By its source, which still names it if dead-letters is emptied and its offsets start again. */
-export const markOf = ({ topic, partition, offset }: DeadLetter): string => `${topic}:${partition}:${offset}`;
+export const markOf = ({ topic, partition, offset, kind, at }: DeadLetter): string =>
+  `${topic}:${partition}:${offset}${kind ? `:${kind}:${at}` : ''}`;
 
 function letterOf(settings: Settings, record: LogRecord): DeadLetter {
   const header = (name: keyof typeof deadLetterHeaders): string => String(record.header(deadLetterHeaders[name]) ?? '');
   return {
     id: record.partition === 0 ? String(record.offset) : `${record.partition}:${record.offset}`,
     at: new Date(record.timestampMs).toISOString(),
-    topic: withoutNamespace(settings, header('topic')),
+    topic: header('kind') ? (header('topic') as Topic) : withoutNamespace(settings, header('topic')),
+    kind: header('kind') || undefined,
     partition: Number(header('partition')),
     offset: Number(header('offset')),
     reason: header('reason'),

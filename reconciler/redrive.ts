@@ -1,17 +1,26 @@
 // Sends dead letters back to their topics.
 
 import type { ReadSide } from '../projections/read-side.ts';
-import { versionOf } from '../schemas/profile-version.ts';
+import { storedAtMsOfBasis, versionOf } from '../schemas/profile-version.ts';
 import type { Topic } from '../schemas/topics.ts';
+import { SourceMapper } from '../sources/mapper.ts';
+import { sourcesOf } from '../sources/source.ts';
+import { standingProfiles } from '../sources/standing-profiles.ts';
+import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { Sender } from '../stores/kafka/sender.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { decodeRecords } from '../streams/codec/decode.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import { deadLetterHeaders, headersOf } from '../streams/consumer/dead-letters.ts';
 import type { EventLog } from '../streams/event-log.ts';
+import { inputEncoders } from '../streams/publisher/event-writer.ts';
+import { inputTopics, recordOf, topicOf } from '../streams/publisher/records.ts';
 import { type DeadLetter, markOf } from './dead-letters.ts';
 
-export const redrivenTopics: readonly Topic[] = ['swipe-events', 'block-events', 'profile-events'];
+interface Addressed {
+  topic: Topic;
+  record: OutgoingRecord;
+}
 
 export interface Redriven {
   redriven: string[];
@@ -20,22 +29,25 @@ export interface Redriven {
 
 /** Sends back up to `limit` of those that can be read now. */
 export async function redriveLetters(
-  { admin, schemas }: EventLog,
+  eventLog: EventLog,
   stores: Pick<ReadSide, 'db' | 'profiles' | 'erased'>,
   letters: AsyncIterable<DeadLetter>,
   { limit, dryRun }: { limit: number; dryRun?: boolean },
 ): Promise<Redriven> {
-  const sender = new Sender(admin.settings, redrivenTopics);
+  const { admin, schemas } = eventLog;
+  const sender = new Sender(admin.settings, inputTopics);
   const result: Redriven = { redriven: [], failed: [] };
   await sender.connect();
   try {
     for await (const letter of letters) {
-      const reason = await obstacleTo(schemas, stores, letter);
-      if (reason) {
-        result.failed.push({ id: letter.id, reason });
+      const plan = letter.kind
+        ? await remap(eventLog, stores, letter)
+        : ((await obstacleTo(schemas, stores, letter)) ?? [asItWas(letter)]);
+      if (typeof plan === 'string') {
+        result.failed.push({ id: letter.id, reason: plan });
         continue; // It does not count, or hopeless letters would fill the limit of every run.
       }
-      if (!dryRun) await redrive(stores.db, sender, letter);
+      if (!dryRun) await redrive(stores.db, sender, letter, plan);
       if (result.redriven.push(letter.id) === limit) break;
     }
   } finally {
@@ -50,7 +62,7 @@ async function obstacleTo(
   stores: Pick<ReadSide, 'profiles' | 'erased'>,
   letter: DeadLetter,
 ): Promise<string | undefined> {
-  if (!redrivenTopics.includes(letter.topic)) return 'only Requite may write to its topic';
+  if (!inputTopics.includes(letter.topic)) return 'only Requite may write to its topic';
   const decoded = await decodeRecords([letter.record.inTopic(letter.topic)], schemas);
   const [change] = decoded.profiles;
   if (!change) return decoded.bad[0]?.reason;
@@ -61,10 +73,34 @@ async function obstacleTo(
 }
 
 /** The record keeps its origin header, and so its default id and time. */
-async function redrive(db: Sql, sender: Sender, letter: DeadLetter): Promise<void> {
+function asItWas(letter: DeadLetter): Addressed {
   const { key, value } = letter.record;
   const headers = headersOf(letter.record);
   for (const name of Object.values(deadLetterHeaders)) delete headers[name];
-  await sender.send(letter.topic, { key, value, headers });
+  return { topic: letter.topic, record: { key, value, headers } };
+}
+
+/** A source's row is mapped again, by the config as it is now. A text says why it still can't be. */
+async function remap(
+  { admin, schemas }: EventLog,
+  { profiles }: Pick<ReadSide, 'profiles'>,
+  letter: DeadLetter,
+): Promise<Addressed[] | string> {
+  const source = sourcesOf(admin.settings).find(
+    ({ topic, mapping }) => topic === letter.topic && mapping.kindName === letter.kind,
+  );
+  if (!source) return 'REQUITE_CONFIG does not name its source';
+  const [mapped] = await new SourceMapper(source, schemas, standingProfiles(profiles, admin)).map([letter.record]);
+  if (mapped!.reason) return mapped!.reason;
+  const users = mapped!.writes.filter(({ type }) => type === 'profile').map(({ target }) => target);
+  const stored = users.length > 0 ? await (await profiles.live()).load(users) : [];
+  const isNewer = (version: string): boolean => storedAtMsOfBasis(version) >= letter.record.timestampMs;
+  if (stored.some(({ version }) => isNewer(version))) return 'the user has a newer profile';
+  const encoders = inputEncoders(schemas);
+  return mapped!.writes.map((write) => ({ topic: topicOf(write), record: recordOf(write, encoders) }));
+}
+
+async function redrive(db: Sql, sender: Sender, letter: DeadLetter, records: Addressed[]): Promise<void> {
+  await Promise.all(records.map(({ topic, record }) => sender.send(topic, record)));
   await db.query('insert into requite.redriven values ($1) on conflict do nothing', [markOf(letter)]);
 }

@@ -38,6 +38,10 @@ export function basisOf(version: string): string {
   return version.slice(0, 27);
 }
 
+export function storedAtMsOfBasis(version: string): number {
+  return Number(version.slice(0, 14));
+}
+
 /** Where the record first stood. */
 export function originOfVersion(version: string): Origin {
   const own = version.slice(-ownDigits);

@@ -15,16 +15,32 @@ export interface PlanDeclaration {
   sees_likers?: boolean;
 }
 
+export interface SourceDeclaration {
+  topic: string;
+  as: string;
+  columns?: Record<string, string>;
+  ignore?: string[];
+  values?: Record<string, string> | 'signed';
+  all_likes?: boolean;
+  on_delete?: boolean | string;
+  date_order?: string;
+  time_unit?: string;
+  literal_ids?: boolean;
+  protobuf?: { file: string; message: string };
+}
+
 export interface AppConfig {
   attributes: DeclaredAttributes;
   plans: ReadonlyMap<string, PlanDeclaration>;
   defaultPlan: string | undefined;
+  sources: readonly SourceDeclaration[];
 }
 
 interface ConfigFile {
   attributes?: Record<string, AttributeDeclaration>;
   plans?: Record<string, PlanDeclaration>;
   default_plan?: string;
+  sources?: SourceDeclaration[];
 }
 
 /** Read and checked once. It throws `BAD_SETTING`, with every key that is wrong. */
@@ -34,6 +50,7 @@ export const appConfigOf = onePer(({ config: path }: Settings): AppConfig => {
     attributes: new Map(Object.entries(file.attributes ?? {})),
     plans: new Map(Object.entries(file.plans ?? {})),
     defaultPlan: file.default_plan,
+    sources: file.sources ?? [],
   };
 });
 

@@ -32,11 +32,11 @@ export async function caughtUp(
   }
 }
 
-function consumed(admin: KafkaAdmin, { topics, checkpoints }: WorkerPosition): () => Promise<boolean> {
+function consumed(admin: KafkaAdmin, worker: WorkerPosition): () => Promise<boolean> {
   let ends: Record<string, number> | undefined;
   return async () => {
-    ends ??= await admin.ends(topics);
-    return hasReached(await checkpoints(), ends);
+    ends ??= await (worker.ends?.() ?? admin.ends(worker.topics));
+    return hasReached(await worker.checkpoints(), ends);
   };
 }
 

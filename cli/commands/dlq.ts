@@ -1,10 +1,13 @@
 import { isUtf8 } from 'node:buffer';
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError } from 'commander';
 import type { Connections } from '../../engine/connections.ts';
 import { countOf } from '../../engine/format.ts';
 import { type DeadLetter, readDeadLetters } from '../../reconciler/dead-letters.ts';
-import { redriveLetters, redrivenTopics } from '../../reconciler/redrive.ts';
+import { redriveLetters } from '../../reconciler/redrive.ts';
 import { RequiteError } from '../../schemas/errors.ts';
+import { appConfigOf } from '../../stores/config-file.ts';
+import { settingsFromEnv } from '../../stores/settings.ts';
+import { inputTopics } from '../../streams/publisher/records.ts';
 import { timeArgument, wholeNumber } from '../arguments.ts';
 import { inert, note, print, printJson, table } from '../output.ts';
 import { withConnections } from '../servers.ts';
@@ -40,12 +43,19 @@ export function dlqCommand(): Command {
 
 function withFilters(command: Command, limit: number): Command {
   return command
-    .addOption(new Option('--topic <topic>', 'only from this topic').choices([...redrivenTopics, 'match-events']))
+    .option('--topic <topic>', "only from this topic, such as swipe-events or a source's", topicArgument)
     .option('--reason <text>', 'only those whose reason holds this text')
     .option('--since <time>', 'only from this ISO time, or age such as 2h', timeArgument)
     .option('--all', 'also those that were redriven before')
     .option('--limit <count>', 'at most this many', wholeNumber('--limit', 1, 1_000_000), limit)
     .option('--json', 'print the result as JSON');
+}
+
+function topicArgument(topic: string): string {
+  const sources = appConfigOf(settingsFromEnv(process.env)).sources.map((source) => source.topic);
+  const known = [...inputTopics, 'match-events', ...sources];
+  if (!known.includes(topic)) throw new InvalidArgumentError(`Allowed choices are ${known.join(', ')}.`);
+  return topic;
 }
 
 function withPrepared(work: (connections: Connections) => Promise<void>): Promise<void> {

@@ -19,7 +19,7 @@ import {
   stampOfEnding,
 } from './stamps.ts';
 
-const isLifting = vocabulary({ lifts: 'unblock unban' });
+const isLifting = (type: string): boolean => /un[ _-]?(?:block|ban)/i.test(type);
 const isLifted = vocabulary({
   lifted: 'lifted unblocked unbanned inactive revoked expired removed cancelled canceled overturned',
 });
@@ -28,7 +28,7 @@ const neverExpires = new Problem('lies ahead, and a ban does not expire by itsel
 function rolesOf(act: 'block' | 'ban', done: string): Record<string, Role> {
   return {
     time: timeRole(done, act),
-    type: { names: named('type', 'action', 'eventtype'), meanings: [act, `un${act}`] },
+    type: { names: named('type', 'action', 'eventtype', 'cetype'), meanings: [act, `un${act}`] },
     reason: { names: named(`(?:${act})?reason`), isText: true },
     undone: flagOrTime(`un${done} lifted revoked`),
     status: { names: named('status', 'state'), meanings: ['active', 'lifted'] },

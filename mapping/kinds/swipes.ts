@@ -44,6 +44,7 @@ export const swipes: Kind = {
         '(?:is)?liked? dec decision',
         '(?:swipe|event)?(?:type|action|direction|decision) swipe verdict vote rating sign weight score',
         'kind liketype reaction',
+        'cetype',
       ),
       isNeeded: true,
       meanings: swipeTypes,

@@ -26,6 +26,11 @@ function valueInStruct(struct: Fields): unknown {
   if (isObject($timestamp)) return new Date(Number($timestamp.t) * 1000);
   if (isObject(mapValue)) return mapValue.fields ?? {};
   if (isObject(arrayValue)) return arrayValue.values ?? [];
+  // Protobuf's Date.
+  if (Object.keys(struct).join() === 'year,month,day')
+    return Object.values(struct)
+      .map((part) => String(part).padStart(2, '0'))
+      .join('-');
   // PHP's DateTime.
   if (typeof date === 'string' && typeof timezone === 'string') return `${date} ${timezone}`;
   // Debezium's decimal with no fixed scale.

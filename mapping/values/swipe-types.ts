@@ -53,7 +53,12 @@ export function readSwipeType(cell: string, scale: Scale = 'signed'): SwipeType 
   if (isMissing(cell)) return missing;
   // An x marks a like in a hand-kept sheet, and is the button for a pass in an app.
   const flag = /^x$/i.test(cell) ? undefined : readFlag(cell);
-  return flag === undefined ? (typeOfWord(cell) ?? unknownWord) : flag ? 'like' : 'pass';
+  // An event's type may be as long as `com.example.swipe.liked`.
+  return flag === undefined
+    ? (typeOfWord(cell.replace(/^[\w.-]{1,200}\./, '')) ?? unknownWord)
+    : flag
+      ? 'like'
+      : 'pass';
 }
 
 function typeOfNumber(value: number, scale: Scale): SwipeType | Problem {

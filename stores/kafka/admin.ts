@@ -14,6 +14,8 @@ export interface Position {
   group: string;
   topic: Topic;
   partition: number;
+  /** The topic is an app's own, and has no namespace before its name. */
+  isForeign?: true;
 }
 
 export interface TopicPlan {
@@ -34,6 +36,7 @@ export class KafkaAdmin {
   readonly settings: Settings;
   readonly #admin: Connection<Admin>;
   readonly #cluster: Connection<Cluster>;
+  #foreign: KafkaAdmin | undefined;
 
   constructor(settings: Settings) {
     this.settings = settings;
@@ -43,6 +46,12 @@ export class KafkaAdmin {
       return admin;
     });
     this.#cluster = new Connection(settings, (client) => client.cluster([]));
+  }
+
+  /** For an app's own topics on the same brokers, whose names have no namespace. It is closed with this one. */
+  get foreign(): KafkaAdmin {
+    this.#foreign ??= new KafkaAdmin({ ...this.settings, namespace: '' });
+    return this.#foreign;
   }
 
   topicNames(): Promise<string[]> {
@@ -129,13 +138,17 @@ export class KafkaAdmin {
     });
   }
 
-  async committed({ group, topic, partition }: Position): Promise<number | undefined> {
-    return (await this.commitsOf(group, [topic]))[partitionName(topic, partition)]?.offset;
+  async committed({ group, topic, partition, isForeign }: Position): Promise<number | undefined> {
+    const commits = await (isForeign ? this.foreign : this).#commitsOf(groupIdOf(this.settings, group), [topic]);
+    return commits[partitionName(topic, partition)]?.offset;
   }
 
   /** Partitions with no committed offset are left out. */
-  async commitsOf(group: string, topics: readonly Topic[]): Promise<Commits> {
-    const groupId = groupIdOf(this.settings, group);
+  commitsOf(group: string, topics: readonly Topic[]): Promise<Commits> {
+    return this.#commitsOf(groupIdOf(this.settings, group), topics);
+  }
+
+  async #commitsOf(groupId: string, topics: readonly Topic[]): Promise<Commits> {
     const replies = await this.#patiently(this.#admin, (admin) =>
       admin.fetchOffsets({ groupId, topics: topics.map((topic) => namespaced(this.settings, topic)) }),
     );
@@ -154,6 +167,7 @@ export class KafkaAdmin {
   close(): void {
     this.#admin.close();
     this.#cluster.close();
+    this.#foreign?.close();
   }
 
   /** Any failure gets a second try, since it may only be an old connection's. */

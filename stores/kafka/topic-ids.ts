@@ -7,8 +7,9 @@ const metadataApi = 3;
 /** The names and ids of those of the topics that exist. */
 export async function readTopicIds(broker: Broker, topics: string[]): Promise<[name: string, id: string][]> {
   const noTags = Buffer.of(0);
-  // A name of ours is under 127 bytes, so its length is one byte.
-  const entries = topics.flatMap((name) => [Buffer.alloc(16), Buffer.of(name.length + 1), Buffer.from(name), noTags]);
+  const varint = (value: number): Buffer =>
+    value < 128 ? Buffer.of(value) : Buffer.of(128 | (value & 127), value >> 7);
+  const entries = topics.flatMap((name) => [Buffer.alloc(16), varint(name.length + 1), Buffer.from(name), noTags]);
   const request = Buffer.concat([noTags, Buffer.of(topics.length + 1), ...entries, Buffer.of(0, 0, 0), noTags]);
   const reply = await rawRequest(broker, metadataApi, 10, request);
   return reply ? parseReply(new FlexibleCursor(reply)).filter(([, id]) => !/^0+$/.test(id)) : [];

@@ -41,28 +41,23 @@ export class Transactor {
   readonly #client: Client;
   readonly #position: Position;
   readonly #topic: Topic;
-  readonly #compress: boolean;
+
   #cluster!: Cluster;
   #transactions!: Transactions;
   /** The position last committed, if Kafka knows one. */
   committed: number | undefined;
 
-  private constructor(settings: Settings, position: Position, topic: Topic, compress: boolean) {
-    this.#compress = compress;
+  private constructor(settings: Settings, position: Position, topic: Topic) {
     this.#settings = settings;
     this.#position = position;
     this.#topic = topic;
     this.#client = new Client(settings);
   }
 
-  static async open(
-    admin: KafkaAdmin,
-    position: Position,
-    topic: Topic,
-    { compress = false } = {},
-  ): Promise<Transactor> {
+  /** Records go to `topic`, unless they name another. */
+  static async open(admin: KafkaAdmin, position: Position, topic: Topic): Promise<Transactor> {
     const { settings } = admin;
-    const transactor = new Transactor(settings, position, topic, compress);
+    const transactor = new Transactor(settings, position, topic);
     await transactor.#orClose(async () => {
       const id = namespaced(settings, `requite.${position.group}.${position.topic}.${position.partition}`);
       transactor.#cluster = await transactor.#client.cluster([namespaced(settings, topic)]);
@@ -75,14 +70,23 @@ export class Transactor {
   }
 
   /** Returns, for each partition written to, an offset that lies behind the new records. */
-  commit(records: OutgoingRecord[], position: number): Promise<Offsets> {
+  commit(records: (OutgoingRecord & { topic?: Topic })[], position: number): Promise<Offsets> {
     return this.#orClose(async () => {
       this.#transactions.beginTransaction();
-      const written = records.length > 0 ? await this.#send(records) : {};
-      const { group, topic, partition } = this.#position;
+      const written: Offsets = {};
+      for (const target of new Set(records.map(({ topic = this.#topic }) => topic))) {
+        const some = records.filter(({ topic = this.#topic }) => topic === target);
+        Object.assign(written, await this.#send(target, some));
+      }
+      const { group, topic, partition, isForeign } = this.#position;
       const offsets = {
         consumerGroupId: namespaced(this.#settings, `requite.${group}`),
-        topics: [{ topic: namespaced(this.#settings, topic), partitions: [{ partition, offset: String(position) }] }],
+        topics: [
+          {
+            topic: isForeign ? topic : namespaced(this.#settings, topic),
+            partitions: [{ partition, offset: String(position) }],
+          },
+        ],
       };
       await whenLastHasEnded(() => this.#transactions.sendOffsets(offsets));
       await this.#transactions.commit();
@@ -95,8 +99,9 @@ export class Transactor {
     this.#client.destroy();
   }
 
-  async #send(records: OutgoingRecord[]): Promise<Offsets> {
-    const topic = namespaced(this.#settings, this.#topic);
+  async #send(target: Topic, records: OutgoingRecord[]): Promise<Offsets> {
+    const topic = namespaced(this.#settings, target);
+    await this.#cluster.addTargetTopic(topic);
     await this.#cluster.refreshMetadataIfNecessary();
     const metadata = this.#cluster.findTopicPartitionMetadata(topic);
     const leaders = new Map(metadata.map(({ partitionId, leader }) => [partitionId, leader]));
@@ -106,14 +111,15 @@ export class Transactor {
     for (const round of rounds) {
       const requests = [...new Set(round.map(({ partition }) => leaders.get(partition)))].map((leader) => {
         const batches = round.filter(({ partition }) => leaders.get(partition) === leader);
-        return this.#produce(String(leader), topic, batches);
+        return this.#produce(String(leader), target, batches);
       });
       Object.assign(written, ...(await Promise.all(requests)));
     }
     return written;
   }
 
-  async #produce(nodeId: string, topic: string, batches: PartitionBatch[]): Promise<Offsets> {
+  async #produce(nodeId: string, target: Topic, batches: PartitionBatch[]): Promise<Offsets> {
+    const topic = namespaced(this.#settings, target);
     const transactions = this.#transactions;
     const partitions = batches.map(({ partition, messages }) => {
       const firstSequence = transactions.getSequence(topic, partition);
@@ -130,12 +136,13 @@ export class Transactor {
       topicData: [{ topic, partitions }],
     };
 
-    const reply: ProduceReply = await (this.#compress
+    // A dead letter's record may have arrived compressed, and be too large for a broker otherwise.
+    const reply: ProduceReply = await (target === 'dead-letters'
       ? broker.produce({ ...request, compression: gzip })
       : produce(broker, request));
     return Object.fromEntries(
       batches.map(({ partition, messages }) => [
-        partitionName(this.#topic, partition),
+        partitionName(target, partition),
         storedIn(reply, topic, partition).offset + messages.length,
       ]),
     );

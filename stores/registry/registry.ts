@@ -80,6 +80,24 @@ export class Registry {
     });
   }
 
+  /** The text of a schema of any kind, then those of the schemas that it refers to. Undefined if the registry has none such. */
+  textsOf(ref: SchemaRef): Promise<string[] | undefined> {
+    return this.#ask(async () => {
+      const texts: string[] = [];
+      const paths = new Set([typeof ref === 'number' ? `schemas/ids/${ref}` : `schemas/guids/${ref}`]);
+      for (const path of paths) {
+        const found = await this.#get(path).catch((error) =>
+          statusOf(error) === 404 ? undefined : Promise.reject(error),
+        );
+        if (!found) return undefined;
+        texts.push(found.schema);
+        for (const { subject, version } of found.references ?? [])
+          paths.add(`subjects/${encodeURIComponent(subject)}/versions/${version}`);
+      }
+      return texts;
+    });
+  }
+
   #refusal(topic: Topic, error: Error): Error {
     if (statusOf(error.cause ?? {}) !== 409) return error;
     const reason = `The schema registry refuses Requite's schema for ${this.#subjectOf(topic)} as incompatible.`;
@@ -87,14 +105,18 @@ export class Registry {
     return new RequiteError('BAD_SETTING', `${reason} ${advice}`, { cause: error });
   }
 
-  async #typeByGuid(guid: string): Promise<AvroType> {
+  async #get(path: string): Promise<{ schema: string; references?: { subject: string; version: number }[] }> {
     const basic = this.#auth && Buffer.from(`${this.#auth.username}:${this.#auth.password}`).toString('base64');
-    const response = await fetch(`${this.#host}/schemas/guids/${guid}`, {
+    const response = await fetch(`${this.#host}/${path}`, {
       headers: basic ? { authorization: `Basic ${basic}` } : {},
       signal: AbortSignal.timeout(limits.registryTimeoutMs),
     });
     if (!response.ok) throw Object.assign(new Error(`status ${response.status}`), { status: response.status });
-    const { schema } = (await response.json()) as { schema: string };
+    return (await response.json()) as { schema: string };
+  }
+
+  async #typeByGuid(guid: string): Promise<AvroType> {
+    const { schema } = await this.#get(`schemas/guids/${guid}`);
     try {
       return readerType(schema);
     } catch {

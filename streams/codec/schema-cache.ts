@@ -58,6 +58,17 @@ export class SchemaCache {
     this.#types.set(ref, type);
   }
 
+  /** Of a schema that may be no Avro, and of those that it refers to. */
+  async textsOf(ref: SchemaRef): Promise<string[]> {
+    if (!this.#registry)
+      throw badEvent("the value has a registry's schema id, but REQUITE_SCHEMA_REGISTRY_URL is not set");
+    await this.verify();
+    const texts = typeof ref === 'number' && ref <= 0 ? undefined : await this.#registry.textsOf(ref);
+    await this.verify();
+    if (!texts) throw badEvent(`unknown schema id ${ref}: the schema registry does not have it`);
+    return texts;
+  }
+
   /** Throws unless the registry answers and still has Requite's schemas. Call it before giving up on an Avro record. */
   async verify(): Promise<void> {
     if (this.#registry) await checkRegistry(this.#registry, this.#pinned);

@@ -14,6 +14,8 @@ export const deadLetterHeaders = {
   partition: 'requite.source.partition',
   offset: 'requite.source.offset',
   reason: 'requite.reason',
+  /** Only on a row of a source: what it was read as. */
+  kind: 'requite.source.kind',
 } as const;
 
 /**
@@ -49,7 +51,7 @@ export class DeadLetters {
     const fresh = owned.filter((one) => sourceOf(one) === source && one.record.offset >= done);
     if (fresh.length === 0) return;
     await transactor.commit(
-      fresh.map((one) => this.#letterFor(one)),
+      fresh.map((one) => letterFor(one, namespaced(this.#admin.settings, one.record.topic))),
       fresh.at(-1)!.record.offset + 1,
     );
     const details = { source, count: fresh.length, reason: fresh[0]!.reason };
@@ -62,10 +64,8 @@ export class DeadLetters {
     const position: Position = topic.startsWith(`${outboundTopic}.`)
       ? { group: `dead-letters.${topic}.${partition}`, topic: 'dead-letters', partition: 0 }
       : { group: 'dead-letters', topic, partition };
-    // Compressed, since a record may have arrived so, and be too large for a broker otherwise.
-    const transactor =
-      this.#transactors.get(source) ??
-      (await Transactor.open(this.#admin, position, 'dead-letters', { compress: true }));
+
+    const transactor = this.#transactors.get(source) ?? (await Transactor.open(this.#admin, position, 'dead-letters'));
     this.#transactors.set(source, transactor);
     return transactor;
   }
@@ -87,21 +87,24 @@ export class DeadLetters {
     }
     return done;
   }
+}
 
-  #letterFor({ record, reason }: BadRecord): OutgoingRecord {
-    return {
-      key: record.key,
-      value: record.value,
-      headers: {
-        ...headersOf(record),
-        [deadLetterHeaders.topic]: namespaced(this.#admin.settings, record.topic),
-        [deadLetterHeaders.partition]: String(record.partition),
-        [deadLetterHeaders.offset]: String(record.offset),
-        [deadLetterHeaders.reason]: reason,
-        [originHeader]: originText(originOf(record)),
-      },
-    };
-  }
+/** `topic` is the name on the brokers. */
+export function letterFor({ record, reason }: BadRecord, topic: string, kind?: string): OutgoingRecord {
+  const { [deadLetterHeaders.kind]: _, ...own } = headersOf(record);
+  return {
+    key: record.key,
+    value: record.value,
+    headers: {
+      ...own,
+      [deadLetterHeaders.topic]: topic,
+      [deadLetterHeaders.partition]: String(record.partition),
+      [deadLetterHeaders.offset]: String(record.offset),
+      [deadLetterHeaders.reason]: reason,
+      ...(kind && { [deadLetterHeaders.kind]: kind }),
+      [originHeader]: originText(originOf(record)),
+    },
+  };
 }
 
 function sourceOf({ record }: BadRecord): string {

@@ -6,4 +6,6 @@ export interface WorkerPosition {
   name: string;
   topics: readonly Topic[];
   checkpoints(): Promise<Offsets>;
+  /** For a source, whose topic is the app's own. Empty while that does not exist. */
+  ends?(): Promise<Offsets>;
 }

@@ -64,7 +64,7 @@ describe('blocks', () => {
     expect(await told(`${header}\n${row}\n`, { as })).toEqual(['a block b']);
   });
 
-  test('stop where the direction is open', () => expectRefusal('user1,user2\na,b\n', '--column actor=COLUMN', { as }));
+  test('stop where the direction is open', () => expectRefusal('first,second\n1,2\n', '--column actor=COLUMN', { as }));
 
   test('take --swiper and --swipee for their two people', async () => {
     expect(await told('x,y\na,b\n', { as, swiper: 'y', swipee: 'x' })).toEqual(['b block a']);

@@ -120,7 +120,7 @@ describe('columns', () => {
 
   test('a score named like is not taken for the decision beside it', async () => {
     const file = 'iid,pid,like,dec\n1,2,7,0\n';
-    await expectRefusal(file, '--liked could be "like" (column 3) or "dec" (column 4)');
+    await expectRefusal(file, 'could be "like" (column 3) or "dec" (column 4): say which with --liked');
     expect(await told(file, { liked: 'dec' })).toEqual(['1 pass 2']);
   });
 

@@ -28,7 +28,7 @@ export function findTableLayout(lines: string[], mapping: Mapping, options: Read
   const names = header?.cells ?? new Array<string>(headerlessWidth(rows, mapping)).fill('');
 
   const columns = mapping.finder.find(names);
-  if (columns instanceof Problem) throw badFile(`${columns.reason.replace(/^(?=swipe|liked|time)/, '--')}.`);
+  if (columns instanceof Problem) throw badFile(`${columns.reason}.`);
   const obstacle = header ? undefined : addUsualPlaces(columns, rows, mapping);
   const lacking = lackingColumn(mapping, Object.keys(columns), names);
   if (lacking && header) throw badFile(`${lacking} If line ${header.line} is no header, give --no-header.`);

@@ -24,7 +24,7 @@ export function addUsualPlaces(columns: Columns, rows: SampleRow[], mapping: Map
   const timeAt = wantsVerdict || mostly(rows, third + 1, (cell) => looksLikeTime(cell, format)) ? third + 1 : third;
   if (!given.time && isFree(columns, timeAt) && mayHoldTimes(rows, timeAt, mapping)) columns.time = timeAt;
   const obstacle =
-    rowIdInFront(columns, rows, mapping, wantsVerdict) ?? unexplainedColumn(columns, rows, timeAt, mapping);
+    unexplainedColumn(columns, rows, timeAt, mapping) ?? rowIdInFront(columns, rows, mapping, wantsVerdict);
   if (obstacle) return obstacle;
   for (const [at, role] of kind.people.entries()) if (!given[role] && isFree(columns, at)) columns[role] = at;
   return wantsVerdict && !given.liked ? addLikedPlace(columns, rows, mapping) : undefined;
