@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
@@ -7,22 +7,9 @@ import { freePort } from '../../tools/local-stack/ports.ts';
 import { like } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { patiently, topicOf } from '../support/kafka.ts';
-import { distDir } from '../support/processes.ts';
+import { blocksOf, newProject } from '../support/manual.ts';
 import { webhookSecret } from '../support/receiver.ts';
-import { needs, run, temporaryFolder } from '../support/tools.ts';
-
-/** A project that holds the examples, with this build installed as `requite`. */
-function newProject() {
-  const project = temporaryFolder();
-  const modules = join(project, 'node_modules');
-  mkdirSync(join(modules, '.bin'), { recursive: true });
-  cpSync('examples', project, { recursive: true });
-  cpSync('package.json', join(modules, 'requite/package.json'));
-  symlinkSync(distDir, join(modules, 'requite/dist'));
-  symlinkSync(resolve('node_modules/standardwebhooks'), join(modules, 'standardwebhooks'));
-  symlinkSync(join(distDir, 'cli/main.js'), join(modules, '.bin/requite'));
-  return project;
-}
+import { needs, run } from '../support/tools.ts';
 
 async function newSetting() {
   const world = await newApiWorld();
@@ -31,12 +18,6 @@ async function newSetting() {
   const env = { ...world.env, ...ports, npm_config_offline: 'true', no_proxy: '127.0.0.1' };
   return { world, caughtUp, options: { cwd: newProject(), env } };
 }
-
-const blocksOf = (page: string) =>
-  [...readFileSync(`docs/${page}.md`, 'utf8').matchAll(/^```(sh|js|ts)\n(.*?)^```/gms)].map(([, language, code]) => ({
-    language,
-    code,
-  }));
 
 test('the examples run as they are written', async () => {
   const { caughtUp, options } = await newSetting();

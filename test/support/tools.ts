@@ -14,6 +14,7 @@ export const pgbouncer = existsSync('/usr/sbin/pgbouncer') ? '/usr/sbin/pgbounce
 const tools = {
   kcat: { probe: ['kcat', '-V'], advice: 'Install kcat.' },
   openssl: { probe: ['openssl', 'version'], advice: 'Install openssl.' },
+  psql: { probe: ['psql', '--version'], advice: "Install PostgreSQL's client." },
   pgbouncer: { probe: [pgbouncer, '--version'], advice: 'Install PgBouncer.' },
   javac: { probe: ['javac', '-version'], advice: 'Install a JDK, 17 or newer.' },
   python: {

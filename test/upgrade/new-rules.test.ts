@@ -19,7 +19,8 @@ const deployment = newDeployment();
 const as = (url: string, user: string) => clientOf(deployment, url, user, { premium: true });
 const lines = (events: MatchEvent[]) =>
   events.map((one) => `${one.user_a} ${one.type} ${one.reason ?? ''}`.trim()).sort();
-const users = ['tie', 'undo', 'skew', 'long', 'gone', 'same', 'child', 'flawed', 'deleted'];
+const users = ['tie', 'undo', 'skew', 'long', 'gone', 'same', 'child', 'flawed', 'deleted', 'piped'];
+const unmatched = ['undo', 'piped'];
 const seen = {};
 
 /** One producer batch, so its records share a time. */
@@ -44,7 +45,8 @@ async function storeWrongResults() {
   await send('block-events', withIds('acb', block('tie', 'z'), unblock('tie', 'z'), block('tie', 'z')));
   await send('swipe-events', withIds('ba', rewind('undo', 'z'), like('undo', 'z')));
   await send('swipe-events', [
-    ...users.filter((user) => user !== 'undo').map((user) => like(user, 'z')),
+    ...users.filter((user) => !unmatched.includes(user)).map((user) => like(user, 'z')),
+    { schema: null, payload: { type: 'like', swiperId: 'piped', swipeeId: 'z', occurredAt: 1_709_294_400 } },
     ...users.map((user) => like('z', user)),
   ]);
   await send('block-events', [
@@ -92,10 +94,10 @@ beforeAll(async () => {
 });
 afterAll(() => deployment.remove());
 
-test('the release has matches that should not stand, and lacks one that should', () => {
+test('the release has matches that should not stand, and lacks two that should', () => {
   expect(lines(seen.before.events)).toEqual(
     users
-      .filter((user) => user !== 'undo')
+      .filter((user) => !unmatched.includes(user))
       .sort()
       .map((user) => `${user} match_created`),
   );
@@ -106,7 +108,7 @@ test('the dry run changes nothing', () => {
 });
 
 test('the dry run counts what the migration then does', () => {
-  expect(seen.dryRun.matches).toEqual({ made: 1, ended: 4, corrected: 0 });
+  expect(seen.dryRun.matches).toEqual({ made: 2, ended: 4, corrected: 0 });
   expect(seen.migrated).toEqual(seen.dryRun);
 });
 
@@ -114,6 +116,7 @@ test('its changes are announced as historical', () => {
   expect(lines(seen.after.events.filter(({ historical }) => historical))).toEqual([
     'gone match_ended erased',
     'long match_ended blocked',
+    'piped match_created',
     'skew match_ended unmatched',
     'tie match_ended retracted',
     'undo match_created',
@@ -126,7 +129,7 @@ test('nobody is notified of them, but of the block that came meanwhile', () => {
 });
 
 test('the child is hidden, the flawed profile stands and the deleted one is gone', () => {
-  expect(seen.after.reads.matches).toEqual(['deleted undefined', 'flawed flawed', 'undo undo']);
+  expect(seen.after.reads.matches).toEqual(['deleted undefined', 'flawed flawed', 'piped piped', 'undo undo']);
 });
 
 test('the stores agree with the log', () => {
