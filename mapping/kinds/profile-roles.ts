@@ -1,4 +1,6 @@
 import type { ProfileFieldName } from '../../schemas/profile-fields.ts';
+import { profileFieldList } from '../../schemas/profile-fields.ts';
+import { plainName } from '../columns.ts';
 import { flag, flagOrTime, named, type Role } from '../role.ts';
 
 const most = '(?:max|maximum)';
@@ -41,13 +43,22 @@ const fieldRoles = {
   location: { names: named('location', 'lastlocation geo geom geog geopoint point position coordinates coords loc') },
   visibility: { names: named('visibility'), meanings: ['visible', 'paused', 'incognito'] },
   attributes: { names: named('attributes') },
-} satisfies Record<ProfileFieldName, Role>;
+} satisfies Partial<Record<ProfileFieldName, Role>>;
+
+/** A field that is added to the profile is found by its own name. */
+const addedFields = profileFieldList.filter(({ name }) => !(name in fieldRoles));
 
 export const residenceRoles = ['home_region', 'home_since', 'visiting', 'visiting_since'] as const;
 
 export const profileRoles: Record<string, Role> = {
   user_id: { names: named('userid', 'id objectid', 'uid uuid user profileid accountid memberid'), isNeeded: true },
   ...fieldRoles,
+  ...Object.fromEntries(
+    addedFields.map(({ name, schema }) => [
+      name,
+      { names: named(plainName(name)), ...(schema.type.includes('string') && { isText: true }) },
+    ]),
+  ),
   lat: { names: named(`${point}lat(?:itude)?`) },
   lng: { names: named(`${point}(?:lng|lon|long|longitude)`) },
   radius_miles: { names: named(`${distance}(?:mi|miles)`) },

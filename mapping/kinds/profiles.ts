@@ -4,6 +4,7 @@ import { type HoldReason, holdOfRefused, holdReasons } from '../../schemas/holds
 import { eventLimits } from '../../schemas/limits.ts';
 import { parseProfile } from '../../schemas/profile.ts';
 import type { ProfileFieldName } from '../../schemas/profile-fields.ts';
+import { profileFieldList } from '../../schemas/profile-fields.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Kind } from '../kind.ts';
 import { Problem } from '../problem.ts';
@@ -79,14 +80,12 @@ function addProfile(row: Row, user: UserId): void {
   }
 }
 
-/** Undefined is the field's default. */
-const readers: Record<Exclude<ProfileFieldName, 'attributes'>, { roles?: string[]; read(row: Row): unknown }> = {
-  name: { read: (row) => row.text('name') },
+/** For the fields that are not simply read by their type. Undefined is the field's default. */
+const readers: Partial<Record<ProfileFieldName, { roles?: string[]; read(row: Row): unknown }>> = {
   birth_date: { read: birthDateOf },
   gender: { read: (row) => (row.rules.codes.gender ? row.word('gender') : row.text('gender')) },
   seeking: { read: seekingOf },
-  bio: { read: (row) => row.text('bio') },
-  photos: { read: (row) => readItems(row, 'photos') },
+
   age_min: {
     read: (row) => within(row, 'age_min', readNumber(row, 'age_min'), eventLimits.minAge, eventLimits.maxAge),
   },
@@ -97,11 +96,20 @@ const readers: Record<Exclude<ProfileFieldName, 'attributes'>, { roles?: string[
   location: { roles: ['location', 'lat', 'lng'], read: locationOf },
   visibility: { roles: hidingRoles, read: visibilityOf },
 };
-const readerList = Object.entries(readers).map(([name, { roles = [name], read }]) => ({
-  name: name as keyof Profile,
-  roles,
-  read,
-}));
+const readerList = profileFieldList
+  .filter(({ name }) => name !== 'attributes')
+  .map(({ name, schema }) => ({
+    name,
+    roles: [name],
+    read: (row: Row) => readByType(row, name, schema.type),
+    ...readers[name],
+  }));
+
+function readByType(row: Row, role: string, type: string | string[]): unknown {
+  if (type.includes('array')) return readItems(row, role);
+  if (type.includes('boolean')) return row.flag(role);
+  return type.includes('number') || type.includes('integer') ? readNumber(row, role) : row.text(role);
+}
 
 function profileOf(row: Row, user: UserId): Profile {
   const fields: Record<string, unknown> = { user_id: user, attributes: attributesOf(row) };

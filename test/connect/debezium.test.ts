@@ -1,6 +1,6 @@
 // The config and the connector of docs/sources.md, on the tables of docs/migrating.md.
 import { randomBytes } from 'node:crypto';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { decodeRecords } from '../../streams/codec/decode.ts';
 import { configFile, newApiWorld, startHttp } from '../support/http.ts';
 import { operator, patiently } from '../support/kafka.ts';
@@ -48,6 +48,8 @@ const mutualLikes = `
     select from blocks where (blocker_id, blocked_id) in ((one.from_user, one.to_user), (one.to_user, one.from_user))
   )`;
 
+const eventually = (check: () => Promise<void>) => vi.waitFor(check, { timeout: 180_000, interval: 100 });
+
 describe('after a snapshot and live changes, with the worker killed once', () => {
   let world;
   let http;
@@ -81,19 +83,19 @@ describe('after a snapshot and live changes, with the worker killed once', () =>
     const worker = world.spawn(['run', 'sources']);
     const own = `database.port=${url.port}\ndatabase.user=requite\ndatabase.dbname=requite\ntopic.prefix=${prefix}\n`;
     await startConnect(world.settings.kafkaBrokers, connector + own);
-    await expect.poll(async () => (await swipes()).length, { ...patiently, timeout: 300_000 }).toBe(await likeRows());
-    await expect.poll(async () => (await http.as('100').get('/users/me')).status, patiently).toBe(200);
-    await expect.poll(async () => (await world.matches()).map(pairOf).sort(), patiently).toEqual(oldPairs);
+    await eventually(async () => expect((await swipes()).length).toBe(await likeRows()));
+    await eventually(async () => expect((await http.as('100').get('/users/me')).status).toBe(200));
+    await eventually(async () => expect((await world.matches()).map(pairOf).sort()).toEqual(oldPairs));
 
     const before = await likeRows();
     for (let round = 0; round < 5; round++) await sql(newLikes(round));
-    await expect.poll(async () => (await swipes()).length, patiently).toBeGreaterThan(before);
+    await eventually(async () => expect((await swipes()).length).toBeGreaterThan(before));
     for (let round = 5; round < 10; round++) await sql(newLikes(round));
     await worker.kill();
     for (const edit of edits) await sql(edit);
     const sources = await world.start({ roles: ['sources'] });
-    await expect.poll(async () => (await swipes()).some(({ actor }) => actor === '94'), patiently).toBe(true);
-    await expect.poll(async () => (await http.as('100').get('/users/me')).status, patiently).toBe(404);
+    await eventually(async () => expect((await swipes()).some(({ actor }) => actor === '94')).toBe(true));
+    await eventually(async () => expect((await http.as('100').get('/users/me')).status).toBe(404));
     await sources.caughtUp();
     await http.caughtUp();
   });

@@ -61,8 +61,14 @@ describe('after an import with --history, its files one at a time and the ends l
     expect(receiver.tries).toHaveLength(1);
   });
 
-  test('only the live answer counts in the latency figures', async () => {
+  test('they count in no latency figure', async () => {
+    await world.publish(like('new', 'z'), like('z', 'new'));
     const metrics = async () => (await fetch(`${engine.adminUrl}/metrics`)).text();
-    await expect.poll(metrics, patiently).toMatch(/^requite_match_latency_seconds_count(\{.*\})? 1$/m);
+    const latencies = async () =>
+      [...(await metrics()).matchAll(/^requite_time_to_match_seconds\S* (\S+)$/gm)].map(([, seconds]) =>
+        Number(seconds),
+      );
+    await expect.poll(latencies, patiently).not.toEqual([]);
+    expect(Math.max(...(await latencies()))).toBeLessThan(86_400);
   });
 });

@@ -15,7 +15,7 @@ import {
 import { configFile, everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { operator, patiently, plainKafka } from '../support/kafka.ts';
 import { bytesOf } from '../support/log-records.ts';
-import { wipePostgres } from '../support/mishaps.ts';
+import { wipePostgres } from '../support/stored.ts';
 
 /** A namespace with one source. The app's topic is made by the first `send`. */
 async function newApp(declared: object) {

@@ -41,4 +41,4 @@ message Like {
   google.protobuf.Timestamp created_at = 4;
 }`;
 /** A super like of `b` by 9007199254740993, at `createdAtMs`. */
-export const likeMessage = Buffer.from('08818080808080801012016218022206' + '0880b484af06', 'hex');
+export const likeMessage = Buffer.from('088180808080808010120162180222060880b584af06', 'hex');

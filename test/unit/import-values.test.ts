@@ -25,7 +25,7 @@ describe('with no header, a row id in front', () => {
   });
 
   test.each(['matches', 'blocks', 'unmatches', 'bans'])('stops a file of %s too', async (as) => {
-    await expectRefusal('901,1,2,1709287200\n902,2,1,1709287260\n', "row's id", { as });
+    await expectRefusal(as === 'bans' ? '901,1,1709287200\n' : '901,1,2,1709287200\n', "row's id", { as });
   });
 });
 
