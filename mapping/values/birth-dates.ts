@@ -27,7 +27,9 @@ const unclearNumber = new Problem('may be a year, an age or a count of days', {
 /** Gives YYYY-MM-DD. */
 export function readBirthDate(cell: string, format: BirthDateFormat): string | Problem {
   const text = bare(cell);
-  // The day as it is written, whatever the time and zone after it.
+  const isInstant = /^\d{4}-\d\d-\d\d[T ](?!00:00).*(?:Z|[+-]\d\d(?::?\d\d)?)$/.test(text);
+  const instantMs = isInstant ? readDate(text, undefined) : undefined;
+  if (typeof instantMs === 'number') return dayOfInstant(instantMs);
   const written = /^(\d{4})-(\d\d)-(\d\d)(?:$|[T ])/.exec(text) ?? compactDate.exec(text);
   if (written) return written.slice(1).join('-');
   if (/^-?\d+(?:\.0+)?$/.test(text)) return dateOfNumber(Number(text), format);
@@ -44,7 +46,13 @@ function dateOfNumber(value: number, format: BirthDateFormat): string | Problem 
   if (isSmall && format.unit === 'excel') return dateOfDays(value - excelDaysBefore1970);
   if (isSmall && !format.countsDays) return unclearNumber;
   const unit = isSmall ? 'days' : (format.unit ?? unitOfBirthTime(Math.abs(value)));
-  return dateOfDays(Math.floor(value / unitsPerDay[unit]));
+  return dayOfInstant(Math.round((value / unitsPerDay[unit]) * dayMs));
+}
+
+/** Drivers turn a date into its local midnight, which east of Greenwich lies in the UTC day before. */
+function dayOfInstant(atMs: number): string {
+  const mayBeMidnight = atMs % (15 * 60_000) === 0;
+  return dateOfDays(mayBeMidnight ? Math.ceil(atMs / dayMs - 0.5) : Math.floor(atMs / dayMs));
 }
 
 /** Each reading spans the years from 1843 to 2096. */

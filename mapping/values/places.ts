@@ -15,7 +15,7 @@ const noPlace = new Problem('is not a point with a latitude and a longitude', {
 const unordered = new Problem('does not say which number is the latitude', noPlace.details);
 
 /** Reads `38.7,-9.1`, an object with named parts, GeoJSON, and PostGIS's text and binary forms. */
-export function readPlace(cell: string): Location | Problem {
+export function readPlace(cell: string): Location | null | Problem {
   if (cell.length > 1_000) return noPlace;
   const asText = /^(?:SRID=4326;)?POINT ?\( ?(\S+) (\S+) ?\)$/i.exec(cell);
   if (asText) return placeOf(asText[2], asText[1]);
@@ -26,8 +26,9 @@ export function readPlace(cell: string): Location | Problem {
   return asHex ? placeInWkb(Buffer.from(asHex, 'hex')) : placeInObject(plainValue(jsonIn(cell)));
 }
 
-function placeInObject(value: unknown): Location | Problem {
+function placeInObject(value: unknown): Location | null | Problem {
   if (!isObject(value)) return noPlace;
+  if (Object.values(value).every((part) => !part)) return null;
   const { coordinates, wkb } = value;
   if (value.type === 'Point' && Array.isArray(coordinates)) return placeOf(coordinates[1], coordinates[0]);
   if (wkb) return placeInWkb(typeof wkb === 'string' ? Buffer.from(wkb, 'base64') : plainValue(wkb));
@@ -49,5 +50,5 @@ function placeInWkb(bytes: unknown): Location | Problem {
 
 function placeOf(lat: unknown, lng: unknown): Location | Problem {
   const place = { lat: numberIn(cellOf(plainValue(lat))), lng: numberIn(cellOf(plainValue(lng))) };
-  return Number.isNaN(place.lat + place.lng) ? noPlace : place;
+  return Number.isNaN(place.lat + place.lng) ? noPlace.with({ isDoubt: lat === undefined }) : place;
 }

@@ -195,12 +195,19 @@ describe('profiles', () => {
     [{ status: 'single' }, '--ignore "status"'],
   ])('stop at %j', (cells, cause) => expectRefusal(fileWith(cells), cause, { as }));
 
-  test.each(['1965-04-13T00:00:00+02:00', '19650413', '13.04.1965', '13 Apr 65', '-148953600', '-148953600000'])(
-    'are born on %s',
-    async (dob) => {
-      expect((await profileWith({ dob })).birth_date).toBe('1965-04-13');
-    },
-  );
+  test.each([
+    '1965-04-13T00:00:00+02:00',
+    '1965-04-12T22:00:00.000Z',
+    '1965-04-12T20:00:00-04:00',
+    '1965-04-13 12:00+00',
+    '19650413',
+    '13.04.1965',
+    '13 Apr 65',
+    '-148953600',
+    '-148953600000',
+  ])('are born on %s', async (dob) => {
+    expect((await profileWith({ dob })).birth_date).toBe('1965-04-13');
+  });
 
   test('take declared attributes by their names, and others only when told', async () => {
     const cells = {
@@ -228,6 +235,11 @@ describe('profiles', () => {
     expect(await told(fileWith({ smokes: 'cigars' }), { as, attributes })).toEqual([
       '2: attributes.smokes "cigars" is not one of no, yes',
     ]);
+  });
+
+  test('keep a name in a legacy code page that first shows far down', async () => {
+    const file = `id,name,dob,gender\n${'1,Ana,1995-04-12,woman\n'.repeat(5_000)}2,Zoë,1995-04-12,woman\n`;
+    expect((await readRows(Buffer.from(file, 'latin1'), { as })).writes.at(-1).profile.name).toBe('Zoë');
   });
 
   test('take codes for genders', async () => {

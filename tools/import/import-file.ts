@@ -101,7 +101,8 @@ export class FileImport {
     }
     if (columns.describe() !== this.#firstDescription)
       this.#note(`Further down, there were more keys: ${columns.describe()}`);
-    for (const warning of checks.flatMap((check) => check.warning() ?? [])) this.#note(warning);
+    for (const warning of [...this.#file.warnings, ...checks.flatMap((check) => check.warning() ?? [])])
+      this.#note(warning);
     return {
       file: this.#source.name,
       kind: mapping.kindName,

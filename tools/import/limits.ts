@@ -3,6 +3,7 @@ export const importLimits = {
   lineChars: 1024 * 1024, // Far above any real row; a file with no line ends must not fill the memory.
   quotedLines: 200, // A bio of many paragraphs fits; beyond this a quote counts as never closed.
   sniffBytes: 4096, // Holds every magic number, and enough text to tell UTF-16 from UTF-8.
+  headChars: 1_000, // Shows whether a file is JSON that spans lines.
   sliceBytes: 64 * 1024, // Keeps batches small when the caller hands over a whole file at once.
   sampleLines: 5_000, // Enough for most files sorted by time to reach a day above 12, which shows the date order.
   sampleChars: 4 * 1024 * 1024, // Bounds the sample when lines are long.

@@ -2,11 +2,12 @@ import type { Mapping } from '../../mapping/mapping.ts';
 import { badFile, lineTooLong } from './bad-file.ts';
 import { Batch, type RowReader } from './batch.ts';
 import type { ColumnReport } from './column-report.ts';
+import { decodeText } from './encoding.ts';
 import { exportedCsvRows } from './exported-csv.ts';
 import { jsonItems, startsJsonItems } from './json-items.ts';
 import { hasContent, isJsonLines, JsonReader } from './json-reader.ts';
 import { importLimits } from './limits.ts';
-import { decodeText, readLines } from './lines.ts';
+import { readLines } from './lines.ts';
 import { mappingOf, type ReadOptions } from './options.ts';
 import { findTableLayout } from './table-layout.ts';
 import { TableReader } from './table-reader.ts';
@@ -17,6 +18,8 @@ export interface OpenFile {
   /** The format, in a few words. */
   description: string;
   columns: ColumnReport;
+  /** They may grow until the last batch. */
+  warnings: string[];
   /** Only damage further on, such as a gzip file cut short, throws here. */
   batches: AsyncGenerator<Batch, void>;
   close(): Promise<void>;
@@ -25,7 +28,8 @@ export interface OpenFile {
 /** Settles the layout from the first lines, and throws `BAD_FILE` for any doubt about it. */
 export async function readFile(input: AsyncIterable<Buffer>, options: ReadOptions): Promise<OpenFile> {
   const mapping = mappingOf(options);
-  const texts = decodeText(unpack(input), options.encoding);
+  const warnings: string[] = [];
+  const texts = decodeText(unpack(input), options.encoding, (warning) => warnings.push(warning));
   const close = async (): Promise<void> => void (await texts.return());
   try {
     const { lines, asJson } = await linesOf(texts, options);
@@ -33,7 +37,7 @@ export async function readFile(input: AsyncIterable<Buffer>, options: ReadOption
     const reader = readerFor(sample, mapping, options, asJson);
     const { description, columns } = reader;
     const batches = inBatches(reader, sample, lines, () => new Batch(mapping, options.history === true), close);
-    return { mapping, description, columns, batches, close };
+    return { mapping, description, columns, warnings, batches, close };
   } catch (error) {
     await close();
     throw error;
@@ -45,14 +49,21 @@ async function linesOf(
   texts: AsyncGenerator<string, void>,
   options: ReadOptions,
 ): Promise<{ lines: AsyncGenerator<string[], void>; asJson?: string }> {
-  const head = (await texts.next()).value ?? '';
-  const whole = (async function* () {
-    yield head;
+  let head = '';
+  while (head.length < importLimits.headChars) {
+    const { value: text } = await texts.next();
+    if (text === undefined) break;
+    head += text;
+  }
+  const after = async function* (first: string): AsyncGenerator<string> {
+    yield first;
     yield* texts;
-  })();
+  };
+  const whole = after(head);
+  const uncommented = head.replace(/^(?:(?:\/\/|#).{0,200}\r?\n){1,2}/, '');
   if (options.isExport && !head.startsWith('{')) return { lines: exportedCsvRows(whole), asJson: 'CSV of an export' };
-  if (options.delimiter !== undefined || !startsJsonItems(head)) return { lines: readLines(whole) };
-  return { lines: jsonItems(whole), asJson: 'JSON, each object counted as a line' };
+  if (options.delimiter !== undefined || !startsJsonItems(uncommented)) return { lines: readLines(whole) };
+  return { lines: jsonItems(after(uncommented)), asJson: 'JSON, each object counted as a line' };
 }
 
 async function takeSample(source: AsyncGenerator<string[], void>): Promise<string[]> {

@@ -134,7 +134,8 @@ export class TableReader implements RowReader {
     const width = Math.max(...places) + 1;
     const isLead = (name: string, at: number): boolean =>
       places.includes(at) || (cells.length > names.length && /id$/i.test(name));
-    if (!kind.protects || !names.slice(0, width).every(isLead)) return problem;
+    // A lone word, such as a footer, is no ban.
+    if (!kind.protects || cells.length < 2 || !names.slice(0, width).every(isLead)) return problem;
     const row = new Row(this.#mapping, this.#layout, cells.slice(0, width));
     row.flaw = new Problem(`${problem.why}, so only whom it names is read`);
     return row;
