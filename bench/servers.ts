@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { note } from '../cli/output.ts';
-import { usesLocalStack } from '../cli/servers.ts';
+import { usesLocalStack } from '../cli/with-settings.ts';
 import { Connections } from '../engine/connections.ts';
 import { removeNamespace } from '../engine/remove-namespace.ts';
 import { silentLog } from '../stores/log.ts';

@@ -1,30 +1,11 @@
-// Finds the servers that a command works on: those that are set, or else the local stack.
-import { resolve } from 'node:path';
+// Opens the servers that a command works on.
+
 import { Connections } from '../engine/connections.ts';
 import { checkSchema } from '../stores/postgres/migrate.ts';
 import { Shards } from '../stores/postgres/shards/shards.ts';
-import { type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
-import { note, terminalLog } from './output.ts';
-
-type Server = 'kafka' | 'postgres' | 'redis' | 'registry';
-
-export function usesLocalStack(): boolean {
-  const { kafkaBrokers, databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl } = settingsFromEnv(process.env);
-  return !(kafkaBrokers || databaseUrl || replicaUrl || redisUrl || schemaRegistryUrl);
-}
-
-/** `servers` names those that the local stack must start; the default is all. */
-export async function withSettings<T>(work: (settings: Settings) => Promise<T>, servers?: Server[]): Promise<T> {
-  warnOfUnknownVariables();
-  if (!usesLocalStack()) return work(settingsFromEnv(process.env));
-  const { useStack } = await import('../tools/local-stack/index.ts');
-  const stack = await useStack({ dir: resolve('.requite'), servers, onProgress: note });
-  try {
-    return await work(settingsFromEnv({ ...process.env, ...stack.env }));
-  } finally {
-    await stack.release();
-  }
-}
+import type { Settings } from '../stores/settings.ts';
+import { terminalLog } from './output.ts';
+import { withSettings } from './with-settings.ts';
 
 /** For commands that only read: a namespace that was never set up is reported, not made. */
 export function withShards<T>(work: (shards: Shards, settings: Settings) => Promise<T>): Promise<T> {
@@ -51,14 +32,4 @@ export function withConnections<T>(work: (connections: Connections) => Promise<T
       await connections.close();
     }
   });
-}
-
-/** A misspelt setting would otherwise be passed over in silence. */
-function warnOfUnknownVariables(): void {
-  const known = new Set(settingNames.map(variableOf));
-  for (const name of Object.keys(process.env)) {
-    // Kubernetes sets the last two kinds for any service named requite.
-    const foreign = /^REQUITE_(TEST_|DATASETS$|CACHE_DIR$|SERVICE_|PORT_\d)/.test(name);
-    if (name.startsWith('REQUITE_') && !known.has(name) && !foreign) note(`Warning: ${name} is not a setting.`, 'warn');
-  }
 }

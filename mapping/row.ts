@@ -81,6 +81,7 @@ export class Row {
     this.values = values;
   }
 
+  /** Code that runs for every swipe asks `layout.columns` by name, which is several times as fast. */
   has(role: string): boolean {
     return this.layout.columns[role] !== undefined;
   }

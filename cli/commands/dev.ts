@@ -10,8 +10,9 @@ import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { crowdProfiles, crowdSwipes } from '../../tools/simulator/crowd.ts';
 import { withDevSecret } from '../dev-secret.ts';
 import { note, print } from '../output.ts';
-import { usesLocalStack, withConnections } from '../servers.ts';
+import { withConnections } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
+import { usesLocalStack } from '../with-settings.ts';
 
 const matchesPerReminder = 15; // Less than a screenful, so that the address never scrolls out of sight.
 

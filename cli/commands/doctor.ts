@@ -3,7 +3,7 @@ import { examine } from '../../engine/doctor/examine.ts';
 import type { Finding, Level } from '../../engine/doctor/finding.ts';
 import { countOf } from '../../engine/format.ts';
 import { print, printJson } from '../output.ts';
-import { withSettings } from '../servers.ts';
+import { withSettings } from '../with-settings.ts';
 
 export function doctorCommand(): Command {
   return new Command('doctor')

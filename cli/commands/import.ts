@@ -1,22 +1,19 @@
 import { Command } from 'commander';
-import { startOneOffEngine } from '../../engine/engine.ts';
-import { count, countOf } from '../../engine/format.ts';
+import { count } from '../../engine/format.ts';
 import { kinds } from '../../mapping/kinds/all.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { appConfigOf } from '../../stores/config-file.ts';
-import { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
-import { countStandingMatches } from '../../streams/matcher/standing-matches.ts';
 import type { Import } from '../../tools/import/import.ts';
 import { openImport } from '../../tools/import/import.ts';
 import type { ImportReporter, ImportResult } from '../../tools/import/import-file.ts';
 import type { ReadOptions } from '../../tools/import/options.ts';
 import { addReadOptions } from '../import-options.ts';
-import { inert, note, print, printJson, terminalLog } from '../output.ts';
+import { summaryOf, totalsOf } from '../import-summary.ts';
+import { note, print, printJson, terminalLog } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { withSettings } from '../servers.ts';
-import { showCatchingUp } from '../show-catching-up.ts';
+import { withSettings } from '../with-settings.ts';
 
 interface Options extends ReadOptions {
   column?: Record<string, string>;
@@ -61,34 +58,6 @@ async function runImport(path: string, options: Options): Promise<void> {
   }
 }
 
-function totalsOf(results: ImportResult[]): Pick<ImportResult, 'accepted' | 'published' | 'rejected' | 'skipped'> {
-  const total = (name: keyof ReturnType<typeof totalsOf>): number =>
-    results.reduce((sum, result) => sum + result[name], 0);
-  return {
-    accepted: total('accepted'),
-    published: total('published'),
-    rejected: total('rejected'),
-    skipped: total('skipped'),
-  };
-}
-
-function summaryOf(results: ImportResult[], matches: number | undefined): string {
-  const lines = results.flatMap(({ file, kind, accepted, rejected, skipped, flawed, preview }) => {
-    const rows = `${count(accepted)} ${kinds[kind].noun[accepted === 1 ? 0 : 1]}`;
-    const sentences = [
-      preview
-        ? `Would publish ${rows} and reject ${countOf(rejected, 'row')}.`
-        : `Published ${rows} and rejected ${countOf(rejected, 'row')}.`,
-      ...(skipped > 0 ? [`Skipped ${countOf(skipped, 'row')} with nothing to publish.`] : []),
-      ...(flawed > 0 ? [`Took ${countOf(flawed, 'row')} despite a flaw.`] : []),
-    ];
-    const shown = (preview ?? []).map(({ line, event }) => inert(`Line ${line}: ${JSON.stringify(event)}`));
-    return [...shown, `${file ? `${inert(file)}: ` : ''}${sentences.join(' ')}`];
-  });
-  const standing = matches === undefined ? '' : ` Standing matches: ${count(matches)}.`;
-  return (lines.join('\n') || 'The export holds nothing.') + standing;
-}
-
 interface Outcome {
   results: ImportResult[];
   /** The number that stand, if it waited for them. */
@@ -96,21 +65,8 @@ interface Outcome {
 }
 
 async function publish(files: Import, settings: Settings, { wait }: Options): Promise<Outcome> {
-  const log = terminalLog(settings);
-  const engine = wait
-    ? await startOneOffEngine(settings, {
-        roles: settings.redisUrl ? ['matcher', 'relay', 'projections'] : ['matcher', 'relay'],
-        log,
-      })
-    : undefined;
-  let results: ImportResult[];
-  try {
-    results = await files.publish(settings, log);
-    if (!engine) return { results };
-    await showCatchingUp(engine.caughtUp(), engine.status);
-  } finally {
-    await engine?.stop();
-  }
-  const shards = new Shards(settings);
-  return { results, matches: await countStandingMatches(shards).finally(() => shards.close()) };
+  if (!wait) return { results: await files.publish(settings, terminalLog(settings)) };
+  // Loaded late: the workers take longer to load than a small file takes to publish.
+  const { importAndWait } = await import('../import-and-wait.ts');
+  return importAndWait(files, settings);
 }

@@ -6,8 +6,8 @@ import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { backoffMs, sleep, whenAborted } from '../../stores/timing.ts';
 import { serviceLog } from '../output.ts';
-import { withSettings } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
+import { withSettings } from '../with-settings.ts';
 
 export function runCommand(): Command {
   return new Command('run')

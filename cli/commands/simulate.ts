@@ -10,8 +10,8 @@ import { simulate } from '../../tools/simulator/simulate.ts';
 import { wholeNumber } from '../arguments.ts';
 import { note, print, printJson, table, terminalLog } from '../output.ts';
 import { Progress } from '../progress.ts';
-import { withSettings } from '../servers.ts';
 import { stopSignal } from '../signals.ts';
+import { withSettings } from '../with-settings.ts';
 
 interface Options {
   seed: number;

@@ -40,7 +40,7 @@ export function peopleOf(row: Row, roles: readonly [string, string]): [UserId, U
 export function stampOf(row: Row, isLenient = false): Stamp {
   const ownMs = isLenient ? row.leniently(() => row.time('time')) : row.time('time');
   const eventId = isLenient ? row.leniently(() => eventIdOf(row)) : eventIdOf(row);
-  if (row.has('historical') && readFlag(row.cell('historical'))) row.isHistorical = true;
+  if (row.layout.columns.historical !== undefined && readFlag(row.cell('historical'))) row.isHistorical = true;
   return { atMs: ownMs ?? row.change?.atMs, eventId, isUndated: ownMs === undefined && row.isHistorical };
 }
 
@@ -51,7 +51,7 @@ export function asOfChange(row: Row, stamp: Stamp): Stamp {
 }
 
 function eventIdOf(row: Row): string | undefined {
-  if (!row.has('event_id')) return undefined;
+  if (row.layout.columns.event_id === undefined) return undefined;
   const isLiteral = row.rules.options.literalIds;
   const cell = isLiteral ? row.cell('event_id') : bare(row.cell('event_id').trim());
   if (cell === '' || (!isLiteral && !row.values && isMissing(cell))) return undefined;
@@ -71,16 +71,17 @@ export function stampFields(
   const ownId = eventId ?? (atMs === undefined ? idFromContent : undefined);
   const id = isUndated && mayBeUndated ? `${undatedMark}${eventId ?? ''}`.slice(0, eventLimits.eventIdChars) : ownId;
   const isOrdered = atMs === undefined || (eventId !== undefined && isIntegerId(eventId));
-  const sequence = row.has('requite_sequence')
-    ? readSequence(row.cell('requite_sequence'))
-    : isOrdered
-      ? undefined
-      : row.sequence;
+  const sequence =
+    row.layout.columns.requite_sequence !== undefined
+      ? readSequence(row.cell('requite_sequence'))
+      : isOrdered
+        ? undefined
+        : row.sequence;
   return { atMs, id, sequence, historical: row.isHistorical || undefined };
 }
 
 export function addEvent(row: Row, type: PairEventType, actor: UserId, target: UserId, stamp: Stamp): OutgoingEvent {
-  const { atMs, id, sequence, historical } = stampFields(row, stamp, isLike(type));
+  const { atMs, id, sequence, historical } = stampFields(row, stamp, stamp.isUndated && isLike(type));
   const event: OutgoingEvent = { type, actor, target, atMs, id, sequence, historical };
   row.writes.push(event);
   return event;

@@ -70,7 +70,8 @@ export const swipes: Kind = {
     const mayReplaceLike = type === 'pass' && (row.change?.op === 'update' || row.change?.op === 'unknown');
     if (mayReplaceLike) addEvent(row, 'rewind', swiper, swipee, { ...stamp, eventId: undefined });
     const event = addEvent(row, type, swiper, swipee, stamp);
-    if (row.has('note') && isLike(type)) event.note = row.shortText('note', eventLimits.noteChars);
+    if (row.layout.columns.note !== undefined && isLike(type))
+      event.note = row.shortText('note', eventLimits.noteChars);
     if (ending) addEvent(row, 'rewind', swiper, swipee, stampOfEnding(row, stamp, ending));
   },
 

@@ -11,7 +11,9 @@ const longestNullWord = Math.max(...[...nullWords].map((word) => word.length));
 
 /** Whether a cell holds what R, pandas, SQL or a spreadsheet writes for no value. */
 export function isMissing(cell: string): boolean {
-  return cell.length <= longestNullWord && nullWords.has(cell); // The length spares hashing most ids and times.
+  const first = cell.charCodeAt(0);
+  if (first >= 48 && first <= 57) return false; // This and the length spare hashing most ids and times.
+  return cell.length <= longestNullWord && nullWords.has(cell);
 }
 
 /** The value inside whatever a store has wrapped around it. */

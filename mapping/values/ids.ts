@@ -21,12 +21,22 @@ export type IdFormat = 'text' | 'typed' | 'literal';
 
 /** Reads an id, undoing what other tools did to it where that is certain. */
 export function readId(cell: string, format: IdFormat): UserId | Problem {
+  if (isDigits(cell)) return cell as UserId;
   if (plainId.test(cell) && (format !== 'text' || !isMissing(cell))) return cell as UserId;
   if (cell === '') return missing;
   const id = format === 'literal' ? cell : restored(cell, format);
   if (id instanceof Problem) return id;
   const problem = userIdProblem(id);
   return problem ? new Problem(problem) : (id as UserId);
+}
+
+/** Faster than a pattern, for the commonest ids. */
+function isDigits(cell: string): boolean {
+  for (let at = 0; at < cell.length; at++) {
+    const code = cell.charCodeAt(at);
+    if (code < 48 || code > 57) return false;
+  }
+  return cell.length > 0 && cell.length <= eventLimits.userIdChars;
 }
 
 function restored(cell: string, format: IdFormat): string | Problem {

@@ -24,9 +24,10 @@ function separatedItems(text: string): string[] | Problem {
 }
 
 function enclosedItems(text: string): string[] | Problem {
-  const parsed = jsonIn(text);
+  // A parse that fails is slow, and PostgreSQL's lists would all fail.
+  const parsed = /^\[\s*[^'\s]|^\{\s*"[^"]*"\s*:/.test(text) ? jsonIn(text) : undefined;
   if (Array.isArray(parsed)) return textsOf(parsed);
-  if (isObject(parsed)) return Object.keys(parsed).length === 0 ? [] : noList;
+  if (isObject(parsed)) return noList;
   const inner = text.slice(1, -1).replace(/\s+/g, ' ');
   const items: string[] = [];
   for (item.lastIndex = 0; item.lastIndex < inner.length; ) {

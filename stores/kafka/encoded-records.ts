@@ -41,7 +41,10 @@ const fieldSize = (bytes: Buffer | null): number => (bytes ? varintSize(bytes.le
 
 /** Name, value, name, value… */
 function headerParts(headers: NonNullable<OutgoingRecord['headers']>): Buffer[] {
-  return Object.entries(headers).flatMap(([name, values]) =>
-    [values].flat().flatMap((value) => [Buffer.from(name), Buffer.from(value)]),
-  );
+  const parts: Buffer[] = [];
+  for (const name in headers) {
+    const values = headers[name]!;
+    for (const value of Array.isArray(values) ? values : [values]) parts.push(Buffer.from(name), Buffer.from(value));
+  }
+  return parts;
 }

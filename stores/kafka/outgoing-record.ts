@@ -8,7 +8,8 @@ export interface OutgoingRecord {
 export function sizeOf({ key, value, headers }: OutgoingRecord): number {
   let bytes = (key?.length ?? 0) + (value?.length ?? 0) + 16;
   for (const name in headers) {
-    for (const one of [headers[name]!].flat()) bytes += name.length + one.length + 4;
+    const values = headers[name]!;
+    for (const one of Array.isArray(values) ? values : [values]) bytes += name.length + one.length + 4;
   }
   return bytes;
 }

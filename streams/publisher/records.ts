@@ -47,7 +47,7 @@ export function topicOf({ type }: Write): Topic {
 }
 
 export function recordOf(write: Write, encoders: Encoders): OutgoingRecord {
-  const key = Buffer.from(write.target, 'latin1');
+  const key = keyOf(write.target);
   switch (write.type) {
     case 'profile': {
       const headers = write.hold && { [holdsHeader]: write.hold };
@@ -81,8 +81,15 @@ export function profileRecordOf(
 
 function headersFor({ trace, sequence }: OutgoingEvent): OutgoingRecord['headers'] {
   if (!trace && sequence === undefined) return undefined;
-  return {
-    ...(trace && { [traceHeader]: trace }),
-    ...(sequence !== undefined && { [sequenceHeader]: String(sequence) }),
-  };
+  const headers: Record<string, string> = {};
+  if (trace) headers[traceHeader] = trace;
+  if (sequence !== undefined) headers[sequenceHeader] = String(sequence);
+  return headers;
+}
+
+/** An id is ASCII. For so few bytes, a loop is faster than any native call. */
+function keyOf(id: UserId): Buffer {
+  const key = Buffer.allocUnsafe(id.length);
+  for (let at = 0; at < id.length; at++) key[at] = id.charCodeAt(at);
+  return key;
 }

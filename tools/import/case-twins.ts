@@ -23,7 +23,8 @@ export class CaseTwins {
   #example: { line: number; earlierLine: number } | undefined;
 
   add({ writes, lines }: Pick<Batch, 'writes' | 'lines'>): void {
-    for (const [at, write] of writes.entries()) {
+    for (let at = 0; at < writes.length; at++) {
+      const write = writes[at]!;
       if ('actor' in write && letter.test(write.actor)) this.#addId(write.actor, lines[at]!);
       if (letter.test(write.target)) this.#addId(write.target, lines[at]!);
     }

@@ -23,9 +23,11 @@ export interface SampledRow {
 type Cell = { line: number; cell: string };
 
 export function settleFormat(mapping: Mapping, sample: SampledRow[]): void {
+  const layouts = [...new Set(sample.map(({ row }) => row.layout))];
   const filled = (...roles: string[]): Cell[] =>
-    sample
-      .flatMap(({ line, row }) => roles.map((role) => ({ line, cell: row.cell(role) })))
+    roles
+      .filter((role) => layouts.some(({ columns }) => role in columns))
+      .flatMap((role) => sample.map(({ line, row }) => ({ line, cell: row.cell(role) })))
       .filter(({ cell }) => !isMissing(cell));
   const { format } = mapping;
   format.dateOrder ??= provenOrder(filled('time', 'undone', 'deleted', 'expires'));

@@ -60,7 +60,7 @@ export class TableReader implements RowReader {
       if (line < topLines && this.#isRow(text)) batch.add(line, new Problem('the row stands above the header'));
       return 1;
     }
-    if (commentMark.test(text)) {
+    if (text.charCodeAt(0) < 48 && commentMark.test(text)) {
       this.#addComment(batch, line, text);
       return 1;
     }
@@ -112,7 +112,7 @@ export class TableReader implements RowReader {
   /** Files that were joined end to end have their header more than once. */
   #repeatsHeader(cells: string[]): boolean {
     const { names } = this.#layout;
-    return cells[0] === names[0] && names.every((name, at) => name === (cells[at] ?? ''));
+    return cells[0]!.length === names[0]!.length && names.every((name, at) => name === (cells[at] ?? ''));
   }
 
   #isRow(text: string): boolean {

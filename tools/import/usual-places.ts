@@ -39,10 +39,9 @@ function rowIdInFront(
 ): Problem | undefined {
   const { kind, given, format } = mapping;
   const third = kind.people.length;
-  const cells = valuesAt(rows, third)
-    .map(bare)
-    .filter((cell) => !looksLikeTime(cell, format) || columns.time !== third);
-  if (kind.people.some((role) => given[role]) || !isFree(columns, third) || cells.length === 0) return undefined;
+  if (kind.people.some((role) => given[role]) || !isFree(columns, third)) return undefined;
+  const cells = [...new Set(valuesAt(rows, third))].map(bare);
+  if (cells.length === 0) return undefined;
   const isVerdict = (cell: string): boolean =>
     /^\d+$/.test(cell) ? Number(cell) <= 1 : !(readSwipeType(cell) instanceof Problem);
   if (kind.roles.liked && cells.every(isVerdict)) return undefined;
@@ -99,6 +98,7 @@ function isFree(columns: Columns, at: number): boolean {
 
 function mostly(rows: SampleRow[], at: number, fits: (cell: string) => boolean): boolean {
   const values = valuesAt(rows, at);
+  if (values.length > 0 && values.slice(0, Math.ceil(values.length / 2)).every(fits)) return true;
   return values.length > 0 && values.filter(fits).length >= values.length / 2;
 }
 
