@@ -9,7 +9,7 @@ import {
 } from 'jose';
 import { LRUCache } from 'lru-cache';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
-import { isUserId, type UserId } from '../schemas/user-id.ts';
+import { isUserId, type UserId, userIdProblem } from '../schemas/user-id.ts';
 import type { Settings } from '../stores/settings.ts';
 import { apiLimits } from './limits.ts';
 import type { Plan } from './plans.ts';
@@ -56,7 +56,12 @@ export class Authenticator {
   constructor(settings: Settings) {
     const { jwtSecret, jwksUrl, jwtIssuer, jwtAudience, readTimeoutMs } = settings;
     this.#settings = settings;
-    const options: JWTVerifyOptions = { issuer: jwtIssuer, audience: jwtAudience, requiredClaims: ['exp'] };
+    const options: JWTVerifyOptions = {
+      issuer: jwtIssuer,
+      audience: jwtAudience,
+      requiredClaims: ['exp'],
+      clockTolerance: settings.jwtClockToleranceSeconds,
+    };
     if (jwksUrl) {
       const keys = createRemoteJWKSet(new URL(jwksUrl), { timeoutDuration: readTimeoutMs, cooldownDuration: 5_000 });
       const keyFor: JWTVerifyGetKey = (...args) => keys(...args).catch(blameKeyServer);
@@ -88,6 +93,11 @@ export class Authenticator {
   }
 }
 
+/** Some providers sign every tenant's tokens with the same keys. */
+export function openToOtherTenants({ jwksUrl, jwtIssuer, jwtAudience }: Settings): boolean {
+  return jwksUrl !== undefined && jwtIssuer === undefined && jwtAudience === undefined;
+}
+
 export function bearerOf(authorization: string | undefined): string | undefined {
   return /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
 }
@@ -98,9 +108,18 @@ function callerIn(payload: JWTPayload, settings: Settings): Caller {
     return typeof claim === 'string' || Number.isSafeInteger(claim) ? String(claim) : undefined;
   };
   const user = textAt(settings.jwtUserClaim);
-  if (!isUserId(user)) throw refused(`The token's ${settings.jwtUserClaim} is not a user id.`);
+  if (!isUserId(user))
+    throw refused(
+      `The token's ${settings.jwtUserClaim} is not a user id: it ${user === undefined ? 'is missing' : userIdProblem(user)}.`,
+    );
   const plan = planOf(settings, textAt(settings.jwtPlanClaim), claimAt(payload, settings.jwtPremiumClaim) === true);
-  return { user, plan, isService: false, region: textAt(settings.jwtRegionClaim), expiresAtMs: payload.exp! * 1000 };
+  return {
+    user,
+    plan,
+    isService: false,
+    region: textAt(settings.jwtRegionClaim),
+    expiresAtMs: (payload.exp! + settings.jwtClockToleranceSeconds) * 1000,
+  };
 }
 
 /** A dot leads into an object, unless it is part of a key: Auth0's claims are named by URLs, which may hold objects. */

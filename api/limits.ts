@@ -23,5 +23,6 @@ export const apiLimits = {
   noticesPerRead: 200,
   keepAliveMs: 15_000, // Below the idle limits of common proxies.
   streamsPerUser: 20,
+  rewindCharsSent: 4_000, // Of a traveller's newest rewinds, in a URL that proxies allow 8 KB for. Only long ids fill it.
   forwardTimeouts: 3, // Another region gets this many times REQUITE_READ_TIMEOUT_MS: a request takes several turns at its stores.
 } as const;

@@ -9,6 +9,7 @@ import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { pairStore } from '../streams/matcher/pair-store.ts';
 import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { buildApp } from './app.ts';
+import { openToOtherTenants } from './auth.ts';
 import { apiLimits } from './limits.ts';
 import { NoticeHub } from './live/notice-hub.ts';
 import { openRegions } from './regions/regions.ts';
@@ -27,6 +28,11 @@ export async function startApi(settings: Settings, eventLog: EventLog, outboxWak
   const { admin, schemas, log } = eventLog;
   if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < apiLimits.shortSecretBytes) {
     log.warn({}, 'REQUITE_JWT_SECRET is short enough to guess. Use at least 32 random bytes.');
+  }
+  if (openToOtherTenants(settings)) {
+    const risk =
+      "ANY token that the keys of REQUITE_JWKS_URL have signed is accepted, even one of another tenant's app.";
+    log.warn({}, `${risk} Set REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE.`);
   }
   if (settings.serviceKeys?.some((key) => key.length < apiLimits.shortSecretBytes)) {
     log.warn({}, 'A key in REQUITE_SERVICE_KEYS is short enough to guess. Use at least 32 random characters.');

@@ -1,6 +1,7 @@
 // Finds the servers that a command works on: those that are set, or else the local stack.
+
 import { resolve } from 'node:path';
-import { type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
+import { isServiceLink, type Settings, settingNames, settingsFromEnv, variableOf } from '../stores/settings.ts';
 import { note } from './output.ts';
 
 type Server = 'kafka' | 'postgres' | 'redis' | 'registry';
@@ -27,8 +28,10 @@ export async function withSettings<T>(work: (settings: Settings) => Promise<T>, 
 function warnOfUnknownVariables(): void {
   const known = new Set(settingNames.map(variableOf));
   for (const name of Object.keys(process.env)) {
-    // Kubernetes sets the last two kinds for any service named requite.
-    const foreign = /^REQUITE_(TEST_|DATASETS$|CACHE_DIR$|SERVICE_|PORT_\d)/.test(name);
+    // Kubernetes sets the last two kinds for any Service whose name starts with requite.
+    const foreign =
+      /^REQUITE_(TEST_|DATASETS$|CACHE_DIR$)|_SERVICE_(HOST$|PORT(_|$))|_PORT_\d+_(TCP|UDP|SCTP)/.test(name) ||
+      isServiceLink(process.env[name]);
     if (name.startsWith('REQUITE_') && !known.has(name) && !foreign) note(`Warning: ${name} is not a setting.`, 'warn');
   }
 }

@@ -204,7 +204,7 @@ components:
       summary: A user's whole profile.
       bindings:
         kafka:
-          key: { type: string, pattern: "^[!-~]{1,64}$", description: It must be the `user_id`. }
+          key: { type: string, pattern: "^[!-~]{1,255}$", description: It must be the `user_id`. }
       headers: *redriven
       payload:
         type: object
@@ -262,7 +262,7 @@ components:
       summary: A change to a pair's match. Keep the highest `version` of each pair.
       bindings:
         kafka:
-          key: { type: string, pattern: "^[!-~]{1,64} [!-~]{1,64}$", description: "`user_a`, a space, `user_b`." }
+          key: { type: string, pattern: "^[!-~]{1,255} [!-~]{1,255}$", description: "`user_a`, a space, `user_b`." }
       headers:
         type: object
         properties:
@@ -326,7 +326,7 @@ components:
           payload: { type: like, swiper_id: ana }
 
   schemas:
-    userId: { type: string, pattern: "^[!-~]{1,64}$" }
+    userId: { type: string, pattern: "^[!-~]{1,255}$" }
     givenUserId:
       description: An integer means its digits, at any size.
       oneOf: [{ $ref: "#/components/schemas/userId" }, { type: integer }]

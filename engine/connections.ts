@@ -2,6 +2,7 @@ import { type ReadSide, readSideOn } from '../projections/read-side.ts';
 import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
+import { hasWalFunctions, withoutWal } from '../stores/postgres/capabilities.ts';
 import type { Database } from '../stores/postgres/database.ts';
 import { ensureShards } from '../stores/postgres/shards/set-up.ts';
 import { Shards } from '../stores/postgres/shards/shards.ts';
@@ -33,6 +34,7 @@ export class Connections {
   readonly sameStores: SameStoresCheck;
   #hasTopics = false;
   #hasSameStores = false;
+  #knowsWal = false;
   #preparing: Promise<void> | undefined;
 
   constructor(settings: Settings, log: Log, { usesRedis = Boolean(settings.redisUrl) } = {}) {
@@ -61,6 +63,11 @@ export class Connections {
     await Promise.all([this.shards.close(), this.redis.close()]);
   }
 
+  async #warnIfNoWal(db: Database, shard: number): Promise<void> {
+    if (!(await hasWalFunctions(db)))
+      this.log.warn({ shard }, `PostgreSQL's WAL functions can't be used. ${withoutWal}`);
+  }
+
   async #prepare(): Promise<void> {
     if (!this.#hasTopics) await ensureTopics(this.admin, this.log);
     this.#hasTopics = true;
@@ -68,6 +75,8 @@ export class Connections {
     if (!this.#hasSameStores) await this.sameStores.beforeStart();
     this.#hasSameStores = true;
     const { serving } = await ensureShards(this.shards);
+    if (!this.#knowsWal) await this.shards.each(serving, (db, shard) => this.#warnIfNoWal(db, shard));
+    this.#knowsWal = true;
     await pinTopics(this.db, this.admin, this.log);
     await this.schemas.pin(this.db);
     await this.shards.each(serving, (db) => trustIfNew(db, this.admin));

@@ -86,7 +86,7 @@ async function outboxLag(shards: Shards): Promise<Lag> {
 }
 
 async function replicaLag(db: Sql, replica: Sql | undefined): Promise<number | null> {
-  const [primary] = await db.query<{ lsn: string }>('select pg_current_wal_flush_lsn()::text as lsn');
+  const [primary] = await db.query<{ lsn: string | null }>('select requite.flushed_lsn()::text as lsn');
   const rows = await replica
     ?.query<{ bytes: number | null }>('select ($1::pg_lsn - pg_last_wal_replay_lsn())::bigint as bytes', [primary!.lsn])
     .catch(() => undefined);
@@ -101,7 +101,7 @@ function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }
   for (const { number, replicaLagBytes } of shards) {
     if (!replicas[number] || replicaLagBytes !== null) continue;
     const replica = shards.length > 1 ? `The replica of shard ${number}` : 'The replica';
-    warnings.push(`${replica} does not answer, so the primary does its work.`);
+    warnings.push(`${replica} does not answer, or tells no WAL position, so the primary does its work.`);
   }
   if (map.step) {
     warnings.push(

@@ -104,7 +104,7 @@ const coarseCursor = (like: WaitingLike): string => cursorOf(like.super ? 0 : 1,
 
 /** Finds the time again, even if the like is no longer listed. Failing that, the day's likes come once more. */
 async function exactCursor(shards: Shards, user: UserId, cursor: string, waiting: WaitingLike[]): Promise<string> {
-  const [rank, day, liker] = partsOf(cursor, /^([01]) (\d{1,6}) ([!-~]{1,64})$/) as [string, string, UserId];
+  const [rank, day, liker] = partsOf(cursor, /^([01]) (\d{1,6}) ([!-~]+)$/) as [string, string, UserId];
   const [history] = await readHistories(shards, [pairOf(user, liker)]);
   const known = [
     ...waiting.filter((like) => like.liker === liker),

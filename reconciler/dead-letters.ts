@@ -1,8 +1,9 @@
 import type { Topic } from '../schemas/topics.ts';
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
+import { kafkaErrorType } from '../stores/kafka/kafkajs.ts';
 import { readRange } from '../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
-import { withoutNamespace } from '../stores/kafka/names.ts';
+import { partitionName, withoutNamespace } from '../stores/kafka/names.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import type { Settings } from '../stores/settings.ts';
 import { deadLetterHeaders } from '../streams/consumer/dead-letters.ts';
@@ -50,6 +51,29 @@ export async function* readDeadLetters(admin: KafkaAdmin, db: Sql, filter: Lette
     for (const letter of letters) letter.redriven = redriven.has(markOf(letter));
     yield* letters.filter((letter) => !(filter.skipsRedriven && letter.redriven));
   }
+}
+
+/** A letter that was cut gets its whole record back from where that stood. Undefined if it is no longer there. */
+export async function withWholeRecord(
+  { settings, foreign }: KafkaAdmin,
+  letter: DeadLetter,
+): Promise<DeadLetter | undefined> {
+  if (!letter.record.header(deadLetterHeaders.cut)) return letter;
+  const name = partitionName(letter.topic, letter.partition);
+  const chunks = readRange(
+    letter.kind ? foreign.settings : settings,
+    { [name]: letter.offset },
+    { [name]: letter.offset + 1 },
+  );
+  try {
+    for await (const { records } of chunks) {
+      const record = records.find(({ offset }) => offset === letter.offset);
+      if (record) return { ...letter, record };
+    }
+  } catch (error) {
+    if (!/OFFSET_OUT_OF_RANGE|UNKNOWN_TOPIC/.test(kafkaErrorType(error) ?? '')) throw error;
+  }
+  return undefined;
 }
 
 /** By its source, which still names it if dead-letters is emptied and its offsets start again. */

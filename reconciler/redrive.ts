@@ -10,12 +10,13 @@ import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { Sender } from '../stores/kafka/sender.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { decodeRecords } from '../streams/codec/decode.ts';
+import { originHeader, originOf, originText } from '../streams/codec/origin.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import { deadLetterHeaders, headersOf } from '../streams/consumer/dead-letters.ts';
 import type { EventLog } from '../streams/event-log.ts';
 import { inputEncoders } from '../streams/publisher/event-writer.ts';
 import { inputTopics, recordOf, topicOf } from '../streams/publisher/records.ts';
-import { type DeadLetter, markOf } from './dead-letters.ts';
+import { type DeadLetter, markOf, withWholeRecord } from './dead-letters.ts';
 
 interface Addressed {
   topic: Topic;
@@ -34,15 +35,12 @@ export async function redriveLetters(
   letters: AsyncIterable<DeadLetter>,
   { limit, dryRun }: { limit: number; dryRun?: boolean },
 ): Promise<Redriven> {
-  const { admin, schemas } = eventLog;
-  const sender = new Sender(admin.settings, inputTopics);
+  const sender = new Sender(eventLog.admin.settings, inputTopics);
   const result: Redriven = { redriven: [], failed: [] };
   await sender.connect();
   try {
     for await (const letter of letters) {
-      const plan = letter.kind
-        ? await remap(eventLog, stores, letter)
-        : ((await obstacleTo(schemas, stores, letter)) ?? [asItWas(letter)]);
+      const plan = await planFor(eventLog, stores, letter);
       if (typeof plan === 'string') {
         result.failed.push({ id: letter.id, reason: plan });
         continue; // It does not count, or hopeless letters would fill the limit of every run.
@@ -56,13 +54,25 @@ export async function redriveLetters(
   return result;
 }
 
+/** What to publish for a letter, or why nothing can be. */
+async function planFor(
+  eventLog: EventLog,
+  stores: Pick<ReadSide, 'profiles' | 'erased'>,
+  given: DeadLetter,
+): Promise<Addressed[] | string> {
+  if (!given.kind && !inputTopics.includes(given.topic)) return 'only Requite may write to its topic';
+  const letter = await withWholeRecord(eventLog.admin, given);
+  if (!letter) return 'its letter holds only its start, and its topic no longer has it';
+  if (letter.kind) return remap(eventLog, stores, letter);
+  return (await obstacleTo(eventLog.schemas, stores, letter)) ?? [asItWas(letter)];
+}
+
 /** Why a letter can't go back, if so. It is tried here first, so one that would fail again makes no second letter. */
 async function obstacleTo(
   schemas: SchemaCache,
   stores: Pick<ReadSide, 'profiles' | 'erased'>,
   letter: DeadLetter,
 ): Promise<string | undefined> {
-  if (!inputTopics.includes(letter.topic)) return 'only Requite may write to its topic';
   const decoded = await decodeRecords([letter.record.inTopic(letter.topic)], schemas);
   const [change] = decoded.profiles;
   if (!change) return decoded.bad[0]?.reason;
@@ -77,6 +87,7 @@ function asItWas(letter: DeadLetter): Addressed {
   const { key, value } = letter.record;
   const headers = headersOf(letter.record);
   for (const name of Object.values(deadLetterHeaders)) delete headers[name];
+  headers[originHeader] = [originText(originOf(letter.record))];
   return { topic: letter.topic, record: { key, value, headers } };
 }
 
@@ -94,7 +105,7 @@ async function remap(
   if (mapped!.reason) return mapped!.reason;
   const users = mapped!.writes.filter(({ type }) => type === 'profile').map(({ target }) => target);
   const stored = users.length > 0 ? await (await profiles.live()).load(users) : [];
-  const isNewer = (version: string): boolean => storedAtMsOfBasis(version) >= letter.record.timestampMs;
+  const isNewer = (version: string): boolean => storedAtMsOfBasis(version) >= Date.parse(letter.at);
   if (stored.some(({ version }) => isNewer(version))) return 'the user has a newer profile';
   const encoders = inputEncoders(schemas);
   return mapped!.writes.map((write) => ({ topic: topicOf(write), record: recordOf(write, encoders) }));

@@ -17,6 +17,13 @@ const kafkaFields = {
   sasl_mechanism: 'kafkaSaslMechanism',
   sasl_username: 'kafkaSaslUsername',
   sasl_password: 'kafkaSaslPassword',
+  oauth_token_url: 'kafkaOauthTokenUrl',
+  oauth_client_id: 'kafkaOauthClientId',
+  oauth_client_secret: 'kafkaOauthClientSecret',
+  oauth_scope: 'kafkaOauthScope',
+  oauth_audience: 'kafkaOauthAudience',
+  oauth_extensions: 'kafkaOauthExtensions',
+  token_provider: 'kafkaTokenProvider',
 } as const;
 
 /** Undefined where no region is set. */

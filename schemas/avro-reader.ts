@@ -13,6 +13,7 @@ interface Tap {
   readLong(): number;
   readString(): string;
   readBytes(): Buffer | undefined;
+  readFixed(size: number): Buffer | undefined;
 }
 type Readable = { _read(tap: Tap): unknown };
 type TypeClass<T> = new (schema: unknown, options: unknown) => T & avro.Type;
@@ -79,20 +80,38 @@ function decimalType(scale: number): avro.Type {
 
 // avsc's own long throws from 2^53 - 1 up, and flips the sign below -2^52.
 const exactLong = longReadAs((value) => (Number.isSafeInteger(Number(value)) ? Number(value) : value));
-const longsByLogicalType: Record<string, avro.Type> = {
-  'timestamp-millis': new Timestamp(undefined, undefined),
-  'timestamp-micros': longReadAs((value) => new Date(Number(value / 1_000n))),
-  'timestamp-nanos': longReadAs((value) => new Date(Number(value / 1_000_000n))),
-};
+const longsByLogicalType = new Map<string, avro.Type>([
+  ['timestamp-millis', new Timestamp(undefined, undefined)],
+  ['timestamp-micros', longReadAs((value) => new Date(Number(value / 1_000n)))],
+  ['timestamp-nanos', longReadAs((value) => new Date(Number(value / 1_000_000n)))],
+]);
+
+class Uuid extends (avro.types.FixedType as unknown as TypeClass<object>) {
+  _read(tap: Tap): string | undefined {
+    return tap
+      .readFixed(16)
+      ?.toString('hex')
+      .replace(/(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+  }
+}
 
 /** Pass this as `typeHook` when parsing a writer's schema. */
 export function readerTypeHook(schema: unknown, options: unknown): avro.Type | undefined {
-  const { type, logicalType, scale = 0 } = schema as { type?: unknown; logicalType?: string; scale?: number };
+  const {
+    type,
+    logicalType,
+    scale = 0,
+    size,
+    fields,
+  } = schema as { type?: unknown; logicalType?: string; scale?: number; size?: number; fields?: unknown };
+  // A record is read with its writer's schema, so no default is ever used. avsc refuses some that Avro 1.12 allows.
+  for (const field of Array.isArray(fields) ? fields : []) delete Object(field).default;
+  if (type === 'fixed' && logicalType === 'uuid' && size === 16) return new Uuid(schema, options);
   if (type === 'int' && logicalType === 'date') return new DayCount(undefined, undefined);
   if (type === 'bytes' && logicalType === 'decimal') return decimalType(scale);
   if (type === 'array') return new BoundedArray(schema, options);
   if (type === 'map') return new BoundedMap(schema, options);
-  if (type === 'long') return longsByLogicalType[logicalType ?? ''] ?? exactLong;
+  if (type === 'long') return longsByLogicalType.get(String(logicalType).replace(/^local-/, '')) ?? exactLong; // A time with no zone is UTC.
   return undefined;
 }
 

@@ -1,6 +1,7 @@
 /** The limits of what an event may hold. */
 export const eventLimits = {
-  userIdChars: 64, // Numbers, UUIDs and ObjectIds all fit.
+  userIdChars: 255, // The longest subject that OpenID Connect allows.
+  shortUserIdChars: 64, // The limit of format 1.
   eventIdChars: 128,
   reasonChars: 1_000,
   noteChars: 500,

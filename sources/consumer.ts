@@ -1,7 +1,10 @@
 import type { ReadSide } from '../projections/read-side.ts';
 import type { Topic } from '../schemas/topics.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
-import { splitPartitionName } from '../stores/kafka/names.ts';
+import { namespaced, splitPartitionName } from '../stores/kafka/names.ts';
+import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
+import { sizeOf } from '../stores/kafka/outgoing-record.ts';
+import { sizeLimitOf } from '../stores/kafka/size-limits.ts';
 import { Transactor } from '../stores/kafka/transactor.ts';
 import type { Offsets } from '../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
@@ -11,7 +14,7 @@ import { letterFor } from '../streams/consumer/dead-letters.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
 import type { EventLog } from '../streams/event-log.ts';
 import { inputEncoders } from '../streams/publisher/event-writer.ts';
-import { type Encoders, recordOf, topicOf } from '../streams/publisher/records.ts';
+import { type Encoders, recordOf, topicOf, type Write } from '../streams/publisher/records.ts';
 import { sourceLimits } from './limits.ts';
 import { type Mapped, SourceMapper } from './mapper.ts';
 import { describeSourceTopic, type SourceTopic } from './position.ts';
@@ -116,17 +119,37 @@ export class SourceConsumer implements Consumer<unknown, { records: LogRecord[] 
     const number = splitPartitionName(name).partition;
     const fresh = mapped.filter(({ record }) => record.partition === number && record.offset >= partition.done);
     const { topic, mapping } = this.#source;
+    const { settings } = this.#eventLog.admin;
+    const events = fresh.flatMap((one) => this.#recordsOf(one));
     // The letters go first, so that a redrive can tell that a profile of the same batch is newer.
     const letters = fresh.flatMap(({ record, reason }) =>
-      reason ? [letterFor({ record, reason }, topic, mapping.kindName)] : [],
-    );
-    const events = fresh.flatMap(({ writes }) =>
-      writes.map((write) => ({ ...recordOf(write, this.#encoders), topic: topicOf(write) })),
+      reason ? [letterFor(settings, { record, reason }, topic, mapping.kindName)] : [],
     );
     await partition.transactor.commit([...letters, ...events], end);
     partition.done = end;
     partition.committedAtMs = performance.now();
     this.#warnOf(name, fresh, letters.length);
+  }
+
+  /** One that its topic has no room for makes the row a dead letter. A profile that hides its user still does (G8). */
+  #recordsOf(mapped: Mapped): (OutgoingRecord & { topic: Topic })[] {
+    const { settings } = this.#eventLog.admin;
+    const addressed = (write: Write): OutgoingRecord & { topic: Topic } => ({
+      ...recordOf(write, this.#encoders),
+      topic: topicOf(write),
+    });
+    return mapped.writes.flatMap((write) => {
+      const record = addressed(write);
+      if (
+        write.type !== 'profile' ||
+        sizeOf(record) < sizeLimitOf(settings, namespaced(settings, record.topic)).recordBytes
+      )
+        return [record];
+      mapped.reason = `the profile is larger than the max.message.bytes of ${record.topic}: raise that`;
+      return write.profile?.visibility === 'visible'
+        ? []
+        : [addressed({ type: 'hold', target: write.target, reason: 'refused' })];
+    });
   }
 
   #warnOf(partition: string, mapped: Mapped[], letters: number): void {

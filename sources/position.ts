@@ -16,7 +16,7 @@ export async function describeSourceTopic(
   { name, topic }: Source,
   { foreign }: KafkaAdmin,
 ): Promise<SourceTopic | undefined> {
-  if (!(await foreign.topicNames()).includes(topic)) return undefined;
+  if ((await foreign.topicStates([topic])).get(topic) === 'missing') return undefined;
   const id = (await foreign.topicIds([topic]))[topic] ?? '';
   return { checkpointName: `${name} ${id}`, ends: await foreign.ends([topic]) };
 }

@@ -14,6 +14,9 @@ export const limits = {
   idleInTransactionMs: 15_000, // A frozen worker gives up its locks after this long.
   registryTimeoutMs: 5_000,
   registerTries: 5,
+  tokenTimeoutMs: 5_000,
+  tokenRetryMs: 1_000, // For how long a failure to get a token stands for every connection.
+  tokenSeconds: 120, // The life of a token whose issuer gives none.
   kafkaRequestTimeoutMs: 10_000,
   transactionTimeoutMs: 15_000, // A dead relay's open transaction holds up readers until it is fenced, or this long.
   deliveryTimeoutMs: 30_000, // Outlasts a broker's restart and the election of a new leader.
@@ -27,8 +30,10 @@ export const limits = {
   batchRecords: 40_000, // These two bound a batch whose records were compressed.
   batchBytes: 16 * 1024 * 1024,
   sendBatchBytes: 256 * 1024, // With the largest record added, still below the broker's default of 1 MB.
+  ownBatchBytes: 32 * 1024, // A larger record is sent alone, so that a topic which refuses it refuses no other.
   sendQueueBytes: 256 * 1024 * 1024,
-  deadLetterBytes: 64 * 1024 * 1024, // Any record that a broker took must fit, with our headers.
+  deadLetterBytes: 64 * 1024 * 1024, // Where that is allowed, any record that a broker took fits, with our headers.
+  shortLetterBytes: 1024, // Of the key and of the value, in a dead letter that has no room for its record.
   profileCompactionMs: 7 * 86_400_000, // How long a replaced or erased profile may stay in the log.
 
   copyEvents: 50, // From this many, COPY saves more than its extra round trips cost.

@@ -26,10 +26,24 @@ const preset = <T>(parse: Parser<T>, fallback: NoInfer<T>): Setting<T> => ({ par
 
 const webhookSecretPattern = /^(whsec_)?[A-Za-z0-9+/]{22,}={0,2}$/;
 
+export interface KafkaToken {
+  value: string;
+  /** Without it, the provider is asked for each connection. */
+  expiresAtMs?: number;
+  /** SASL extensions. */
+  extensions?: Record<string, string>;
+}
+export type KafkaTokenProvider = () => KafkaToken | Promise<KafkaToken>;
+
+function namespace(value: string): string {
+  if (/^pg(_|$)/.test(value)) throw new Error("can't be pg or start with pg_, since PostgreSQL reserves such schemas");
+  return matching(/^[A-Za-z0-9][\w-]{0,47}$/, '1 to 48 letters, digits, dashes or underscores')(value);
+}
+
 // docs/settings.md explains each of these; a test keeps the two in step.
 const table = {
   // Short enough for the SQL schema's name, and without the dot that ends it in a topic's.
-  namespace: optional(matching(/^[A-Za-z0-9][\w-]{0,47}$/, '1 to 48 letters, digits, dashes or underscores')),
+  namespace: optional(namespace),
   logLevel: preset(oneOf('debug', 'info', 'warn', 'error', 'silent'), 'info'),
 
   config: optional(file),
@@ -39,9 +53,17 @@ const table = {
   kafkaTlsCaFile: optional(file),
   kafkaTlsCertFile: optional(file),
   kafkaTlsKeyFile: optional(file),
-  kafkaSaslMechanism: optional(oneOf('plain', 'scram-sha-256', 'scram-sha-512')),
+  kafkaSaslMechanism: optional(oneOf('plain', 'scram-sha-256', 'scram-sha-512', 'oauthbearer')),
   kafkaSaslUsername: optional(text),
   kafkaSaslPassword: optional(text),
+  kafkaOauthTokenUrl: optional(url('http', 'https')),
+  kafkaOauthClientId: optional(text),
+  kafkaOauthClientSecret: optional(text),
+  kafkaOauthScope: optional(text),
+  kafkaOauthAudience: optional(text),
+  kafkaOauthExtensions: optional(listOf(matching(/^[A-Za-z]+=[!-~]+$/, 'pairs such as logicalCluster=lkc-1'))),
+  // A module's path or, from a program, the function itself.
+  kafkaTokenProvider: optional<string | KafkaTokenProvider>(file),
   kafkaSessionTimeoutMs: preset(integer(1_000, 300_000), 10_000),
   partitions: preset(integer(1, 512), 12),
   replicationFactor: optional(integer(1, 9)),
@@ -78,6 +100,7 @@ const table = {
   jwksUrl: optional(url('http', 'https')),
   jwtIssuer: optional(text),
   jwtAudience: optional(text),
+  jwtClockToleranceSeconds: preset(integer(0, 300), 30),
   jwtUserClaim: preset(text, 'sub'),
   jwtPlanClaim: preset(text, 'plan'),
   jwtPremiumClaim: preset(text, 'premium'),
@@ -122,14 +145,21 @@ export function variableOf(name: string): string {
 
 /** Reads the `REQUITE_*` variables. One error names every problem. */
 export function settingsFromEnv(env: Readonly<Record<string, string | undefined>>): Settings {
-  return parseAll((name) => env[variableOf(name)]);
+  // For a Service named requite, Kubernetes sets REQUITE_PORT to tcp://… in every pod.
+  return parseAll((name) =>
+    /port$/i.test(name) && isServiceLink(env[variableOf(name)]) ? undefined : env[variableOf(name)],
+  );
+}
+
+export function isServiceLink(value: string | undefined): boolean {
+  return /^(tcp|udp|sctp):\/\//.test(value ?? '');
 }
 
 /** Checks settings that a program gave, and fills in the defaults. */
 export function resolveSettings(given: Partial<Settings>): Settings {
   const unknown = Object.keys(given).filter((name) => !(name in table));
   if (unknown.length > 0) throw new RequiteError('BAD_SETTING', `There is no setting named ${unknown.join(' or ')}.`);
-  return parseAll((name) => given[name]?.toString());
+  return parseAll((name) => (name === 'kafkaTokenProvider' ? given[name] : given[name]?.toString()));
 }
 
 export function required<N extends Name>(settings: Settings, name: N): NonNullable<Settings[N]> {
@@ -138,10 +168,11 @@ export function required<N extends Name>(settings: Settings, name: N): NonNullab
   throw new RequiteError('BAD_SETTING', `${variableOf(name)} (${name}) is not set.`);
 }
 
-function parseAll(textOf: (name: Name) => string | undefined): Settings {
+function parseAll(textOf: (name: Name) => string | KafkaTokenProvider | undefined): Settings {
   const problems: string[] = [];
   const entries = settingNames.map((name) => {
     const value = textOf(name);
+    if (typeof value === 'function') return [name, value];
     try {
       return [name, value ? table[name].parse(value) : table[name].fallback];
     } catch (error) {
@@ -161,7 +192,11 @@ function conflictsIn(settings: Settings): string[] {
       ? [`${names.map(variableOf).join(', ')} must be set together.`]
       : [];
   return [
-    ...together('kafkaSaslMechanism', 'kafkaSaslUsername', 'kafkaSaslPassword'),
+    ...(settings.kafkaSaslMechanism === 'oauthbearer'
+      ? []
+      : together('kafkaSaslMechanism', 'kafkaSaslUsername', 'kafkaSaslPassword')),
+    ...together('kafkaOauthTokenUrl', 'kafkaOauthClientId', 'kafkaOauthClientSecret'),
+    ...oauthConflictsIn(settings),
     ...together('kafkaTlsCertFile', 'kafkaTlsKeyFile'),
     ...together('region', 'regionsFile'),
     ...together('webhookUrl', 'webhookSecret'),
@@ -176,5 +211,13 @@ function conflictsIn(settings: Settings): string[] {
     ...(settings.redisTlsCaFile && !settings.redisUrl?.startsWith('rediss:')
       ? ['REQUITE_REDIS_TLS_CA_FILE needs a REQUITE_REDIS_URL that starts with rediss://.']
       : []),
+  ];
+}
+
+function oauthConflictsIn({ kafkaSaslMechanism, kafkaOauthTokenUrl, kafkaTokenProvider }: Settings): string[] {
+  const ways = [kafkaOauthTokenUrl, kafkaTokenProvider].filter((way) => way !== undefined).length;
+  if (ways === (kafkaSaslMechanism === 'oauthbearer' ? 1 : 0)) return [];
+  return [
+    'REQUITE_KAFKA_SASL_MECHANISM oauthbearer goes with either REQUITE_KAFKA_OAUTH_TOKEN_URL or REQUITE_KAFKA_TOKEN_PROVIDER.',
   ];
 }

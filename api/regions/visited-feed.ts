@@ -4,6 +4,7 @@ import { type FeedOptions, type FeedPage, pageOf, readDeck } from '../../reads/f
 import type { FeedStores } from '../../reads/feed/search.ts';
 import { type UnswipedStores, unswipedAmong } from '../../reads/feed/unswiped.ts';
 import { isUserId, type UserId } from '../../schemas/user-id.ts';
+import { apiLimits } from '../limits.ts';
 import type { Regions } from './regions.ts';
 
 type Asked = Pick<FeedOptions, 'limit' | 'restart'>;
@@ -48,7 +49,8 @@ export async function feedForVisitor(stores: FeedStores, request: FastifyRequest
 }
 
 function queryOf({ limit, restart }: Asked, rewinds: Rewinds): URLSearchParams {
-  const lines = [...rewinds].map(([id, atMs]) => `${id} ${atMs}`).join('\n');
+  const all = [...rewinds].map(([id, atMs]) => `${id} ${atMs}\n`).join('');
+  const lines = all.slice(0, Math.max(0, all.lastIndexOf('\n', apiLimits.rewindCharsSent)));
   const query = new URLSearchParams({ rewinds: Buffer.from(lines).toString('base64url') });
   if (limit !== undefined) query.set('limit', String(limit));
   if (restart) query.set('restart', 'true');

@@ -56,7 +56,7 @@ export const limit = Type.Optional(
 );
 
 export const paging = Type.Object({
-  cursor: Type.Optional(Type.String({ maxLength: 200, description: 'The `next_cursor` of the page before.' })),
+  cursor: Type.Optional(Type.String({ maxLength: 400, description: 'The `next_cursor` of the page before.' })),
   limit,
 });
 

@@ -90,7 +90,12 @@ export class Attempts {
     const claim = claimKey(this.#redis, user, attempt.target);
     const answerKey = this.#answerKey(attempt);
     const quotaKey = quota ? this.#quotaKey(user, quota.kind) : '';
-    const began = await this.#begin(claim, id, [answerKey, quotaKey, quota?.most ?? 0, target]);
+    const began = await this.#begin([claim, answerKey, quotaKey].filter(Boolean), id, [
+      answerKey,
+      quotaKey,
+      quota?.most ?? 0,
+      target,
+    ]);
     if (began[0] === 'answered') return earlierAnswer(began[1], request);
 
     const [, afterFailure, drawn, afterMs, isInDoubt] = began;
@@ -104,9 +109,11 @@ export class Attempts {
         answer === undefined || !answerKey ? ['', ''] : [answerKey, JSON.stringify({ request, answer })];
       // A write that failed may be in the log, so it has used its share.
       const refund = answer === undefined && drawn === 1 && !isWriting ? quotaKey : '';
-      return runShared(this.#redis, end, claim, [
+      const doubtKey = failed ? this.#doubtKey(user) : '';
+      const keys = [claim, doubtKey, remembered[0]!, refund, String(note[0] ?? '')].filter(Boolean);
+      return runShared(this.#redis, end, keys, [
         id,
-        failed ? this.#doubtKey(user) : '',
+        doubtKey,
         apiLimits.attemptKeptMs,
         ...remembered,
         refund,
@@ -190,10 +197,10 @@ export class Attempts {
     return transientKey(this.#redis, 'doubt', user);
   }
 
-  async #begin(claim: string, id: string, rest: (string | number)[]): Promise<Exclude<Began, ['busy']>> {
+  async #begin(keys: string[], id: string, rest: (string | number)[]): Promise<Exclude<Began, ['busy']>> {
     const holdMs = this.#settings.readTimeoutMs * 2;
     for (const giveUpAtMs = performance.now() + holdMs * 1.25; performance.now() < giveUpAtMs; await sleep(15)) {
-      const began = await runShared<Began>(this.#redis, begin, claim, [id, holdMs, apiLimits.attemptKeptMs, ...rest]);
+      const began = await runShared<Began>(this.#redis, begin, keys, [id, holdMs, apiLimits.attemptKeptMs, ...rest]);
       if (began[0] !== 'busy') return began;
     }
     throw new RequiteError('UNAVAILABLE', "The same user's other requests about the same person are still under way.");

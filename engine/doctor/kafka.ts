@@ -1,6 +1,7 @@
 import { holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
+import type { TopicState } from '../../stores/kafka/admin.ts';
 import { KafkaAdmin } from '../../stores/kafka/admin.ts';
-import { type Admin, Client, kafkaUnavailable, topicResource } from '../../stores/kafka/kafkajs.ts';
+import { type Admin, Client, isForbidden, kafkaUnavailable, topicResource } from '../../stores/kafka/kafkajs.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { lagOf } from '../../stores/offsets.ts';
 import type { Settings } from '../../stores/settings.ts';
@@ -69,19 +70,19 @@ async function* examineTopics(
   pinnedIds: Record<string, string>,
 ): AsyncGenerator<Finding[]> {
   const nameOf = (topic: Topic): string => namespaced(offsets.settings, topic);
-  const existing = await admin.listTopics();
-  const topics = topicsOf(offsets.settings).filter((topic) => existing.includes(nameOf(topic)));
-  for (const topic of topicsOf(offsets.settings).filter((one) => !topics.includes(one))) {
-    const deleted = fault('existence', 'It was deleted.', 'Restore it, or see the runbook on a recreated topic.');
-    const notYet = warning(
-      'existence',
-      'It does not exist yet.',
-      '`requite run` creates it. Or check REQUITE_NAMESPACE.',
-    );
-    yield about(nameOf(topic), [pinnedIds[topic] ? deleted : notYet]);
+  const states = await offsets.topicStates(topicsOf(offsets.settings));
+  const topics = topicsOf(offsets.settings).filter((topic) => states.get(topic) === 'present');
+  for (const [topic, state] of states) {
+    if (state !== 'present') yield about(nameOf(topic), [checkAbsence(state, Boolean(pinnedIds[topic]))]);
   }
   if (topics.length === 0) return;
-  const configs = await offsets.topicConfigs(topics);
+  const configs = await offsets
+    .topicConfigs(topics)
+    .catch((error) => (isForbidden(error) ? undefined : Promise.reject(error)));
+  if (!configs)
+    return yield about('Kafka', [
+      warning('topics', 'Their settings were not checked.', 'Grant DescribeConfigs on them.'),
+    ]);
   const checkCopies = async (name: string, config: TopicConfig): Promise<Verdict[]> => {
     const { partitions } = (await admin.fetchTopicMetadata({ topics: [name] })).topics[0]!;
     return [checkReplication(partitions, config, brokers), ...checkLeaderElection(config)];
@@ -95,7 +96,8 @@ async function* examineTopics(
       ...(topic === 'dead-letters' ? checkDeadLetterSize(config, others) : []),
     ]);
   }
-  for (const name of internalTopics.filter((one) => brokers > 1 && existing.includes(one))) {
+  const internal = brokers > 1 ? await offsets.foreign.topicStates(internalTopics as Topic[]) : [];
+  for (const [name] of [...internal].filter(([, state]) => state === 'present')) {
     // Hosted services often keep these topics to themselves.
     const verdicts = await configOf(admin, name)
       .then((config) => checkCopies(name, config))
@@ -109,6 +111,13 @@ async function* examineTopics(
     if (recreated) verdicts.push(fault('existence', 'It was recreated.', 'Restore it, or see the runbook.'));
     yield about(nameOf(topic), verdicts);
   }
+}
+
+function checkAbsence(state: TopicState, hasExisted: boolean): Verdict {
+  if (state === 'forbidden')
+    return fault('rights', 'This user may not describe it.', 'Grant the rights that docs/deploying.md lists.');
+  if (hasExisted) return fault('existence', 'It was deleted.', 'Restore it, or see the runbook on a recreated topic.');
+  return warning('existence', 'It does not exist yet.', '`requite run` creates it. Or check REQUITE_NAMESPACE.');
 }
 
 async function configOf(admin: Admin, name: string): Promise<TopicConfig> {

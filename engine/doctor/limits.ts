@@ -4,6 +4,7 @@ export const doctorLimits = {
   replicaWaitMs: 5_000, // A replica that takes longer to reach the primary's position does not follow it.
   replicaPollMs: 50,
   clockWarningMs: 2_000, // Less than a person takes from one action to the next.
+  postgresVersion: 14,
   redisVersion: '6.2',
   redisFullShare: 0.9,
   samplePages: 1_000, // 8 MB of each table, or about 60,000 events, however large it is.

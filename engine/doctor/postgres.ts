@@ -1,6 +1,7 @@
 import { hasCode } from '../../schemas/errors.ts';
+import { encodingOf, hasWalFunctions, withoutWal } from '../../stores/postgres/capabilities.ts';
 import { Database, sqlStateOf } from '../../stores/postgres/database.ts';
-import { checkSchema } from '../../stores/postgres/migrate.ts';
+import { checkSchema, storedVersionOrNone } from '../../stores/postgres/migrate.ts';
 import { storedMap } from '../../stores/postgres/shards/shards.ts';
 import type { Settings } from '../../stores/settings.ts';
 import {
@@ -71,6 +72,9 @@ async function examineShard(
     if (!server.isStandby) leader = server;
     return [
       ...checkRole(server, primary, seen),
+      ...checkVersion(server),
+      await checkTextEncoding(db),
+      ...(server.isStandby || (await hasWalFunctions(db)) ? [] : [noWal]),
       ...(await checkSettings(db)),
       await checkSchemaVersion(db, primary.shard),
       ...(await checkShardMap(db, primary.shard, settings)),
@@ -115,6 +119,31 @@ function checkRole(server: PostgresServer, { subject, variable }: Place, seen: M
   const twin = seen.get(identity);
   seen.set(identity, subject);
   return twin ? [fault('role', `It is the same database as ${twin}.`, 'Give each shard a database of its own.')] : [];
+}
+
+const noWal = warning(
+  'WAL',
+  `Its WAL functions can't be used. ${withoutWal}`,
+  'On Aurora that is expected. Elsewhere, grant EXECUTE on them.',
+);
+
+function checkVersion({ version }: PostgresServer): Verdict[] {
+  const oldest = doctorLimits.postgresVersion;
+  return Number.parseInt(version, 10) >= oldest
+    ? []
+    : [fault('version', `It is ${version}.`, `Upgrade to PostgreSQL ${oldest} or newer.`)];
+}
+
+async function checkTextEncoding(db: Database): Promise<Verdict> {
+  const encoding = await encodingOf(db);
+  if (encoding === 'UTF8') return ok('encoding', 'It is UTF8.');
+  const isSetUp = (await storedVersionOrNone(db)).version > 0;
+  const fix = "Use a database made by CREATE DATABASE … ENCODING 'UTF8' TEMPLATE template0.";
+  return (encoding === 'SQL_ASCII' && isSetUp ? warning : fault)(
+    'encoding',
+    `It is ${encoding}, and users' text needs UTF-8.`,
+    fix,
+  );
 }
 
 async function checkSettings(db: Database): Promise<Verdict[]> {

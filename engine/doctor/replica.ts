@@ -1,14 +1,16 @@
 // Whether a replica really follows its primary.
+
+import { falseIfUnsupported, hasWalFunctions } from '../../stores/postgres/capabilities.ts';
 import type { Database } from '../../stores/postgres/database.ts';
 import { sleep } from '../../stores/timing.ts';
 import { count } from '../format.ts';
-import { fault, ok, type Verdict } from './finding.ts';
+import { fault, ok, type Verdict, warning } from './finding.ts';
 import { doctorLimits } from './limits.ts';
 
 export interface PostgresServer {
   db: Database;
   version: string;
-  /** The same on a primary and on every copy of it. */
+  /** The same on a primary and on every copy of it. Empty if it can't be read. */
   system: string;
   startedAt: string;
   database: string;
@@ -16,13 +18,14 @@ export interface PostgresServer {
 }
 
 export async function describeServer(db: Database): Promise<PostgresServer> {
-  const [server] = await db.query<Omit<PostgresServer, 'db'>>(
-    `select split_part(current_setting('server_version'), ' ', 1) as version, system_identifier::text as system,
-       extract(epoch from pg_postmaster_start_time())::text as "startedAt", current_database() as database,
-       pg_is_in_recovery() as "isStandby"
-     from pg_control_system()`,
+  const [server] = await db.query<Omit<PostgresServer, 'db' | 'system'>>(
+    `select split_part(current_setting('server_version'), ' ', 1) as version, current_database() as database,
+       extract(epoch from pg_postmaster_start_time())::text as "startedAt", pg_is_in_recovery() as "isStandby"`,
   );
-  return { db, ...server! };
+  const control = await db
+    .query<{ system: string }>('select system_identifier::text as system from pg_control_system()')
+    .catch(falseIfUnsupported);
+  return { db, ...server!, system: control ? control[0]!.system : '' };
 }
 
 export async function checkFollows(
@@ -36,6 +39,10 @@ export async function checkFollows(
   if (replica.system !== primary.system) return wrong('It is a replica of another server.');
   if (replica.database !== primary.database) return wrong('It names another database than the primary does.');
 
+  const tellsPosition =
+    (await hasWalFunctions(primary.db)) && (await replayOn(replica.db, 0).catch(falseIfUnsupported));
+  if (!tellsPosition)
+    return warning('replication', "Its WAL position can't be compared, so it is never used.", `Leave ${variable} out.`);
   const target = await flushedOn(primary.db);
   const deadlineMs = performance.now() + doctorLimits.replicaWaitMs;
   let replay = await replayOn(replica.db, target);

@@ -4,15 +4,30 @@ import { countOf } from '../format.ts';
 import { about, addressOf, type Finding, fault, ok, unreachable, type Verdict, warning } from './finding.ts';
 import { doctorLimits } from './limits.ts';
 
-export async function examineTokens({ jwksUrl, jwtSecret }: Settings): Promise<Finding[]> {
-  if (jwksUrl)
-    return about('JWKS', await checkKeys(jwksUrl).catch((error) => [unreachable(error, 'REQUITE_JWKS_URL')]));
+export async function examineTokens(settings: Settings): Promise<Finding[]> {
+  const { jwksUrl, jwtSecret } = settings;
+  if (jwksUrl) {
+    const keys = await checkKeys(jwksUrl).catch((error) => [unreachable(error, 'REQUITE_JWKS_URL')]);
+    return about('JWKS', [...keys, checkTenant(settings)]);
+  }
   if (!jwtSecret) return about('Tokens', [ok('secret', 'None is set, so `requite run` leaves the API out.')]);
   const fix = `Set REQUITE_JWT_SECRET to at least ${doctorLimits.jwtSecretBytes} random bytes.`;
   const isShort = Buffer.byteLength(jwtSecret) < doctorLimits.jwtSecretBytes;
   return about('Tokens', [
     isShort ? warning('secret', 'It is short enough to guess.', fix) : ok('secret', 'It is set.'),
   ]);
+}
+
+function checkTenant({ jwtIssuer, jwtAudience }: Settings): Verdict {
+  if (jwtIssuer && jwtAudience) return ok('tenant', "A token's issuer and audience are checked.");
+  const fix = 'Set REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE.';
+  if (!jwtIssuer && !jwtAudience)
+    return fault('tenant', "Where the provider shares its keys, every other tenant's users are let in.", fix);
+  return warning(
+    'tenant',
+    `Only a token's ${jwtIssuer ? 'issuer' : 'audience'} is checked, which other apps may share.`,
+    fix,
+  );
 }
 
 async function checkKeys(url: string): Promise<Verdict[]> {

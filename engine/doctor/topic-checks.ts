@@ -3,6 +3,8 @@
 import { holdsProfiles, type Topic } from '../../schemas/topics.ts';
 import { limits } from '../../stores/limits.ts';
 import { topicProblems } from '../../streams/topics/ensure-topics.ts';
+import { tombstoneSetting } from '../../streams/topics/keep-tombstones.ts';
+import { topicLimits } from '../../streams/topics/limits.ts';
 import { fault, ok, type Verdict, warning } from './finding.ts';
 
 export type TopicConfig = Record<string, string>;
@@ -20,7 +22,10 @@ export function checkHistory(topic: Topic, config: TopicConfig): Verdict[] {
   const verdicts = topicProblems(topic, config).map((problem) => {
     const check = Object.entries(checkBySetting).find(([, setting]) => setting.test(problem))?.[0] ?? 'settings';
     const [what, fix] = problem.split(/(?<=\.) (?=Set )/);
-    return fault(check, `It ${what}`, fix ?? 'Change that setting.');
+    // Some services allow no more, and few stores are restored from so old a backup.
+    const isLongEnough =
+      problem.includes('tombstones') && Number(config[tombstoneSetting]) === topicLimits.shortTombstoneRetentionMs;
+    return (isLongEnough ? warning : fault)(check, `It ${what}`, fix ?? 'Change that setting.');
   });
   if (holdsProfiles(topic)) verdicts.push(...checkProfileCompaction(config));
   if (verdicts.length > 0) return verdicts;
@@ -65,6 +70,6 @@ export function checkReplication(partitions: PartitionCopies[], config: TopicCon
 export function checkDeadLetterSize(config: TopicConfig, others: TopicConfig[]): Verdict[] {
   const largest = Math.max(0, ...others.map((other) => Number(other['max.message.bytes'])));
   if (!(Number(config['max.message.bytes']) <= largest)) return [];
-  const detail = 'The largest bad record would not fit with its headers, and would stop its partition.';
+  const detail = 'The largest bad record would not fit with its headers, so its dead letter would hold only its start.';
   return [warning('record size', detail, `Set max.message.bytes to ${Math.max(limits.deadLetterBytes, largest * 2)}.`)];
 }

@@ -50,7 +50,7 @@ export class Blocks implements Model {
 
   /** Those with a block standing between them and the user. This only prunes: Redis may have lost some. */
   async among(user: UserId, others: readonly UserId[]): Promise<Set<UserId>> {
-    const lines = new Lines([[bucketOf(user), [user, ...others]]]);
+    const lines = new Lines().add(bucketOf(user), [user, ...others].join('\n'), `ledger:${user}`);
     const [reply] = others.length > 0 ? await this.#filter.buckets.read<string>(read, lines, { anyState: true }) : [];
     const entries = reply?.split('\n') ?? [];
     const blocked = (other: UserId, index: number): boolean =>

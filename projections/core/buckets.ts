@@ -123,24 +123,27 @@ export class Buckets implements Storage {
     bytes = false,
   ): Promise<T[] | null> {
     const room = (await this.#redis.isCluster()) ? 0 : projectionLimits.linesPerScript;
-    const calls: Argument[][] = [];
+    const calls: { keys: string[]; values: Argument[] }[] = [];
     let size = Number.POSITIVE_INFINITY;
     let total = 0;
     for (const tag of tags) {
       if (size >= room) {
-        calls.push([this.prefix, head]);
+        calls.push({ keys: [], values: [this.prefix, head] });
         size = 0;
       }
-      calls.at(-1)!.push(tag, lines.argumentOf(tag));
+      const { keys, values } = calls.at(-1)!;
+      const base = this.key(tag, '');
+      keys.push(`${base}checkpoints`);
+      for (const name of lines.namesIn(tag)) keys.push(base + name);
+      values.push(tag, lines.argumentOf(tag));
       size += lines.countOf(tag);
       total += lines.countOf(tag);
     }
-    const run = (call: Argument[]): Promise<T[] | null> => {
-      const key = this.key(String(call[2]), 'checkpoints');
+    const run = ({ keys, values }: (typeof calls)[number]): Promise<T[] | null> => {
       const reply = bytes ? 'bytes' : 'text';
       return total <= projectionLimits.linesShared
-        ? runShared(this.#redis, script, key, call, reply)
-        : this.#redis.run(script, key, call, reply);
+        ? runShared(this.#redis, script, keys, values, reply)
+        : this.#redis.run(script, keys, values, reply);
     };
     if (calls.length === 1) return run(calls[0]!);
     const replies = await Promise.all(calls.map(run));

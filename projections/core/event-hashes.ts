@@ -100,7 +100,11 @@ export class EventHashes {
   readonly buckets: Buckets;
   readonly #redis: Redis;
 
-  constructor(redis: Redis, id: string) {
+  readonly #declaresWrites: boolean;
+
+  /** Declaring the keys of every swipe would cost as much again as sending the swipes. */
+  constructor(redis: Redis, id: string, { declaresWrites = true } = {}) {
+    this.#declaresWrites = declaresWrites;
     this.buckets = new Buckets(redis, id);
     this.#redis = redis;
   }
@@ -111,12 +115,12 @@ export class EventHashes {
 
   /** Returns the sizes of a sample of the hashes written to. */
   async add(events: PairEvent[], range?: OffsetRange): Promise<Map<UserId, number>> {
-    const rows = new PackedRows();
+    const rows = new PackedRows(this.#declaresWrites ? 'ledger:' : undefined);
     for (const event of events) {
       if (!isKept(event)) continue;
       const { actor, target, id } = event;
-      rows.row(bucketOf(actor)).text(actor).text(target).text(entryHead(event, false), id);
-      if (isBlockOrUnblock(event)) rows.row(bucketOf(target)).text(target).text(actor).text(entryHead(event, true), id);
+      rows.row(bucketOf(actor), actor).text(target).text(entryHead(event, false), id);
+      if (isBlockOrUnblock(event)) rows.row(bucketOf(target), target).text(actor).text(entryHead(event, true), id);
     }
     const sizes = (await this.buckets.write(scripts.write, rows, range)).map((line) => line.split(' '));
     return new Map(sizes.map(([user, size]) => [user as UserId, Number(size)]));
@@ -126,7 +130,8 @@ export class EventHashes {
   async between(pairs: (readonly [UserId, UserId])[]): Promise<PairEvent[][]> {
     const lines = new Lines();
     const places = pairs.map(
-      ([user, other]) => lines.add(bucketOf(user), `${user} ${other}`).get(bucketOf(user))!.length - 1,
+      ([user, other]) =>
+        lines.add(bucketOf(user), `${user} ${other}`, `ledger:${user}`).get(bucketOf(user))!.length - 1,
     );
     const replies = await this.buckets.read<string>(scripts.read, lines, { anyState: true });
     const byTag = new Map([...lines.keys()].map((tag, index) => [tag, replies[index]!.split('\n')]));
@@ -161,7 +166,7 @@ export class EventHashes {
   async remove(users: UserId[], others: UserId[]): Promise<void> {
     for (const some of inChunks(others, 200)) {
       const lines = new Lines();
-      for (const user of users) lines.add(bucketOf(user), `${user} ${some.join(' ')}`);
+      for (const user of users) lines.add(bucketOf(user), `${user} ${some.join(' ')}`, `ledger:${user}`);
       await this.buckets.write(scripts.remove, lines);
     }
   }

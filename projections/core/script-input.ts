@@ -7,11 +7,17 @@ export interface ScriptInput {
   keys(): Iterable<string>;
   countOf(tag: string): number;
   argumentOf(tag: string): Argument;
+  /** The names of the keys that the script touches in a bucket. Proxies refuse any that a call has not declared. */
+  namesIn(tag: string): Iterable<string>;
 }
 
 /** Each line reaches the script with a line break after it. */
 export class Lines extends Map<string, string[]> implements ScriptInput {
-  add(tag: string, line: string): this {
+  readonly #names = new Map<string, Set<string>>();
+
+  /** `name` is that of the key which the line is about. */
+  add(tag: string, line: string, name?: string): this {
+    if (name !== undefined) this.#names.set(tag, (this.#names.get(tag) ?? new Set<string>()).add(name));
     const lines = this.get(tag);
     if (lines) lines.push(line);
     else this.set(tag, [line]);
@@ -22,15 +28,20 @@ export class Lines extends Map<string, string[]> implements ScriptInput {
     return this.get(tag)?.length ?? 0;
   }
 
+  namesIn(tag: string): Iterable<string> {
+    return this.#names.get(tag) ?? [];
+  }
+
   argumentOf(tag: string): string {
     return this.countOf(tag) > 0 ? `${this.get(tag)!.join('\n')}\n` : '';
   }
 }
 
-const mostRowBytes = 320; // Two user ids, an event id and some numbers.
+const mostRowBytes = 3 * 256 + 32; // Three texts and some numbers.
 
 /** The rows of one bucket. The methods are named for what they write, with their code in Lua's `struct` beside them. */
 class Rows {
+  readonly users = new Set<string>();
   count = 0;
   bytes = Buffer.allocUnsafe(mostRowBytes * 2);
   at = 0;
@@ -72,13 +83,27 @@ class Rows {
 
 /** For what is written with every swipe: Lua unpacks a row far faster than it matches a line. */
 export class PackedRows extends Map<string, Rows> implements ScriptInput {
-  row(tag: string): Rows {
+  readonly #keyStart: string | undefined;
+
+  /** A row's key is named `keyStart` and its user. Without it, no key is declared. */
+  constructor(keyStart?: string) {
+    super();
+    this.#keyStart = keyStart;
+  }
+
+  /** Begins a row with its user. */
+  row(tag: string, user: string): Rows {
     let rows = this.get(tag);
     if (!rows) {
       rows = new Rows();
       this.set(tag, rows);
     }
-    return rows.begin();
+    if (this.#keyStart !== undefined) rows.users.add(user);
+    return rows.begin().text(user);
+  }
+
+  namesIn(tag: string): Iterable<string> {
+    return Array.from(this.get(tag)?.users ?? [], (user) => this.#keyStart + user);
   }
 
   countOf(tag: string): number {

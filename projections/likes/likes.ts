@@ -41,16 +41,16 @@ export class Likes implements Model {
   }
 
   async write({ swipes }: Events, range?: OffsetRange): Promise<void> {
-    const rows = new PackedRows();
+    const rows = new PackedRows('likers:');
     for (const { actor, target, atMs } of recentLikes(swipes)) {
-      rows.row(bucketOf(target)).text(target).text(actor).text(String(atMs));
+      rows.row(bucketOf(target), target).text(actor).text(String(atMs));
     }
     await this.storage.write(scripts.write, rows, range);
   }
 
   /** Newest first. */
   async likersOf(user: UserId, nowMs: number): Promise<UserId[]> {
-    const lines = new Lines().add(bucketOf(user), `${user} ${likesShownSinceMs(nowMs)}`);
+    const lines = new Lines().add(bucketOf(user), `${user} ${likesShownSinceMs(nowMs)}`, `likers:${user}`);
     return (await this.storage.read<UserId[]>(scripts.read, lines))[0]!;
   }
 
@@ -72,7 +72,8 @@ export class Likes implements Model {
       signal?.throwIfAborted();
       for (const some of erased.length > 0 ? inChunks(erased, 200) : [[]]) {
         const lines = new Lines();
-        for (const { tag, rest } of page) lines.add(tag, [rest, likesShownSinceMs(nowMs), ...some].join(' '));
+        for (const { tag, rest } of page)
+          lines.add(tag, [rest, likesShownSinceMs(nowMs), ...some].join(' '), `likers:${rest}`);
         await this.storage.write(scripts.sweep, lines);
       }
     }
@@ -86,6 +87,6 @@ function recentLikes(swipes: PairEvent[]): PairEvent[] {
 
 function linesOf(swipes: PairEvent[]): Lines {
   const lines = new Lines();
-  for (const like of recentLikes(swipes)) lines.add(bucketOf(like.target), lineOf(like));
+  for (const like of recentLikes(swipes)) lines.add(bucketOf(like.target), lineOf(like), `likers:${like.target}`);
   return lines;
 }

@@ -33,7 +33,7 @@ export class Seen implements Model {
 
   constructor(stores: Stores, id: string) {
     this.#stores = stores;
-    this.hashes = new EventHashes(stores.redis, id);
+    this.hashes = new EventHashes(stores.redis, id, { declaresWrites: false });
     this.storage = this.hashes.buckets;
     this.rewinds = new RecentRewinds(stores.redis, this.storage);
   }

@@ -44,9 +44,9 @@ export class Signals implements Model {
 
   /** Counts can't be written twice, so without a checkpoint to skip by, only last active is refreshed. */
   async write({ swipes, blocks, profiles }: Events, range?: OffsetRange): Promise<void> {
-    const rows = new PackedRows();
+    const rows = new PackedRows('of:');
     const add = (user: UserId, kind: number, atMs: number, swipe?: LoggedEvent, gain = 0, rate = 0): void => {
-      const row = rows.row(bucketOf(user)).text(user).short(kind).double(atMs);
+      const row = rows.row(bucketOf(user), user).short(kind).double(atMs);
       row.short(swipe?.partition ?? 0).double(swipe?.offset ?? 0);
       row.short(gain).short(rate);
     };
@@ -99,7 +99,7 @@ export class Signals implements Model {
     const users = [asker, ...shown];
     const calls = groupsOf(users, await this.#redis.isCluster()).map((places) => {
       const keys = places.map((place) => this.#keyOf(users[place]!));
-      return runShared(this.#redis, scripts.expose, keys[0]!, [dayOf(nowMs), this.#keyOf(asker), factor, ...keys]);
+      return runShared(this.#redis, scripts.expose, keys, [dayOf(nowMs), this.#keyOf(asker), factor, ...keys]);
     });
     await Promise.all(calls);
   }

@@ -99,3 +99,23 @@ create table requite.webhooks (
 create index on requite.webhooks ((tries > 0), due_at) where due_at is not null;
 create index on requite.webhooks (user_a, user_b, number) where due_at is not null;
 create index on requite.webhooks (number) where due_at is null;
+
+-- Null where the server has no WAL functions, as on Aurora, or this role may not call them.
+create function requite.flushed_lsn() returns pg_lsn language plpgsql as $$
+begin
+  return pg_current_wal_flush_lsn();
+exception when others then
+  if pg_is_in_recovery() then raise; end if;
+  return null;
+end $$;
+
+-- With no timeline to go by, any start of the server may have been a failover or a restore.
+create or replace function requite.identity() returns text language plpgsql as $$
+begin
+  return (select system_identifier from pg_control_system())
+    || '/' || left(pg_walfile_name(pg_current_wal_lsn()), 8)
+    || '/' || 'requite.engine'::regclass::oid;
+exception when others then
+  if pg_is_in_recovery() then raise; end if;
+  return 'started ' || extract(epoch from pg_postmaster_start_time()) || '/' || 'requite.engine'::regclass::oid;
+end $$;

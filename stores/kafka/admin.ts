@@ -4,7 +4,16 @@ import type { Settings } from '../settings.ts';
 import { backoffMs, sleep } from '../timing.ts';
 import { Connection } from './connection.ts';
 import { groupIdOf } from './group-members.ts';
-import { type Admin, type Broker, type Cluster, kafkaErrorType, topicResource } from './kafkajs.ts';
+import {
+  type Admin,
+  type Broker,
+  type Cluster,
+  kafkaErrorType,
+  leaderNotAvailable,
+  readMetadata,
+  topicError,
+  topicResource,
+} from './kafkajs.ts';
 import { namespaced, partitionName, withoutNamespace } from './names.ts';
 import { setTopicConfig } from './set-topic-config.ts';
 import { readTopicIds } from './topic-ids.ts';
@@ -24,6 +33,9 @@ export interface TopicPlan {
   replicationFactor: number;
   config: Record<string, string>;
 }
+
+export type TopicState = 'present' | 'missing' | 'forbidden';
+const statesByError: Record<number, TopicState> = { 3: 'missing', 29: 'forbidden' };
 
 const earliest = -2;
 const latest = -1;
@@ -54,8 +66,18 @@ export class KafkaAdmin {
     return this.#foreign;
   }
 
-  topicNames(): Promise<string[]> {
-    return this.#admin.use((admin) => admin.listTopics());
+  /** It asks about these topics alone. A broker calls one forbidden whether or not it exists. */
+  topicStates(topics: readonly Topic[]): Promise<Map<Topic, TopicState>> {
+    const names = topics.map((topic) => namespaced(this.settings, topic));
+    return this.#patiently(this.#cluster, async (cluster) => {
+      const { topicMetadata } = await readMetadata(await anyBroker(cluster), names);
+      return new Map(
+        topicMetadata.map(({ topic, topicErrorCode }) => [
+          withoutNamespace(this.settings, topic),
+          statesByError[topicErrorCode] ?? 'present',
+        ]),
+      );
+    });
   }
 
   brokerCount(): Promise<number> {
@@ -64,14 +86,26 @@ export class KafkaAdmin {
 
   /** A topic that exists already is left as it is. */
   async createTopics(plans: TopicPlan[]): Promise<void> {
+    await this.#create(plans, false);
+    await this.ends(plans.map(({ topic }) => topic)); // Returns once every partition has a leader that answers.
+  }
+
+  /** Whether the brokers' policy would let it be created. */
+  allows(plan: TopicPlan): Promise<boolean> {
+    return this.#create([plan], true).then(
+      () => true,
+      (error) => (isAgainstPolicy(error) ? false : Promise.reject(error)),
+    );
+  }
+
+  async #create(plans: TopicPlan[], validateOnly: boolean): Promise<void> {
     const topics = plans.map(({ topic, partitions, replicationFactor, config }) => ({
       topic: namespaced(this.settings, topic),
       numPartitions: partitions,
       replicationFactor,
       configEntries: Object.entries(config).map(([name, value]) => ({ name, value })),
     }));
-    await this.#admin.use((admin) => admin.createTopics({ topics, waitForLeaders: false }));
-    await this.ends(plans.map(({ topic }) => topic)); // Returns once every partition has a leader that answers.
+    await this.#admin.use((admin) => admin.createTopics({ topics, validateOnly, waitForLeaders: false }));
   }
 
   async topicConfigs(topics: readonly Topic[]): Promise<Map<Topic, Record<string, string>>> {
@@ -126,6 +160,8 @@ export class KafkaAdmin {
         fromTimestamp: timestampMs,
         partitions: cluster.findTopicPartitionMetadata(topic).map(({ partitionId }) => ({ partition: partitionId })),
       }));
+      const offline = names.find((topic) => cluster.findTopicPartitionMetadata(topic).some(({ leader }) => leader < 0));
+      if (offline) throw topicError(leaderNotAvailable, offline);
       const found = await cluster.fetchTopicsOffset(asked as never);
       return Object.fromEntries(
         found.flatMap(({ topic, partitions }) =>
@@ -181,6 +217,12 @@ export class KafkaAdmin {
       }
     }
   }
+}
+
+/** Whether topics were refused for their settings. */
+export function isAgainstPolicy(error: unknown): boolean {
+  const { errors = [] } = Object((error as Error).cause) as { errors?: unknown[] };
+  return errors.some((one) => /^(POLICY_VIOLATION|INVALID_CONFIG|INVALID_REQUEST)$/.test(kafkaErrorType(one) ?? ''));
 }
 
 async function anyBroker(cluster: Cluster): Promise<Broker> {

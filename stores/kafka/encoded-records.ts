@@ -1,3 +1,4 @@
+import { Cursor } from './cursor.ts';
 import type { OutgoingRecord } from './outgoing-record.ts';
 import { Writer } from './writer.ts';
 
@@ -12,6 +13,27 @@ export class EncodedRecords {
 
   add(record: OutgoingRecord): void {
     writeRecord(this.#out, record, this.count++);
+  }
+
+  /** Those from `first` on that fit in `maxBytes`, and at least one. */
+  slice(first: number, maxBytes: number): EncodedRecords {
+    const part = new EncodedRecords();
+    const out = part.#out;
+    const cursor = new Cursor(this.bytes, 0);
+    for (let index = 0; index < this.count; index++) {
+      const size = cursor.varint();
+      // Its key follows the attributes, the time and its number in the batch.
+      const rest = cursor.take(size)!.subarray(2 + varintSize(index));
+      if (index < first) continue;
+      if (part.count > 0 && out.at + size > maxBytes) break;
+      out.reserve(10 + size);
+      out.varint(2 + varintSize(part.count) + rest.length);
+      out.bytes[out.at++] = 0;
+      out.varint(0);
+      out.varint(part.count++);
+      out.at += rest.copy(out.bytes, out.at);
+    }
+    return part;
   }
 
   get bytes(): Buffer {

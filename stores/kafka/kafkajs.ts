@@ -1,4 +1,5 @@
 // The only file that imports kafkajs. It is unmaintained and pinned, so the internals used here can't change under us.
+
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import net from 'node:net';
@@ -8,17 +9,25 @@ import kafkajs from 'kafkajs';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import { limits } from '../limits.ts';
 import { required, type Settings } from '../settings.ts';
+import { bearerToken } from './oauth.ts';
 import { encodeProduce, type ProduceOptions } from './produce-request.ts';
 import { securityAdvice } from './security-advice.ts';
+import { Writer } from './writer.ts';
 
 export type { Admin, Broker, Cluster, Consumer } from 'kafkajs';
+export const leaderNotAvailable = 5;
 export const gzip = kafkajs.CompressionTypes.GZIP;
 export const topicResource = kafkajs.ConfigResourceTypes.TOPIC;
 
 const require = createRequire(import.meta.url);
 const fetchRequest: (options: object) => object = require('kafkajs/src/protocol/requests/fetch/v11/request');
 const createEosManager: (options: object) => Transactions = require('kafkajs/src/producer/eosManager');
-const produceResponse: object = require('kafkajs/src/protocol/requests/produce/v7/response');
+const produceResponse: {
+  decode(reply: Buffer): unknown;
+} = require('kafkajs/src/protocol/requests/produce/v7/response');
+const metadataResponse: {
+  decode(reply: Buffer): unknown;
+} = require('kafkajs/src/protocol/requests/metadata/v6/response');
 const Encoder: new () => { writeBuffer(bytes: Buffer): object } = require('kafkajs/src/protocol/encoder');
 export const errorOfCode: (code: number) => Error = require('kafkajs/src/protocol/error').createErrorFromCode;
 
@@ -65,10 +74,31 @@ export interface Transactions {
   commit(): Promise<void>;
 }
 
+export interface TopicMetadata {
+  topic: string;
+  topicErrorCode: number;
+  partitionMetadata: { partitionId: number; leader: number }[];
+}
+
+interface Metadata {
+  brokers: unknown[];
+  topicMetadata: TopicMetadata[];
+}
+
+interface ClusterInternals {
+  brokerPool: {
+    metadata: Metadata | null;
+    createBroker(options: object): Broker;
+    withBroker<T>(work: (found: { broker: Broker }) => Promise<T>): Promise<T>;
+  };
+  metadata(options?: object): Promise<unknown>;
+}
+
 /** A kafkajs client whose sockets we hold, so that it can be ended at once and for good. */
 export class Client {
   readonly kafka: kafkajs.Kafka;
   readonly #sockets = new Set<net.Socket>();
+  readonly #createCluster: (options: object) => Cluster;
   #destroyed = false;
 
   constructor(settings: Settings, clientId = 'requite') {
@@ -83,13 +113,20 @@ export class Client {
       logLevel: kafkajs.logLevel.NOTHING,
       socketFactory: ({ host, port, ssl, onConnect }) => this.#connect(host, port, ssl, onConnect),
     });
+    // Its admin client and its consumer make their clusters through this too.
+    const key = Object.getOwnPropertySymbols(this.kafka).find((one) => one.description?.endsWith('createCluster'))!;
+    const factories = this.kafka as unknown as Record<symbol, (options: object) => Cluster>;
+    this.#createCluster = factories[key]!;
+    factories[key] = (options) => askingForOwnTopics(this.#createCluster(options), false);
   }
 
-  /** The layer below kafkajs's producer and consumer: metadata, and a connection to each broker. */
-  async cluster(topics: string[]): Promise<Cluster> {
-    const key = Object.getOwnPropertySymbols(this.kafka).find((one) => one.description?.endsWith('createCluster'))!;
-    const create = (this.kafka as unknown as Record<symbol, (options: object) => Cluster>)[key]!;
-    const cluster = create({ metadataMaxAge: 10_000, allowAutoTopicCreation: false, isolationLevel: 0 });
+  /**
+   * The layer below kafkajs's producer and consumer: metadata, and a connection to each broker. With `isLenient`, a topic
+   * that is missing or forbidden fails nothing, and has no partitions.
+   */
+  async cluster(topics: string[], { isLenient = false } = {}): Promise<Cluster> {
+    const options = { metadataMaxAge: 10_000, allowAutoTopicCreation: false, isolationLevel: 0 };
+    const cluster = askingForOwnTopics(this.#createCluster(options), isLenient);
     await cluster.connect();
     await cluster.addMultipleTargetTopics(topics);
     return cluster;
@@ -120,6 +157,60 @@ export class Client {
   }
 }
 
+/**
+ * With no topics named, kafkajs asks for all, and it fails on the first partition that has no leader. So someone else's
+ * offline partition would stop us, and one of our own would stop the others.
+ */
+function askingForOwnTopics(cluster: Cluster, isLenient: boolean): Cluster {
+  const internals = cluster as unknown as ClusterInternals;
+  const { brokerPool } = internals;
+  const { createBroker } = brokerPool;
+  brokerPool.createBroker = (options) => {
+    const broker = createBroker(options);
+    async function metadata(topics: string[] = []): Promise<Metadata> {
+      const reply = await readMetadata(broker, topics);
+      const failed = isLenient ? undefined : reply.topicMetadata.find(({ topicErrorCode }) => topicErrorCode !== 0);
+      if (failed) throw topicError(failed.topicErrorCode, failed.topic);
+      return reply;
+    }
+    return Object.assign(broker, { metadata });
+  };
+  // Only `listTopics` gives no options, and it does mean all.
+  const forSome = internals.metadata.bind(cluster);
+  internals.metadata = (options) =>
+    options ? forSome(options) : brokerPool.withBroker(({ broker }) => readMetadata(broker, null));
+  return cluster;
+}
+
+/** Metadata, version 6, with the errors left in it. Null asks for every topic. It creates none. */
+export function readMetadata(broker: Broker, topics: string[] | null): Promise<Metadata> {
+  const out = new Writer(5 + (topics ?? []).reduce((size, topic) => size + 2 + Buffer.byteLength(topic), 0));
+  out.int32(topics?.length ?? -1);
+  for (const topic of topics ?? []) out.string(topic);
+  out.bytes[out.at++] = 0;
+  const encode = async (): Promise<object> => new Encoder().writeBuffer(out.bytes.subarray(0, out.at));
+  return send(broker, {
+    request: { apiKey: 3, apiVersion: 6, apiName: 'Metadata', encode },
+    response: unchecked(metadataResponse),
+  });
+}
+
+export function cachedMetadata(cluster: Cluster, topic: string): TopicMetadata | undefined {
+  return (cluster as unknown as ClusterInternals).brokerPool.metadata?.topicMetadata.find((one) => one.topic === topic);
+}
+
+/** kafkajs's own messages don't say which topic or partition it was. */
+export function topicError(code: number, place: string): Error {
+  const error = errorOfCode(code);
+  error.message = `${place}: ${error.message}`;
+  return error;
+}
+
+const unchecked = ({ decode }: { decode(reply: Buffer): unknown }): object => ({
+  decode,
+  parse: (reply: unknown) => reply,
+});
+
 function securityOf(settings: Settings): Pick<KafkaConfig, 'ssl' | 'sasl'> {
   const [ca, cert, key] = [settings.kafkaTlsCaFile, settings.kafkaTlsCertFile, settings.kafkaTlsKeyFile].map((path) =>
     path === undefined ? undefined : readFileSync(path),
@@ -127,7 +218,10 @@ function securityOf(settings: Settings): Pick<KafkaConfig, 'ssl' | 'sasl'> {
   const { kafkaSaslMechanism: mechanism, kafkaSaslUsername: username, kafkaSaslPassword: password } = settings;
   return {
     ssl: settings.kafkaTls || ca || cert ? { ca, cert, key } : undefined,
-    sasl: mechanism && ({ mechanism, username, password } as SASLOptions),
+    sasl:
+      mechanism === 'oauthbearer'
+        ? { mechanism, oauthBearerProvider: () => bearerToken(settings) }
+        : mechanism && ({ mechanism, username, password } as SASLOptions),
   };
 }
 
@@ -148,13 +242,19 @@ export function rawFetch(broker: Broker, topics: FetchTopic[], maxBytes: number,
 }
 
 export interface ProduceReply {
-  topics: { topicName: string; partitions: { partition: number; baseOffset: string; logAppendTime: string }[] }[];
+  topics: {
+    topicName: string;
+    partitions: { partition: number; errorCode: number; baseOffset: string; logAppendTime: string }[];
+  }[];
 }
 
-/** Sends an uncompressed Produce, version 7, that our own encoder has written. */
+/** Sends an uncompressed Produce, version 7, that our own encoder has written. `storedIn` gives each partition's fate. */
 export function produce(broker: Broker, options: ProduceOptions): Promise<ProduceReply> {
   const encode = async (): Promise<object> => new Encoder().writeBuffer(encodeProduce(options));
-  return send(broker, { request: { apiKey: 0, apiVersion: 7, apiName: 'Produce', encode }, response: produceResponse });
+  return send(broker, {
+    request: { apiKey: 0, apiVersion: 7, apiName: 'Produce', encode },
+    response: unchecked(produceResponse),
+  });
 }
 
 /** Sends a request that kafkajs does not know, and returns the reply undecoded. Undefined if the broker is too old. */
@@ -176,12 +276,13 @@ function send<T>(broker: Broker, call: { request: object; response: object }): P
   return (broker as unknown as { connectionPool: { send(call: object): Promise<T> } }).connectionPool.send(call);
 }
 
-/** Where and when a batch was stored. It counts only if the reply names its partition. */
+/** Where and when a batch was stored. It throws if the reply refuses its partition, or does not name it. */
 export function storedIn(reply: ProduceReply, topic: string, partition: number): { offset: number; atMs: number } {
   const stored = reply.topics
     .find(({ topicName }) => topicName === topic)
     ?.partitions.find((one) => one.partition === partition);
   if (!stored) throw new Error(`the broker's reply does not name ${topic}:${partition}`);
+  if (stored.errorCode !== 0) throw topicError(stored.errorCode, `${topic}:${partition}`);
   return { offset: Number(stored.baseOffset), atMs: Number(stored.logAppendTime) };
 }
 
@@ -191,6 +292,10 @@ export function kafkaErrorType(error: unknown): string | undefined {
   const { type, cause, errors } = error as Error & { type?: string; errors?: unknown[] };
   return type ?? kafkaErrorType(cause ?? errors?.[0]);
 }
+
+export const isForbidden = (error: unknown): boolean => /_AUTHORIZATION_FAILED$/.test(kafkaErrorType(error) ?? '');
+export const isTooLarge = (error: unknown): boolean =>
+  /^(MESSAGE|RECORD_LIST)_TOO_LARGE$/.test(kafkaErrorType(error) ?? '');
 
 export function kafkaUnavailable(cause: unknown, settings?: Settings): RequiteError {
   if (cause instanceof RequiteError) return cause;

@@ -2,6 +2,12 @@ import type { Settings } from '../settings.ts';
 
 /** What to check after an error that may be a broker's refusal, which seldom names its cause. */
 export function securityAdvice(message: string, settings: Settings): string | undefined {
+  if (/authorization failed|not authorized/i.test(message))
+    return 'This Kafka user lacks a right. docs/deploying.md lists what each role needs.';
+  // A broker that refuses a token says so in a way that kafkajs takes for consent, and then hangs up.
+  if (settings.kafkaSaslMechanism === 'oauthbearer' && /SASL|Closed connection|ECONNRESET/.test(message)) {
+    return "Check the OAuth settings, and that the broker accepts the token's issuer, audience and extensions.";
+  }
   if (/SASL.*authentication failed/i.test(message)) {
     return 'Check REQUITE_KAFKA_SASL_USERNAME and REQUITE_KAFKA_SASL_PASSWORD.';
   }

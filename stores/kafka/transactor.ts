@@ -9,6 +9,7 @@ import {
   Client,
   type Cluster,
   gzip,
+  isTooLarge,
   kafkaErrorType,
   kafkaUnavailable,
   type ProduceReply,
@@ -20,6 +21,7 @@ import { namespaced, partitionName } from './names.ts';
 import type { OutgoingRecord } from './outgoing-record.ts';
 import { sizeOf } from './outgoing-record.ts';
 import { partitionOf } from './partitioner.ts';
+import { sizeLimitOf } from './size-limits.ts';
 
 interface PartitionBatch {
   partition: number;
@@ -105,7 +107,7 @@ export class Transactor {
     await this.#cluster.refreshMetadataIfNecessary();
     const metadata = this.#cluster.findTopicPartitionMetadata(topic);
     const leaders = new Map(metadata.map(({ partitionId, leader }) => [partitionId, leader]));
-    const rounds = inRounds(records, leaders.size);
+    const rounds = inRounds(records, leaders.size, sizeLimitOf(this.#settings, topic).batchBytes);
     await whenLastHasEnded(() => this.#transactions.addPartitionsToTransaction([{ topic, partitions: rounds[0]! }]));
     const written: Offsets = {};
     for (const round of rounds) {
@@ -137,15 +139,19 @@ export class Transactor {
     };
 
     // A dead letter's record may have arrived compressed, and be too large for a broker otherwise.
-    const reply: ProduceReply = await (target === 'dead-letters'
-      ? broker.produce({ ...request, compression: gzip })
-      : produce(broker, request));
-    return Object.fromEntries(
-      batches.map(({ partition, messages }) => [
-        partitionName(target, partition),
-        storedIn(reply, topic, partition).offset + messages.length,
-      ]),
-    );
+    const sending: Promise<ProduceReply> =
+      target === 'dead-letters' ? broker.produce({ ...request, compression: gzip }) : produce(broker, request);
+    try {
+      const reply = await sending;
+      const endOf = ({ partition, messages }: PartitionBatch): number =>
+        storedIn(reply, topic, partition).offset + messages.length;
+      return Object.fromEntries(batches.map((batch) => [partitionName(target, batch.partition), endOf(batch)]));
+    } catch (error) {
+      // The next transactor then sends less at a time.
+      const largest = batches.reduce((one, other) => (other.bytes > one.bytes ? other : one));
+      if (isTooLarge(error)) sizeLimitOf(this.#settings, topic).noteRefusal(largest.messages.length, largest.bytes);
+      throw error;
+    }
   }
 
   async #orClose<T>(work: () => Promise<T>): Promise<T> {
@@ -159,14 +165,14 @@ export class Transactor {
 }
 
 /** Round n holds the nth batch of every partition that has one. A batch too large for a broker would fail for ever. */
-function inRounds(records: OutgoingRecord[], partitions: number): PartitionBatch[][] {
+function inRounds(records: OutgoingRecord[], partitions: number, batchBytes: number): PartitionBatch[][] {
   const rounds: PartitionBatch[][] = [];
   const filling = new Map<number, { batch: PartitionBatch; round: number }>();
   for (const record of records) {
     const partition = record.key ? partitionOf(record.key, partitions) : 0;
     const bytes = sizeOf(record);
     let last = filling.get(partition);
-    if (!last || last.batch.bytes + bytes > limits.sendBatchBytes) {
+    if (!last || last.batch.bytes + bytes > batchBytes) {
       last = { batch: { partition, messages: [], bytes: 0 }, round: last ? last.round + 1 : 0 };
       filling.set(partition, last);
       rounds[last.round] ??= [];

@@ -3,6 +3,7 @@ import { RequiteError } from '../../schemas/errors.ts';
 import { limits } from '../limits.ts';
 import { resolveSettings } from '../settings.ts';
 import { backoffMs, sleep, until } from '../timing.ts';
+import { checkEncoding, encodingOf } from './capabilities.ts';
 import { Database, type Sql, sqlStateOf } from './database.ts';
 import { runningBuilds, seenLately } from './processes.ts';
 import { checkVersion, migrations, readStoredVersion, type StoredVersion, schemaVersion } from './schema-version.ts';
@@ -36,6 +37,7 @@ export async function migrate(db: Database): Promise<Migrated> {
 export async function ensureSchema(db: Database): Promise<void> {
   await createDatabaseIfMissing(db);
   const stored = await readStoredVersion(db, db.schema);
+  await checkEncoding(db, stored.version > 0);
   if (stored.version === 0) await migrate(db);
   else await checkUpgraded(db, stored);
 }
@@ -103,6 +105,7 @@ async function createSchema(sql: Sql, schema: string): Promise<void> {
 export async function waitForOlderBuilds(db: Database): Promise<void> {
   await createDatabaseIfMissing(db);
   const { version } = await readStoredVersion(db, db.schema);
+  await checkEncoding(db, version > 0);
   if (version === 0 || version >= schemaVersion) return;
   const giveUpAtMs = performance.now() + limits.workerGoneMs;
   await until(async () => {
@@ -134,7 +137,9 @@ async function createDatabaseIfMissing(db: Database): Promise<void> {
     url.pathname = '/postgres';
     const server = new Database(url.href, resolveSettings({}));
     try {
-      await server.query(`create database ${pg.escapeIdentifier(name)}`);
+      const inUtf8 =
+        (await encodingOf(server)) === 'UTF8' ? '' : `encoding 'UTF8' lc_collate 'C' lc_ctype 'C' template template0`;
+      await server.query(`create database ${pg.escapeIdentifier(name)} ${inUtf8}`);
     } catch (refusal) {
       // Unless a racing starter made it, the missing database is the thing to report.
       if (!['42P04', '23505'].includes(sqlStateOf(refusal) ?? '')) throw error;

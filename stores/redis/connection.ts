@@ -1,10 +1,15 @@
+import { isIP } from 'node:net';
 import type { Redis as Client, RedisOptions } from 'ioredis';
 import { withDeadline } from '../timing.ts';
 
 /** Slow to load, and the matcher has no use for it. */
 export async function newClient(url: string | undefined, options: RedisOptions): Promise<Client> {
   const { Redis } = await import('ioredis');
-  return url === undefined ? new Redis(options) : new Redis(url, options);
+  const client = url === undefined ? new Redis(options) : new Redis(url, options);
+  const { host = '', tls } = client.options;
+  // Node sends no server name unasked, and some hosts pick the database by it.
+  if (tls && !isIP(host)) client.options.tls = { ...Object(tls), servername: host };
+  return client;
 }
 
 export async function opened(client: Client): Promise<Client> {

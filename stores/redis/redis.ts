@@ -12,6 +12,8 @@ export type Argument = string | number | Buffer;
 interface Connection {
   client: Client;
   cluster?: RedisCluster;
+  /** A cluster, or a proxy in front of one: a command's keys must share a hash tag. */
+  isSharded: boolean;
 }
 
 export class Script {
@@ -48,14 +50,20 @@ export class Redis {
   }
 
   /**
-   * `key` picks the node. All the keys that the script touches must share its hash tag, unless there is no cluster.
+   * `declared` are the keys that the script touches. They must share a hash tag, unless there is no cluster.
    * While their slot is being migrated some are on each node, and a script would miss them or stop half-way. So on a
    * cluster the call also names a key that never exists, for which both nodes refuse it until the slot is whole again.
    */
-  run<T>(script: Script, key: string, values: Argument[], reply: 'text' | 'bytes' = 'text'): Promise<T> {
+  run<T>(
+    script: Script,
+    declared: string | string[],
+    values: Argument[],
+    reply: 'text' | 'bytes' = 'text',
+  ): Promise<T> {
     return this.#connected(({ client, cluster }) => {
       const call = (reply === 'text' ? client.call : client.callBuffer).bind(client) as Client['call'];
-      const keys = cluster ? [2, key, `${key}\n`] : [1, key];
+      const own = typeof declared === 'string' ? [declared] : declared;
+      const keys = cluster ? [own.length + 1, ...own, `${own[0]}\n`] : [own.length, ...own];
       return call('evalsha', [script.sha, ...keys, ...values]).catch((error) => {
         if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
         return call('eval', [script.source, ...keys, ...values]);
@@ -63,8 +71,9 @@ export class Redis {
     });
   }
 
+  /** Also behind a proxy. */
   isCluster(): Promise<boolean> {
-    return this.#connected(async ({ cluster }) => cluster !== undefined);
+    return this.#connected(async ({ isSharded }) => isSharded);
   }
 
   /** The keys that match a glob, in pages, on every node. A key may come twice, but none is left out. */
@@ -87,8 +96,8 @@ export class Redis {
 
   async remove(keys: string[]): Promise<void> {
     if (keys.length === 0) return;
-    await this.#connected<unknown>(({ client, cluster }) =>
-      cluster ? Promise.all(keys.map((key) => client.unlink(key))) : client.unlink(keys),
+    await this.#connected<unknown>(({ client, isSharded }) =>
+      isSharded ? Promise.all(keys.map((key) => client.unlink(key))) : client.unlink(keys),
     );
   }
 
@@ -107,21 +116,33 @@ export class Redis {
     const url = required(this.#settings, 'redisUrl');
     if (this.#closed) return Promise.reject(new RequiteError('CLOSED', 'The connection to Redis was closed.'));
     this.#connection ??= this.#connect(url);
-    return this.#connection
+    const connecting = this.#connection;
+    return connecting
       .then((connection) => {
         corked(connection.client);
         return work(connection);
       })
       .catch((cause) => {
+        if (/\b(READONLY|MASTERDOWN)\b/.test(messageOf(cause))) this.#abandon(connecting);
         throw new RequiteError('UNAVAILABLE', `Redis is unavailable: ${messageOf(cause)}`, { cause });
       });
+  }
+
+  /** After a failover, the address leads to the new primary, and this connection still to the old. A cluster redirects instead. */
+  #abandon(connecting: Promise<Connection>): void {
+    const leave = ({ client, cluster }: Connection): void => {
+      if (cluster || this.#connection !== connecting) return;
+      this.#connection = undefined;
+      client.disconnect();
+    };
+    connecting.then(leave, () => {});
   }
 
   #connect(url: string): Promise<Connection> {
     const forget = (): void => {
       if (this.#connection === connecting) this.#connection = undefined;
     };
-    const connecting = connect(url, this.#optionsFor(url), forget);
+    const connecting = connect(url, this.#optionsFor(url), this.prefix, forget);
     connecting.catch(forget);
     return connecting;
   }
@@ -142,7 +163,7 @@ export class Redis {
   }
 }
 
-async function connect(url: string, options: RedisOptions, onEnd: () => void): Promise<Connection> {
+async function connect(url: string, options: RedisOptions, prefix: string, onEnd: () => void): Promise<Connection> {
   const single = await newClient(url, options);
   const { host, port, username, password } = single.options;
   // Only a cluster has further addresses, and its first may be the node that is down.
@@ -154,9 +175,24 @@ async function connect(url: string, options: RedisOptions, onEnd: () => void): P
       single.disconnect();
       throw error;
     });
-    if (!info.includes('cluster_enabled:1')) return { client: single.once('end', onEnd) };
+    if (!info.includes('cluster_enabled:1')) {
+      single.once('end', onEnd);
+      return {
+        client: single,
+        isSharded: new URL(url).searchParams.has('sharded') || (await refusesMixedTags(single, prefix)),
+      };
+    }
     single.disconnect();
   }
   const cluster = new RedisCluster([`${host}:${port}`, ...others], { ...options, username, password });
-  return { client: await cluster.client(), cluster };
+  return { client: await cluster.client(), cluster, isSharded: true };
+}
+
+/** A proxy passes for one server, until a script names keys on two of its shards. */
+function refusesMixedTags(client: Client, prefix: string): Promise<boolean> {
+  const keys = Array.from({ length: 16 }, (_, tag) => `${prefix}{${tag}}`);
+  return client.eval('return 0', keys.length, ...keys).then(
+    () => false,
+    (error) => /CROSSSLOT|same (slot|shard|node)/i.test(messageOf(error)),
+  );
 }

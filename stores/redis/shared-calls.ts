@@ -3,9 +3,9 @@ import { gathered, onePer } from '../gather.ts';
 import { limits } from '../limits.ts';
 import type { Argument, Redis, Script } from './redis.ts';
 
-type Call = [key: string, values: Argument[]];
+type Call = [keys: string[], values: Argument[]];
 
-/** Runs a script once for each of its calls, which come as their number of values, their key and the values. */
+/** Runs a script once for each of its calls, which come as their number of values, their first key and the values. */
 const looped = onePer((script: Script): Script => {
   const source = `local function one(KEYS, ARGV)\n${script.source}\nend
     local replies, at = {}, 1
@@ -23,23 +23,27 @@ const callersOf = onePer((redis: Redis) =>
     const caller = (reply: 'text' | 'bytes'): ((call: Call) => Promise<unknown>) =>
       gathered(async (calls: Call[]): Promise<unknown[]> => {
         if (calls.length === 1 || (await redis.isCluster())) {
-          return Promise.all(calls.map(([key, values]) => redis.run(script, key, values, reply)));
+          return Promise.all(calls.map(([keys, values]) => redis.run(script, keys, values, reply)));
         }
         const all: Argument[] = [];
-        for (const [key, values] of calls) all.push(values.length, key, ...values);
-        return redis.run(looped(script), calls[0]![0], all, reply);
+        const declared = new Set<string>();
+        for (const [keys, values] of calls) {
+          all.push(values.length, keys[0]!, ...values);
+          for (const key of keys) declared.add(key);
+        }
+        return redis.run(looped(script), [...declared], all, reply);
       }, limits.callsGathered);
     return { text: caller('text'), bytes: caller('bytes') };
   }),
 );
 
-/** As `redis.run`, for the small calls that requests make: on one server, those of a turn go as one. */
+/** As `redis.run`, for the small calls that requests make: on one server, those of a turn go as one. The script finds only its first key in KEYS. */
 export function runShared<T>(
   redis: Redis,
   script: Script,
-  key: string,
+  keys: string | string[],
   values: Argument[],
   reply: 'text' | 'bytes' = 'text',
 ): Promise<T> {
-  return callersOf(redis)(script)[reply]([key, values]) as Promise<T>;
+  return callersOf(redis)(script)[reply]([typeof keys === 'string' ? [keys] : keys, values]) as Promise<T>;
 }

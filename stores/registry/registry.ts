@@ -27,13 +27,42 @@ export class Registry {
     if (username) this.#auth = { username: decodeURIComponent(username), password: decodeURIComponent(password) };
   }
 
-  /** The id of a schema, if it is registered for a topic's values. */
-  lookUp(topic: Topic, schema: string): Promise<number | undefined> {
+  /** The id of a schema, if it is registered for a topic. Of two ids, `expected` is preferred. */
+  async lookUp(topic: Topic, schema: string, expected?: number): Promise<number | undefined> {
+    const [usual, spare] = this.#subjectsOf(topic);
+    const id = await this.#lookUpIn(usual, schema);
+    if (id !== undefined && id === (expected ?? id)) return id;
+    // Where nothing is under the spare subject, nobody needs a right to it.
+    const other = await this.#lookUpIn(spare, schema).catch((error) =>
+      isForbiddenByRegistry(error) ? undefined : Promise.reject(error),
+    );
+    return other ?? id;
+  }
+
+  /** `first` is the schema's first version. A subject that the app has taken for a schema of its own is left alone. */
+  async register(topic: Topic, schema: string, first?: string): Promise<number> {
+    const [usual, spare] = this.#subjectsOf(topic);
+    const known = await this.lookUp(topic, schema);
+    if (known !== undefined) return known;
+    const subject = (await this.#isTaken(usual, schema, first)) ? spare : usual;
+    for (let failures = 1; ; failures++) {
+      try {
+        const id = (failures > 1 && (await this.lookUp(topic, schema))) || (await this.#create(subject, schema));
+        // Racing starters can each be given an id of their own. A look-up gives them all the same one.
+        return (await this.lookUp(topic, schema)) ?? id;
+      } catch (error) {
+        // Registrations that race, even for different subjects, can fail on a lock in the registry's database.
+        if (failures === limits.registerTries || isForbiddenByRegistry(error)) throw refusal(subject, error as Error);
+        await sleep(backoffMs(failures + 1));
+      }
+    }
+  }
+
+  #lookUpIn(subject: string, schema: string): Promise<number | undefined> {
     return this.#ask(async (client) => {
       try {
         const { api } = client as unknown as { api: SubjectApi };
-
-        return (await api.Subject.registered({ subject: this.#subjectOf(topic), body: { schema } })).data().id;
+        return (await api.Subject.registered({ subject, body: { schema } })).data().id;
       } catch (error) {
         if (statusOf(error) === 404) return undefined;
         throw error;
@@ -41,26 +70,23 @@ export class Registry {
     });
   }
 
-  async register(topic: Topic, schema: string): Promise<number> {
-    // The client's own `register` refuses any subject whose compatibility rule is not the one it is told, or resets it.
-    const create = async (client: SchemaRegistry): Promise<number> => {
+  /** The client's own `register` refuses any subject whose compatibility rule is not the one it is told, or resets it. */
+  #create(subject: string, schema: string): Promise<number> {
+    return this.#ask(async (client) => {
       const { api } = client as unknown as { api: SubjectApi };
+      return (await api.Subject.register({ subject, body: { schema } })).data().id;
+    });
+  }
 
-      return (await api.Subject.register({ subject: this.#subjectOf(topic), body: { schema } })).data().id;
-    };
-    for (let failures = 0; ; ) {
-      const known = await this.lookUp(topic, schema);
-      if (known !== undefined) return known;
-      try {
-        const id = await this.#ask(create);
-        // Racing starters can each be given an id of their own. A look-up gives them all the same one.
-        return (await this.lookUp(topic, schema)) ?? id;
-      } catch (error) {
-        // Registrations that race, even for different subjects, can fail on a lock in the registry's database.
-        if (++failures === limits.registerTries) throw this.#refusal(topic, error as Error);
-        await sleep(backoffMs(failures + 1));
-      }
-    }
+  /** Whether its latest schema is of another name than ours, or it does not start with ours. */
+  async #isTaken(subject: string, schema: string, first: string | undefined): Promise<boolean> {
+    const path = `subjects/${encodeURIComponent(subject)}/versions/latest`;
+    const latest = await this.#ask(() =>
+      this.#get(path).catch((error) => (statusOf(error) === 404 ? undefined : Promise.reject(error))),
+    );
+    if (!latest) return false;
+    if (recordNameOf(latest.schema) !== recordNameOf(schema)) return true;
+    return first !== undefined && (await this.#lookUpIn(subject, first)) === undefined;
   }
 
   /** Throws `BAD_EVENT` if the registry answers that it has no such Avro schema. */
@@ -98,13 +124,6 @@ export class Registry {
     });
   }
 
-  #refusal(topic: Topic, error: Error): Error {
-    if (statusOf(error.cause ?? {}) !== 409) return error;
-    const reason = `The schema registry refuses Requite's schema for ${this.#subjectOf(topic)} as incompatible.`;
-    const advice = "Check the subject's compatibility rule, and the schemas that others have registered under it.";
-    return new RequiteError('BAD_SETTING', `${reason} ${advice}`, { cause: error });
-  }
-
   async #get(path: string): Promise<{ schema: string; references?: { subject: string; version: number }[] }> {
     const basic = this.#auth && Buffer.from(`${this.#auth.username}:${this.#auth.password}`).toString('base64');
     const response = await fetch(`${this.#host}/${path}`, {
@@ -124,8 +143,9 @@ export class Registry {
     }
   }
 
-  #subjectOf(topic: Topic): string {
-    return `${namespaced(this.#settings, topic)}-value`;
+  #subjectsOf(topic: Topic): [usual: string, spare: string] {
+    const name = namespaced(this.#settings, topic);
+    return [`${name}-value`, `${name}-requite`];
   }
 
   async #ask<T>(work: (client: SchemaRegistry) => Promise<T>): Promise<T> {
@@ -153,6 +173,28 @@ export class Registry {
       { forSchemaOptions: { typeHook: readerTypeHook } as never },
     );
   }
+}
+
+function recordNameOf(schemaText: string): string | undefined {
+  try {
+    const { namespace, name } = JSON.parse(schemaText);
+    return `${namespace}.${name}`;
+  } catch {
+    return undefined; // Protobuf.
+  }
+}
+
+const isIncompatible = (error: unknown): boolean => statusOf((error as Error).cause ?? {}) === 409;
+
+export function isForbiddenByRegistry(error: unknown): boolean {
+  return hasCode(error, 'UNAVAILABLE') && statusOf(error.cause ?? {}) === 403;
+}
+
+function refusal(subject: string, error: Error): Error {
+  if (!isIncompatible(error)) return error;
+  const reason = `The schema registry refuses Requite's schema for ${subject} as incompatible.`;
+  const advice = "Check the subject's compatibility rule, and the schemas that others have registered under it.";
+  return new RequiteError('BAD_SETTING', `${reason} ${advice}`, { cause: error });
 }
 
 type SubjectCall = (request: { subject: string; body: object }) => Promise<{ data(): { id: number } }>;

@@ -2,6 +2,7 @@ import { decodeAvroValue } from '../../schemas/avro-reader.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import { asFields, badEvent } from '../../schemas/fields.ts';
 import { decodeJsonValue } from '../../schemas/json.ts';
+import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
 import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseInAnyShape } from '../../schemas/plain-fields.ts';
@@ -124,8 +125,9 @@ function addEvent(events: Events, record: LogRecord, value: unknown, isFramedJso
     return;
   }
   const event = placed(parsed, record);
-  // Format 1 read no JSON Schema's framing either.
-  if (!isPlain || isFramedJson) event.salvaged = true;
+  // Format 1 read no JSON Schema's framing either, and no long id.
+  const hasLongId = Math.max(event.actor.length, event.target.length) > eventLimits.shortUserIdChars;
+  if (!isPlain || isFramedJson || hasLongId) event.salvaged = true;
   if (topic === 'swipe-events') events.swipes.push(event);
   else events.blocks.push({ ...parsed, ...event, storedAtMs });
 }

@@ -21,7 +21,7 @@ export function pinnedIdOf(pinned: readonly PinnedSchema[], { kind, version }: A
 }
 
 export function registerSchema(registry: Registry, { kind, text }: AvroSchema): Promise<number> {
-  return registry.register(`${kind}-events`, text);
+  return registry.register(`${kind}-events`, text, versionsOf(kind)[0]!.text);
 }
 
 /**
@@ -43,7 +43,7 @@ export async function lostSchemas(registry: Registry, pinned: readonly PinnedSch
   for (const schema of ownSchemas) {
     const pinnedId = pinnedIdOf(pinned, schema);
     if (pinnedId === undefined && schema.version > 1) continue;
-    const id = await registry.lookUp(`${schema.kind}-events`, schema.text);
+    const id = await registry.lookUp(`${schema.kind}-events`, schema.text, pinnedId);
     if (id === undefined || id !== (pinnedId ?? id)) lost.add(schema.kind);
   }
   return [...lost];

@@ -6,6 +6,7 @@ import type { EventKind } from '../../schemas/events.ts';
 import { badEvent } from '../../schemas/fields.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import type { Registry, SchemaRef } from '../../stores/registry/registry.ts';
+import { isForbiddenByRegistry } from '../../stores/registry/registry.ts';
 import { lostSchemas, type PinnedSchema, pinnedIdOf, readPinnedSchemas, registerSchema } from './own-schemas.ts';
 import { type SwipeLayout, swipeLayoutOf } from './own-swipe.ts';
 
@@ -53,7 +54,7 @@ export class SchemaCache {
 
   async fetch(ref: SchemaRef): Promise<void> {
     if (!this.#registry) throw badEvent('the value looks like Avro, but REQUITE_SCHEMA_REGISTRY_URL is not set');
-    const type = await this.#registry.typeOf(ref);
+    const type = await this.#registry.typeOf(ref).catch((error) => this.#judgeRefusal(ref, error));
     await this.verify();
     this.#types.set(ref, type);
   }
@@ -63,7 +64,10 @@ export class SchemaCache {
     if (!this.#registry)
       throw badEvent("the value has a registry's schema id, but REQUITE_SCHEMA_REGISTRY_URL is not set");
     await this.verify();
-    const texts = typeof ref === 'number' && ref <= 0 ? undefined : await this.#registry.textsOf(ref);
+    const texts =
+      typeof ref === 'number' && ref <= 0
+        ? undefined
+        : await this.#registry.textsOf(ref).catch((error) => this.#judgeRefusal(ref, error));
     await this.verify();
     if (!texts) throw badEvent(`unknown schema id ${ref}: the schema registry does not have it`);
     return texts;
@@ -72,6 +76,28 @@ export class SchemaCache {
   /** Throws unless the registry answers and still has Requite's schemas. Call it before giving up on an Avro record. */
   async verify(): Promise<void> {
     if (this.#registry) await checkRegistry(this.#registry, this.#pinned);
+  }
+
+  /**
+   * With ACLs on, Redpanda answers 403 for an id that it does not have. That is the record's fault only if each of
+   * Requite's own schemas can still be read by its id. Otherwise a right was lost, which is an outage (G6).
+   */
+  async #judgeRefusal(ref: SchemaRef, error: unknown): Promise<never> {
+    if (!isForbiddenByRegistry(error)) throw error;
+    const registry = this.#registry!;
+    await this.verify();
+    for (const { kind, text } of ownSchemas.filter(({ version }) => version === 1)) {
+      const id = await registry.lookUp(`${kind}-events`, text);
+      if (id === undefined || !(await registry.textsOf(id))) throw error;
+    }
+    // The right may have come back only just now.
+    if (
+      await registry.textsOf(ref).catch((again) => (isForbiddenByRegistry(again) ? undefined : Promise.reject(again)))
+    )
+      throw error;
+    throw badEvent(
+      `unknown schema id ${ref}: the schema registry does not have it under any subject that this user may read`,
+    );
   }
 
   async #pinNew(sql: Sql, registry: Registry, stored: PinnedSchema[]): Promise<PinnedSchema[]> {

@@ -4,8 +4,12 @@ import { readRange } from '../../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import { namespaced, partitionName, splitPartitionName } from '../../stores/kafka/names.ts';
 import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
+import { sizeOf } from '../../stores/kafka/outgoing-record.ts';
+import { sizeLimitOf } from '../../stores/kafka/size-limits.ts';
 import { Transactor } from '../../stores/kafka/transactor.ts';
+import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
+import type { Settings } from '../../stores/settings.ts';
 import type { BadRecord } from '../codec/logged-events.ts';
 import { originHeader, originOf, originText } from '../codec/origin.ts';
 
@@ -16,6 +20,8 @@ export const deadLetterHeaders = {
   reason: 'requite.reason',
   /** Only on a row of a source: what it was read as. */
   kind: 'requite.source.kind',
+  /** Only where the topic had no room for the record: its size. The letter then holds only its start. */
+  cut: 'requite.cut',
 } as const;
 
 /**
@@ -51,7 +57,7 @@ export class DeadLetters {
     const fresh = owned.filter((one) => sourceOf(one) === source && one.record.offset >= done);
     if (fresh.length === 0) return;
     await transactor.commit(
-      fresh.map((one) => letterFor(one, namespaced(this.#admin.settings, one.record.topic))),
+      fresh.map((one) => letterFor(this.#admin.settings, one, namespaced(this.#admin.settings, one.record.topic))),
       fresh.at(-1)!.record.offset + 1,
     );
     const details = { source, count: fresh.length, reason: fresh[0]!.reason };
@@ -89,21 +95,30 @@ export class DeadLetters {
   }
 }
 
-/** `topic` is the name on the brokers. */
-export function letterFor({ record, reason }: BadRecord, topic: string, kind?: string): OutgoingRecord {
-  const { [deadLetterHeaders.kind]: _, ...own } = headersOf(record);
+/** `topic` is the name on the brokers. The record stays there too, so a letter that has to be cut loses nothing. */
+export function letterFor(
+  settings: Settings,
+  { record, reason }: BadRecord,
+  topic: string,
+  kind?: string,
+): OutgoingRecord {
+  const { [deadLetterHeaders.kind]: _kind, [deadLetterHeaders.cut]: _cut, ...theirs } = headersOf(record);
+  const ours = {
+    [deadLetterHeaders.topic]: topic,
+    [deadLetterHeaders.partition]: String(record.partition),
+    [deadLetterHeaders.offset]: String(record.offset),
+    [deadLetterHeaders.reason]: reason,
+    ...(kind && { [deadLetterHeaders.kind]: kind }),
+    [originHeader]: originText(originOf(record)),
+  };
+  const whole = { key: record.key, value: record.value, headers: { ...theirs, ...ours } };
+  const bytes = sizeOf(whole);
+  if (bytes < sizeLimitOf(settings, namespaced(settings, 'dead-letters')).recordBytes) return whole;
+  const startOf = (part: Buffer | null): Buffer | null => part?.subarray(0, limits.shortLetterBytes) ?? null;
   return {
-    key: record.key,
-    value: record.value,
-    headers: {
-      ...own,
-      [deadLetterHeaders.topic]: topic,
-      [deadLetterHeaders.partition]: String(record.partition),
-      [deadLetterHeaders.offset]: String(record.offset),
-      [deadLetterHeaders.reason]: reason,
-      ...(kind && { [deadLetterHeaders.kind]: kind }),
-      [originHeader]: originText(originOf(record)),
-    },
+    key: startOf(whole.key),
+    value: startOf(whole.value),
+    headers: { ...ours, [deadLetterHeaders.cut]: String(bytes) },
   };
 }
 

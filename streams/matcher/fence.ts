@@ -9,7 +9,8 @@ import { sleep } from '../../stores/timing.ts';
 
 /** How far the primary had come. The generation tells a replica that follows another history. */
 interface Mark {
-  lsn: string;
+  /** Null if it has no WAL functions. Then no replica can be shown to have caught up. */
+  lsn: string | null;
   generation: string;
   trusted: boolean;
 }
@@ -43,7 +44,7 @@ export class Fence {
     const db = this.#shards.primary(shard);
     const replica = this.#shards.replicas[shard];
     if (replica && !this.#isOn) return work(replica).catch(() => work(db));
-    if (!replica || !mark) return work(db);
+    if (!replica || !mark?.lsn) return work(db);
     if (this.#lagging.has(shard)) void this.#probe(shard, replica, mark);
     if (this.#lagging.has(shard) || !mark.trusted) return work(db);
     try {
@@ -76,7 +77,7 @@ export class Fence {
 async function markOf(primary: Sql): Promise<Mark> {
   // The flush LSN: the insert LSN can point past anything that a replica could replay.
   const [mark] = await primary.query<Mark>(
-    prepared(`select pg_current_wal_flush_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
+    prepared(`select requite.flushed_lsn()::text as lsn, generation, phase <> 'unverified' as trusted
      from requite.engine_state`),
   );
   return mark!;

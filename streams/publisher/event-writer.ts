@@ -1,10 +1,11 @@
+import type { Encoder } from '../../schemas/encoder.ts';
 import { avroEncoder, encodeJson, type WireFields } from '../../schemas/encoder.ts';
-import type { Profile } from '../../schemas/events.ts';
+import type { EventKind, Profile } from '../../schemas/events.ts';
 import { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import type { Delivery } from '../../stores/kafka/partition-queue.ts';
 import { Sender } from '../../stores/kafka/sender.ts';
 import type { Log } from '../../stores/log.ts';
-import { openRegistry } from '../../stores/registry/registry.ts';
+import { isForbiddenByRegistry, openRegistry, type Registry } from '../../stores/registry/registry.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { registerVersions } from '../codec/own-schemas.ts';
 import type { SchemaCache } from '../codec/schema-cache.ts';
@@ -16,9 +17,20 @@ import { inputKinds, inputTopics, profileRecordOf, recordOf, topicOf } from './r
 async function registeredEncoders(settings: Settings): Promise<Encoders> {
   const registry = openRegistry(settings);
   const encoders = { swipe: encodeJson, block: encodeJson, profile: encodeJson };
-  if (registry)
-    for (const kind of inputKinds) encoders[kind] = avroEncoder(kind, await registerVersions(registry, kind));
+  if (registry) for (const kind of inputKinds) encoders[kind] = await registeredEncoder(registry, kind);
   return encoders;
+}
+
+/** A writer needs rights only on the subjects that it uses. */
+async function registeredEncoder(registry: Registry, kind: EventKind): Promise<Encoder> {
+  try {
+    return avroEncoder(kind, await registerVersions(registry, kind));
+  } catch (error) {
+    if (!isForbiddenByRegistry(error)) throw error;
+    return () => {
+      throw error;
+    };
+  }
 }
 
 export function inputEncoders(schemas: SchemaCache): Encoders {
@@ -79,6 +91,6 @@ export class EventWriter {
 /** Sets up the topics and schemas if nobody has yet. */
 export async function openWriter(settings: Settings, log: Log): Promise<EventWriter> {
   const admin = new KafkaAdmin(settings);
-  await ensureTopics(admin, log).finally(() => admin.close());
+  await ensureTopics(admin, log, { isPublisher: true }).finally(() => admin.close());
   return EventWriter.open(settings, await registeredEncoders(settings));
 }

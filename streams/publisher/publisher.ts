@@ -5,6 +5,7 @@ import type { InputEvent } from '../../schemas/events.ts';
 import { asFields, type Fields, readUserId, userIdOrNothing } from '../../schemas/fields.ts';
 import { holdOfRefused } from '../../schemas/holds.ts';
 import { readTrace } from '../../schemas/trace.ts';
+import { isForbidden } from '../../stores/kafka/kafkajs.ts';
 import { type Log, silentLog } from '../../stores/log.ts';
 import { resolveSettings, type Settings } from '../../stores/settings.ts';
 import { type EventWriter, openWriter } from './event-writer.ts';
@@ -39,7 +40,12 @@ export async function createPublisher(given: Partial<Settings>, log: Log = silen
     const checked = input.event;
     if (trace) checked.trace = trace;
     const written = writer.enqueue(checked);
-    return checked.type === 'erase' ? Promise.all([written, writer.writeProfile(checked.target, null)]) : written;
+    if (checked.type !== 'erase') return written;
+    // For a publisher with no right to profiles, the workers write the tombstone.
+    const removed = writer
+      .writeProfile(checked.target, null)
+      .catch((error) => (isForbidden(error) ? undefined : Promise.reject(error)));
+    return Promise.all([written, removed]);
   }
 
   function checkOpen(): void {

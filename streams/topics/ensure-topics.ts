@@ -1,5 +1,8 @@
+import { RequiteError } from '../../schemas/errors.ts';
 import { holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
-import type { KafkaAdmin, TopicPlan } from '../../stores/kafka/admin.ts';
+import type { KafkaAdmin, TopicPlan, TopicState } from '../../stores/kafka/admin.ts';
+import { isAgainstPolicy } from '../../stores/kafka/admin.ts';
+import { isForbidden } from '../../stores/kafka/kafkajs.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
@@ -7,21 +10,78 @@ import { dropsTombstones, tombstoneSetting } from './keep-tombstones.ts';
 import { topicLimits } from './limits.ts';
 
 const inputTopics: Topic[] = ['swipe-events', 'block-events', 'profile-events'];
-/** Creates the topics that are missing, and warns of any that exists with a setting that breaks a guarantee. */
-export async function ensureTopics(admin: KafkaAdmin, log: Log): Promise<void> {
-  const existing = new Set(await admin.topicNames());
-  const topics = topicsOf(admin.settings);
-  const missing = topics.filter((topic) => !existing.has(namespaced(admin.settings, topic)));
-  if (missing.length > 0) {
-    const replicationFactor = admin.settings.replicationFactor ?? Math.min(3, await admin.brokerCount());
-    await admin.createTopics(missing.map((topic) => planFor(topic, admin.settings.partitions, replicationFactor)));
+
+/** What to try where a service refuses a setting's value. Confluent Cloud and MSK Serverless allow messages of 8 MiB. */
+const nextBest: Record<string, number[]> = {
+  'max.message.bytes': [20, 8, 2].map((megabytes) => megabytes * 1024 * 1024),
+  [tombstoneSetting]: [topicLimits.shortTombstoneRetentionMs],
+};
+
+/**
+ * Creates the topics that are missing, and warns of any that exists with a setting that breaks a guarantee. A mere
+ * publisher passes over those that it has no right to.
+ */
+export async function ensureTopics(admin: KafkaAdmin, log: Log, { isPublisher = false } = {}): Promise<void> {
+  const states = [...(await admin.topicStates(topicsOf(admin.settings)))];
+  const those = (wanted: TopicState): Topic[] => states.filter(([, state]) => state === wanted).map(([topic]) => topic);
+  const names = (topics: Topic[]): string => topics.map((topic) => namespaced(admin.settings, topic)).join(', ');
+  const advice = 'docs/deploying.md lists what each role needs.';
+  if (!isPublisher && those('forbidden').length > 0) {
+    throw new RequiteError('UNAVAILABLE', `This Kafka user may not describe ${names(those('forbidden'))}. ${advice}`);
   }
-  if (missing.length === topics.length) return;
+  await createTopics(admin, those('missing'), log).catch((cause) => {
+    if (!isForbidden(cause)) throw cause;
+    if (isPublisher && those('present').length > 0) return;
+    const state = `This Kafka user may not create ${names(those('missing'))}.`;
+    throw new RequiteError('UNAVAILABLE', `${state} Run \`requite migrate\` as one who may. ${advice}`, { cause });
+  });
+  if (those('present').length === 0) return;
   // Reading a topic's settings takes a right that a mere producer may lack.
-  const configs = await admin.topicConfigs(topics).catch(() => new Map<Topic, Record<string, string>>());
+  const configs = await admin.topicConfigs(those('present')).catch(() => new Map<Topic, Record<string, string>>());
   for (const [topic, config] of configs) {
     for (const problem of topicProblems(topic, config)) log.warn({}, `${namespaced(admin.settings, topic)} ${problem}`);
   }
+}
+
+async function createTopics(admin: KafkaAdmin, topics: Topic[], log: Log): Promise<void> {
+  if (topics.length === 0) return;
+  const replicationFactor = admin.settings.replicationFactor ?? Math.min(3, await admin.brokerCount());
+  const plans = topics.map((topic) => planFor(topic, admin.settings.partitions, replicationFactor));
+  try {
+    await admin.createTopics(plans);
+  } catch (error) {
+    if (!isAgainstPolicy(error)) throw error;
+    for (const plan of plans) await admin.createTopics([await allowedPartOf(plan, admin, log)]);
+  }
+}
+
+/** Finds out setting by setting what the brokers' policy allows, since its refusals are worded as each service likes. */
+async function allowedPartOf(plan: TopicPlan, admin: KafkaAdmin, log: Log): Promise<TopicPlan> {
+  const name = namespaced(admin.settings, plan.topic);
+  const allows = (config: TopicPlan['config']): Promise<boolean> => admin.allows({ ...plan, config });
+  if (await allows(plan.config)) return plan;
+  if (!(await allows({}))) {
+    const state = `Kafka's policy refuses ${name} with ${plan.partitions} partitions in ${plan.replicationFactor} copies.`;
+    throw new RequiteError(
+      'BAD_SETTING',
+      `${state} Set REQUITE_PARTITIONS and REQUITE_REPLICATION_FACTOR, or create it yourself.`,
+    );
+  }
+  const config: TopicPlan['config'] = {};
+  for (const [setting, wanted] of Object.entries(plan.config)) {
+    for (const value of [wanted, ...(nextBest[setting] ?? []).map(String)]) {
+      if (!(await allows({ ...config, [setting]: value }))) continue;
+      config[setting] = value;
+      break;
+    }
+    if (config[setting] === wanted) continue;
+    const instead = config[setting] ?? "the broker's default";
+    log.warn(
+      {},
+      `Kafka refuses ${setting}=${wanted} on ${name}, which gets ${instead}. \`requite doctor\` says what that risks.`,
+    );
+  }
+  return { ...plan, config };
 }
 
 function planFor(topic: Topic, partitions: number, replicationFactor: number): TopicPlan {

@@ -17,12 +17,12 @@ export function dropsTombstones(config: Record<string, string>): boolean {
  * that it changed. A refusal is only a warning, since Requite's user may well lack the right.
  */
 export async function keepTombstones(admin: KafkaAdmin, log: Log): Promise<Topic[]> {
-  const existing = new Set(await admin.topicNames());
+  const states = await admin.topicStates(topicsOf(admin.settings));
   const retention = String(topicLimits.tombstoneRetentionMs);
   const changed: Topic[] = [];
   for (const topic of topicsOf(admin.settings).filter(holdsProfiles)) {
     const name = namespaced(admin.settings, topic);
-    if (!existing.has(name)) continue;
+    if (states.get(topic) !== 'present') continue;
     try {
       const configs = await admin.topicConfigs([topic]);
       if (!dropsTombstones(configs.get(topic)!)) continue;

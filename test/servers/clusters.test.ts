@@ -169,6 +169,13 @@ test('every match is made once on three brokers, while one dies and workers come
     return worker;
   };
 
+  // A third of someone else's partitions will have no leader. The worker that starts then must not mind.
+  await withKafkaAdmin(world, (admin) =>
+    admin.createTopics({
+      topics: [{ topic: 'theirs', numPartitions: 6, replicationFactor: 1 }],
+      waitForLeaders: false,
+    }),
+  );
   const [first, second] = await Promise.all([addWorker(), addWorker()]);
   await matchesGoOn();
   await control.kill('kafka'); // The first address of every client, and the leader of a third of the partitions.
@@ -178,6 +185,11 @@ test('every match is made once on three brokers, while one dies and workers come
   await second.exited;
   await matchesGoOn();
   await stopSwiping();
+  const theirs = () => withKafkaAdmin(world, (admin) => admin.fetchTopicMetadata({ topics: ['theirs'] }));
+  await expect
+    .poll(async () => (await theirs()).topics[0].partitions.map(({ leader }) => leader), patiently)
+    .toContain(-1);
+  await (await world.start({ roles: ['reconciler'] })).stop();
 
   expect((await world.spawn(['status', 'matcher', 'relay', '--wait']).exited).code).toBe(0);
   expect(third.child.exitCode).toBeNull();

@@ -14,6 +14,7 @@ import { resolveSettings, settingsFromEnv } from '../../stores/settings.ts';
 import { stackControl, useStack } from '../../tools/local-stack/index.ts';
 import { like } from '../support/events.ts';
 import { operator, patiently, topicOf } from '../support/kafka.ts';
+import { withKafkaAdmin } from '../support/kafka-admin.ts';
 import { forgetfulRegistry } from '../support/mishaps.ts';
 import { startProxy } from '../support/proxy.ts';
 import { newRegion, tempFolder } from '../support/regions.ts';
@@ -55,7 +56,9 @@ describe('on sound servers', () => {
     });
 
     test('it makes nothing', async () => {
-      expect((await world.connections.admin.topicNames()).filter((name) => name.startsWith(namespace))).toEqual([]);
+      expect(
+        (await withKafkaAdmin(world, (admin) => admin.listTopics())).filter((name) => name.startsWith(namespace)),
+      ).toEqual([]);
       expect(await world.db.query('select from pg_namespace where nspname = $1', [`${namespace}_requite`])).toEqual([]);
     });
   });
@@ -73,6 +76,7 @@ test('servers that are down are all named, and no password is', async () => {
     REQUITE_REDIS_URL: `redis://${at}`,
     REQUITE_SCHEMA_REGISTRY_URL: `http://${at}`,
     REQUITE_JWKS_URL: `http://${at}/keys`,
+    REQUITE_JWT_ISSUER: 'us',
   };
   const { code, stdout, stderr } = await world.spawn(['doctor', '--json'], variables).exited;
   const { ok, findings } = JSON.parse(stdout);
@@ -302,8 +306,10 @@ describe('a JWKS', () => {
     await once(server.listen(0, '127.0.0.1'), 'listening');
   });
   afterAll(() => server.close().closeAllConnections());
-  const faults = async (path: string) =>
-    named(await examineTokens(resolveSettings({ jwksUrl: `http://127.0.0.1:${server.address().port}${path}` })));
+  const faults = async (path: string, claims: object = { jwtIssuer: 'us', jwtAudience: 'app' }) =>
+    named(
+      await examineTokens(resolveSettings({ jwksUrl: `http://127.0.0.1:${server.address().port}${path}`, ...claims })),
+    );
 
   test.for([
     ['passes with a public key', '/good', []],
@@ -312,5 +318,9 @@ describe('a JWKS', () => {
     ['fails if it is not found', '/missing', ['JWKS: connection']],
   ] as const)('%s', async ([, path, expected]) => {
     expect(await faults(path)).toEqual(expected);
+  });
+
+  test('fails with neither an issuer nor an audience', async () => {
+    expect([await faults('/good', {}), await faults('/good', { jwtIssuer: 'us' })]).toEqual([['JWKS: tenant'], []]);
   });
 });

@@ -99,7 +99,9 @@ test('a topic that is made anew is read from its start', async () => {
   await app.send(change('c', likeRow(1, 1, 2)));
   await engine.caughtUp();
   await app.removeTopic();
-  await expect.poll(async () => (await app.connections.admin.topicNames()).includes(app.topic), patiently).toBe(false);
+  await expect
+    .poll(async () => (await app.connections.admin.foreign.topicStates([app.topic])).get(app.topic), patiently)
+    .toBe('missing');
   await app.send(change('c', likeRow(1, 3, 4)), change('c', likeRow(2, 5, 6)));
   await expect
     .poll(async () => (await app.swipes()).map(({ actor }) => actor).sort(), patiently)

@@ -4,8 +4,10 @@ import { once } from 'node:events';
 import { chownSync, copyFileSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
-import { onTestFinished } from 'vitest';
+import { expect, vi } from 'vitest';
+import { redisBinary } from '../../tools/local-stack/downloads.ts';
 import { freePort, javaBinary, kafkaClasspath, stackControl, useStack } from '../../tools/local-stack/index.ts';
+import { onFinished } from './lifecycle.ts';
 import { run, temporaryFolder } from './tools.ts';
 
 export const login = { username: 'app', password: 'right-password' };
@@ -23,8 +25,8 @@ export async function newCertificate(name: string) {
 
 type Certificate = Awaited<ReturnType<typeof newCertificate>>;
 
-/** One address wants SASL over TLS, the other the client's certificate. */
-export async function secureKafka(server: Certificate, client: Certificate) {
+/** One address wants SASL over TLS, one the client's certificate, and `inner` nothing. `more` wins over the usual properties. */
+export async function secureKafka(server: Certificate, client: Certificate, { more = '', classes = '' } = {}) {
   const cwd = temporaryFolder();
   const ports = [];
   while (ports.length < 4) ports.push(await freePort(ports));
@@ -57,16 +59,17 @@ export async function secureKafka(server: Certificate, client: Certificate) {
     offsets.topic.num.partitions=1
     transaction.state.log.replication.factor=1
     transaction.state.log.min.isr=1
-    transaction.state.log.num.partitions=1`,
+    transaction.state.log.num.partitions=1
+${more}`,
   );
-  const options = ['-XX:TieredStopAtLevel=1', '-Xmx512m', '-cp', await kafkaClasspath()];
+  const options = ['-XX:TieredStopAtLevel=1', '-Xmx512m', '-cp', `${await kafkaClasspath()}:${classes}`];
   const users = [256, 512].map((bits) => `--add-scram=SCRAM-SHA-${bits}=[name=${username},password=${password}]`);
   const format = ['format', '--cluster-id=cmVxdWl0ZS10ZXN0LXRscw', '--config=server.properties', ...users];
   await run([javaBinary(), ...options, 'kafka.tools.StorageTool', ...format], { cwd });
 
   const broker = spawn(javaBinary(), [...options, 'kafka.Kafka', 'server.properties'], { cwd, stdio: 'pipe' });
   const ended = once(broker, 'close');
-  onTestFinished(async () => void (broker.kill('SIGKILL') && (await ended)));
+  onFinished(async () => void (broker.kill('SIGKILL') && (await ended)));
   await new Promise((resolve, reject) => {
     let log = '';
     broker.stderr.on('data', (text) => {
@@ -75,14 +78,14 @@ export async function secureKafka(server: Certificate, client: Certificate) {
     });
     ended.then(() => reject(new Error(`Kafka ended:\n${log}`)));
   });
-  return { sasl, mutual };
+  return { sasl, mutual, inner };
 }
 
 /** Gives its URL with no password and no parameters. */
 export async function securePostgres({ cert, key }: Certificate) {
   const dir = temporaryFolder();
   const stack = await useStack({ dir, servers: ['postgres'] });
-  onTestFinished(() => stack.release());
+  onFinished(() => stack.release());
   const client = new pg.Client(stack.env.REQUITE_DATABASE_URL);
   await client.connect();
   await client.query(`alter role requite password '${login.password}'`);
@@ -99,4 +102,22 @@ export async function securePostgres({ cert, key }: Certificate) {
   writeFileSync(join(data, 'pg_hba.conf'), 'hostssl all all 127.0.0.1/32 scram-sha-256\n');
   process.kill(control.pidOf('postgres'), 'SIGHUP');
   return stack.env.REQUITE_DATABASE_URL;
+}
+
+/** A Redis on loopback, which ends with the test. */
+export async function ownRedis(...options: string[]) {
+  const port = await freePort([]);
+  const address = options.includes('--tls-cert-file')
+    ? ['--port', '0', '--tls-port', `${port}`]
+    : ['--port', `${port}`];
+  const server = spawn(await redisBinary(), [...address, '--bind', '127.0.0.1', '--save', '', ...options], {
+    cwd: temporaryFolder(),
+  });
+  onFinished(() => void server.kill('SIGKILL'));
+  let log = '';
+  server.stdout.on('data', (text) => {
+    log += text;
+  });
+  await vi.waitFor(() => expect(log).toMatch(/ready to accept connections/i), { timeout: 60_000 });
+  return port;
 }

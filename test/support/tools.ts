@@ -5,7 +5,8 @@ import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { onTestFinished, type TestContext } from 'vitest';
+import type { TestContext } from 'vitest';
+import { onFinished } from './lifecycle.ts';
 
 export const python = process.env.REQUITE_TEST_PYTHON || 'python3';
 
@@ -14,6 +15,7 @@ export const pgbouncer = existsSync('/usr/sbin/pgbouncer') ? '/usr/sbin/pgbounce
 const tools = {
   kcat: { probe: ['kcat', '-V'], advice: 'Install kcat.' },
   openssl: { probe: ['openssl', 'version'], advice: 'Install openssl.' },
+  helm: { probe: ['helm', 'version'], advice: 'Install Helm.' },
   psql: { probe: ['psql', '--version'], advice: "Install PostgreSQL's client." },
   pgbouncer: { probe: [pgbouncer, '--version'], advice: 'Install PgBouncer.' },
   javac: { probe: ['javac', '-version'], advice: 'Install a JDK, 17 or newer.' },
@@ -22,6 +24,12 @@ const tools = {
     advice: 'Set REQUITE_TEST_PYTHON to a Python that has confluent-kafka[avro,schemaregistry].',
   },
 };
+
+/** For skipping a whole `describe`. In CI its tests run, and fail for what is missing. */
+export function has(...names: (keyof typeof tools)[]) {
+  const isThere = ([program, ...args]: string[]) => spawnSync(program, args, { stdio: 'ignore' }).status === 0;
+  return Boolean(process.env.CI) || names.every((name) => isThere(tools[name].probe));
+}
 
 /** Skips the test if a tool is missing. In CI that is a failure. */
 export function needs({ skip }: Pick<TestContext, 'skip'>, ...names: (keyof typeof tools)[]) {
@@ -37,13 +45,13 @@ export function needs({ skip }: Pick<TestContext, 'skip'>, ...names: (keyof type
 /** Gives what the program printed. It is ended with the test at the latest. */
 export async function run([program, ...args]: string[], { input = '', env = {}, cwd = process.cwd() } = {}) {
   const running = promisify(execFile)(program, args, { cwd, env: { ...process.env, ...env } });
-  onTestFinished(() => void running.child.kill('SIGKILL'));
+  onFinished(() => void running.child.kill('SIGKILL'));
   running.child.stdin.on('error', () => {}).end(input);
   return (await running).stdout;
 }
 
 export function temporaryFolder() {
   const dir = mkdtempSync(join(tmpdir(), 'requite-test-'));
-  onTestFinished(() => rm(dir, { recursive: true, force: true }));
+  onFinished(() => rm(dir, { recursive: true, force: true }));
   return dir;
 }

@@ -1,7 +1,7 @@
 // A namespace on the shared servers. It ends, with all that was opened through it, when its test does, or its
 // `describe` if it was made in `setUpOnce`.
 import { randomBytes } from 'node:crypto';
-import { afterAll, beforeAll, inject, onTestFinished } from 'vitest';
+import { inject } from 'vitest';
 import { Connections } from '../../engine/connections.ts';
 import { type EngineOptions, startEngine } from '../../engine/engine.ts';
 import { removeNamespace } from '../../engine/remove-namespace.ts';
@@ -14,36 +14,12 @@ import { type Settings, settingsFromEnv } from '../../stores/settings.ts';
 import { decodeRecords } from '../../streams/codec/decode.ts';
 import { standingMatches } from '../../streams/matcher/standing-matches.ts';
 import { createPublisher, type Publisher } from '../../streams/publisher/publisher.ts';
+import { onFinished, setUpOnce } from './lifecycle.ts';
 import { spawnRequite } from './processes.ts';
 
 export type World = Awaited<ReturnType<typeof newWorld>>;
 
-type CleanUp = () => void | Promise<void>;
-
-/** Set only while a `setUpOnce` runs. A file's hooks and tests run one at a time. */
-let describeCleanUps: CleanUp[] | undefined;
-
-/** A `beforeAll` whose worlds last until the last test of the `describe` has run. */
-export function setUpOnce(setUp: () => Promise<void>) {
-  const cleanUps: CleanUp[] = [];
-  beforeAll(async () => {
-    describeCleanUps = cleanUps;
-    try {
-      await setUp();
-    } finally {
-      describeCleanUps = undefined;
-    }
-  });
-  afterAll(async () => {
-    for (const cleanUp of cleanUps) await cleanUp();
-  });
-}
-
-/** `onTestFinished`, which in `setUpOnce` waits for the end of the `describe`. */
-export function onFinished(cleanUp: CleanUp) {
-  if (describeCleanUps) describeCleanUps.unshift(cleanUp);
-  else onTestFinished(cleanUp);
-}
+export { onFinished, setUpOnce };
 
 /** The shared servers' settings, for a new namespace whose name starts with `prefix`. */
 export function newNamespaceEnv(prefix: string, variables: Record<string, string>): Record<string, string> {

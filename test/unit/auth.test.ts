@@ -28,12 +28,27 @@ test('a token that is signed with the secret names its user', async () => {
   expect(await checker({ jwtSecret })(sign())).toBe('ana');
 });
 
+test.each([{ exp: inSeconds(-1) }, { nbf: inSeconds(20) }])(
+  'a clock that differs by seconds is allowed for: %j',
+  async (claims) => {
+    expect(await checker({ jwtSecret, jwtClockToleranceSeconds: 300 })(sign(claims))).toBe('ana');
+  },
+);
+
+test('a sub may be 255 characters long, and a longer one is told why not', async () => {
+  expect(await checker({ jwtSecret })(sign({ sub: 'x'.repeat(255) }))).toHaveLength(255);
+  const refusal = new Authenticator(resolveSettings({ jwtSecret })).callerOf(
+    `Bearer ${await sign({ sub: 'x'.repeat(256) })}`,
+  );
+  await expect(refusal).rejects.toThrow('longer than 255 characters');
+});
+
 test('an integer sub means its digits', async () => {
   expect(await checker({ jwtSecret })(sign({ sub: 42 }))).toBe('42');
 });
 
 test.each([
-  ['has expired', () => sign({ exp: inSeconds(-1) })],
+  ['has expired', () => sign({ exp: inSeconds(-31) })],
   ['has no expiry', () => sign({ exp: undefined })],
   ['is not valid yet', () => sign({ nbf: inSeconds(300) })],
   ['has no sub', () => sign({ sub: undefined })],
@@ -51,7 +66,7 @@ test('a token that was accepted still expires on time', async () => {
   const check = checker({ jwtSecret });
   const token = await sign({ exp: inSeconds(30) });
   expect(await check(token)).toBe('ana');
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 31_000 });
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 61_000 });
   onTestFinished(() => void vi.useRealTimers());
   expect(await check(token)).toBe(401);
 });

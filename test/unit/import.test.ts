@@ -287,7 +287,7 @@ describe('a bad row is reported with its line and reason, and the rest go in', (
     ['ana b,ben,like', 'holds a space'],
     ['zoë,ben,like', 'not printable ASCII'],
     ['a\0a,ben,like', 'NUL'],
-    [`${'a'.repeat(65)},ben,like`, 'longer than 64'],
+    [`${'a'.repeat(256)},ben,like`, 'longer than 255'],
     ['ana,ben,maybe', '"maybe" is not known'],
     ['ana,ben,', 'like value is missing'],
     ['ana,ben,1709294400', 'looks like a time'],

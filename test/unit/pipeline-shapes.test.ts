@@ -1,5 +1,7 @@
 // What serializers and pipelines make of an event, on the input topics.
+import avro from 'avsc';
 import { expect, test } from 'vitest';
+import { decodeAvroValue, readerType } from '../../schemas/avro-reader.ts';
 import { decodeRecords } from '../../streams/codec/decode.ts';
 import { SchemaCache } from '../../streams/codec/schema-cache.ts';
 import { logRecord } from '../support/log-records.ts';
@@ -70,4 +72,23 @@ test.each<[string, unknown]>([
   expect((await decode('swipe-events', value)).bad).toMatchObject([
     { reason: expect.stringContaining('"sources" in REQUITE_CONFIG') },
   ]);
+});
+
+test("an Avro 1.12 writer's defaults and logical types are read", () => {
+  const uuid = '9b2e7c1a-53f0-4d6e-8a41-0c7d2f6b9e35';
+  const fields = [
+    { name: 'swiper_id', type: { type: 'fixed', name: 'Id', size: 16, logicalType: 'uuid' } },
+    { name: 'swipee_id', type: 'Id' },
+    { name: 'note', type: ['null', 'string'], default: 'none' },
+    { name: 'occurred_at', type: { type: 'long', logicalType: 'local-timestamp-nanos' } },
+  ];
+  const id = Buffer.from(uuid.replaceAll('-', ''), 'hex');
+  const nanos = Buffer.from(avro.Type.forSchema('long').toBuffer(1e15));
+  const type = readerType(JSON.stringify({ type: 'record', name: 'Swipe', fields }));
+  expect(decodeAvroValue(type, Buffer.concat([id, id, Buffer.of(0), nanos]), 0)).toEqual({
+    swiper_id: uuid,
+    swipee_id: uuid,
+    note: null,
+    occurred_at: new Date(1e9),
+  });
 });

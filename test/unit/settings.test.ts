@@ -75,3 +75,20 @@ test("a program's bad value is refused", () => {
 test('a required setting that is missing is named both ways', () => {
   expect(() => required(resolveSettings({}), 'databaseUrl')).toThrow('REQUITE_DATABASE_URL (databaseUrl) is not set');
 });
+
+test.each(['pg', 'pg_app'])('the namespace %s is refused by name', (REQUITE_NAMESPACE) => {
+  expect(() => settingsFromEnv({ REQUITE_NAMESPACE })).toThrow('PostgreSQL reserves');
+});
+
+test('the ports that Kubernetes sets for a Service are ignored', () => {
+  const links = { REQUITE_PORT: 'tcp://10.0.0.7:80', REQUITE_ADMIN_PORT: 'tcp://10.0.0.8:3001' };
+  expect(settingsFromEnv(links)).toEqual(settingsFromEnv({}));
+});
+
+test.each([
+  { kafkaSaslMechanism: 'oauthbearer' },
+  { kafkaTokenProvider: () => ({ value: '' }) },
+  { kafkaSaslMechanism: 'oauthbearer', kafkaOauthTokenUrl: 'https://login.example.com' },
+])('OAuth that is only half set up is refused: %j', (given) => {
+  expect(() => resolveSettings(given)).toThrow(/REQUITE_KAFKA_OAUTH/);
+});

@@ -21,6 +21,7 @@ const lines = (events: MatchEvent[]) =>
   events.map((one) => `${one.user_a} ${one.type} ${one.reason ?? ''}`.trim()).sort();
 const users = ['tie', 'undo', 'skew', 'long', 'gone', 'same', 'child', 'flawed', 'deleted', 'piped'];
 const unmatched = ['undo', 'piped'];
+const longId = 'w'.repeat(67);
 const seen = {};
 
 /** One producer batch, so its records share a time. */
@@ -48,6 +49,8 @@ async function storeWrongResults() {
     ...users.filter((user) => !unmatched.includes(user)).map((user) => like(user, 'z')),
     { schema: null, payload: { type: 'like', swiperId: 'piped', swipeeId: 'z', occurredAt: 1_709_294_400 } },
     ...users.map((user) => like('z', user)),
+    like(longId, 'y'),
+    like('y', longId),
   ]);
   await send('block-events', [
     { ...unmatch('skew', 'z'), occurred_at: Date.now() - 60_000 },
@@ -108,7 +111,7 @@ test('the dry run changes nothing', () => {
 });
 
 test('the dry run counts what the migration then does', () => {
-  expect(seen.dryRun.matches).toEqual({ made: 2, ended: 4, corrected: 0 });
+  expect(seen.dryRun.matches).toEqual({ made: 3, ended: 4, corrected: 0 });
   expect(seen.migrated).toEqual(seen.dryRun);
 });
 
@@ -120,6 +123,7 @@ test('its changes are announced as historical', () => {
     'skew match_ended unmatched',
     'tie match_ended retracted',
     'undo match_created',
+    `${longId} match_created`,
   ]);
 });
 
