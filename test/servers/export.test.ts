@@ -70,12 +70,13 @@ async function fill({ publish, http }) {
   await http.caughtUp();
   await http.as('child').putProfile('child', { birth_date: '2020-01-01' });
   await http.as('dev').patch({ visibility: 'incognito' });
-  await http.service.resolve((await http.as('ben').report('dev')).body.id ?? (await http.service.reports('dev'))[0].id);
+  await http.as('ben').report('dev');
+  await http.service.resolve((await http.service.reports('dev'))[0].id);
 }
 
 async function readsOf({ http, matches }) {
   await http.caughtUp();
-  const paths = ['/users/me', '/matches?limit=50', '/likes', '/blocks'];
+  const paths = ['/users/me', '/matches?limit=50', '/likes/incoming', '/blocks'];
   const reads = await Promise.all(
     users.map((user) => Promise.all(paths.map(async (path) => (await http.as(user).get(path)).body))),
   );
@@ -98,6 +99,12 @@ describe('an export', () => {
     await app.publishRaw('profile-events', { key: Buffer.from('left'), value: null });
     reads = await readsOf(app);
     expect(reads.matches).toHaveLength(9);
+    expect(reads.reads[0]).toMatchObject([
+      { bio: text },
+      { matches: expect.any(Array) },
+      { likes: [{ note: text }] },
+      { blocks: [{ reason: text }] },
+    ]);
     await app.http.stop();
     expect(await app.spawn(['export', join(folder, 'jsonl')]).exited).toMatchObject({ code: 0 });
     expect(await app.spawn(['export', join(folder, 'csv'), '--format', 'csv']).exited).toMatchObject({ code: 0 });

@@ -3,6 +3,7 @@ import { like } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { patiently } from '../support/kafka.ts';
 import { startReceiver } from '../support/receiver.ts';
+import { cities, eventually, newRegion, tempFolder } from '../support/regions.ts';
 import { setUpOnce } from '../support/world.ts';
 
 describe('after an import with --history, its files one at a time and the ends last', () => {
@@ -71,4 +72,28 @@ describe('after an import with --history, its files one at a time and the ends l
     await expect.poll(latencies, patiently).not.toEqual([]);
     expect(Math.max(...(await latencies()))).toBeLessThan(86_400);
   });
+});
+
+test('history that crosses regions is historical in both, and each exports its own people', async () => {
+  const regions = [await newRegion('eu'), await newRegion('us')];
+  await Promise.all(regions.map((region) => region.run(regions.map((one) => one.entry()))));
+  const load = (region, kind: string, text: string) =>
+    region.spawn(['import', '-', '--as', kind, '--history'], {}, text).exited;
+  for (const [region, user, other, { lat, lng }] of [
+    [regions[0], 'ana', 'ben', cities.eu],
+    [regions[1], 'ben', 'ana', cities.us],
+  ]) {
+    await load(region, 'profiles', `id,name,dob,gender,lat,lng\n${user},${user},1995-04-12,woman,${lat},${lng}\n`);
+    await load(region, 'swipes', `from,to,liked,time\n${user},${other},1,2022-01-01\n`);
+  }
+  for (const region of regions)
+    await eventually(region.matchEvents).toMatchObject([{ type: 'match_created', historical: true }]);
+
+  await eventually(() => regions[0].stored('ben')).not.toBeNull();
+  const { stdout } = await regions[0].spawn(['export', tempFolder(), '--json']).exited;
+  expect(JSON.parse(stdout).files.slice(0, 3)).toMatchObject([
+    { kind: 'swipes', rows: 2 },
+    { kind: 'profiles', rows: 1 },
+    { kind: 'matches', rows: 1 },
+  ]);
 });

@@ -143,16 +143,14 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
     const namespace = `test${randomBytes(5).toString('hex')}`;
     const receiver = await startReceiver();
     const regionsFile = join(temporaryFolder(), 'regions.json');
-    const region = {
-      name: 'eu',
-      area: areas.eu,
+    const outbound = { brokers: kafka.rootEnv.REQUITE_KAFKA_BROKERS, topic: 'us.region-events' };
+    const regions = (['eu', 'us'] as const).map((name) => ({
+      name,
+      area: areas[name],
       api_url: 'http://127.0.0.1:1',
-      outbound: { brokers: kafka.rootEnv.REQUITE_KAFKA_BROKERS },
-    };
-    writeFileSync(
-      regionsFile,
-      JSON.stringify({ secret: 'what-only-the-regions-of-this-test-know', regions: [region] }),
-    );
+      outbound,
+    }));
+    writeFileSync(regionsFile, JSON.stringify({ secret: 'what-only-the-regions-of-this-test-know', regions }));
 
     const redisRule = /^ACL SETUSER (.*)$/m
       .exec(readFileSync('docs/deploying.md', 'utf8'))[1]
@@ -213,7 +211,10 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
     await ana.like('ben');
     expect((await ben.like('ana')).body.match.matched).toBe(true);
 
-    await (await operator(world)).createTopics({ topics: [{ topic: 'app.likes' }], waitForLeaders: false });
+    await (await operator(world)).createTopics({
+      topics: [{ topic: 'app.likes' }, { topic: outbound.topic }],
+      waitForLeaders: false,
+    });
     await world.connections.admin.foreign.ends(['app.likes']);
     const producer = plainKafka(world).producer({ createPartitioner: () => () => 0 });
     await producer.connect();
@@ -226,6 +227,7 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
       await world.publishRaw(topic, textRecord('bad', 'ben'));
     await receiver.typesAbout('ana').toContain('match.created');
     await receiver.typesAbout('1').toContain('match.created');
+    await ben.send('PUT', '/users/me/location', cities.us);
     await world.publish(block('1', '2'), erase('ana'));
     await caughtUp();
 

@@ -108,7 +108,13 @@ test('every script declares its keys, but for those of seen and the feed', async
   const [ana, ben, cho, dev] = users;
   await Promise.all(users.map((user) => user.putProfile(user.id, { location: { lat: 38.72, lng: -9.14 } })));
   await Promise.all([ana.get('/feed'), ana.like('ben', 'a key'), cho.like('ben'), dev.pass('ana'), ben.block('dev')]);
-  await Promise.all([ben.get('/likes'), ben.like('ana'), cho.rewind(), dev.get('/feed'), dev.delete('/users/me')]);
+  await Promise.all([
+    ben.get('/likes/incoming'),
+    ben.like('ana'),
+    cho.rewind(),
+    dev.get('/feed'),
+    dev.delete('/users/me'),
+  ]);
   await caughtUp();
   const { readSide } = world.connections;
   await (await readSide.likes.live()).sweep(['cho'], Date.now());

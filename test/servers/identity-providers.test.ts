@@ -16,8 +16,8 @@ test('ids of 255 characters work in every store and route', async () => {
   await world.publish(...[ben, cho, dev].map(({ id }) => ({ ...like(id, ana.id), event_id: 'e'.repeat(128) })));
   await caughtUp();
 
-  const { next_cursor } = (await ana.get('/likes?limit=2')).body;
-  expect((await ana.get(`/likes?limit=2&cursor=${next_cursor}`)).body.likes).toHaveLength(1);
+  const { next_cursor } = (await ana.get('/likes/incoming?limit=2')).body;
+  expect((await ana.get(`/likes/incoming?limit=2&cursor=${next_cursor}`)).body.likes).toHaveLength(1);
   expect((await ana.like(ben.id)).body.match.matched_user.id).toBe(ben.id);
   expect(await service.pair(ana.id, ben.id)).toMatchObject({ may_talk: true });
   for (const { id } of [ben, cho]) await ana.block(id);
