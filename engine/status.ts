@@ -115,7 +115,7 @@ function workerWarnings(workers: WorkerStatus[]): string[] {
   const warnings: string[] = [];
   for (const { name, state, lag, lagByPartition, error } of workers) {
     if (name.startsWith('source-') && Object.keys(lagByPartition).length === 0)
-      warnings.push(`${name}: its topic does not exist yet.`);
+      warnings.push(`${name}: its topic does not exist yet, or may not be described.`);
     if (error) warnings.push(`${name}: ${error}`);
     if (name === 'reconciler') continue; // It rests between rounds.
     const goesFirst =

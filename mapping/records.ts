@@ -10,6 +10,8 @@ import { cellOf, plainValue } from './values/cell.ts';
 /** The two people of a match, as document stores keep them. */
 const pairName = /^(?:users|user_?ids|participants|members|pair)$/i;
 
+const tooWide = new Problem(`the record has more than ${mappingLimits.fields} fields`);
+
 interface Shape {
   names: string[];
   layout: Layout | Problem;
@@ -30,11 +32,13 @@ export class RecordRows {
   rowOf(record: Fields): Row | Problem {
     let names = Object.keys(record);
     let values = Object.values(record);
+    if (names.length > mappingLimits.fields) return tooWide;
     if (values.some((value) => typeof value === 'object' && value !== null)) {
       names = [];
       values = [];
       this.#flatten(record, '', 0, { names, values });
     }
+    if (names.length > mappingLimits.fields) return tooWide;
     const { layout, isText } = this.#shapeOf(names);
     if (layout instanceof Problem) return layout;
     const cells = values.map((value, at) => (isText[at] ? cellOf(value) : cellOf(value).trim()));
@@ -45,6 +49,7 @@ export class RecordRows {
   #flatten(object: Fields, prefix: string, depth: number, into: { names: string[]; values: unknown[] }): void {
     const { finder, kind } = this.#mapping;
     for (const [key, given] of Object.entries(object)) {
+      if (into.names.length > mappingLimits.fields) return;
       const name = prefix + key;
       const value =
         key === 'attributes' && !isObject(Object(given).M ?? Object(given).mapValue) ? given : plainValue(given);

@@ -1,4 +1,5 @@
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
+import { isForbidden } from '../stores/kafka/kafkajs.ts';
 import type { Offsets } from '../stores/offsets.ts';
 import { readCheckpoints } from '../stores/postgres/checkpoints.ts';
 import type { Sql } from '../stores/postgres/database.ts';
@@ -22,12 +23,15 @@ export async function describeSourceTopic(
 }
 
 export function sourcePosition(source: Source, admin: KafkaAdmin, db: Sql): WorkerPosition {
+  // A process that only shows the status may have no right to the app's topics.
+  const describe = (): Promise<SourceTopic | undefined> =>
+    describeSourceTopic(source, admin).catch((error) => (isForbidden(error) ? undefined : Promise.reject(error)));
   return {
     name: source.name,
     topics: [],
-    ends: async () => (await describeSourceTopic(source, admin))?.ends ?? {},
+    ends: async () => (await describe())?.ends ?? {},
     async checkpoints() {
-      const topic = await describeSourceTopic(source, admin);
+      const topic = await describe();
       return topic ? readCheckpoints(db, topic.checkpointName) : {};
     },
   };

@@ -5,7 +5,7 @@ import { cellOf, isMissing, jsonIn, plainValue } from './cell.ts';
 const noList = new Problem('is not a list of texts');
 const item = /\s*(?:"((?:[^"\\]|\\.|"")*)"|'((?:[^'\\]|\\.)*)'|([^,]*?))\s*(?:,|$)/sy;
 /** A URL may hold commas and semicolons itself. */
-const beforeUrl = /[\s,;|]+(?=https?:\/\/)/i;
+const beforeUrl = /[\s,;|]{1,8}(?=https?:\/\/)/i;
 const longestList = 100_000;
 
 /** Reads `["a","b"]`, PostgreSQL's `{a,"b c"}`, Python's `['a']`, and items with line ends, `;`, `|` or `,` between them. */

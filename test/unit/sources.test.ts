@@ -242,6 +242,14 @@ test.each([
   expect(await map(declared, record)).toMatchObject({ writes: [], reasons: [expect.stringMatching(reason)] });
 });
 
+test.each([
+  ['too wide', JSON.stringify(Object.fromEntries(Array.from({ length: 50_000 }, (_, key) => [`k${key}`, {}])))],
+  ['too deep', `{"photos":${'['.repeat(200_000)}${']'.repeat(200_000)}}`],
+  ['one long list', JSON.stringify(userRow(7, { photos: `https://a.test/${','.repeat(99_000)}` }))],
+])('a record that is %s is a dead letter, and stalls nothing', async (_, text) => {
+  expect((await map({ as: 'profiles' }, { value: Buffer.from(text) })).reasons).toHaveLength(1);
+});
+
 test('a reason never repeats a value', async () => {
   const { reasons } = await map(
     { as: 'profiles' },

@@ -16,7 +16,7 @@ export interface Manifest {
 
 export async function writeManifest(folder: string, files: Manifest['files']): Promise<Manifest> {
   const manifest = { version: exportVersion, exported_at: new Date().toISOString(), files };
-  await writeFile(join(folder, manifestName), `${JSON.stringify(manifest, null, 2)}\n`);
+  await writeFile(join(folder, manifestName), `${JSON.stringify(manifest)}\n`);
   return manifest;
 }
 
