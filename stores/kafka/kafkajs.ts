@@ -89,7 +89,7 @@ interface ClusterInternals {
   brokerPool: {
     metadata: Metadata | null;
     createBroker(options: object): Broker;
-    withBroker<T>(work: (found: { broker: Broker }) => Promise<T>): Promise<T>;
+    findConnectedBroker(): Promise<Broker>;
   };
   metadata(options?: object): Promise<unknown>;
 }
@@ -177,8 +177,11 @@ function askingForOwnTopics(cluster: Cluster, isLenient: boolean): Cluster {
   };
   // Only `listTopics` gives no options, and it does mean all.
   const forSome = internals.metadata.bind(cluster);
-  internals.metadata = (options) =>
-    options ? forSome(options) : brokerPool.withBroker(({ broker }) => readMetadata(broker, null));
+  internals.metadata = async (options) => {
+    if (options) return forSome(options);
+    await cluster.refreshMetadata();
+    return readMetadata(await brokerPool.findConnectedBroker(), null);
+  };
   return cluster;
 }
 

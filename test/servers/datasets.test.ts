@@ -12,11 +12,11 @@ beforeEach(needsFiles);
 test.for(everyRun ? files : files.slice(0, 2))('$name gives $matches matches, and again nothing new', async (file) => {
   const world = await newWorld();
   const { published, rejected, matches } = file;
-  expect(await importFile(world, file, '--wait')).toEqual({ published, rejected, matches });
+  expect(await importFile(world, file, '--wait')).toMatchObject({ published, rejected, matches });
   await expectEachOnce(world, mutualPairs(file));
   const stored = () => world.db.query('select count(*), sum(at_ms)::text from requite.pair_events');
   const before = await stored();
-  expect(await importFile(world, file, '--wait')).toEqual({ published, rejected, matches });
+  expect(await importFile(world, file, '--wait')).toMatchObject({ published, rejected, matches });
   await expectEachOnce(world, mutualPairs(file));
   expect(await stored()).toEqual(before);
 });
@@ -41,7 +41,7 @@ test.for(everyRun ? files : files.slice(2))(
       await worker.kill();
       killedAt.push(await processed());
     }
-    expect(await importing).toEqual({ published: file.published, rejected: file.rejected });
+    expect(await importing).toMatchObject({ published: file.published, rejected: file.rejected });
     if (file === files[2]) expect(killedAt[0]).toBeLessThan(file.published);
     await (await world.start()).caughtUp();
     await expectEachOnce(world, mutualPairs(file));

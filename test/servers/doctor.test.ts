@@ -110,7 +110,9 @@ describe('in a damaged namespace', () => {
     }));
     await admin.alterConfigs({ validateOnly: false, resources });
     const partitions = [0, 1, 2].map((partition) => ({ partition, offset: '-1' }));
-    await admin.deleteTopicRecords({ topic: topicOf(world, 'swipe-events'), partitions });
+    const topic = topicOf(world, 'swipe-events');
+    await admin.fetchTopicOffsets(topic); // kafkajs looks for the leaders only among the topics that it has asked about.
+    await admin.deleteTopicRecords({ topic, partitions });
     await world.db.query('insert into requite.migrations (version) values (999)');
     await world.db.query(`update requite.engine set topic_ids = topic_ids || '{"block-events": "an earlier one"}'`);
     // Kafka takes a moment to apply new configs.

@@ -19,6 +19,8 @@ declare module 'vitest' {
 export default async function startServers(project: TestProject): Promise<() => Promise<void>> {
   // A test's broker lives for too short a time to repay the optimising compiler. The test processes inherit this.
   process.env.JDK_JAVA_OPTIONS ??= '-XX:TieredStopAtLevel=1';
+  // Hundreds of processes load the same modules.
+  process.env.NODE_COMPILE_CACHE ??= fileURLToPath(new URL('../../node_modules/.cache/compiled', import.meta.url));
   const file = process.env.REQUITE_TEST_SERVERS;
   const shape = shapeFromEnv();
   const { env, release } = file
