@@ -84,7 +84,8 @@ function corrected(released) {
   // Cho blocks Ana, and so must look to her as someone erased does.
   const exported = reads.byUser.ana['/users/me/export'].body;
   exported.swipes = exported.swipes.filter(({ user_id }) => user_id !== 'cho');
-
+  for (const one of Object.values(reads.byUser))
+    Object.assign(one['/users/me/export'].body, { reports: [], banned_at: null });
   return reads;
 }
 

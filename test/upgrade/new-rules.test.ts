@@ -128,8 +128,10 @@ test('its changes are announced as historical', () => {
 });
 
 test('nobody is notified of them, but of the block that came meanwhile', () => {
-  const notices = ({ reads }) => reads.exports.at(-1).notifications.length;
-  expect(notices(seen.after)).toBe(notices(seen.before) + 1);
+  const notices = ({ reads }) => reads.exports.at(-1).notifications.map((one) => `${one.type} ${one.match_id}`);
+  const { match_id } = seen.before.events.find(({ user_a }) => user_a === 'same');
+  const before = notices(seen.before);
+  expect(notices(seen.after).filter((one) => !before.includes(one))).toEqual([`unmatch ${match_id}`]);
 });
 
 test('the child is hidden, the flawed profile stands and the deleted one is gone', () => {

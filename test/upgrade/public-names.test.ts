@@ -28,11 +28,27 @@ async function exportsOf(root: string) {
   return names;
 }
 
+/** A flag may come to take more than it did. So each value that the release lists is tried on this build's parser. */
+const listedValues = new Set<string>();
+
+function takes({ parseArg }, value: string) {
+  try {
+    parseArg?.(value);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 function* usagesOf(command, parents = '') {
   const path = `${parents} ${command.name()}`;
   yield [path, ...command.registeredArguments.map((one) => `${one.required} ${one.variadic}`)].join(' ');
-  for (const { flags, defaultValue, argChoices } of command.options)
-    yield `${path} ${flags} ${defaultValue} ${argChoices}`;
+  for (const option of command.options) {
+    const { flags, defaultValue, argChoices } = option;
+    yield `${path} ${flags} ${defaultValue}`;
+    for (const choice of argChoices ?? []) listedValues.add(choice);
+    for (const value of argChoices ?? listedValues) if (takes(option, value)) yield `${path} ${flags} takes ${value}`;
+  }
   for (const sub of command.commands) yield* usagesOf(sub, path);
 }
 
@@ -90,9 +106,17 @@ async function servedBy(deployment: Deployment, root: string) {
   };
 }
 
+/** A limit on a length may rise. */
+function isRaised(released: string, now: string[]) {
+  const limit = /(?<=\/maxLength |\/pattern .*\{1,)\d+/;
+  const lengthIn = (line: string) => Number(limit.exec(line)?.[0]);
+  const rest = released.replace(limit, '');
+  return now.some((one) => one.replace(limit, '') === rest && lengthIn(one) > lengthIn(released));
+}
+
 function expectKept(released: string[], now: string[], atLeast: number) {
   expect(released.length).toBeGreaterThanOrEqual(atLeast);
-  expect(released.filter((one) => !now.includes(one))).toEqual([]);
+  expect(released.filter((one) => !now.includes(one) && !isRaised(one, now))).toEqual([]);
 }
 
 describe.each(releases)('this build keeps, of format $format,', ({ root: released }) => {
