@@ -9,6 +9,7 @@ import { type PairState, pairState, standingBan } from '../schemas/pair-rule.ts'
 import type { UserId } from '../schemas/user-id.ts';
 import { gathered, onePer } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
+import { blameOldSchema } from '../stores/postgres/migrate.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { directionKey } from '../streams/matcher/event-keys.ts';
 import { readEventsByDirection } from '../streams/matcher/events-by-direction.ts';
@@ -34,7 +35,9 @@ const eventsReaderOf = onePer((shards: Shards) =>
       for (const other of others) keys.add(directionKey(user, other)).add(directionKey(other, user));
     }
     for (const user of users) keys.add(directionKey(user, user));
-    const { events, trusted } = await shards.routed((map) => readEventsByDirection(shards, map, [...keys], users));
+    const { events, trusted } = await shards
+      .routed((map) => readEventsByDirection(shards, map, [...keys], users))
+      .catch((error) => blameOldSchema(shards.primary(0), error));
 
     // Erasures and bans are filed under the pair of their user with themselves.
     const byPair = groupByPair(events);

@@ -50,6 +50,12 @@ export async function checkSchema(db: Database): Promise<void> {
   throw new RequiteError('SCHEMA_BEHIND', `The database has no schema ${db.schema} yet. ${advice}`);
 }
 
+/** For a query that no check of the version precedes: a function or a column may be missing for want of a migration. */
+export async function blameOldSchema(db: Database, error: unknown): Promise<never> {
+  if (['42883', '42703'].includes(sqlStateOf(error) ?? '')) await checkSchema(db);
+  throw error;
+}
+
 /** Version 0 also where the database does not exist. */
 export function storedVersionOrNone(db: Database): Promise<StoredVersion> {
   return readStoredVersion(db, db.schema).catch((error) =>

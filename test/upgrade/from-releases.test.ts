@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
+import { pairEvents } from '../../reads/visibility.ts';
 import { block, like } from '../support/events.ts';
 import { idsOf } from '../support/feed-world.ts';
 import { jwtSecret } from '../support/http.ts';
@@ -114,7 +115,11 @@ describe.each(releases)('from format $format', ({ root: released }) => {
       });
       unmigrated = {
         run: await deployment.spawn(thisBuild, ['run']).exited,
-        reads: await showingReads(await deployment.open(thisBuild, 'reader')),
+        reads: [
+          ...(await showingReads(await deployment.open(thisBuild, 'reader'))),
+          // In a read it races the check of the version.
+          await codeOf(pairEvents(deployment.connections.shards, 'ana', ['ben'])),
+        ],
       };
       after = await upgradeTo(deployment, thisBuild);
     });
