@@ -3,13 +3,14 @@ import { groupBy, on } from './events.ts';
 import type { Logged } from './log.ts';
 
 /**
- * A stream that resumes tells each match once, unless a ban withholds it. One that was retracted and made again is
- * announced, and told, again.
+ * A stream that resumes tells each match once, unless a ban or an under-age profile withholds it. One that was
+ * retracted and made again is announced, and told, again.
  */
-export function* checkStreams({ streams }: History, log: Logged[]) {
+export function* checkStreams({ streams, holds }: History, log: Logged[]) {
   const bans = on(log, 'block-events').filter(({ value }) => value?.type.toLowerCase() === 'ban');
-  const everBanned = new Set<string>(bans.map(({ value }) => value.target_id));
-  const mayBeWithheld = ({ user_a, user_b }: Logged['value']) => everBanned.has(user_a) || everBanned.has(user_b);
+  const underAge = holds.filter(({ reason }) => reason === 'under age').map(({ user }) => user);
+  const withheld = new Set<string>([...bans.map(({ value }) => value.target_id), ...underAge]);
+  const mayBeWithheld = ({ user_a, user_b }: Logged['value']) => withheld.has(user_a) || withheld.has(user_b);
   const created = on(log, 'match-events')
     .map(({ value }) => value)
     .filter(({ type, historical }) => type === 'match_created' && !historical);
