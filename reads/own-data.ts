@@ -100,7 +100,9 @@ export async function exportUser(stores: ReadSide, user: UserId, { premium = fal
     stores.blocks.live().then((model) => model.reports.by(user)),
   ]);
   const own = [...audited, ...stored, ...recent.flat()].filter(({ actor }) => actor === user);
-  const notices = await (await stores.inbox.live()).since(user, {}, 2 ** 31);
+  // What the purge has yet to remove is gone already, as far as anyone can tell.
+  const isErased = (await stores.erased.among(() => [user])).has(user);
+  const notices = isErased ? [] : await (await stores.inbox.live()).since(user, {}, 2 ** 31);
   const states = await statesWith(stores.shards, user, [
     ...own.map(({ target }) => target),
     ...notices.flatMap(({ other }) => (other as UserId) ?? []),
@@ -120,7 +122,7 @@ export async function exportUser(stores: ReadSide, user: UserId, { premium = fal
   const ban = standingBan(user, stored);
   const actionsIn = (section: keyof UserExport): OwnAction[] =>
     distinct(shown.filter(({ type }) => sections[type] === section));
-  const activeMs = await (await stores.signals.live()).lastActiveMs(user);
+  const activeMs = isErased ? undefined : await (await stores.signals.live()).lastActiveMs(user);
   return {
     user_id: user,
     profile: await wholeProfile(stores, user),

@@ -169,6 +169,16 @@ describe('an erasure', () => {
     expect(heard.filter(({ event }) => event === 'unmatch')).toHaveLength(2);
   });
 
+  test('empties the export before the purge has run', async () => {
+    await workers.stop();
+    await as('brief').putProfile();
+    await as('brief').like('ana');
+    const matching = await world.start();
+    await world.publish(erase('brief')).then(matching.caughtUp).finally(matching.stop);
+    expect((await as('brief').get('/users/me/export')).body).toMatchObject({ last_active_at: null, swipes: [] });
+    workers = await startWorkers(world);
+  });
+
   test('is done again after Redis is restored', async () => {
     await untilOnlyRetired();
     await workers.stop();
