@@ -3,6 +3,7 @@ export const apiLimits = {
   bodyBytes: 512 * 1024, // Holds the largest valid profile, even with every character escaped.
   batchBodyBytes: 16 * 1024 * 1024, // For a batch of events: 16 KB each, which is a long profile.
   eventsPerBatch: 1_000,
+  swipesPerBatch: 50, // The largest page of the feed.
   reportsPerHour: 100, // For each user.
   shortSecretBytes: 32,
   requestTimeoutMs: 30_000, // For the client to send its request.

@@ -15,6 +15,7 @@ import { NoticeHub } from './live/notice-hub.ts';
 import { openRegions } from './regions/regions.ts';
 import { Attempts } from './writes/attempts.ts';
 import { DoubtResolver } from './writes/doubt.ts';
+import { Quotas } from './writes/quotas.ts';
 import { Recorder } from './writes/recorder.ts';
 
 export interface ApiServer {
@@ -53,9 +54,10 @@ export async function startApi(settings: Settings, eventLog: EventLog, outboxWak
     closers.unshift(() => writer.close());
     const recorder = new Recorder(writer, pairStore(stores.shards, outboxWakeups), stores);
     const attempts = new Attempts(stores.redis, settings);
+    const quotas = new Quotas(stores.redis);
     const doubts = new DoubtResolver(eventLog, [matcherPosition(stores.shards), stores.seen.position], recorder);
     const regions = openRegions(stores, log);
-    const app = await buildApp({ settings, log, stores, recorder, attempts, doubts, notices, regions });
+    const app = await buildApp({ settings, log, stores, recorder, attempts, quotas, doubts, notices, regions });
     closers.unshift(() => app.close());
     const url = await app.listen({ host: settings.host, port: settings.port, backlog: 4_096 }).catch((cause) => {
       throw new RequiteError(

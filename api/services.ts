@@ -14,6 +14,7 @@ import type { NoticeHub } from './live/notice-hub.ts';
 import type { Regions } from './regions/regions.ts';
 import type { Attempts } from './writes/attempts.ts';
 import type { DoubtResolver } from './writes/doubt.ts';
+import type { Quotas } from './writes/quotas.ts';
 import type { Recorder } from './writes/recorder.ts';
 
 /** What the routes work with. */
@@ -23,6 +24,7 @@ export interface Services {
   stores: ReadSide;
   recorder: Recorder;
   attempts: Attempts;
+  quotas: Quotas;
   doubts: DoubtResolver;
   notices: NoticeHub;
   /** Only where a region is set. */

@@ -1,7 +1,8 @@
 import { hasProjections } from '../projections/core/edition-table.ts';
-import { applyNewRules } from '../reconciler/new-rules/apply.ts';
-import { previewNewRules } from '../reconciler/new-rules/preview.ts';
-import { noChanges, type Tally } from '../reconciler/new-rules/tally.ts';
+import { applyNewRules } from '../reconciler/format-1/apply.ts';
+import { carryOver } from '../reconciler/format-1/carry-over.ts';
+import { previewNewRules } from '../reconciler/format-1/preview.ts';
+import { noChanges, type Tally } from '../reconciler/format-1/tally.ts';
 import { type Migrated, owesNewRules, storedVersionOrNone } from '../stores/postgres/migrate.ts';
 import { schemaVersion } from '../stores/postgres/schema-version.ts';
 import { migrateShards } from '../stores/postgres/shards/set-up.ts';
@@ -39,11 +40,14 @@ export async function upgrade({
   if (!(await owesNewRules(db))) return { ...migrated, matches: noChanges() };
   log.info({}, 'Applying the new rules to the log.');
   await schemas.pin(db);
+  if (keepsProjections) await carryOver(eventLog, readSide);
   const matches = await applyNewRules(eventLog, readSide, keepsProjections);
   await keepTombstones(admin, log);
   // Shard 0 last, as it speaks for all.
   for (const shard of shards.primaries.toReversed())
-    await shard.query('update requite.engine set owes_new_rules = false');
+    await shard.query(
+      'drop table if exists requite.format1_pair_events; update requite.engine set owes_new_rules = false',
+    );
   return { ...migrated, matches };
 }
 

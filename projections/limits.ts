@@ -19,11 +19,15 @@ export const projectionLimits = {
   likeShownDays: 90,
   noticeKeptDays: 90, // A client that was away for longer loads its lists anew.
 
-  seenExact: 5_000,
-  seenExactDays: 30,
-  seenSlack: 500, // Swipes move to the Bloom filters in bulk.
-  bloomErrorRate: 0.0001, // Of all of a user's filters together.
-  bloomSpanDays: 90, // Old filters can then be dropped whole, where cards are set to return.
+  likersKept: 500, // Hidden or not.
+  tailBytes: 2_048, // A longer tail is written to PostgreSQL. That is some 80 swipes.
+  tailBytesWithoutWorkers: 8_192, // From here the API does so itself.
+  chunkBytes: 1_700, // PostgreSQL moves a row of over 2,000 bytes to a side table.
+  smallChunkBytes: 512, // The next tail is added to such a chunk, since a row costs 120 bytes beside its data.
+  usersPerFlush: 500,
+  historyCachedMs: 30 * 60_000, // Longer than most sessions.
+
+  stepsKeptPerType: 8, // Of one pair, outside PostgreSQL. Only the newest decide what stands.
 
   reviewBlockers: 3, // More than this many in a day puts someone on the review list.
   reviewDays: 30,

@@ -5,6 +5,7 @@ import { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { allProjections, type projectionsByName } from './all.ts';
 import { EditionTable } from './core/edition-table.ts';
 import { Editions } from './core/editions.ts';
+import { Names } from './core/names.ts';
 import type { Stores } from './core/projection.ts';
 
 type ByName = typeof projectionsByName;
@@ -19,7 +20,7 @@ export interface ReadSide extends EditionsByName, Omit<Stores, 'live'> {
 export function readSideOn(settings: Settings, shards: Shards, redis: Redis): ReadSide {
   const db = shards.primary(0);
   const editionTable = new EditionTable(db);
-  const shared = { settings, shards, db, redis, erased: new ErasedUsers(db) };
+  const shared = { settings, shards, db, redis, erased: new ErasedUsers(db), names: new Names(shards) };
   const stores: Stores = { ...shared, live: ({ name }) => byName[name]!.live() as Promise<never> };
   const projections = allProjections.map((projection) => new Editions(projection, editionTable, stores));
   const byName = Object.fromEntries(projections.map((editions) => [editions.projection.name, editions]));

@@ -1,4 +1,5 @@
 import type { UserId } from '../schemas/user-id.ts';
+import { limits } from '../stores/limits.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
 import type { Database } from '../stores/postgres/database.ts';
 import { runningBuilds } from '../stores/postgres/processes.ts';
@@ -9,11 +10,13 @@ import type { Assignment } from '../streams/consumer/worker.ts';
 import type { EventLog } from '../streams/event-log.ts';
 import { purgeUsers, unpurgedUsers } from '../streams/matcher/erasures.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
-import { dropEditions, dropUnlistedEditions } from './core/drop-editions.ts';
+import { userTags } from './core/buckets.ts';
+import { dropEditions, dropUnlistedEditionsIfAny } from './core/drop-editions.ts';
 import { type EditionRow, editionId } from './core/edition-table.ts';
-import { removeTransient } from './core/transient.ts';
+import type { Editions } from './core/editions.ts';
+import type { Model } from './core/projection.ts';
+import { feedSessionName, transientKey } from './core/transient.ts';
 import { projectionLimits } from './limits.ts';
-import { markPlacesDue } from './profiles/places.ts';
 import type { ReadSide } from './read-side.ts';
 
 type SweptStores = Pick<ReadSide, 'shards' | 'db' | 'redis' | 'editionTable' | 'projections' | 'profiles'>;
@@ -28,35 +31,38 @@ export async function runSweeper(
   const alive = setInterval(() => progress(0), projectionLimits.sweepCheckMs); // A sweep may take hours.
   try {
     while (!signal.aborted) {
-      const startMs = performance.now();
-      await sweepIfDue(stores, eventLog, prune, signal).catch((error) =>
-        signal.aborted ? undefined : Promise.reject(error),
+      const hasMore = await sweepIfDue(stores, eventLog, prune, signal).catch((error) =>
+        signal.aborted ? false : Promise.reject(error),
       );
       progress(0);
-      // A sweep reads everything, so it gets a tenth of the time at most.
-      await sleep(Math.max(projectionLimits.sweepCheckMs, (performance.now() - startMs) * 9), signal);
+      if (!hasMore) await sleep(projectionLimits.sweepCheckMs, signal);
     }
   } finally {
     clearInterval(alive);
   }
 }
 
+/** Returns whether more users are waiting to be purged. */
 async function sweepIfDue(
   stores: SweptStores,
   eventLog: EventLog,
   prune: () => Promise<void>,
   signal: AbortSignal,
-): Promise<void> {
+): Promise<boolean> {
   const erased = await usersToPurge(stores);
   if (erased.length > 0) await prune();
-  if (erased.length > 0 && (await dropUnknownEditions(stores)) && (await dropAbandonedEditions(stores, signal)))
-    await purge(stores, eventLog, erased, signal);
+  const canPurge =
+    erased.length > 0 && (await dropUnknownEditions(stores)) && (await dropAbandonedEditions(stores, signal));
+  if (canPurge) await purge(stores, eventLog, erased, signal);
+
   const { swept_at_ms: sweptAtMs } = await readCheckpoints(stores.db, 'sweeper');
-  if (Date.now() - (sweptAtMs ?? 0) < projectionLimits.sweepEveryMs) return;
-  // A new database has its stores to fill first.
-  if (sweptAtMs) await sweep(stores, [], Date.now(), signal);
-  await prune();
-  await moveCheckpoints(stores.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
+  if (Date.now() - (sweptAtMs ?? 0) >= projectionLimits.sweepEveryMs) {
+    // A new database has its stores to fill first.
+    if (sweptAtMs) await sweep(stores, Date.now(), signal);
+    await prune();
+    await moveCheckpoints(stores.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
+  }
+  return canPurge && erased.length >= limits.usersPerPurge;
 }
 
 async function usersToPurge({ shards, db, redis }: Pick<ReadSide, 'shards' | 'db' | 'redis'>): Promise<UserId[]> {
@@ -69,7 +75,8 @@ async function usersToPurge({ shards, db, redis }: Pick<ReadSide, 'shards' | 'db
  * Nobody can be purged from an edition that another release wrote and this build has no code for. One that no running
  * build knows is dropped. Returns false while one is left: that build will lead once the roll is over.
  */
-async function dropUnknownEditions({ db, redis, editionTable, projections }: SweptStores): Promise<boolean> {
+async function dropUnknownEditions(stores: SweptStores): Promise<boolean> {
+  const { db, editionTable, projections } = stores;
   const isKnown = (row: EditionRow): boolean =>
     projections.some(
       (editions) => editions.projection.name === row.projection && (row.state === 'live' || editions.knows(row)),
@@ -79,17 +86,15 @@ async function dropUnknownEditions({ db, redis, editionTable, projections }: Swe
   if (unknown.some((row) => builds.some((build) => build.projections[row.projection]?.includes(row.version))))
     return false;
   for (const row of unknown) {
-    await dropEditions(db, redis, (edition) => editionId(edition) === editionId(row));
+    await dropEditions(stores, (edition) => editionId(edition) === editionId(row));
     await editionTable.unlist(row);
   }
   return true;
 }
 
 /** They may hold the erased users too. Returns false if an edition was begun or switched to meanwhile. */
-async function dropAbandonedEditions(
-  { db, redis, editionTable, projections }: SweptStores,
-  signal: AbortSignal,
-): Promise<boolean> {
+async function dropAbandonedEditions(stores: SweptStores, signal: AbortSignal): Promise<boolean> {
+  const { editionTable, projections } = stores;
   const listed = async (): Promise<string> => {
     editionTable.refresh();
     return (await editionTable.rows()).map(editionId).sort().join();
@@ -97,7 +102,7 @@ async function dropAbandonedEditions(
   const before = await listed();
   await sleep(projectionLimits.editionsCacheMs * 2, signal); // Until nobody reads one that was just replaced.
   if (signal.aborted || (await listed()) !== before) return false;
-  await dropUnlistedEditions(db, redis, projections, { sparesNew: false });
+  await dropUnlistedEditionsIfAny(stores, projections);
   return true;
 }
 
@@ -107,32 +112,32 @@ async function purge(stores: SweptStores, eventLog: EventLog, erased: UserId[], 
   // A batch that began before an erasure was known could write the user back after the sweep.
   const positions = projections.map(({ position }) => position);
   await caughtUp(eventLog.admin, shards, [matcherPosition(shards), 'relay', ...positions], signal);
-  await markPlacesDue(db, erased);
+  const models = await openModels(projections);
+  for (const profiles of await stores.profiles.all()) await profiles.markErased(erased);
   await (await stores.profiles.live()).repairLog(eventLog);
-  await sweep(stores, erased, Date.now(), signal);
+  for (const model of models) await model.forget(erased);
+  await redis.remove(erased.map((user) => transientKey(redis, feedSessionName, user)));
   await markPurged(db, redis, erased);
   await purgeUsers(shards, erased);
 }
 
 export async function sweep(
-  { projections, redis }: Pick<ReadSide, 'projections' | 'redis'>,
-  erased: UserId[],
+  { projections }: Pick<ReadSide, 'projections'>,
   nowMs: number,
   signal?: AbortSignal,
 ): Promise<void> {
-  for (const editions of projections) {
-    for (const model of await editions.all()) {
-      await model.storage.open();
-      if (erased.length > 0) await model.forget(erased);
-      await model.sweep(erased, nowMs, signal);
-    }
-  }
-  if (erased.length > 0) await removeTransient(redis, erased);
+  for (const model of await openModels(projections)) await model.sweep?.(nowMs, signal);
+}
+
+async function openModels(projections: readonly Editions[]): Promise<Model[]> {
+  const models = (await Promise.all(projections.map((editions) => editions.all()))).flat();
+  for (const { storage } of models) await storage.open();
+  return models;
 }
 
 /** Each holds the number of the last erasure purged. One per bucket, since a cluster's nodes are restored one by one. */
 function purgeMarks({ prefix }: Redis): string[] {
-  return Array.from({ length: projectionLimits.buckets }, (_, bucket) => `${prefix}sweeper:{${bucket}}:purged`);
+  return userTags.map((tag) => `${prefix}sweeper:{${tag}}:purged`);
 }
 
 async function markPurged(db: Database, redis: Redis, users: UserId[]): Promise<void> {

@@ -9,7 +9,7 @@ import { standingBan } from '../schemas/pair-rule.ts';
 import { originOfVersion } from '../schemas/profile-version.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
-import { hasEventsBy } from '../streams/matcher/pair-events.ts';
+import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { ownEventsSoFar } from './visibility.ts';
 
 const holdEffects: Record<HoldReason, string> = {
@@ -28,7 +28,9 @@ export async function notesOn(shards: Shards, profiles: Editions<Profiles>, user
     if (ban) notes.push(`${user} is hidden from everyone: they were banned at ${new Date(ban.atMs).toISOString()}.`);
     for (const twin of otherCasesOf(user)) {
       const isKnown =
-        users.includes(twin) || rows.some(({ user_id }) => user_id === twin) || (await hasEventsBy(shards, twin));
+        users.includes(twin) ||
+        rows.some(({ user_id }) => user_id === twin) ||
+        (await eventsBy(shards, twin, 1)).length > 0;
       if (isKnown) notes.push(`Warning: ${twin} differs from ${user} only by case, and is another user.`);
     }
   }

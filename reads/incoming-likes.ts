@@ -1,4 +1,4 @@
-import { likesShownSinceMs } from '../projections/likes/likes.ts';
+import { likesShownSinceMs } from '../projections/likes/likers.ts';
 import { dayMs } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { inOrder } from '../schemas/event-order.ts';
@@ -57,7 +57,7 @@ export async function countLikesForFree(
   const counts = ({ actor, type, atMs }: PairEvent): boolean => actor !== user || atMs < dayStartMs || type === 'erase';
   const likers = await (await stores.likes.live()).likersOf(user, nowMs);
   const [answered, histories, isUnderAge] = await Promise.all([
-    stores.seen.live().then((model) => model.among(user, likers, counts)),
+    stores.seen.live().then((model) => model.among(user, likers, ({ isOwn, atMs }) => !isOwn || atMs < dayStartMs)),
     pairEvents(stores.shards, user, likers),
     underAgeCheck(stores.profiles, user, likers),
   ]);

@@ -35,18 +35,18 @@ export async function listMatches(
 ): Promise<MatchPage> {
   const size = pageSizeOf(options);
   const model = await stores.matches.live();
-  const standing: (MatchRow & { notes: MatchNotes })[] = [];
+  const standing: (MatchRow & { other: UserId; notes: MatchNotes })[] = [];
   // A match that has just ended may still be in the projection, so a page can take several reads to fill.
   for (let from = startOf(options.cursor), more = true; more && standing.length <= size; ) {
     const rows = await model.before(user, from.atMs, from.id, size + 1);
     const allowed = await showable(
       stores,
       user,
-      rows.map(({ other }) => other),
+      rows.flatMap(({ other }) => other ?? []),
     );
-    for (const row of rows) {
-      const state = allowed.get(row.other);
-      if (state?.match?.id === row.id) standing.push({ ...row, notes: notesOf(state, user, row.other) });
+    for (const { other, id, atMs } of rows) {
+      const state = other && allowed.get(other);
+      if (other && state?.match?.id === id) standing.push({ other, id, atMs, notes: notesOf(state, user, other) });
     }
     more = rows.length > size;
     from = rows.at(-1) ?? from;

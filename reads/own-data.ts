@@ -1,11 +1,10 @@
-import { isBlockOrUnblock } from '../projections/core/event-hashes.ts';
 import { projectionLimits } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { ageOn } from '../schemas/age.ts';
 import { shownAttributes } from '../schemas/attributes.ts';
 import { inOrder } from '../schemas/event-order.ts';
 import type { Profile } from '../schemas/events.ts';
-import { groupByPair, type PairEvent, type PairEventType } from '../schemas/pair-event.ts';
+import { groupByPair, isBlockOrUnblock, type PairEvent, type PairEventType } from '../schemas/pair-event.ts';
 import type { PairState } from '../schemas/pair-rule.ts';
 import { standingBan } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
@@ -13,11 +12,11 @@ import { inChunks } from '../stores/chunks.ts';
 import { appConfigOf } from '../stores/config-file.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import type { Settings } from '../stores/settings.ts';
-import { eventsBy } from '../streams/matcher/pair-events.ts';
 import type { CardStores } from './cards.ts';
 import { loadProfiles } from './cards.ts';
 import { countLikesForFree, waitingLikes } from './incoming-likes.ts';
 import { listMatches } from './match-list.ts';
+import { ownEvents } from './own-events.ts';
 import { hasBan, isGone, pairStates, removedAmong, underAgeCheck, wasGoneBeforeBlock } from './visibility.ts';
 
 export interface OwnProfile extends Profile {
@@ -93,13 +92,12 @@ const sections: Record<PairEventType, keyof UserExport | null> = {
  * left out. So is what they did to someone who has gone, whether by an erasure, a ban or a block.
  */
 export async function exportUser(stores: ReadSide, user: UserId, { premium = false } = {}): Promise<UserExport> {
-  const [audited, stored, recent, reports] = await Promise.all([
+  const [audited, stored, reports] = await Promise.all([
     stores.blocks.live().then(({ audit }) => audit.by(user)),
-    eventsBy(stores.shards, user),
-    stores.seen.live().then((model) => model.eventsOf(user)),
+    ownEvents(stores, user),
     stores.blocks.live().then((model) => model.reports.by(user)),
   ]);
-  const own = [...audited, ...stored, ...recent.flat()].filter(({ actor }) => actor === user);
+  const own = audited.concat(stored);
   // What the purge has yet to remove is gone already, as far as anyone can tell.
   const isErased = (await stores.erased.among(() => [user])).has(user);
   const notices = isErased ? [] : await (await stores.inbox.live()).since(user, {}, 2 ** 31);

@@ -108,7 +108,9 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     async seen(id, others) {
       const swiper = user(id);
       const swipees = users(others);
-      return [...(await (await stores.seen.live()).among(swiper, swipees))];
+      const swiped = [...(await (await stores.seen.live()).among(swiper, swipees))];
+      const erased = await stores.erased.among(() => [swiper, ...swiped]);
+      return erased.has(swiper) ? [] : swiped.filter((other) => !erased.has(other));
     },
     card: async (viewer, id, options) => cardFor(stores, user(viewer), user(id), options),
     profile: async (id) => ownProfile(stores, user(id)),

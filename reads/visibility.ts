@@ -121,7 +121,7 @@ export async function verdictsOn(
   others: readonly UserId[],
 ): Promise<Map<UserId, Verdict>> {
   const [blocked, states, isUnderAge] = await Promise.all([
-    stores.blocks.live().then((filter) => filter.among(user, others)),
+    stores.blocks.live().then(({ filter }) => filter.among(user, others)),
     pairStates(stores.shards, user, others),
     underAgeCheck(stores.profiles, user, others),
   ]);

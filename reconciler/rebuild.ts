@@ -28,7 +28,7 @@ export interface RebuildOptions {
   onProgress?(names: string, done: number, total: number): void;
 }
 
-export type RebuildStores = Pick<ReadSide, 'settings' | 'db' | 'redis' | 'erased' | 'editionTable'>;
+export type RebuildStores = Pick<ReadSide, 'settings' | 'shards' | 'db' | 'redis' | 'erased' | 'editionTable'>;
 
 interface NewEdition {
   projection: Projection;
@@ -68,12 +68,12 @@ export async function rebuild(
 
 /** Waits until nobody reads them any more. */
 export async function dropReplacedEditions(
-  { settings, db, redis }: RebuildStores,
+  stores: RebuildStores,
   projections: readonly Editions[],
   signal?: AbortSignal,
 ): Promise<void> {
-  await sleep(followMs + settings.readTimeoutMs / 4, signal);
-  if (!signal?.aborted) await dropUnlistedEditions(db, redis, projections);
+  await sleep(followMs + stores.settings.readTimeoutMs / 4, signal);
+  if (!signal?.aborted) await dropUnlistedEditions(stores, projections);
 }
 
 /** Whether a process could go on if this version served. One that lacks the whole projection never reads it. */

@@ -1,4 +1,5 @@
 import { dayMs } from '../projections/limits.ts';
+import { ownEvents } from '../reads/own-events.ts';
 import { pairEvents } from '../reads/visibility.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { hasNoActor } from '../schemas/pair-event.ts';
@@ -9,7 +10,6 @@ import { seenLately } from '../stores/postgres/processes.ts';
 import { sleep } from '../stores/timing.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
-import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { blocksOf } from './hand-over.ts';
 import { regionLimits } from './limits.ts';
 import type { RegionParts, Routing } from './parts.ts';
@@ -89,17 +89,19 @@ async function historyOf(
   parts: Pick<RegionParts, 'shards' | 'blocks' | 'likes' | 'seen'>,
   user: UserId,
 ): Promise<PairEvent[]> {
-  const [own, audited, recent, likers] = await Promise.all([
-    eventsBy(parts.shards, user),
+  const [own, audited, likers] = await Promise.all([
+    ownEvents(parts, user),
     blocksOf(parts.blocks, user),
-    parts.seen.live().then((model) => model.eventsOf(user)),
+
     parts.likes.live().then((model) => model.likersOf(user, Date.now())),
   ]);
-  const others = [...new Set([...peopleIn(own.concat(audited)), ...likers])].filter((other) => other !== user);
+  const isPass = ({ type }: PairEvent): boolean => type === 'pass';
+  const dealings = own.filter((event) => !isPass(event)).concat(audited);
+  const others = [...new Set([...peopleIn(dealings), ...likers])].filter((other) => other !== user);
   const histories = await pairEvents(parts.shards, user, others);
   const events = [
     ...histories.flat().filter(({ type }) => !hasNoActor(type)),
-    ...recent.flat().filter(({ type }) => type === 'pass'),
+    ...own.filter(isPass),
     ...audited, // Last, as only these have reasons.
   ];
   return [

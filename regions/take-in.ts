@@ -1,6 +1,6 @@
 // What another region sent is written to this region's own input topics, which so stay its whole truth.
 
-import { isKept } from '../projections/core/event-hashes.ts';
+import { isInHistory } from '../projections/seen/entries.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { stepped } from '../schemas/profile-version.ts';
 import type { UserId } from '../schemas/user-id.ts';
@@ -120,7 +120,7 @@ async function takeEvents(
 ): Promise<void> {
   if (events.length === 0) return;
   const distinct = [...new Map(events.map((event) => [JSON.stringify(event), event])).values()];
-  const absent = await (await parts.seen.live()).hashes.absent(distinct);
+  const absent = await (await parts.seen.live()).absent(distinct);
   // Nothing tells whether an unmatch is a repeat, and a repeat of one does no harm.
-  await parts.writer.writeEvents(absent.concat(distinct.filter((event) => !isKept(event))), source);
+  await parts.writer.writeEvents(absent.concat(distinct.filter((event) => !isInHistory(event))), source);
 }

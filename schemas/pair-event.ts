@@ -52,6 +52,10 @@ export function isLike(type: PairEventType): boolean {
   return likeTypes[type as SwipeType] === true;
 }
 
+export function isBlockOrUnblock({ type }: Pick<PairEvent, 'type'>): boolean {
+  return type === 'block' || type === 'unblock';
+}
+
 export function isBanOrUnban({ type }: Pick<PairEvent, 'type'>): boolean {
   return type === 'ban' || type === 'unban';
 }
@@ -123,6 +127,6 @@ export function readStamp(fields: Fields, origin: Origin): Pick<PairEvent, 'atMs
 }
 
 /** 0 for no events. */
-export function latestTimeOf(events: readonly PairEvent[]): number {
+export function latestTimeOf(events: readonly Pick<PairEvent, 'atMs'>[]): number {
   return events.reduce((latest, { atMs }) => Math.max(latest, atMs), 0);
 }

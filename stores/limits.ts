@@ -36,6 +36,8 @@ export const limits = {
   shortLetterBytes: 1024, // Of the key and of the value, in a dead letter that has no room for its record.
   profileCompactionMs: 7 * 86_400_000, // How long a replaced or erased profile may stay in the log.
 
+  keysCached: 250_000, // Users' keys, at about 100 bytes each. Computing one takes a microsecond.
+  namesCached: 250_000,
   copyEvents: 50, // From this many, COPY saves more than its extra round trips cost.
   // Under load, these are the least times from one batch to the next; the first after a lull never waits. A round costs
   // the servers about the same whatever it holds, so without them small rounds take all the CPU there is.
@@ -49,8 +51,9 @@ export const limits = {
   fenceWaitMs: 200, // After this the primary is asked instead.
   shardMapCacheMs: 1_000, // How soon an idle process learns of a new shard. A busy one is told by the shards.
   freezeWaitMs: 1_500, // For moving pairs to change shards. Below the API's timeout; after it they are noted for later.
-  copyRows: 10_000, // Per statement, from an old shard to a new one.
+  copyRows: 5_000, // Per statement, from an old shard to a new one.
   settlePairs: 5_000, // Per transaction, so that locks are held for tens of milliseconds.
+  usersPerPurge: 2_000,
   relayEvents: 5_000,
   relayPollMs: 100, // Only for rows that another process wrote: our own wake the relay at once.
   relayIdlePollMs: 1_000, // After 10 s without a match.

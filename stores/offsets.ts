@@ -10,6 +10,13 @@ export function hasReached(position: Offsets, targets: Offsets): boolean {
   return lagOf(position, targets) === 0;
 }
 
+/** How far all of these have come. */
+export function lowestOf([first = {}, ...others]: Offsets[]): Offsets {
+  return Object.fromEntries(
+    Object.entries(first).map(([name, offset]) => [name, Math.min(offset, ...others.map((one) => one[name] ?? 0))]),
+  );
+}
+
 /** The offsets from `from` up to, and not including, `to`. */
 export interface OffsetRange {
   from: Offsets;

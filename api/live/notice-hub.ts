@@ -3,6 +3,8 @@ import type { Inbox } from '../../projections/inbox/inbox.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
 import { sleep } from '../../stores/timing.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { userKey } from '../../stores/user-key.ts';
 import { Wakeup } from '../../stores/wakeup.ts';
 import { apiLimits } from '../limits.ts';
 import { tooMany } from '../problems.ts';
@@ -10,7 +12,7 @@ import { tooMany } from '../problems.ts';
 /** Tells this instance's open streams when their user has a new notice. One poll of the inbox serves them all. */
 export class NoticeHub {
   readonly #inbox: Editions<Inbox>;
-  readonly #listeners = new Map<UserId, Set<Wakeup>>();
+  readonly #listeners = new Map<UserKey, Set<Wakeup>>();
   readonly #closing = new AbortController();
   #polling = false;
 
@@ -22,7 +24,8 @@ export class NoticeHub {
     return this.#closing.signal.aborted;
   }
 
-  listen(user: UserId): { wakeup: Wakeup; leave(): void } {
+  listen(id: UserId): { wakeup: Wakeup; leave(): void } {
+    const user = userKey(id);
     const wakeups = this.#listeners.get(user) ?? new Set();
     if (wakeups.size >= apiLimits.streamsPerUser) {
       throw tooMany(
@@ -60,7 +63,7 @@ export class NoticeHub {
     this.#polling = false;
   }
 
-  #wake(users: Iterable<UserId>): void {
+  #wake(users: Iterable<UserKey>): void {
     for (const user of users) for (const wakeup of this.#listeners.get(user) ?? []) wakeup.wake();
   }
 }

@@ -1,4 +1,4 @@
-import type { Notice } from '../../projections/inbox/inbox.ts';
+import type { Notice } from '../../projections/inbox/notices.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import type { Card, CardStores } from '../../reads/cards.ts';
 import { cardOf, loadProfiles } from '../../reads/cards.ts';

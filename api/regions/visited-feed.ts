@@ -27,7 +27,7 @@ export async function visitedFeed(
   const { user } = request.caller;
   const visited = (await regions.whereabouts(user)).residence?.visiting;
   if (!regions.isForeign(visited)) return undefined;
-  const rewinds = await (await stores.seen.live()).rewinds.of(user);
+  const rewinds = await (await stores.seen.live()).rewindsOf(user);
   const url = `${request.routeOptions.url}?${queryOf(asked, rewinds)}`;
   const answer = await peers.pass(Object.create(request, { url: { value: url } }), visited, true);
   const body = await peers.bodyOf(answer, visited);

@@ -1,15 +1,16 @@
-import { Type } from '@sinclair/typebox';
+import { type Static, Type } from '@sinclair/typebox';
 import { countLikesForFree, listLikes } from '../../reads/incoming-likes.ts';
 import { badEvent, readText, readUserId } from '../../schemas/fields.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Caller } from '../auth.ts';
-import { Problem, problems, writeProblems } from '../problems.ts';
+import { apiLimits } from '../limits.ts';
+import { Problem, problemOf, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
+import type { Swipe } from '../writes/record-swipes.ts';
 import { rewind, takeBackSwipesOn } from '../writes/rewind.ts';
-import type { Swipe } from '../writes/swipe.ts';
-import { swipe } from '../writes/swipe.ts';
+import { swipe, swipeBatch } from '../writes/swipe.ts';
 import {
   card,
   idempotent,
@@ -35,6 +36,30 @@ const match = Type.Object({
   note,
 });
 
+const givenSwipe = Type.Object({
+  swipee_id: userIdInBody,
+  liked: Type.Boolean(),
+  super: Type.Optional(Type.Boolean()),
+  note: Type.Optional(nullable(Type.String({ maxLength: eventLimits.noteChars, description: 'Only with a like.' }))),
+});
+
+const batchResult = Type.Object({
+  status: oneOf(['recorded', 'refused']),
+  match: Type.Optional(match),
+  code: Type.Optional(Type.String({ description: 'Of a refusal, as `POST /swipes` would give it.' })),
+  detail: Type.Optional(Type.String()),
+});
+
+function readSwipe(given: Static<typeof givenSwipe>, actor: UserId, trace: string | undefined): Swipe {
+  if (given.super && !given.liked) throw badEvent('A pass can not be super.');
+  const type = given.super ? 'super_like' : given.liked ? 'like' : 'pass';
+  const target = readUserId(given.swipee_id, 'swipee_id');
+  if (given.note && !given.liked) throw badEvent('A pass can carry no note.');
+  const note = given.note ? readText(given.note, 'note', eventLimits.noteChars) : undefined;
+  if (actor === target) throw new Problem(400, 'self_swipe', 'Nobody can swipe on themselves.');
+  return { type, actor, target, note, trace };
+}
+
 function entitledToRewind({ user, plan }: Caller): UserId {
   if (plan.rewind) return user;
   throw new Problem(403, 'not_in_plan', `The plan ${plan.name} can't take a swipe back.`);
@@ -48,14 +73,7 @@ export function swipeRoutes(app: App, services: Services): void {
         operationId: 'swipe',
         summary: 'Like or pass',
         headers: idempotent,
-        body: Type.Object({
-          swipee_id: userIdInBody,
-          liked: Type.Boolean(),
-          super: Type.Optional(Type.Boolean()),
-          note: Type.Optional(
-            nullable(Type.String({ maxLength: eventLimits.noteChars, description: 'Only with a like.' })),
-          ),
-        }),
+        body: givenSwipe,
         response: {
           201: Type.Object(
             { status: Type.Literal('recorded'), match: Type.Optional(match) },
@@ -66,13 +84,38 @@ export function swipeRoutes(app: App, services: Services): void {
       },
     },
     async ({ caller, body, headers }, reply) => {
-      if (body.super && !body.liked) throw badEvent('A pass can not be super.');
-      const type = body.super ? 'super_like' : body.liked ? 'like' : 'pass';
-      const target = readUserId(body.swipee_id, 'swipee_id');
-      if (body.note && !body.liked) throw badEvent('A pass can carry no note.');
-      const note = body.note ? readText(body.note, 'note', eventLimits.noteChars) : undefined;
-      const given: Swipe = { type, actor: caller.user, target, note, trace: readTrace(headers[traceHeader]) };
+      const given = readSwipe(body, caller.user, readTrace(headers[traceHeader]));
       return reply.code(201).send(await swipe(services, given, caller.plan, headers['idempotency-key']));
+    },
+  );
+
+  app.post(
+    '/swipes/batch',
+    {
+      schema: {
+        operationId: 'swipeBatch',
+        summary: 'Like or pass several times, in order',
+        headers: idempotent,
+        body: Type.Object({ swipes: Type.Array(givenSwipe, { minItems: 1, maxItems: apiLimits.swipesPerBatch }) }),
+        response: {
+          200: Type.Object(
+            { results: Type.Array(batchResult) },
+            { description: 'One result for each swipe, in their order.' },
+          ),
+          ...problems({ ...writeProblems, ...reusedKey }),
+        },
+      },
+    },
+    async ({ caller, body, headers }) => {
+      const trace = readTrace(headers[traceHeader]);
+      const given = body.swipes.map((one) => {
+        try {
+          return readSwipe(one, caller.user, trace);
+        } catch (error) {
+          return problemOf(error, services.log);
+        }
+      });
+      return { results: await swipeBatch(services, caller.user, given, caller.plan, headers['idempotency-key']) };
     },
   );
 

@@ -57,7 +57,7 @@ export function userRoutes(app: App, services: Services): void {
     async ({ caller: { user, plan } }) => ({
       ...found(await ownProfile(stores, user)),
       plan: plan.name ?? undefined,
-      quota: await services.attempts.quotaLeft(user, plan),
+      quota: await services.quotas.left(user, plan),
     }),
   );
 

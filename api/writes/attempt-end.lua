@@ -1,14 +1,16 @@
--- Ends a claim. KEYS[1]: the claim. ARGV: the attempt's id; the key of the user's doubt if its write may be in the log,
--- or ''; ms for which that and an answer are remembered; the answer's key, or ''; the answer; the key of the quota to
--- refund, or ''; the target. After a swipe also: the key of the user's recent ones, its time, its mark, how many are kept.
-if redis.call('HGET', KEYS[1], 'id') == ARGV[1] then
-  if ARGV[2] ~= '' then redis.call('HSET', KEYS[1], 'until', 0) else redis.call('HDEL', KEYS[1], 'id', 'until') end
+-- Ends an attempt's claims. KEYS: those of the user's doubt, the answer and their recent swipes, then the claims.
+-- ARGV: the attempt's id; a digit for each claim, 1 if its write may be in the log; ms for which that and an answer are
+-- remembered; the answer, or ''; how many recent swipes are kept; and the time and mark of each new one.
+local call = redis.call
+for at = 4, #KEYS do
+  if call('HGET', KEYS[at], 'id') == ARGV[1] then
+    if string.sub(ARGV[2], at - 3, at - 3) == '1' then call('HSET', KEYS[at], 'until', 0) else call('HDEL', KEYS[at], 'id', 'until') end
+  end
 end
-if ARGV[2] ~= '' then redis.call('SET', ARGV[2], ARGV[1], 'PX', ARGV[3]) end
-if ARGV[4] ~= '' then redis.call('SET', ARGV[4], ARGV[5], 'PX', ARGV[3], 'NX') end
-if ARGV[6] ~= '' then redis.call('SREM', ARGV[6], ARGV[7]) end
-if ARGV[8] then
-  redis.call('ZADD', ARGV[8], ARGV[9], ARGV[10])
-  redis.call('ZREMRANGEBYRANK', ARGV[8], 0, -ARGV[11] - 1)
-  redis.call('PEXPIRE', ARGV[8], ARGV[3])
+if string.find(ARGV[2], '1') then call('SET', KEYS[1], ARGV[1], 'PX', ARGV[3]) end
+if ARGV[4] ~= '' then call('SET', KEYS[2], ARGV[4], 'PX', ARGV[3], 'NX') end
+if ARGV[6] then
+  call('ZADD', KEYS[3], unpack(ARGV, 6))
+  call('ZREMRANGEBYRANK', KEYS[3], '0', '-' .. ARGV[5] + 1)
+  call('PEXPIRE', KEYS[3], ARGV[3])
 end

@@ -1,55 +1,49 @@
 import { hash } from 'node:crypto';
 import { transientKey } from '../../projections/core/transient.ts';
-import { dayMs } from '../../projections/limits.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { type Argument, type Redis, Script } from '../../stores/redis/redis.ts';
+import { type Redis, Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
+import { userKey } from '../../stores/user-key.ts';
 import { apiLimits } from '../limits.ts';
-import type { Plan, Quota } from '../plans.ts';
-import { Problem, tooMany } from '../problems.ts';
-import { swipeNote } from './recent-swipes.ts';
+import { Problem } from '../problems.ts';
+import type { RecentSwipe } from './recent-swipes.ts';
+import { recentSwipesKey, swipeNote } from './recent-swipes.ts';
 
 const begin = new Script(new URL('./attempt-begin.lua', import.meta.url));
 const end = new Script(new URL('./attempt-end.lua', import.meta.url));
 
 export interface Attempt {
   user: UserId;
-  /** One attempt at a time runs for a user and target, on all instances. */
-  target: string;
+  /** One attempt at a time runs for a user and target, on all instances. None may be given twice. */
+  targets: readonly string[];
   /** What is asked. An Idempotency-Key is only good for the same again. */
   request: string;
   idempotencyKey?: string;
-  /** What it draws on, and how many of those a day has. */
-  quota?: { kind: Quota; most: number };
 }
 
-export interface QuotaLeft {
-  likes_left: number | null;
-  super_likes_left: number | null;
-  resets_at: string;
-}
-
-export interface Turn {
+/** What earlier writes have left of a target. */
+export interface Claim {
   /** The last attempt ended without an answer, so its event may be in the log. */
   afterFailure: boolean;
   /** The time of the pair's last rewind, block or the like over HTTP, or 0. */
   afterMs: number;
   /** That one failed, and may be in the log. */
   isInDoubt: boolean;
-  /** Call it right before the write. It throws a 429 if the day's quota is used up. */
-  beginWrite(): void;
-  /** Lists it among the recent ones, when the attempt ends. */
-  noteSwipe(atMs: number): void;
 }
 
-type Began =
-  | ['answered', string]
-  | ['busy']
-  | ['claimed', afterFailure: number, drawn: number, afterMs: number, isInDoubt: number];
+export interface Turn {
+  claims: ReadonlyMap<string, Claim>;
+  /** Call it right before a write. */
+  beginWrite(target: string): void;
+  /** Lists it among the recent ones, when the attempt ends. */
+  noteSwipe(swipe: RecentSwipe): void;
+}
+
+type Began = ['answered', string] | ['busy'] | ['claimed', ...number[]];
 
 /** What a rewind was about to write. */
 export interface Intent {
@@ -66,10 +60,10 @@ export function digestOf(text: string): string {
 }
 
 export function claimKey(redis: Redis, user: UserId, target: string): string {
-  return transientKey(redis, `claim:${digestOf(target)}`, user);
+  return transientKey(redis, `claim:${userKey(target)}`, user);
 }
 
-/** Makes swipes and rewinds safe to send twice, or at the same moment, and keeps the daily quotas. */
+/** Makes swipes and rewinds safe to send twice, or at the same moment. */
 export class Attempts {
   readonly #redis: Redis;
   readonly #settings: Settings;
@@ -82,86 +76,40 @@ export class Attempts {
 
   /** What `work` returns is remembered for a retry, so it must name nobody. */
   async run<T>(attempt: Attempt, work: (turn: Turn) => Promise<T>): Promise<T> {
-    const { user, quota } = attempt;
-    const target = digestOf(attempt.target);
-    const request = digestOf(attempt.request);
-
+    const { user, targets, idempotencyKey } = attempt;
     const id = this.#nextId();
-    const claim = claimKey(this.#redis, user, attempt.target);
-    const answerKey = this.#answerKey(attempt);
-    const quotaKey = quota ? this.#quotaKey(user, quota.kind) : '';
-    const began = await this.#begin([claim, answerKey, quotaKey].filter(Boolean), id, [
-      answerKey,
-      quotaKey,
-      quota?.most ?? 0,
-      target,
-    ]);
-    if (began[0] === 'answered') return earlierAnswer(began[1], request);
+    const claimKeys = targets.map((target) => claimKey(this.#redis, user, target));
+    const hasKey = idempotencyKey !== undefined;
+    const answerKey = transientKey(this.#redis, hasKey ? `answer:${digestOf(idempotencyKey)}` : 'answer', user);
+    const began = await this.#begin([answerKey, ...claimKeys], id, hasKey);
+    if (began[0] === 'answered') return earlierAnswer(began[1], digestOf(attempt.request));
 
-    const [, afterFailure, drawn, afterMs, isInDoubt] = began;
-    let isWriting = false;
-    let note: Argument[] = [];
-    const noteSwipe = (atMs: number): void => {
-      note = swipeNote(this.#redis, user, attempt.target as UserId, atMs);
-    };
-    const finish = (failed: boolean, answer?: T): Promise<unknown> => {
+    const claims = new Map(targets.map((target, index) => [target, claimOf(began.slice(1 + index * 3) as number[])]));
+    const writing = new Set<string>();
+    const swipes: RecentSwipe[] = [];
+    const finish = (failed: boolean[], answer?: T): Promise<unknown> => {
       const remembered =
-        answer === undefined || !answerKey ? ['', ''] : [answerKey, JSON.stringify({ request, answer })];
-      // A write that failed may be in the log, so it has used its share.
-      const refund = answer === undefined && drawn === 1 && !isWriting ? quotaKey : '';
-      const doubtKey = failed ? this.#doubtKey(user) : '';
-      const keys = [claim, doubtKey, remembered[0]!, refund, String(note[0] ?? '')].filter(Boolean);
-      return runShared(this.#redis, end, keys, [
-        id,
-        doubtKey,
-        apiLimits.attemptKeptMs,
-        ...remembered,
-        refund,
-        target,
-        ...note,
-      ]);
-    };
-    const beginWrite = (): void => {
-      if (drawn < 0) throw quotaUsed(quota!.kind, quota!.most);
-      isWriting = true;
+        answer === undefined || !hasKey ? '' : JSON.stringify({ request: digestOf(attempt.request), answer });
+      const keys = [this.#doubtKey(user), answerKey, recentSwipesKey(this.#redis, user), ...claimKeys];
+      const values = [id, failed.map(Number).join(''), apiLimits.attemptKeptMs, remembered, apiLimits.recentSwipes];
+      return runShared(this.#redis, end, keys, [...values, ...swipes.flatMap(swipeNote)]);
     };
     try {
       const answer = await work({
-        afterFailure: afterFailure === 1,
-        afterMs,
-        isInDoubt: isInDoubt === 1,
-        beginWrite,
-        noteSwipe,
+        claims,
+        beginWrite: (target) => writing.add(target),
+        noteSwipe: (swipe) => swipes.push(swipe),
       });
-      await finish(false, answer);
+      await finish([], answer);
       return answer;
     } catch (error) {
-      const failed = (isWriting && !(error instanceof Problem)) || afterFailure === 1;
-      const finished = finish(failed).catch(() => {}); // The claim runs out by itself.
-      if (!failed) await finished;
+      const failed = targets.map(
+        (target) => (writing.has(target) && !(error instanceof Problem)) || claims.get(target)!.afterFailure,
+      );
+      const finished = finish(failed).catch(() => {}); // The claims run out by themselves.
+      if (!failed.includes(true)) await finished;
       throw error;
     }
-  }
-
-  /** Undefined where there is neither a plan nor a quota. */
-  async quotaLeft(user: UserId, { name, quotas }: Plan): Promise<QuotaLeft | undefined> {
-    if (name === null && (quotas.like ?? quotas.super_like) === undefined) return undefined;
-    const left = async (kind: Quota): Promise<number | null> => {
-      const most = quotas[kind];
-      if (most === undefined) return null;
-      return Math.max(0, most - (await this.#redis.use((client) => client.scard(this.#quotaKey(user, kind)))));
-    };
-    const [likes_left, super_likes_left] = await Promise.all([left('like'), left('super_like')]);
-    return {
-      likes_left,
-      super_likes_left,
-      resets_at: new Date((Math.floor(Date.now() / dayMs) + 1) * dayMs).toISOString(),
-    };
-  }
-
-  async refund(user: UserId, target: UserId): Promise<void> {
-    const keys = [this.#quotaKey(user, 'like'), this.#quotaKey(user, 'super_like')];
-    await this.#redis.use((client) => Promise.all(keys.map((key) => client.srem(key, digestOf(target)))));
   }
 
   /** Runs `resolve` if one of the user's writes has failed since it was last run. */
@@ -197,28 +145,23 @@ export class Attempts {
     return transientKey(this.#redis, 'doubt', user);
   }
 
-  async #begin(keys: string[], id: string, rest: (string | number)[]): Promise<Exclude<Began, ['busy']>> {
+  async #begin(keys: string[], id: string, hasKey: boolean): Promise<Exclude<Began, ['busy']>> {
     const holdMs = this.#settings.readTimeoutMs * 2;
     for (const giveUpAtMs = performance.now() + holdMs * 1.25; performance.now() < giveUpAtMs; await sleep(15)) {
-      const began = await runShared<Began>(this.#redis, begin, keys, [id, holdMs, apiLimits.attemptKeptMs, ...rest]);
+      const began = await runShared<Began>(this.#redis, begin, keys, [
+        id,
+        holdMs,
+        apiLimits.attemptKeptMs,
+        Number(hasKey),
+      ]);
       if (began[0] !== 'busy') return began;
     }
     throw new RequiteError('UNAVAILABLE', "The same user's other requests about the same person are still under way.");
   }
-
-  #quotaKey(user: UserId, quota: Quota): string {
-    return transientKey(this.#redis, `quota:${quota}:${Math.floor(Date.now() / dayMs)}`, user);
-  }
-
-  #answerKey({ user, idempotencyKey }: Attempt): string {
-    if (idempotencyKey === undefined) return '';
-    return transientKey(this.#redis, `answer:${digestOf(idempotencyKey)}`, user);
-  }
 }
 
-function quotaUsed(quota: Quota, most: number): Problem {
-  const detail = `The day's ${most} ${quota.replace('_', ' ')}s are used up. The day starts at 00:00 UTC.`;
-  return tooMany('quota_used', detail, dayMs - (Date.now() % dayMs));
+function claimOf([afterFailure, afterMs, isInDoubt]: number[]): Claim {
+  return { afterFailure: afterFailure === 1, afterMs: afterMs!, isInDoubt: isInDoubt === 1 };
 }
 
 function earlierAnswer<T>(stored: string, request: string): T {

@@ -113,7 +113,7 @@ async function inTurn<T>(
   change: (stored: StoredProfile | undefined) => Promise<T>,
 ): Promise<T> {
   let result!: T;
-  await attempts.run({ user, target: 'own profile', request: 'profile' }, async () => {
+  await attempts.run({ user, targets: ['own profile'], request: 'profile' }, async () => {
     const [[stored], erased] = await Promise.all([
       stores.profiles.live().then((model) => model.load([user])),
       stores.erased.among(() => [user]),

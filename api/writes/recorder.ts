@@ -8,7 +8,7 @@ import { pairKey, pairOf } from '../../schemas/pair.ts';
 import { isLike, isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import { basisHeader, versionOf } from '../../schemas/profile-version.ts';
-import { sequenceInLog } from '../../schemas/sequence.ts';
+import { sequenceInFile, sequenceInLog } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Delivery } from '../../stores/kafka/partition-queue.ts';
 import type { LoggedEvent } from '../../streams/codec/logged-events.ts';
@@ -63,11 +63,13 @@ export class Recorder {
     this.#pairStore = pairStore;
   }
 
-  /** The event is timed after `afterMs`, whatever the clocks say. */
-  async record(action: Action, afterMs: number): Promise<Recorded> {
+  /** The event is timed after `afterMs`, whatever the clocks say. One of a batch has its time from here, and its place there. */
+  async record(action: Action, afterMs: number, placeInBatch?: number): Promise<Recorded> {
     const { type, actor, target, reason, note, matchId, trace, id = this.#nextId() } = action;
-    const atMs = afterMs < Date.now() - 2 * eventLimits.clockSkewMs ? undefined : Math.max(Date.now(), afterMs + 1);
-    return this.recordAsGiven({ type, actor, target, reason, note, matchId, trace, id, atMs }, afterMs);
+    const sequence = placeInBatch === undefined ? undefined : sequenceInFile(placeInBatch);
+    const isTimedByKafka = sequence === undefined && afterMs < Date.now() - 2 * eventLimits.clockSkewMs;
+    const atMs = isTimedByKafka ? undefined : Math.max(Date.now(), afterMs + 1);
+    return this.recordAsGiven({ type, actor, target, reason, note, matchId, trace, id, atMs, sequence }, afterMs);
   }
 
   /** With the time that it has, or else Kafka's. */
@@ -146,11 +148,11 @@ export class Recorder {
 
 /** What a worker will make of the record. */
 function stampOf(
-  { id, atMs }: { id?: string; atMs?: number },
+  { id, atMs, sequence }: { id?: string; atMs?: number; sequence?: number },
   delivery: Delivery,
 ): Pick<LoggedEvent, 'id' | 'atMs' | 'sequence' | 'partition' | 'offset'> {
   const { partition, offset } = delivery;
-  if (atMs !== undefined) return { id: id ?? idFromTime(atMs), atMs, sequence: undefined, partition, offset };
+  if (atMs !== undefined) return { id: id ?? idFromTime(atMs), atMs, sequence, partition, offset };
   return {
     id: id ?? idFromPosition(delivery),
     atMs: delivery.timestampMs,

@@ -1,24 +1,20 @@
 import type { Editions } from '../../projections/core/editions.ts';
-import { isBlockOrUnblock } from '../../projections/core/event-hashes.ts';
 import type { Inbox } from '../../projections/inbox/inbox.ts';
-import { projectionLimits } from '../../projections/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
-import type { Seen } from '../../projections/seen/seen.ts';
-import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
+import { lastSwipe } from '../../projections/seen/standing-swipes.ts';
 import type { VisibilityStores } from '../../reads/visibility.ts';
 import { isGone, pairEvents, pairStates, verdictsOn } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { compareEvents } from '../../schemas/event-order.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { pairOf } from '../../schemas/pair.ts';
-import { latestTimeOf, type PairEvent } from '../../schemas/pair-event.ts';
+import { latestTimeOf } from '../../schemas/pair-event.ts';
 import { type PairState, pairState } from '../../schemas/pair-rule.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { inChunks } from '../../stores/chunks.ts';
 import { Problem } from '../problems.ts';
 import type { Services } from '../services.ts';
 import { type Attempt, digestOf, type Intent } from './attempts.ts';
 import { withPairLock } from './pair-lock.ts';
+import type { RecentSwipe, RecentSwipes } from './recent-swipes.ts';
 import { forgetSwipe, readRecentSwipes } from './recent-swipes.ts';
 import type { Action } from './recorder.ts';
 
@@ -30,7 +26,7 @@ const matched = (): Problem => new Problem(409, 'already_matched', 'The swipe ha
 /** Returns whose card was taken back. */
 export async function rewind(services: Services, user: UserId, idempotencyKey?: string): Promise<UserId> {
   const { stores, attempts, doubts } = services;
-  const attempt = { user, target: '', request: 'rewind', idempotencyKey };
+  const attempt = { user, targets: [''], request: 'rewind', idempotencyKey };
   let swipee: UserId | undefined;
   const digest = await attempts.run(attempt, async (turn) => {
     await attempts.ifInDoubt(user, () => doubts.resolve(user));
@@ -38,7 +34,7 @@ export async function rewind(services: Services, user: UserId, idempotencyKey?: 
       const { target, intent } = await chooseSwipe(services, attempt);
       await takeBack(services, user, target, intent, async () => {
         await attempts.noteIntent(attempt, intent);
-        turn.beginWrite();
+        turn.beginWrite('');
       });
       await forgetSwipe(stores.redis, user, target);
       swipee = target;
@@ -49,24 +45,24 @@ export async function rewind(services: Services, user: UserId, idempotencyKey?: 
     await attempts.forgetIntent(attempt);
     return digestOf(swipee);
   });
-  return swipee ?? targetOf(stores, user, await ownSwipes(stores.seen, user), digest);
+  return swipee ?? targetOf(stores, user, digest);
 }
 
 /** Takes back all of the user's swipes on one person, however old. */
 export async function takeBackSwipesOn(services: Services, user: UserId, target: UserId): Promise<void> {
   const { stores, attempts, doubts } = services;
   if (user === target) throw nothingToRewind();
-  await attempts.run({ user, target: '', request: 'take back' }, async (turn) => {
+  await attempts.run({ user, targets: [''], request: 'take back' }, async (turn) => {
     await attempts.ifInDoubt(user, () => doubts.resolve(user));
     const swipedAtMs = await lastSwipeTimeOn(stores, user, target);
     if (swipedAtMs === undefined) throw nothingToRewind();
-    await takeBack(services, user, target, { id: nextId(), swipedAtMs }, async () => turn.beginWrite());
+    await takeBack(services, user, target, { id: nextId(), swipedAtMs }, async () => turn.beginWrite(''));
     await forgetSwipe(stores.redis, user, target);
     return null;
   });
 }
 
-/** Undefined if no swipe stands, and 0 for one so old that its time is not kept. */
+/** Undefined if no swipe stands, and 0 for one that only a filter of format 1 holds. */
 async function lastSwipeTimeOn(
   stores: Pick<ReadSide, 'shards' | 'seen' | 'redis' | 'db'>,
   user: UserId,
@@ -76,18 +72,8 @@ async function lastSwipeTimeOn(
   if (isGone(target, state!)) return (await readRecentSwipes(stores.redis, stores.db, user)).timeOf(target);
 
   const seen = await stores.seen.live();
-  const [[events], swiped] = await Promise.all([seen.hashes.between([[user, target]]), seen.among(user, [target])]);
-  const last = standingSwipes(
-    user,
-    events!.filter((event) => !isBlockOrUnblock(event)),
-  ).at(-1);
-  return last?.atMs ?? state!.likes.get(user)?.atMs ?? (swiped.has(target) ? 0 : undefined);
-}
-
-/** By the other person. Blocks are left out: a like that the user's own block has voided is still their last swipe. */
-async function ownSwipes(seen: Editions<Seen>, user: UserId): Promise<PairEvent[][]> {
-  const byPerson = await (await seen.live()).eventsOf(user, { onlySwiped: true });
-  return byPerson.map((events) => events.filter((event) => !isBlockOrUnblock(event)));
+  const [[steps], swiped] = await Promise.all([seen.stepsWith(user, [target]), seen.among(user, [target])]);
+  return lastSwipe(steps!)?.atMs ?? state!.likes.get(user)?.atMs ?? (swiped.has(target) ? 0 : undefined);
 }
 
 /** The last that stands or, for a retry, the one that the failed try was after. */
@@ -96,51 +82,57 @@ async function chooseSwipe(
   attempt: Attempt,
 ): Promise<{ target: UserId; intent: Intent }> {
   const { user, idempotencyKey } = attempt;
-  const [swipes, recent, earlier] = await Promise.all([
-    ownSwipes(stores.seen, user),
+  const [recent, earlier] = await Promise.all([
     readRecentSwipes(stores.redis, stores.db, user),
     attempts.intentOf(attempt),
   ]);
-  const onErased = recent.onErased.map((swipe): PairEvent => ({ ...swipe, type: 'pass', actor: user, id: '' }));
-  const standing = swipes
-    .flatMap((events) => standingSwipes(user, events).slice(-1))
-    .concat(onErased)
-    .sort(compareEvents)
-    .reverse();
-  const isRetry = earlier && (idempotencyKey !== undefined || latestTimeOf(standing) <= earlier.swipedAtMs);
-  if (isRetry) {
-    const target = await targetOf(stores, user, swipes, earlier.target);
-    return { target, intent: earlier };
-  }
-  // An older swipe on someone erased is in no store, so one on someone who blocks the user is passed over too.
-  for (const some of inChunks(standing, projectionLimits.maxPageSize)) {
+  const { newestMs, last } = await lastStandingSwipe(stores, user, recent);
+  const isRetry = earlier && (idempotencyKey !== undefined || newestMs <= earlier.swipedAtMs);
+  if (isRetry) return { target: await targetOf(stores, user, earlier.target), intent: earlier };
+  if (!last) throw nothingToRewind();
+  return { target: last.target, intent: { target: digestOf(last.target), id: nextId(), swipedAtMs: last.atMs } };
+}
+
+/** An older swipe on someone erased can't be found, so one on someone who blocks the user is passed over too. */
+async function lastStandingSwipe(
+  { seen, shards }: Pick<ReadSide, 'seen' | 'shards'>,
+  user: UserId,
+  recent: RecentSwipes,
+): Promise<{ newestMs: number; last: RecentSwipe | undefined }> {
+  const [onErased] = recent.onErased.toSorted((one, other) => other.atMs - one.atMs);
+  let newestMs = onErased?.atMs ?? 0;
+  for await (const page of (await seen.live()).lastSwipes(user)) {
+    const standing = page.filter((swipe): swipe is RecentSwipe => swipe.atMs !== undefined);
+    newestMs = Math.max(newestMs, latestTimeOf(standing));
     const states = await pairStates(
-      stores.shards,
+      shards,
       user,
-      some.map(({ target }) => target),
+      standing.map(({ target }) => target),
     );
-    const last = some.find(
+    const last = standing.find(
       ({ target }, index) => recent.timeOf(target) !== undefined || !isGone(target, states[index]!),
     );
-    if (last)
-      return { target: last.target, intent: { target: digestOf(last.target), id: nextId(), swipedAtMs: last.atMs } };
+    if (last) return { newestMs, last: onErased && onErased.atMs > last.atMs ? onErased : last };
+  }
+  return { newestMs, last: onErased };
+}
+
+async function targetOf(
+  { seen, shards }: Pick<ReadSide, 'seen' | 'shards'>,
+  user: UserId,
+  digest: string,
+): Promise<UserId> {
+  for await (const page of (await seen.live()).lastSwipes(user)) {
+    const target = page.find((swipe) => digestOf(swipe.target) === digest)?.target;
+    if (!target) continue;
+    if (isGone(target, (await pairStates(shards, user, [target]))[0]!)) break;
+    return target;
   }
   throw nothingToRewind();
 }
 
-async function targetOf(
-  { shards }: Pick<ReadSide, 'shards'>,
-  user: UserId,
-  swipes: PairEvent[][],
-  digest: string,
-): Promise<UserId> {
-  const target = swipes.map(([first]) => first!.target).find((one) => digestOf(one) === digest);
-  if (!target || isGone(target, (await pairStates(shards, user, [target]))[0]!)) throw nothingToRewind();
-  return target;
-}
-
 function takeBack(
-  { stores, settings, recorder, attempts, doubts }: Services,
+  { stores, settings, recorder, quotas, doubts }: Services,
   user: UserId,
   target: UserId,
   intent: Pick<Intent, 'id' | 'swipedAtMs'>,
@@ -154,10 +146,10 @@ function takeBack(
     // The failed try was made after all, and no match has outrun it.
     const made = events!.find(({ type, id }) => type === 'rewind' && id === intent.id);
     if (made && (before.match?.atMs ?? Number.POSITIVE_INFINITY) > made.atMs) {
-      if (!before.likes.has(action.actor)) await attempts.refund(action.actor, target);
+      if (!before.likes.has(action.actor)) await quotas.refund(action.actor, target);
       return;
     }
-    if (await hasMatched(stores.inbox, action.actor, before, intent.swipedAtMs))
+    if (await hasMatched(stores.inbox, action, before, intent.swipedAtMs))
       throw await refusalOfMatched(stores, user, target);
     await beforeWrite();
     const { state, deferred } = await write(() =>
@@ -167,7 +159,7 @@ function takeBack(
       throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if the swipe has matched.');
     // The other's like came through Kafka in between.
     if (state?.match) throw await refusalOfMatched(stores, user, target);
-    await attempts.refund(action.actor, target);
+    await quotas.refund(action.actor, target);
   });
 }
 
@@ -179,11 +171,11 @@ async function refusalOfMatched(stores: VisibilityStores, user: UserId, target: 
 
 async function hasMatched(
   inbox: Editions<Inbox>,
-  user: UserId,
+  { actor, target }: Action,
   { match, ended, erasedAtMs }: PairState,
   swipedAtMs: number,
 ): Promise<boolean> {
   if (match || ended.some(({ endedAtMs }) => endedAtMs >= swipedAtMs)) return true;
-  // The purge has taken that pair's history. The user's own notices are what is left of it.
-  return erasedAtMs !== undefined && (await inbox.live()).hasMatchWithErased(user, swipedAtMs, erasedAtMs);
+  // The purge has taken the other's like. The user's own notices are what is left of the match.
+  return erasedAtMs !== undefined && (await inbox.live()).hasMatchWith(actor, target, swipedAtMs, erasedAtMs);
 }

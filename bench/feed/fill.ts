@@ -2,7 +2,6 @@ import type { Connections } from '../../engine/connections.ts';
 import type { Mapping } from '../../projections/feed/geoshards/mapping.ts';
 import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
-import { archive } from '../../projections/seen/archive.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import { appendBatch } from '../../streams/matcher/pair-store.ts';
@@ -36,18 +35,17 @@ export async function fillProfiles(readSide: ReadSide, { size }: Population): Pr
 export async function fillSwipes(readSide: ReadSide, population: Population): Promise<void> {
   const seenModel = await readSide.seen.live();
   const likesModel = await readSide.likes.live();
-  const { db, shards, redis } = readSide;
+  const { db, shards } = readSide;
   await inStretches(population.askers, 10, async (askers) => {
     const swipes = askers.flatMap((asker) =>
       population.swipesOf(asker).map((one) => ({ ...one, partition: 0, offset: 0 })),
     );
     const events = { ...noEvents(), swipes };
     await Promise.all([seenModel.write(events), likesModel.write(events), appendBatch(shards, swipes)]);
-    if (swipes.length > 20_000)
-      for (const asker of askers) await archive(redis, seenModel.hashes, idOf(asker), Date.now(), 0);
   });
+  for (const model of [seenModel, likesModel]) await model.storage.flushAll();
   await db.query(
-    `vacuum analyze requite.pair_events, requite.${(await readSide.profiles.live()).storage.id}`,
+    `vacuum analyze requite.pair_events, requite.names, requite.${(await readSide.profiles.live()).storage.id}`,
     [],
     600_000,
   );

@@ -38,7 +38,7 @@ export function shardsCommand(): Command {
           roles: ['matcher', 'relay'],
           log: connections.log,
         });
-        await Promise.race([addShard(connections.shards, connections.eventLog, { signal, onProgress }), engine.done])
+        await Promise.race([addShard(connections.readSide, connections.eventLog, { signal, onProgress }), engine.done])
           .finally(engine.stop)
           .finally(() => progress.end())
           .catch((error) => {

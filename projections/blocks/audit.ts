@@ -1,21 +1,39 @@
 import { copyRankSql } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { limits } from '../../stores/limits.ts';
-import type { Table, Write } from '../core/table.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { userKey } from '../../stores/user-key.ts';
+import type { Table, TableDefinition, Write } from '../core/table.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 
-export const auditDefinition = `
-  create table $table (
-    actor text collate "C", target text collate "C", type text, id text collate "C", "atMs" bigint not null, reason text,
-    sequence bigint,
-    primary key (actor, target, type, id)
-  );
-  create index on $table (target, "atMs");
-  create index on $table ("atMs");
-  create index on $table (actor, "atMs" desc, target) where type = 'block'`;
-
 const copyRank = (row: string): string => `${row}."atMs", ${copyRankSql(`${row}.id`, `${row}.sequence`)}`;
+
+/** An event has a row for each of its two people. `other` is the key of the one who is not the owner. */
+export const auditTable: TableDefinition = {
+  create: `
+    create table $table (
+      owner bigint, other bigint, is_own boolean, type text, id text collate "C",
+      actor text collate "C" not null, target text collate "C" not null, "atMs" bigint not null, reason text, sequence bigint,
+      primary key (owner, other, is_own, type, id)
+    );
+    create index on $table (other);
+    create index on $table ("atMs") where type = 'block' and not is_own;
+    create index on $table (owner, "atMs" desc, target) where type = 'block' and is_own`,
+  merge: `on conflict (owner, other, is_own, type, id) do update
+    set "atMs" = least(stored."atMs", excluded."atMs"), reason = least(stored.reason, excluded.reason),
+      sequence = case when (${copyRank('excluded')}) < (${copyRank('stored')}) then excluded.sequence else stored.sequence end`,
+};
+
+const eventColumns = 'type, actor, target, id, "atMs", reason, sequence';
+
+function rowsOf(events: readonly PairEvent[]): (PairEvent & { owner: UserKey })[] {
+  return events.flatMap((event) => {
+    const own = { ...event, owner: userKey(event.actor), other: String(userKey(event.target)), is_own: true };
+    if (event.actor === event.target) return own;
+    return [own, { ...event, owner: userKey(event.target), other: String(own.owner), is_own: false }];
+  });
+}
 
 export interface Flagged {
   user_id: string;
@@ -27,69 +45,64 @@ export interface Flagged {
 
 /** Every block, unblock, ban and unban, with its reason. */
 export class Audit {
-  readonly table: Table;
+  readonly #table: Table;
 
   constructor(table: Table) {
-    this.table = table;
+    this.#table = table;
   }
 
   writeOf(events: PairEvent[]): Write {
     return {
       text: `insert into $table as stored
-       select distinct on (actor, target, type, id) * from json_populate_recordset(null::$table, $1) as given
-       order by actor, target, type, id, ${copyRank('given')}, reason
-       on conflict (actor, target, type, id) do update
-       set "atMs" = least(stored."atMs", excluded."atMs"), reason = least(stored.reason, excluded.reason),
-         sequence = case when (${copyRank('excluded')}) < (${copyRank('stored')}) then excluded.sequence else stored.sequence end`,
-      rows: events,
+        select distinct on (owner, other, is_own, type, id) * from json_populate_recordset(null::$table, $rows) as given
+        order by owner, other, is_own, type, id, ${copyRank('given')}, reason
+        ${auditTable.merge}`,
+      rows: rowsOf(events),
     };
   }
 
   absent(events: PairEvent[]): Promise<PairEvent[]> {
-    return this.table.query<PairEvent>(
-      `select * from json_populate_recordset(null::$table, $1) as given
+    return this.#table.compare<PairEvent>(
+      `select ${eventColumns} from json_populate_recordset(null::$table, $rows) as given
        where not exists (select from $table as stored where stored."atMs" <= given."atMs"
-         and (stored.actor, stored.target, stored.type, stored.id) = (given.actor, given.target, given.type, given.id))`,
-      [JSON.stringify(events)],
+         and (stored.owner, stored.other, stored.is_own, stored.type, stored.id) = (given.owner, given.other, given.is_own, given.type, given.id))`,
+      rowsOf(events),
     );
   }
 
   by(actor: UserId): Promise<PairEvent[]> {
-    return this.#read('select * from $table where actor = $1', [actor]);
+    return this.#read(actor, 'is_own');
   }
 
   /** The blocks and unblocks by or of the user. */
   involving(user: UserId): Promise<PairEvent[]> {
-    return this.#read('select * from $table where (actor = $1 or target = $1) and actor <> target', [user]);
+    return this.#read(user, 'actor <> target');
   }
 
   /** Both people's events, for each of the others. */
   between(user: UserId, others: UserId[]): Promise<PairEvent[]> {
-    return this.#read(
-      `select event.* from unnest($2::text[]) as other, lateral (
-         select * from $table where actor = $1 and target = other union all select * from $table where actor = other and target = $1
-       ) as event`,
-      [user, others],
-    );
+    return this.#read(user, 'other = any ($3::bigint[])', bigintArray(others.map(userKey)));
   }
 
   /** One page of the user's blocks that were not lifted later, newest first. */
   blocksAfter(actor: UserId, after: { atMs: number; target: string }, limit: number): Promise<PairEvent[]> {
-    // A subquery and not a join, and `+ 0` against the index of times: either plan would read all of the user's blocks.
+    // A subquery and not a join, whose plan would read all of the user's blocks.
     return this.#read(
-      `select * from $table as block
-       where actor = $1 and type = 'block' and "atMs" <= $2 and ("atMs" < $2 or target > $3) and "atMs" >= (
-         select coalesce(max("atMs" + 0), 0) from $table where (actor, target, type) = (block.actor, block.target, 'unblock')
+      actor,
+      `type = 'block' and is_own and "atMs" <= $3 and ("atMs" < $3 or target > $4) and "atMs" >= (
+         select coalesce(max("atMs"), 0) from $table where (owner, other, is_own, type) = (event.owner, event.other, true, 'unblock')
        )
-       order by "atMs" desc, target limit $4`,
-      [actor, after.atMs, after.target, limit],
+       order by "atMs" desc, target limit $5`,
+      after.atMs,
+      after.target,
+      limit,
     );
   }
 
   /** Those whom too many people blocked within a day, latest first. Lifting a block does not clear it. */
   async flagged(nowMs: number, limit: number): Promise<Flagged[]> {
-    const rows = await this.table.read<Omit<Flagged, 'last_blocked_at'> & { atMs: number }>(
-      `with recent as (select * from $table where type = 'block' and "atMs" >= $1::bigint - ${dayMs}),
+    const rows = await this.#table.readAll<Omit<Flagged, 'last_blocked_at'> & { atMs: number }>(
+      `with recent as (select * from $table where type = 'block' and not is_own and $mine and "atMs" >= $1::bigint - ${dayMs}),
        suspects as (select target from recent group by target having count(distinct actor) > $2),
        -- A blocker counts for a day from each of their blocks. The running sum of those spans' starts and ends is the count.
        spans as (
@@ -110,19 +123,28 @@ export class Audit {
        group by target, blockers order by 3 desc, 1 limit $3`,
       [nowMs - projectionLimits.reviewDays * dayMs, projectionLimits.reviewBlockers, limit],
     );
-    return rows.map(({ atMs, ...row }) => ({ ...row, last_blocked_at: new Date(atMs).toISOString() }));
+    return rows
+      .sort((one, other) => other.atMs - one.atMs || (one.user_id < other.user_id ? -1 : 1))
+      .slice(0, limit)
+      .map(({ atMs, ...row }) => ({ ...row, last_blocked_at: new Date(atMs).toISOString() }));
   }
 
-  async remove(users: UserId[]): Promise<void> {
-    await this.table.query(
-      'delete from $table where actor = any ($1) or target = any ($1)',
-      [users],
-      limits.workerQueryTimeoutMs,
+  remove(users: UserId[]): Promise<void> {
+    return this.#table.everywhere(
+      `delete from $table where ctid = any (array(
+         select found.ctid from unnest($1::bigint[]) as key, lateral (select ctid from $table where key in (owner, other) offset 0) as found
+       ))`,
+      [bigintArray(users.map(userKey))],
     );
   }
 
-  async #read(query: string, values: unknown[]): Promise<PairEvent[]> {
-    const rows = await this.table.read<PairEvent>(query, values);
+  /** The condition's own values start at `$3`. */
+  async #read(user: UserId, condition: string, ...values: unknown[]): Promise<PairEvent[]> {
+    const rows = await this.#table.read<PairEvent>(
+      user,
+      `select ${eventColumns} from $table as event where owner = $1 and $2 in (actor, target) and ${condition}`,
+      [userKey(user), user, ...values],
+    );
     return rows.map((row) => ({ ...row, reason: row.reason ?? undefined, sequence: row.sequence ?? undefined }));
   }
 }

@@ -1,19 +1,34 @@
-// A row with no `target` is all that is left of a scrubbed report, or a resolution that came before its report.
 import type { CaseEvent } from '../../schemas/report.ts';
 import { reportIdOf } from '../../schemas/report.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { limits } from '../../stores/limits.ts';
-import type { Table, Write } from '../core/table.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { userKey } from '../../stores/user-key.ts';
+import type { Table, TableDefinition, Write } from '../core/table.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 
-export const reportsDefinition = `
-  create table $table_reports (
-    id uuid primary key, actor text collate "C", target text collate "C", at_ms bigint, reason text, text text,
-    resolved_at_ms bigint
-  );
-  create index on $table_reports (at_ms, id) where resolved_at_ms is null;
-  create index on $table_reports (actor);
-  create index on $table_reports (target)`;
+const ofEarlierCopy = (column: string): string =>
+  `${column} = case when stored.at_ms is null or excluded.at_ms < stored.at_ms then excluded.${column} else stored.${column} end`;
+
+/**
+ * A report lies on the shard of the person reported. A resolution goes to every shard, since only its report's id is sure
+ * to be right. So a row with no `target` is a resolution whose report is not here, or all that is left of a scrubbed report.
+ * Of several copies or resolutions, the earliest counts.
+ */
+export const reportTable: TableDefinition = {
+  suffix: '_reports',
+  create: `
+    create table $table_reports (
+      id uuid primary key, owner bigint, actor text collate "C", target text collate "C", at_ms bigint, reason text, text text,
+      resolved_at_ms bigint
+    );
+    create index on $table_reports (at_ms, id) where resolved_at_ms is null;
+    create index on $table_reports (owner);
+    create index on $table_reports (actor)`,
+  merge: `on conflict (id) do update
+    set owner = coalesce(stored.owner, excluded.owner), resolved_at_ms = least(stored.resolved_at_ms, excluded.resolved_at_ms),
+      ${['actor', 'target', 'at_ms', 'reason', 'text'].map(ofEarlierCopy).join(', ')}`,
+};
 
 export interface StoredReport {
   id: string;
@@ -40,7 +55,7 @@ const scrub = (which: string, nowMs: number): string => `
     resolved_at_ms = coalesce(resolved_at_ms, 0)
   where ${which} and ${isOver(nowMs + projectionLimits.sweepEveryMs)}`;
 
-const given = 'json_populate_recordset(null::$table_reports, $1)';
+const given = 'json_populate_recordset(null::$table_reports, $rows)';
 
 /** Who reported whom, and whether that is resolved. An open report outlives the erasure of either person for a while. */
 export class Reports {
@@ -50,39 +65,32 @@ export class Reports {
     this.#table = table;
   }
 
-  /** Of several copies or resolutions, the earliest counts. */
   writesOf(events: readonly CaseEvent[]): Write[] {
     const { reports, resolutions } = rowsOf(events);
+    const everywhere = resolutions.map((row) => ({ ...row, owner: null }));
     return [
       {
         text: `insert into $table_reports as stored
-          select distinct on (id) * from ${given} order by id, at_ms, reason, text
-          on conflict (id) do update set actor = excluded.actor, target = excluded.target, at_ms = excluded.at_ms,
-            reason = excluded.reason, text = excluded.text
-          where stored.at_ms is null or excluded.at_ms < stored.at_ms`,
+          select distinct on (id) * from ${given} order by id, at_ms, reason, text ${reportTable.merge}`,
         rows: reports,
       },
       {
         // What was decided stays in the log alone, since a moderator's words may name the person.
         text: `insert into $table_reports as stored (id, resolved_at_ms)
-          select id, min(resolved_at_ms) from ${given} group by id order by id
-          on conflict (id) do update set resolved_at_ms = least(stored.resolved_at_ms, excluded.resolved_at_ms)`,
-        rows: resolutions,
+          select id, min(resolved_at_ms) from ${given} group by id order by id ${reportTable.merge}`,
+        rows: everywhere,
       },
       {
         text: scrub(`id in (select id from ${given})`, Date.now()),
-        rows: [...reports, ...resolutions].map(({ id }) => ({ id })),
+        rows: [...reports, ...everywhere].map(({ id, owner }) => ({ id, owner })),
       },
     ];
   }
 
   /** The open reports after a time and id, oldest first. */
-  openAfter(after: { atMs: number; id: string }, limit: number): Promise<StoredReport[]> {
-    return this.#read('resolved_at_ms is null and (at_ms, id) > ($1, $2) order by at_ms, id limit $3', [
-      after.atMs,
-      after.id,
-      limit,
-    ]);
+  async openAfter(after: { atMs: number; id: string }, limit: number): Promise<StoredReport[]> {
+    const condition = 'resolved_at_ms is null and (at_ms, id) > ($1, $2) order by at_ms, id limit $3';
+    return (await this.#read(condition, [after.atMs, after.id, limit])).slice(0, limit);
   }
 
   async find(id: string): Promise<StoredReport | undefined> {
@@ -90,11 +98,11 @@ export class Reports {
   }
 
   by(actor: UserId): Promise<StoredReport[]> {
-    return this.#read('actor = $1 order by at_ms, id', [actor]);
+    return this.#read('actor = $1', [actor]);
   }
 
   async resolvedAmong(ids: string[]): Promise<Set<string>> {
-    const rows = await this.#table.read<{ id: string }>(
+    const rows = await this.#table.readAll<{ id: string }>(
       'select id from $table_reports where id = any ($1) and resolved_at_ms is not null',
       [ids],
     );
@@ -104,45 +112,48 @@ export class Reports {
   async missing(events: readonly CaseEvent[]): Promise<string[]> {
     if (events.length === 0) return [];
     const { reports, resolutions } = rowsOf(events);
-    const rows = await this.#table.query<{ id: string; is_report: boolean }>(
+    const rows = await this.#table.compare<{ id: string; is_report: boolean }>(
       `select id, given.at_ms is not null as is_report from ${given} as given left join $table_reports as stored using (id)
        where case when given.at_ms is null then stored.resolved_at_ms is null
          else stored.target is null and not (stored.id is not null
            and exists (select from requite.erasures where user_id in (given.actor, given.target))) end`,
-      [JSON.stringify([...reports, ...resolutions])],
+      [...reports, ...resolutions],
     );
     return rows.map(({ id, is_report }) => `the ${is_report ? 'report' : 'resolution of the report'} ${id}`);
   }
 
-  async scrubOf(users: UserId[], nowMs: number): Promise<void> {
-    await this.#table.query(
-      scrub('(actor = any ($1) or target = any ($1))', nowMs),
-      [users],
-      limits.workerQueryTimeoutMs,
-    );
+  scrubOf(users: UserId[], nowMs: number): Promise<void> {
+    const theirs = `id = any (array(
+      select id from unnest($1::text[], $2::bigint[]) as gone (name, key),
+      lateral (select id from $table_reports where actor = name or owner = key offset 0) as found
+    ))`;
+    return this.#table.everywhere(scrub(theirs, nowMs), [users, bigintArray(users.map(userKey))]);
   }
 
-  async scrubAll(nowMs: number): Promise<void> {
-    await this.#table.query(scrub('target is not null', nowMs), [], limits.maintenanceTimeoutMs);
+  scrubAll(nowMs: number): Promise<void> {
+    return this.#table.everywhere(scrub('target is not null', nowMs));
   }
 
-  #read(condition: string, values: unknown[]): Promise<StoredReport[]> {
-    return this.#table.read<StoredReport>(
-      `select * from $table_reports as report where target is not null and not ${isOver(Date.now())} and ${condition}`,
+  /** Oldest first. */
+  async #read(condition: string, values: unknown[]): Promise<StoredReport[]> {
+    const reports = await this.#table.readAll<StoredReport>(
+      `select id, actor, target, at_ms, reason, text, resolved_at_ms from $table_reports as report
+       where target is not null and $mine and not ${isOver(Date.now())} and ${condition}`,
       values,
     );
+    return reports.sort((one, other) => one.at_ms - other.at_ms || (one.id < other.id ? -1 : 1));
   }
 }
 
-function rowsOf(events: readonly CaseEvent[]): { reports: { id: string }[]; resolutions: { id: string }[] } {
+function rowsOf(events: readonly CaseEvent[]): Record<'reports' | 'resolutions', { id: string; owner: UserKey }[]> {
   const reports = events
     .filter((event) => event.type === 'report')
     .map((report) => {
       const { actor, target, atMs, reason, text } = report;
-      return { id: reportIdOf(report), actor, target, at_ms: atMs, reason, text };
+      return { id: reportIdOf(report), owner: userKey(target), actor, target, at_ms: atMs, reason, text };
     });
   const resolutions = events
     .filter((event) => event.type === 'report_resolved')
-    .map(({ reportId, atMs }) => ({ id: reportId, resolved_at_ms: atMs }));
+    .map(({ reportId, target, atMs }) => ({ id: reportId, owner: userKey(target), resolved_at_ms: atMs }));
   return { reports, resolutions };
 }

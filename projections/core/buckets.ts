@@ -1,22 +1,29 @@
 import { hashOf } from '../../stores/hash.ts';
 import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
 import { StoreRewound } from '../../stores/postgres/checkpoints.ts';
+import { evenTags } from '../../stores/redis/even-tags.ts';
 import { type Argument, type Redis, Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
 import { projectionLimits } from '../limits.ts';
 import { notReady, type Storage } from './projection.ts';
 import { Lines, type ScriptInput } from './script-input.ts';
 
-export const writeScript = (...files: URL[]): Script =>
-  new Script(...files, new URL('./buckets-write.lua', import.meta.url));
+export const writeScript = (...parts: (URL | string)[]): Script =>
+  new Script(...parts, new URL('./buckets-write.lua', import.meta.url));
 export const readScript = (...files: URL[]): Script =>
   new Script(...files, new URL('./buckets-read.lua', import.meta.url));
 
 const checkpointsScript = readScript(new URL('./checkpoints.lua', import.meta.url));
-const userTags = Array.from({ length: projectionLimits.buckets }, (_, bucket) => String(bucket));
+/** Part of the stored format. */
+export const userTags: readonly string[] = evenTags(projectionLimits.buckets);
 
 export function bucketOf(userId: string): string {
   return userTags[hashOf(userId) % userTags.length]!;
+}
+
+/** Each lists the editions that have keys under its tag, so that they can be found without a scan. */
+export function editionListKeys({ prefix }: Redis): string[] {
+  return userTags.map((tag) => `${prefix}editions:{${tag}}`);
 }
 
 /** An edition in Redis. Each bucket is a hash tag with checkpoints of its own, so one that a cluster loses is noticed. */
@@ -24,6 +31,7 @@ export class Buckets implements Storage {
   readonly id: string;
   /** Starts each of its keys. */
   readonly prefix: string;
+  readonly tables = [];
   readonly #redis: Redis;
   readonly #tags: readonly string[];
   #nextChecked = 0;
@@ -57,7 +65,7 @@ export class Buckets implements Storage {
     const from = partitions.map((name) => String(range!.from[name] ?? 0));
     const to = partitions.map((name) => String(range!.to[name]));
     const idle = lines.size === 0 && from.join() === to.join();
-    const tags = !range ? [...lines.keys()] : idle ? this.#someTags() : this.#tags;
+    const tags = !range ? [...lines.keys()] : idle ? this.someTags() : this.#tags;
     const replies = await this.#run<T>(script, range ? JSON.stringify({ partitions, from, to }) : '', tags, lines);
     if (!replies) throw new StoreRewound(this.id);
     return replies;
@@ -70,7 +78,21 @@ export class Buckets implements Storage {
     return replies;
   }
 
-  async open(): Promise<void> {}
+  async open(): Promise<void> {
+    await this.#redis.use((client) =>
+      Promise.all(editionListKeys(this.#redis).map((key) => client.sadd(key, this.id))),
+    );
+  }
+
+  /** Sets the checkpoints that a bucket lacks. */
+  async startAt(offsets: Offsets): Promise<void> {
+    const keys = this.#tags.map((tag) => this.key(tag, 'checkpoints'));
+    await this.#redis.use((client) =>
+      Promise.all(
+        Object.entries(offsets).flatMap(([name, offset]) => keys.map((key) => client.hsetnx(key, name, offset))),
+      ),
+    );
+  }
 
   async checkpoints(): Promise<Offsets> {
     const { ready: _, ...offsets } = await this.#lowest();
@@ -82,7 +104,7 @@ export class Buckets implements Storage {
   }
 
   async isReady(): Promise<boolean> {
-    return (await this.#run(checkpointsScript, '1', this.#someTags(), new Lines())) !== null;
+    return (await this.#run(checkpointsScript, '1', this.someTags(), new Lines())) !== null;
   }
 
   async markUnready(): Promise<void> {
@@ -98,7 +120,8 @@ export class Buckets implements Storage {
   }
 
   async #lowest(targets?: string): Promise<Offsets> {
-    const lines = new Lines(this.#tags.map((tag) => [tag, targets ? [targets] : []]));
+    const lines = new Lines();
+    for (const tag of this.#tags) lines.set(tag, targets ? [targets] : []);
     const buckets = (await this.read<string[]>(checkpointsScript, lines, { anyState: true })).map((flat) => {
       return new Map(flat.flatMap((name, at) => (at % 2 === 0 ? [[name, Number(flat[at + 1])] as const] : [])));
     });
@@ -107,7 +130,7 @@ export class Buckets implements Storage {
   }
 
   /** An idle worker looks at a few buckets each time, in turn. */
-  #someTags(): string[] {
+  someTags(): string[] {
     return Array.from(
       { length: Math.min(4, this.#tags.length) },
       () => this.#tags[this.#nextChecked++ % this.#tags.length]!,
@@ -133,9 +156,9 @@ export class Buckets implements Storage {
       }
       const { keys, values } = calls.at(-1)!;
       const base = this.key(tag, '');
-      keys.push(`${base}checkpoints`);
+      const firstKey = keys.push(`${base}checkpoints`) + 1;
       for (const name of lines.namesIn(tag)) keys.push(base + name);
-      values.push(tag, lines.argumentOf(tag));
+      values.push(tag, firstKey, lines.argumentOf(tag));
       size += lines.countOf(tag);
       total += lines.countOf(tag);
     }

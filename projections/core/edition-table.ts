@@ -56,15 +56,15 @@ export class EditionTable {
     );
   }
 
-  /** Puts an empty edition in the place of one that serves, unless another process has. Its options stay. */
-  async replaceLive(old: EditionKey, { number, version }: EditionKey): Promise<void> {
+  /** Puts an edition in the place of one that serves, unless another process has. */
+  async replaceLive(old: EditionKey, { number, version, options }: EditionRow): Promise<void> {
     await this.#change(
       `with replaced as (
-         update requite.editions set number = $3, version = $4
+         update requite.editions set number = $3, version = $4, options = $5
          where projection = $1 and state = 'live' and number = $2 returning 1
        )
        delete from requite.editions where projection = $1 and state = 'building' and exists (select from replaced)`,
-      [old.projection, old.number, number, version],
+      [old.projection, old.number, number, version, JSON.stringify(options)],
     );
   }
 

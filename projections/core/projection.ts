@@ -9,15 +9,17 @@ import type { Settings } from '../../stores/settings.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
 import type { EventLog } from '../../streams/event-log.ts';
 import type { ErasedUsers } from '../../streams/matcher/erased-users.ts';
+import type { Names } from './names.ts';
 
 /** What a projection can be built on. */
 export interface Stores {
   settings: Settings;
   shards: Shards;
-  /** Shard 0, which holds the projections' tables. */
+  /** Shard 0, which lists the editions. */
   db: Database;
   redis: Redis;
   erased: ErasedUsers;
+  names: Names;
   /** Another projection, in the edition that serves. */
   live<M extends Model>(projection: Projection<M>): Promise<M>;
 }
@@ -50,8 +52,20 @@ export interface Projection<M extends Model = Model> extends ProjectionVersion<M
   lowPriority?: boolean;
 }
 
+/** A table whose column `owner` holds the key of the user on whose shard each row lies, or null if it lies on all. */
+export interface ShardedTable {
+  /** With its schema. */
+  name: string;
+  /** An ON CONFLICT clause that makes one row of `stored` and `excluded`, whichever came first. */
+  merge: string;
+  /** Creates it, and the rest of its edition, if they are missing. */
+  createOn(db: Database): Promise<void>;
+}
+
 /** Where an edition keeps its data, and with it its checkpoints. */
 export interface Storage {
+  /** Its parts in PostgreSQL, which move when a shard is added. */
+  readonly tables: readonly ShardedTable[];
   /** Creates what is missing. */
   open(): Promise<void>;
   checkpoints(): Promise<Offsets>;
@@ -75,10 +89,10 @@ export interface Model {
   repairLog?(eventLog: EventLog): Promise<void>;
   /** Describes each of these events whose effect is not in the store. Writing them again repairs that. */
   missing(events: Events): Promise<string[]>;
-  /** Removes what is kept under these users' own ids. It must be quick: a request waits for it. */
+  /** Removes these users' own data, and any mention of their ids. It must cost no more than that data: a request waits for it. */
   forget(users: UserId[]): Promise<void>;
-  /** Goes through everything. It removes the erased users from others' data or, given none, applies the limits of age. */
-  sweep(erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void>;
+  /** Every few hours. It may go through everything, as to apply the limits of age. */
+  sweep?(nowMs: number, signal?: AbortSignal): Promise<void>;
 }
 
 export function notReady(id: string): RequiteError {

@@ -1,101 +1,264 @@
-import type { OffsetRange } from '../../stores/offsets.ts';
-import { hasReached, type Offsets } from '../../stores/offsets.ts';
-import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
+import type { UserId } from '../../schemas/user-id.ts';
+import { limits } from '../../stores/limits.ts';
+import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
+import { hasReached, lowestOf } from '../../stores/offsets.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
+import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
-import { notReady, type Storage } from './projection.ts';
+import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import { allEnded, routedBy } from '../../stores/postgres/shards/shards.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { bucketOfKey, bucketOfKeySql, bucketOfUser, parseKey, userKey } from '../../stores/user-key.ts';
+import { copyAgain } from '../../streams/matcher/checkpoints.ts';
+import type { Names } from './names.ts';
+import type { ShardedTable, Storage, Stores } from './projection.ts';
+import { notReady } from './projection.ts';
 
 const creationLock = -3;
 
-/** A statement that takes its rows as JSON in `$1`. It is not run for none. */
+export interface TableDefinition {
+  /** Of a side table, such as `_reports`. It shares the first table's checkpoints. */
+  suffix?: string;
+  /** Creates the table and its indexes, one of which starts with the column `owner bigint`. */
+  create: string;
+  /** As in `ShardedTable`. */
+  merge: string;
+}
+
+/** Lies on the shard of the user with this key, or with null on every shard. */
+export interface OwnedRow {
+  owner: UserKey | null;
+}
+
+/** A statement that takes its rows as JSON in `$rows`. Each shard is given its own, and none runs it for no rows. */
 export interface Write {
   text: string;
-  rows: object[];
+  rows: readonly OwnedRow[];
 }
 
 /**
- * An edition that is one table. In its statements, `$table` stands for that table. Its definition may add side tables
- * such as `$table_reports`, which share its checkpoints.
+ * An edition in PostgreSQL. Each user's rows lie on their shard, and every shard has checkpoints of its own. In statements,
+ * `$table` stands for the first table, and `$mine` holds for a row that the shard is read for: during a move two have it.
  */
 export class Table implements Storage {
   readonly id: string;
-  readonly #db: Database;
-  readonly #definition: string;
+  readonly tables: readonly ShardedTable[];
+  readonly #shards: Shards;
+  readonly #names: Names;
+  readonly #definitions: readonly TableDefinition[];
 
-  constructor(db: Database, id: string, definition: string) {
+  constructor({ shards, names }: Pick<Stores, 'shards' | 'names'>, id: string, ...definitions: TableDefinition[]) {
     this.id = id;
-    this.#db = db;
-    this.#definition = definition;
+    this.#shards = shards;
+    this.#names = names;
+    this.#definitions = definitions;
+    this.tables = definitions.map(({ suffix = '', merge }) => ({
+      name: `requite.${id}${suffix}`,
+      merge,
+      createOn: (db) => this.#createOn(db),
+    }));
   }
 
   async open(): Promise<void> {
-    const exists = async (sql: Sql): Promise<boolean> =>
-      (await sql.query('select from pg_tables where schemaname = $1 and tablename = $2', [this.#db.schema, this.id]))
-        .length > 0;
-    if (await exists(this.#db)) return;
-    await this.#db.transaction(async (sql) => {
-      await sql.query(`select pg_advisory_xact_lock(${this.#db.lockSpace}, ${creationLock})`);
-      if (await exists(sql)) return;
-      await sql.query(this.#named(this.#definition));
-      await sql.query('delete from requite.checkpoints where worker = $1', [this.id]); // Of a table that was dropped.
+    this.#names.doubt();
+    await this.#shards.each((await this.#shards.map()).members, (db) => this.#createOn(db));
+  }
+
+  /** Asks one user's shard. It fails, rather than giving too little, while the table is being filled. */
+  read<Row>(user: UserId, text: string, values: unknown[]): Promise<Row[]> {
+    return this.readAmong([user], bucketOfUser, text, () => values);
+  }
+
+  /** The same for several: each shard is asked about its own. */
+  readAmong<Item, Row>(
+    items: readonly Item[],
+    bucketOf: (item: Item) => number,
+    text: string,
+    valuesOf: (own: readonly Item[]) => unknown[] = (own) => [own],
+  ): Promise<Row[]> {
+    return this.onOwners(items, bucketOf, (sql, own) => this.#readReady<Row>(sql, text, valuesOf(own)));
+  }
+
+  /** The same for all shards. */
+  async readAll<Row>(text: string, values: unknown[] = []): Promise<Row[]> {
+    return (await this.#onEach('serving', (sql) => this.#readReady<Row>(sql, text, values))).flat();
+  }
+
+  /** Whose these keys are. The key of someone who has been purged is nobody's. */
+  async namesOf(keys: readonly UserKey[]): Promise<Map<UserKey, UserId>> {
+    const rows = await this.readAmong<UserKey, { key: string; user_id: UserId }>(
+      [...new Set(keys)],
+      bucketOfKey,
+      'select owner::text as key, user_id from requite.names where owner = any ($1::bigint[])',
+      (own) => [bigintArray(own)],
+    );
+    return new Map(rows.map(({ key, user_id }) => [parseKey(key), user_id]));
+  }
+
+  /** A query that takes rows in `$rows`, and is answered while the table is being filled too. */
+  compare<Row>(text: string, rows: readonly { owner: UserKey }[]): Promise<Row[]> {
+    return this.onOwners(
+      rows,
+      ({ owner }) => bucketOfKey(owner),
+      (sql, own) => sql.query<Row>(text, [jsonOf(own)]),
+    );
+  }
+
+  /** Runs a statement on every shard, such as one that deletes. It is repeated if a shard joins meanwhile. */
+  async everywhere(text: string, values: unknown[] = []): Promise<void> {
+    await this.#onEach('members', async (sql) => {
+      await sql.query(text, values, limits.maintenanceTimeoutMs);
+      await sql.query('select $routed');
     });
   }
 
-  query<Row = never>(text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
-    return this.#db.query<Row>(this.#named(text), values, timeoutMs);
+  /** Deletes these users' own rows. */
+  async removeOwned(users: readonly UserId[], suffix = ''): Promise<void> {
+    // Joined row by row, since for many users the planner would read the whole table.
+    const text = `delete from $table${suffix} where $routed and ctid = any (array(
+      select found.ctid from unnest($1::bigint[]) as key, lateral (select ctid from $table${suffix} where owner = key offset 0) as found
+    ))`;
+    await this.onWriters(users.map(userKey), bucketOfKey, (sql, own) =>
+      sql.query(text, [bigintArray(own)], limits.workerQueryTimeoutMs),
+    );
   }
 
-  /** A query for readers: it fails, rather than giving too little, while the table is being filled. */
-  async read<Row>(text: string, values?: unknown[]): Promise<Row[]> {
-    const [answer] = await this.query<{ rows: Row[] | null }>(
-      `select (select json_agg(found) from (${text}) as found) as rows
-       from requite.checkpoints where worker = '${this.id}' and partition = 'ready'`,
+  /** Moves each shard's checkpoints in the same transaction. */
+  write(text: string, rows: readonly OwnedRow[], range?: OffsetRange): Promise<void> {
+    return this.writeAll([{ text, rows }], range);
+  }
+
+  async writeAll(writes: Write[], range?: OffsetRange): Promise<void> {
+    if (!range && writes.every(({ rows }) => rows.length === 0)) return;
+    await this.#shards.routed((map) =>
+      this.#shards.each(map.members, async (db, shard) => {
+        const due = writes
+          .map(({ text, rows }) => ({ text, rows: rowsFor(map, shard, rows) }))
+          .filter(({ rows }) => rows.length > 0);
+        const steps = async (sql: Sql): Promise<void> => {
+          for (const { text, rows } of due) await sql.query(this.#expanded(text, map, shard), [jsonOf(rows)]);
+          if (range) await moveCheckpoints(sql, this.id, range, { map });
+        };
+        const write = (): Promise<void> => (due.length + (range ? 1 : 0) > 1 ? db.transaction(steps) : steps(db));
+        await write().catch(async (error) => {
+          const hasMissedSome = error instanceof StoreRewound && shard === map.joining;
+          if (!hasMissedSome || !(await copyAgain(db, this.id, range!))) throw error;
+          await write();
+        });
+      }),
+    );
+  }
+
+  /** For repeatable work of any shape, on the shards that are read for the items. A statement must hold `$routed`, or `$rows`. */
+  onOwners<Item, Result>(
+    items: readonly Item[],
+    bucketOf: (item: Item) => number,
+    work: (sql: Sql, own: readonly Item[], shard: number) => Promise<Result[]>,
+  ): Promise<Result[]> {
+    return this.#onGroups((map) => map.byOwner(items, bucketOf), work);
+  }
+
+  /** The same on those that are written. */
+  onWriters<Item, Result>(
+    items: readonly Item[],
+    bucketOf: (item: Item) => number,
+    work: (sql: Sql, own: readonly Item[], shard: number) => Promise<Result[]>,
+  ): Promise<Result[]> {
+    return this.#onGroups((map) => map.byWriter(items, bucketOf), work);
+  }
+
+  async checkpoints(): Promise<Offsets> {
+    const { ready: _, ...offsets } = await this.#lowest();
+    return offsets;
+  }
+
+  async markReady(targets: Offsets): Promise<boolean> {
+    const stored = await this.#lowest();
+    if (stored.ready) return true;
+    if (!hasReached(stored, targets)) return false;
+    await this.writeAll([], { from: targets, to: { ready: 1 } });
+    return true;
+  }
+
+  async isReady(): Promise<boolean> {
+    return (await this.#lowest()).ready === 1;
+  }
+
+  markUnready(): Promise<void> {
+    return this.everywhere(`delete from requite.checkpoints where worker = $1 and partition = 'ready'`, [this.id]);
+  }
+
+  drop(): Promise<void> {
+    return this.everywhere(`drop table if exists ${this.tables.map(({ name }) => name)}; ${this.#dropCheckpoints}`);
+  }
+
+  get #dropCheckpoints(): string {
+    return `delete from requite.checkpoints where worker ~ '^${this.id}(_|$)'`;
+  }
+
+  async #createOn(db: Database): Promise<void> {
+    const exists = async (sql: Sql): Promise<boolean> =>
+      (await sql.query('select from pg_tables where schemaname = $1 and tablename = $2', [db.schema, this.id])).length >
+      0;
+    if (await exists(db)) return;
+    await db.transaction(async (sql) => {
+      await sql.query(`select pg_advisory_xact_lock(${db.lockSpace}, ${creationLock})`);
+      if (await exists(sql)) return;
+      for (const { create } of this.#definitions) await sql.query(create.replaceAll('$table', `requite.${this.id}`));
+      await sql.query(this.#dropCheckpoints); // Of a table that was dropped.
+    });
+  }
+
+  async #lowest(): Promise<Offsets> {
+    return lowestOf(await this.#onEach('serving', (sql) => readCheckpoints(sql, this.id)));
+  }
+
+  async #readReady<Row>(sql: Sql, text: string, values: unknown[]): Promise<Row[]> {
+    const [answer] = await sql.query<{ rows: Row[] | null }>(
+      `select (select json_agg(found) from (${text}) as found) as rows where $routed and $ready`,
       values,
     );
     if (!answer) throw notReady(this.id);
     return answer.rows ?? [];
   }
 
-  /** Runs a statement with the rows as JSON in `$1`, and moves the checkpoints in the same transaction. */
-  write(text: string, rows: object[], range?: OffsetRange): Promise<void> {
-    return this.writeAll([{ text, rows }], range);
+  #onEach<Result>(which: 'members' | 'serving', work: (sql: Sql) => Promise<Result>): Promise<Result[]> {
+    return this.#shards.routed((map) => this.#shards.each(map[which], (_, shard) => work(this.#sqlOn(map, shard))));
   }
 
-  async writeAll(writes: Write[], range?: OffsetRange): Promise<void> {
-    const due = writes.filter(({ rows }) => rows.length > 0);
-    const steps = async (sql: Sql): Promise<void> => {
-      for (const { text, rows } of due) await sql.query(this.#named(text), [JSON.stringify(rows)]);
-      if (range) await moveCheckpoints(sql, this.id, range);
+  #onGroups<Item, Result>(
+    groupsBy: (map: ShardMap) => Map<number, readonly Item[]>,
+    work: (sql: Sql, own: readonly Item[], shard: number) => Promise<Result[]>,
+  ): Promise<Result[]> {
+    return this.#shards.routed(async (map) => {
+      const works = [...groupsBy(map)].map(([shard, own]) => work(this.#sqlOn(map, shard), own, shard));
+      return works.length === 1 ? works[0]! : (await allEnded(works)).flat();
+    });
+  }
+
+  #sqlOn(map: ShardMap, shard: number): Sql {
+    const db = this.#shards.primary(shard);
+    return { query: (text, values, timeoutMs) => db.query(this.#expanded(text, map, shard), values, timeoutMs) };
+  }
+
+  #expanded(text: string, map: ShardMap, shard: number): string {
+    const meanings: Record<string, () => string> = {
+      table: () => `requite.${this.id}`,
+      routed: () => routedBy(map),
+      rows: () => `(select $1::json where ${routedBy(map)})`,
+      ready: () => `exists (select from requite.checkpoints where worker = '${this.id}' and partition = 'ready')`,
+      mine: () => (map.step ? `${bucketOfKeySql('owner')} = any ('{${map.bucketsOf(shard)}}')` : 'true'),
     };
-    await (due.length + Number(range !== undefined) > 1 ? this.#db.transaction(steps) : steps(this.#db));
+    return text.replace(/\$(table|routed|rows|ready|mine)/g, (_, name) => meanings[name]!());
   }
+}
 
-  async checkpoints(): Promise<Offsets> {
-    const { ready: _, ...offsets } = await readCheckpoints(this.#db, this.id);
-    return offsets;
-  }
+function rowsFor(map: ShardMap, shard: number, rows: readonly OwnedRow[]): readonly OwnedRow[] {
+  if (map.members.length === 1) return rows;
+  return rows.filter(({ owner }) => owner === null || map.writersOf(bucketOfKey(owner)).includes(shard));
+}
 
-  async markReady(targets: Offsets): Promise<boolean> {
-    const stored = await readCheckpoints(this.#db, this.id);
-    if (stored.ready) return true;
-    if (!hasReached(stored, targets)) return false;
-    await moveCheckpoints(this.#db, this.id, { from: targets, to: { ready: 1 } });
-    return true;
-  }
-
-  async isReady(): Promise<boolean> {
-    return (await readCheckpoints(this.#db, this.id)).ready === 1;
-  }
-
-  async markUnready(): Promise<void> {
-    await this.#db.query(`delete from requite.checkpoints where worker = $1 and partition = 'ready'`, [this.id]);
-  }
-
-  async drop(): Promise<void> {
-    const tables = this.#definition.match(/(?<=create table )\$table\w*/g)!.join(', ');
-    await this.query(`drop table if exists ${tables}; delete from requite.checkpoints where worker = '${this.id}'`);
-  }
-
-  #named(text: string): string {
-    return text.replaceAll('$table', `requite.${this.id}`);
-  }
+function jsonOf(rows: readonly OwnedRow[]): string {
+  return JSON.stringify(rows.map((row) => ({ ...row, owner: row.owner?.toString() })));
 }

@@ -3,9 +3,8 @@ import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
-import { Buckets } from '../core/buckets.ts';
+import { Buckets, userTags } from '../core/buckets.ts';
 import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
-import { projectionLimits } from '../limits.ts';
 import { profiles } from '../profiles/profiles.ts';
 import { type StoredProfile, withPauseHeld } from '../profiles/stored-profile.ts';
 import { dateOf, type Entry, entryOf } from './entry.ts';
@@ -30,9 +29,8 @@ export class Feed implements Model {
   readonly #stores: Pick<Stores, 'live' | 'erased'>;
 
   constructor(stores: Stores, { id, options }: Edition) {
-    const homeTags = Array.from({ length: projectionLimits.buckets }, (_, bucket) => String(bucket));
     this.geoshards = new Geoshards(options ? parseMapping(options) : defaultMapping);
-    this.storage = new Buckets(stores.redis, id, [...homeTags, ...this.geoshards.tags]);
+    this.storage = new Buckets(stores.redis, id, [...userTags, ...this.geoshards.tags]);
     this.placement = new Placement(stores.redis, this.storage, this.geoshards);
     this.watch = new Watch(this.storage, this.geoshards.tags, (tags) => this.#refeedAll(new Set(tags)));
     this.#stores = stores;
@@ -73,8 +71,7 @@ export class Feed implements Model {
     for (const some of inChunks(users, 200)) await this.placement.forget(some);
   }
 
-  async sweep(erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {
-    if (erased.length > 0) return; // `forget` has left nothing of them.
+  async sweep(nowMs: number, signal?: AbortSignal): Promise<void> {
     await this.#refeedAll(undefined, signal);
     for (const tag of this.geoshards.tags) {
       for await (const users of this.placement.membersOf(tag)) {

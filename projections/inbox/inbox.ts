@@ -1,170 +1,153 @@
-import type { BlockType, MatchEventType } from '../../schemas/events.ts';
+import { placesPerSource } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { partitionName } from '../../stores/kafka/names.ts';
-import { limits } from '../../stores/limits.ts';
 import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
-import type { Events, LoggedEvent, LoggedMatchEvent } from '../../streams/codec/logged-events.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { parseKey, userKey } from '../../stores/user-key.ts';
+import type { Events } from '../../streams/codec/logged-events.ts';
 import type { Model, Projection, Stores } from '../core/projection.ts';
 import { Table } from '../core/table.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import { profiles } from '../profiles/profiles.ts';
-
-const definition = `
-  create table $table (
-    partition text collate "C", "offset" bigint, user_id text collate "C", kind text not null, at_ms bigint not null,
-    match_id uuid, other text collate "C",
-    stored_at_ms bigint,
-    event_id text collate "C",
-    primary key (partition, "offset", user_id)
-  );
-  create index on $table (user_id);
-  create unique index on $table (user_id, other, kind, event_id) where event_id is not null;
-  create index on $table (user_id, other, stored_at_ms, "offset")`;
+import type { NoticeRow } from './notice-rows.ts';
+import { kindCodes, noticeOfRow, noticeTable, placeOf, positionAt, rowOfNotice, sourceSql } from './notice-rows.ts';
+import type { Notice } from './notices.ts';
+import { noticesOf } from './notices.ts';
 
 /** What each user is told. A notice is named by its record's place in the log, which no rebuild changes. */
 export const inbox: Projection<Inbox> = {
   name: 'inbox',
-  version: 1,
+  version: 2,
   topics: ['match-events', 'block-events'],
-  model: (stores, { id }) => new Inbox(new Table(stores.db, id, definition), stores),
+  model: (stores, { id }) => new Inbox(stores, id),
 };
 
-export interface Notice {
-  partition: string;
-  offset: number;
-  user_id: string;
-  /** `reload` stands in for notices that were pruned. `unblock` is never told: it makes the next block news again. */
-  kind: 'match' | 'unmatch' | 'remove_card' | 'reload' | 'unblock';
-  at_ms: number;
-  stored_at_ms: number;
-  /** Of a block or an unblock, so that a repeat is stored once. */
-  event_id?: string | null;
-  match_id?: string | null;
-  other?: string | null;
-}
+const { match, remove_card: block, unblock, reload } = kindCodes;
 
 /** The kind of the user's last block or unblock of the same person before `notice`. */
 const blockBefore = `(
-  select kind from $table where (user_id, other) = (notice.user_id, notice.other) and kind in ('remove_card', 'unblock')
-    and (stored_at_ms, "offset") < (notice.stored_at_ms, notice."offset")
-  order by stored_at_ms desc, "offset" desc limit 1
+  select kind from $table where (owner, other) = (notice.owner, notice.other) and event_id is not null
+    and (stored_at_ms, position) < (notice.stored_at_ms, notice.position)
+  order by stored_at_ms desc, position desc limit 1
+)`;
+
+const given = `json_to_recordset($rows) as given (
+  owner bigint, position bigint, at_ms bigint, stored_at_ms bigint, other bigint, match_id uuid, kind "char",
+  event_id text collate "C", user_id text collate "C", partner text collate "C"
 )`;
 
 const keptSinceMs = (nowMs: number): number => nowMs - projectionLimits.noticeKeptDays * dayMs;
 
 export class Inbox implements Model {
   readonly storage: Table;
-  readonly #stores: Pick<Stores, 'settings' | 'live'>;
+  readonly #stores: Pick<Stores, 'settings' | 'live' | 'names'>;
 
-  constructor(table: Table, stores: Pick<Stores, 'settings' | 'live'>) {
-    this.storage = table;
+  constructor(stores: Pick<Stores, 'settings' | 'live' | 'names' | 'shards'>, id: string) {
+    this.storage = new Table(stores, id, noticeTable);
     this.#stores = stores;
   }
 
   /** Only a worker writes, in the log's order: a reader that was given a later notice first would skip the earlier. */
   write(events: Events, range?: OffsetRange): Promise<void> {
-    return this.storage.write(
-      `insert into $table
-       select partition, "offset", user_id, kind, at_ms, match_id,
-         case when not exists (select from requite.erasures as erased where erased.user_id = other) then other end,
-         stored_at_ms, event_id
-       from json_populate_recordset(null::$table, $1) as given
+    return this.store(noticesOf(events), range);
+  }
+
+  async store(notices: Notice[], range?: OffsetRange): Promise<void> {
+    await this.#stores.names.add(notices.flatMap(({ other }) => other ?? []));
+    await this.storage.write(
+      `insert into $table select owner, position, at_ms, stored_at_ms, other, match_id, kind, event_id from ${given}
        where not exists (select from requite.erasures as erased where erased.user_id = given.user_id)
-       order by partition, "offset"
-       on conflict do nothing`,
-      noticesOf(events),
+       order by position ${noticeTable.merge}`,
+      notices.map(rowOfNotice),
       range,
     );
   }
 
   /** A user's notices from a position on, in the log's order per partition and otherwise roughly by time. */
-  async since(user: UserId, position: Offsets, limit: number): Promise<Notice[]> {
+  async since(user: UserId, from: Offsets, limit: number): Promise<Notice[]> {
     const fromMs = await this.#oursToTellFromMs(user);
     if (fromMs === undefined) return [];
-    return this.storage.read<Notice>(
-      `select * from $table as notice
-       where user_id = $1 and "offset" >= coalesce(($2::jsonb ->> partition)::bigint, 0) and at_ms >= $4
-         and kind <> 'unblock' and (kind <> 'remove_card' or ${blockBefore} is distinct from 'remove_card')
-       order by max(at_ms) over (partition by partition order by "offset"), partition, "offset" limit $3`,
-      [user, position, limit, fromMs],
+    const starts = Object.entries(from).map(([name, offset]) => [
+      positionAt(name, 0) / placesPerSource,
+      positionAt(name, Math.min(offset, placesPerSource)),
+    ]);
+    const rows = await this.storage.read<NoticeRow>(
+      user,
+      `select position, at_ms, stored_at_ms, other::text, match_id, kind from $table as notice
+       where owner = $1 and position >= coalesce(($2::jsonb ->> ${sourceSql}::text)::bigint, 0) and at_ms >= $4
+         and kind <> '${unblock}' and (kind <> '${block}' or ${blockBefore} is distinct from '${block}')
+       order by max(at_ms) over (partition by ${sourceSql} order by position), position limit $3`,
+      [userKey(user), Object.fromEntries(starts), limit, fromMs],
     );
+    const names = await this.storage.namesOf(rows.flatMap(({ other }) => (other ? parseKey(other) : [])));
+    return rows.map((row) => noticeOfRow(row, user, names));
   }
 
   /** The position behind a user's newest notices. */
   async endOf(user: UserId): Promise<Offsets> {
-    const rows = await this.storage.read<{ partition: string; next: number }>(
-      'select partition, max("offset") + 1 as next from $table where user_id = $1 group by partition',
-      [user],
+    const rows = await this.storage.read<{ last: number }>(
+      user,
+      `select max(position) as last from $table where owner = $1 group by ${sourceSql}`,
+      [userKey(user)],
     );
-    return Object.fromEntries(rows.map(({ partition, next }) => [partition, next]));
+    return Object.fromEntries(
+      rows.map(({ last }) => placeOf(last)).map(({ partition, offset }) => [partition, offset + 1]),
+    );
   }
 
-  /** Whether the user was told of a match in this span, with someone who has been purged since. */
-  async hasMatchWithErased(user: UserId, fromMs: number, toMs: number): Promise<boolean> {
+  /** Whether the user was told of a match with the other in this span. */
+  async hasMatchWith(user: UserId, other: UserId, fromMs: number, toMs: number): Promise<boolean> {
     const rows = await this.storage.read(
-      `select from $table where user_id = $1 and other is null and kind = 'match' and at_ms between $2 and $3 limit 1`,
-      [user, fromMs, toMs],
+      user,
+      `select from $table where owner = $1 and other = $2 and kind = '${match}' and at_ms between $3 and $4 limit 1`,
+      [userKey(user), userKey(other), fromMs, toMs],
     );
     return rows.length > 0;
   }
 
   /** Who has a notice between two positions of the log. */
-  async recipients({ from, to }: OffsetRange): Promise<UserId[]> {
-    const rows = await this.storage.query<{ user_id: UserId }>(
-      `select distinct user_id from jsonb_each_text($2), lateral (
-         select user_id from $table
-         where partition = key collate "C" and "offset" >= coalesce(($1::jsonb ->> key)::bigint, 0) and "offset" < value::bigint
-       ) as notices`,
-      [from, to],
+  async recipients({ from, to }: OffsetRange): Promise<UserKey[]> {
+    const names = Object.keys(to);
+    const rows = await this.storage.readAll<{ key: string }>(
+      `select distinct owner::text as key from unnest($1::bigint[], $2::bigint[]) as span (first, behind),
+       lateral (select owner from $table where position >= first and position < behind offset 0) as notices`,
+      [names.map((name) => positionAt(name, from[name] ?? 0)), names.map((name) => positionAt(name, to[name]!))],
     );
-    return rows.map((row) => row.user_id);
+    return rows.map(({ key }) => parseKey(key));
   }
 
   async missing(events: Events): Promise<string[]> {
     const notices = noticesOf(events).filter(({ stored_at_ms }) => stored_at_ms >= keptSinceMs(Date.now()));
-    if (notices.length === 0) return [];
-    const rows = await this.storage.query<Notice>(
-      `select * from json_populate_recordset(null::$table, $1) as given
-       where not exists (select from $table as stored
-           where (stored.partition, stored."offset", stored.user_id) = (given.partition, given."offset", given.user_id))
+    const rows = await this.storage.compare<NoticeRow & { user_id: UserId }>(
+      `select position, kind, user_id from ${given}
+       where not exists (select from $table as stored where (stored.owner, stored.position) = (given.owner, given.position))
          and not exists (select from $table as stored
-           where (stored.user_id, stored.other, stored.kind, stored.event_id) = (given.user_id, given.other, given.kind, given.event_id))
-         and not exists (select from requite.erasures where user_id in (given.user_id, given.other))`,
-      [JSON.stringify(notices)],
+           where (stored.owner, stored.other, stored.kind, stored.event_id) = (given.owner, given.other, given.kind, given.event_id))
+         and not exists (select from requite.erasures where user_id in (given.user_id, given.partner))`,
+      notices.map(rowOfNotice),
     );
-    return rows.map(
-      ({ kind, user_id, partition, offset }) => `the ${kind} notice to ${user_id}, from ${partition} at ${offset}`,
-    );
+    return rows
+      .map((row) => noticeOfRow(row, row.user_id, new Map()))
+      .map(
+        ({ kind, user_id, partition, offset }) => `the ${kind} notice to ${user_id}, from ${partition} at ${offset}`,
+      );
   }
 
-  async forget(users: UserId[]): Promise<void> {
-    await this.storage.query('delete from $table where user_id = any ($1)', [users]);
-  }
-
-  async sweep(erased: UserId[], nowMs: number): Promise<void> {
-    if (erased.length === 0) return this.#prune(keptSinceMs(nowMs));
-    await this.storage.query(
-      'update $table set other = null where other = any ($1)',
-      [erased],
-      limits.maintenanceTimeoutMs,
-    );
+  forget(users: UserId[]): Promise<void> {
+    return this.storage.removeOwned(users);
   }
 
   /** Of what a user loses in a partition, the newest notice stays as a bare mark. Whoever is behind it has missed some. */
-  async #prune(beforeMs: number): Promise<void> {
-    await this.storage.query(
+  sweep(nowMs: number): Promise<void> {
+    return this.storage.everywhere(
       `with marks as (
-         select user_id, partition, max("offset") as "offset" from $table
-         where stored_at_ms < $1 and kind <> 'unblock' group by 1, 2
+         select owner, max(position) as position from $table where stored_at_ms < $1 and kind <> '${unblock}' group by owner, ${sourceSql}
        ), marked as (
-         update $table set kind = 'reload', match_id = null, other = null, event_id = null
-         where kind <> 'reload' and (user_id, partition, "offset") in (table marks)
+         update $table set kind = '${reload}', match_id = null, other = null, event_id = null
+         where kind <> '${reload}' and (owner, position) in (table marks)
        )
-       delete from $table as old where stored_at_ms < $1 and not exists (
-         select from marks where (user_id, partition, "offset") = (old.user_id, old.partition, old."offset")
-       )`,
-      [beforeMs],
-      limits.maintenanceTimeoutMs,
+       delete from $table as old where stored_at_ms < $1
+         and not exists (select from marks where (owner, position) = (old.owner, old.position))`,
+      [keptSinceMs(nowMs)],
     );
   }
 
@@ -179,61 +162,4 @@ export class Inbox implements Model {
     if ((profile?.home_region ?? region) !== region) return undefined;
     return profile?.home_since ? Date.parse(profile.home_since) : 0;
   }
-}
-
-/** Which events anyone is told of, and as what. */
-const noticeKinds = {
-  match_created: 'match',
-  match_ended: 'unmatch',
-  match_corrected: null,
-  block: 'remove_card',
-  unblock: 'unblock',
-  unmatch: null,
-  ban: null,
-  unban: null,
-  erase: null,
-} as const satisfies Record<MatchEventType | BlockType, Notice['kind'] | null>;
-
-function noticesOf({ matches, blocks }: Events): Notice[] {
-  return [...matches.flatMap(noticesOfMatch), ...blocks.flatMap(noticesOfBlock)];
-}
-
-/** An ending says nothing of its reason or author, so that a block can't be told from an unmatch. */
-function noticesOfMatch(event: LoggedMatchEvent): Notice[] {
-  const { type, offset, user_a, user_b, match_id } = event;
-  const kind = noticeKinds[type];
-  if (!kind || event.historical) return [];
-  const partition = partitionName('match-events', event.partition);
-  const both = {
-    partition,
-    offset,
-    match_id,
-    kind,
-    at_ms: Date.parse(event.occurred_at),
-    stored_at_ms: event.storedAtMs,
-  };
-  return [
-    { ...both, user_id: user_a, other: kind === 'match' ? user_b : null },
-    { ...both, user_id: user_b, other: kind === 'match' ? user_a : null },
-  ];
-}
-
-/** A salvaged block is not told. Format 1 refused it, and a replay must tell no more than the upgrade did. */
-function noticesOfBlock(event: LoggedEvent): Notice[] {
-  const { type, actor, target, atMs, offset, id } = event;
-  const kind = noticeKinds[type as BlockType];
-  if (!kind || event.salvaged || event.historical) return [];
-  const partition = partitionName('block-events', event.partition);
-  return [
-    {
-      partition,
-      offset,
-      kind,
-      user_id: actor,
-      other: target,
-      at_ms: atMs,
-      stored_at_ms: event.storedAtMs ?? atMs,
-      event_id: id,
-    },
-  ];
 }

@@ -1,92 +1,100 @@
-import { isLike, type PairEvent } from '../../schemas/pair-event.ts';
+import { LRUCache } from 'lru-cache';
+import type { PairEvent } from '../../schemas/pair-event.ts';
+import { isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
+import { limits } from '../../stores/limits.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Redis } from '../../stores/redis/redis.ts';
+import type { UserKey } from '../../stores/user-key.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
-import { Buckets, bucketOf, readScript, writeScript } from '../core/buckets.ts';
+import { bucketOf } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import type { Model, Projection } from '../core/projection.ts';
-import { Lines, PackedRows } from '../core/script-input.ts';
-import { dayMs, projectionLimits } from '../limits.ts';
-
-const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
-const scripts = {
-  write: writeScript(lua('kept'), lua('write')),
-  read: readScript(lua('read')),
-  missing: readScript(lua('kept'), lua('missing')),
-  sweep: writeScript(lua('sweep')),
-};
+import { allTime, PackedLog, questionAbout } from '../core/packed/packed-log.ts';
+import { tailName } from '../core/packed/tails.ts';
+import type { Model, Projection, Stores } from '../core/projection.ts';
+import { PackedRows } from '../core/script-input.ts';
+import { projectionLimits } from '../limits.ts';
+import type { Liker } from './likers.ts';
+import {
+  compareLikers,
+  likerBytes,
+  likerOf,
+  likerPacking,
+  likesShownSinceMs,
+  newestLikers,
+  packLiker,
+} from './likers.ts';
 
 /** Each user's newest likers. Whether a like still stands is left to the reader. */
 export const likes: Projection<Likes> = {
   name: 'likes',
-  version: 1,
+  version: 2,
   topics: ['swipe-events'],
   skipsPasses: true,
-  model: ({ redis }, { id }) => new Likes(redis, id),
+  model: (stores, { id }) => new Likes(stores, id),
 };
 
-export const likesShownSinceMs = (nowMs: number): number => nowMs - projectionLimits.likeShownDays * dayMs;
-
-const lineOf = ({ actor, target, atMs }: PairEvent): string => `${target} ${actor} ${atMs}`;
-
 export class Likes implements Model {
-  readonly storage: Buckets;
-  readonly #redis: Redis;
+  readonly storage: PackedLog<Liker>;
+  /** A name may outlive its purge here. The last check hides whoever is erased. */
+  readonly #names = new LRUCache<UserKey, UserId>({ maxSize: limits.namesCached, sizeCalculation: () => 1 });
 
-  constructor(redis: Redis, id: string) {
-    this.#redis = redis;
-    this.storage = new Buckets(redis, id);
+  constructor(stores: Stores, id: string) {
+    this.storage = new PackedLog(stores, id, likerPacking);
   }
 
-  async write({ swipes }: Events, range?: OffsetRange): Promise<void> {
-    const rows = new PackedRows('likers:');
-    for (const { actor, target, atMs } of recentLikes(swipes)) {
-      rows.row(bucketOf(target), target).text(actor).text(String(atMs));
-    }
-    await this.storage.write(scripts.write, rows, range);
+  write({ swipes }: Events, range?: OffsetRange): Promise<void> {
+    const likes = recentLikes(swipes);
+    const rows = new PackedRows();
+    for (const like of likes)
+      packLiker(rows.row(bucketOf(like.target), tailName(like.target)).byte(likerBytes), likerOf(like));
+    return this.storage.append(
+      rows,
+      likes.map(({ actor }) => actor),
+      range,
+    );
   }
 
   /** Newest first. */
   async likersOf(user: UserId, nowMs: number): Promise<UserId[]> {
-    const lines = new Lines().add(bucketOf(user), `${user} ${likesShownSinceMs(nowMs)}`, `likers:${user}`);
-    return (await this.storage.read<UserId[]>(scripts.read, lines))[0]!;
+    const newest = newestLikers(await this.storage.entriesOf(user));
+    const keys = newest.filter(({ atMs }) => atMs >= likesShownSinceMs(nowMs)).map(({ key }) => key);
+    const cached = keys.map((key) => this.#names.get(key));
+    const found = await this.storage.table.namesOf(keys.filter((_, index) => !cached[index]));
+    for (const [key, name] of found) this.#names.set(key, name);
+    return keys.map((key, index) => cached[index] ?? found.get(key)).filter((name) => name !== undefined);
   }
 
+  /** The likes that are neither kept nor pushed out by newer ones. */
   async missing({ swipes }: Events): Promise<string[]> {
-    const lines = new Set(
-      (await this.storage.read<string[]>(scripts.missing, linesOf(swipes), { anyState: true })).flat(),
-    );
-    return lines.size === 0
-      ? []
-      : swipes.filter((swipe) => isLike(swipe.type) && lines.has(lineOf(swipe))).map(describeEvent);
+    const byTarget = new Map<UserId, PairEvent[]>();
+    for (const like of recentLikes(swipes))
+      if (!byTarget.get(like.target)?.push(like)) byTarget.set(like.target, [like]);
+    const missing: PairEvent[] = [];
+    for (const users of inChunks([...byTarget.keys()], projectionLimits.usersPerFlush)) {
+      for (const [user, stored] of await this.storage.entriesAround(users.map((one) => questionAbout(one, allTime)))) {
+        const newest = newestLikers(stored);
+        const times = new Map(newest.map(({ key, atMs }) => [key, atMs]));
+        const last = newest[projectionLimits.likersKept - 1];
+        const isMissing = (liker: Liker): boolean =>
+          (times.get(liker.key) ?? -1) < liker.atMs && (!last || compareLikers(liker, last) < 0);
+        for (const like of byTarget.get(user)!) if (isMissing(likerOf(like))) missing.push(like);
+      }
+    }
+    return missing.map(describeEvent);
   }
 
   forget(users: UserId[]): Promise<void> {
-    return this.#redis.remove(users.map((user) => this.storage.key(bucketOf(user), `likers:${user}`)));
+    return this.storage.forget(users);
   }
 
-  async sweep(erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {
-    for await (const page of this.storage.scan('likers:')) {
-      signal?.throwIfAborted();
-      for (const some of erased.length > 0 ? inChunks(erased, 200) : [[]]) {
-        const lines = new Lines();
-        for (const { tag, rest } of page)
-          lines.add(tag, [rest, likesShownSinceMs(nowMs), ...some].join(' '), `likers:${rest}`);
-        await this.storage.write(scripts.sweep, lines);
-      }
-    }
+  async sweep(nowMs: number, signal?: AbortSignal): Promise<void> {
+    await this.storage.flushAll(signal);
+    await this.storage.chunks.removeBefore(likesShownSinceMs(nowMs));
   }
 }
 
 function recentLikes(swipes: PairEvent[]): PairEvent[] {
   const sinceMs = likesShownSinceMs(Date.now());
   return swipes.filter(({ type, atMs }) => isLike(type) && atMs >= sinceMs);
-}
-
-function linesOf(swipes: PairEvent[]): Lines {
-  const lines = new Lines();
-  for (const like of recentLikes(swipes)) lines.add(bucketOf(like.target), lineOf(like), `likers:${like.target}`);
-  return lines;
 }

@@ -4,15 +4,33 @@
 import { type HoldReason, holdReasons } from '../../schemas/holds.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Sql } from '../../stores/postgres/database.ts';
+import { userKey } from '../../stores/user-key.ts';
 import type { ProfileRecord } from '../../streams/codec/logged-events.ts';
 import { copyHeaders } from '../../streams/codec/origin.ts';
 import type { EventLog } from '../../streams/event-log.ts';
 import { EventWriter, inputEncoders } from '../../streams/publisher/event-writer.ts';
-import type { Table } from '../core/table.ts';
+import type { Table, TableDefinition } from '../core/table.ts';
 import type { StoredProfile } from './stored-profile.ts';
 
 const placesPerRound = 2_000;
+
+/** Each partition and key under which a user's records lie. `last_offset` is where `is_due` last changed, or was confirmed. */
+export const placeTable: TableDefinition = {
+  suffix: '_places',
+  create: `
+    create table $table_places (
+      owner bigint,
+      partition integer,
+      key_hex text collate "C", -- Empty for the id itself.
+      user_id text collate "C" not null,
+      last_offset bigint not null,
+      is_due boolean not null,
+      primary key (owner, partition, key_hex)
+    );
+    create index on $table_places (owner) where is_due`,
+  merge: `on conflict (owner, partition, key_hex) do update set last_offset = excluded.last_offset, is_due = excluded.is_due
+    where excluded.last_offset > stored.last_offset and (excluded.is_due or stored.is_due)`,
+};
 
 interface Place {
   user_id: UserId;
@@ -25,6 +43,7 @@ interface Place {
 /** Notes where these records lie, and which need another after them. The profiles must be in `table` already. */
 export function notePlaces(table: Table, records: readonly ProfileRecord[], range?: OffsetRange): Promise<void> {
   const rows = records.map(({ userId, partition, offset, key, isTombstone, says }) => ({
+    owner: userKey(userId),
     user_id: userId,
     partition,
     key_hex: key.toString() === userId ? '' : key.toString('hex'),
@@ -39,55 +58,57 @@ export function notePlaces(table: Table, records: readonly ProfileRecord[], rang
     `with last as (
        select distinct on (user_id, partition, key_hex) *,
          exists (select from requite.erasures where user_id = given.user_id) as is_erased
-       from json_to_recordset($1) as given (user_id text collate "C", partition integer, key_hex text collate "C",
+       from json_to_recordset($rows) as given (owner bigint, user_id text collate "C", partition integer, key_hex text collate "C",
          last_offset bigint, is_tombstone boolean, version text collate "C", under_age text collate "C", refused text collate "C")
        order by user_id, partition, key_hex, last_offset desc
      )
-     insert into requite.profile_places as known
-     select user_id, partition, key_hex, last_offset, is_erased or coalesce(last.version is not null and (
+     insert into $table_places as stored
+     select last.owner, partition, key_hex, user_id, last_offset, is_erased or coalesce(last.version is not null and (
        stored.version > last.version or ${holdReasons.map(lacksHold).join(' or ')}
      ), false)
      from last left join $table as stored using (user_id)
      where not (is_erased and is_tombstone)
      order by 1, 2, 3
-     on conflict (user_id, partition, key_hex) do update set last_offset = excluded.last_offset, is_due = excluded.is_due
-     where excluded.last_offset > known.last_offset and (excluded.is_due or known.is_due)`,
+     ${placeTable.merge}`,
     rows,
     range,
   );
 }
 
-/** Has a tombstone written wherever these erased users' records lie. */
-export async function markPlacesDue(sql: Sql, users: UserId[]): Promise<void> {
-  await sql.query('update requite.profile_places set is_due = true where user_id = any ($1)', [users]);
+export function markPlacesDue(table: Table, users: readonly UserId[]): Promise<void> {
+  return table.write(
+    `update $table_places set is_due = true
+     where owner = any (array(select owner from json_to_recordset($rows) as given (owner bigint)))`,
+    users.map((user) => ({ owner: userKey(user) })),
+  );
 }
 
 /** Writes what is due: a tombstone for someone erased, and otherwise a copy of what stands. */
 export async function writeDueRecords(
   { admin, schemas }: EventLog,
-  sql: Sql,
+  table: Table,
   load: (users: UserId[]) => Promise<StoredProfile[]>,
 ): Promise<void> {
-  let places = await duePlaces(sql);
+  let places = await duePlaces(table);
   if (places.length === 0) return;
   const writer = await EventWriter.open(admin.settings, inputEncoders(schemas));
   try {
-    for (; places.length > 0; places = await duePlaces(sql)) {
+    for (; places.length > 0; places = await duePlaces(table)) {
       const standing = new Map((await load(places.map(({ user_id }) => user_id))).map((one) => [one.user_id, one]));
       await Promise.all(
         places.map((place) => writeTo(writer, place, standing.get(place.user_id), admin.settings.region)),
       );
-      await markWritten(sql, places);
+      await markWritten(table, places);
     }
   } finally {
     await writer.close();
   }
 }
 
-function duePlaces(sql: Sql): Promise<Place[]> {
-  return sql.query<Place>(
-    `select *, exists (select from requite.erasures where user_id = place.user_id) as is_erased
-     from requite.profile_places as place where is_due limit ${placesPerRound}`,
+function duePlaces(table: Table): Promise<Place[]> {
+  return table.readAll<Place>(
+    `select user_id, partition, key_hex, last_offset, exists (select from requite.erasures where user_id = place.user_id) as is_erased
+     from $table_places as place where is_due and $mine limit ${placesPerRound}`,
   );
 }
 
@@ -106,15 +127,15 @@ async function writeTo(
 }
 
 /** A place that has taken another record meanwhile stays as that one left it. */
-async function markWritten(sql: Sql, places: Place[]): Promise<void> {
-  const isSame = `(known.user_id, known.partition, known.key_hex, known.last_offset)
-    = (done.user_id, done.partition, done.key_hex, done.last_offset)`;
-  await sql.query(
+function markWritten(table: Table, places: Place[]): Promise<void> {
+  const isSame = `(known.owner, known.partition, known.key_hex, known.last_offset)
+    = (done.owner, done.partition, done.key_hex, done.last_offset)`;
+  return table.write(
     `with done as (
-       select * from json_to_recordset($1)
-         as done (user_id text collate "C", partition integer, key_hex text collate "C", last_offset bigint, is_erased boolean)
-     ), gone as (delete from requite.profile_places as known using done where is_erased and ${isSame})
-     update requite.profile_places as known set is_due = false from done where not is_erased and ${isSame}`,
-    [JSON.stringify(places)],
+       select * from json_to_recordset($rows)
+         as done (owner bigint, partition integer, key_hex text collate "C", last_offset bigint, is_erased boolean)
+     ), gone as (delete from $table_places as known using done where is_erased and ${isSame})
+     update $table_places as known set is_due = false from done where not is_erased and ${isSame}`,
+    places.map((place) => ({ ...place, owner: userKey(place.user_id) })),
   );
 }

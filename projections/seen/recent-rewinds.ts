@@ -1,12 +1,11 @@
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
-import type { Redis } from '../../stores/redis/redis.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { parseKey, userKey } from '../../stores/user-key.ts';
 import { type Buckets, bucketOf, readScript, writeScript } from '../core/buckets.ts';
-import { eventsIn } from '../core/event-hashes.ts';
 import { Lines } from '../core/script-input.ts';
 import { feedLimits } from '../feed/limits.ts';
-import { standingSwipes } from './standing-swipes.ts';
 
 const scripts = {
   write: writeScript(new URL('./rewinds-write.lua', import.meta.url)),
@@ -18,11 +17,9 @@ export type Rewinds = ReadonlyMap<UserId, number>;
 
 /** Each user's last rewinds, in a sorted set that expires, so that the feed can bring those cards back. */
 export class RecentRewinds {
-  readonly #redis: Redis;
   readonly #buckets: Buckets;
 
-  constructor(redis: Redis, buckets: Buckets) {
-    this.#redis = redis;
+  constructor(buckets: Buckets) {
     this.#buckets = buckets;
   }
 
@@ -39,31 +36,22 @@ export class RecentRewinds {
     }
     if (newest.size === 0) return;
     const lines = new Lines();
-    for (const [pair, { actor, atMs }] of newest) {
-      lines.add(bucketOf(actor), `${pair} ${atMs} ${feedLimits.rewindsKept} ${lifetimeMs}`);
+    for (const { actor, target, atMs } of newest.values()) {
+      lines.add(
+        bucketOf(actor),
+        `${actor} ${userKey(target)} ${atMs} ${feedLimits.rewindsKept} ${lifetimeMs}`,
+        `rewinds:${actor}`,
+      );
     }
     await this.#buckets.write(scripts.write, lines);
   }
 
-  /** Those after which no swipe stands, newest first. */
-  async of(user: UserId): Promise<Rewinds> {
-    const [rows] = await this.#buckets.read<string[][]>(scripts.read, new Lines().add(bucketOf(user), user));
-    const rewinds = new Map<UserId, number>();
-    for (const [other, atMs, entries] of rows!) {
-      const events = eventsIn(entries, user, other as UserId);
-      if (events.length > 0 && standingSwipes(user, events).length === 0) rewinds.set(other as UserId, Number(atMs));
-    }
-    return rewinds;
-  }
-
-  /** Takes these people out of everyone's. */
-  async remove(erased: UserId[], signal?: AbortSignal): Promise<void> {
-    for await (const page of this.#buckets.scan('rewinds:')) {
-      signal?.throwIfAborted();
-      const keys = page.map(({ rest }) => this.keyOf(rest as UserId));
-      for (const some of inChunks(erased, 200)) {
-        await this.#redis.use((client) => Promise.all(keys.map((key) => client.zrem(key, ...some))));
-      }
-    }
+  /** Newest first. */
+  async of(user: UserId): Promise<{ other: UserKey; atMs: number }[]> {
+    const [flat] = await this.#buckets.read<string[]>(
+      scripts.read,
+      new Lines().add(bucketOf(user), user, `rewinds:${user}`),
+    );
+    return Array.from(inChunks(flat!, 2), ([other, atMs]) => ({ other: parseKey(other!), atMs: Number(atMs) }));
   }
 }

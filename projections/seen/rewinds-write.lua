@@ -1,4 +1,5 @@
--- A line is "user other time most lifetimeMs". Keeps the time of the newest rewind of each of the last `most` others.
+-- A line is "user other time most lifetimeMs", with the other's key.
+-- Keeps the time of the newest rewind of each of the last `most` others.
 local function write(base, lines)
   for user, other, atMs, most, lifetimeMs in string.gmatch(lines, '([^ ]+) ([^ ]+) ([^ ]+) ([^ ]+) ([^\n]+)\n') do
     local key = base .. 'rewinds:' .. user

@@ -1,121 +1,172 @@
+import { inOrder } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { userKey } from '../../stores/user-key.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
-import { type Buckets, bucketOf, readScript } from '../core/buckets.ts';
+import { bucketOf } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
-import { EventHashes, entriesWithLua, eventsIn, holdsSwipe, isBlockOrUnblock } from '../core/event-hashes.ts';
-import type { Model, Projection, Stores } from '../core/projection.ts';
-import { Lines } from '../core/script-input.ts';
+import { PackedLog, questionAbout } from '../core/packed/packed-log.ts';
+import { tailName } from '../core/packed/tails.ts';
+import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
+import { PackedRows } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
-import { archive, bloomKey, likeMark } from './archive.ts';
-import { DatedBlooms } from './bloom.ts';
+import type { Entry } from './entries.ts';
+import { EntrySet, eachEntry, eventOf, historyPacking, kindOf, packEntry } from './entries.ts';
+import { Format1Filters, filterTable } from './format1-filters.ts';
+import { HistoryCache } from './history-cache.ts';
+import { newestSwipes } from './newest-swipes.ts';
+import type { Rewinds } from './recent-rewinds.ts';
 import { RecentRewinds } from './recent-rewinds.ts';
-import { standingSwipes } from './standing-swipes.ts';
+import { lastSwipe, standingSwipes } from './standing-swipes.ts';
+import type { Step } from './steps.ts';
+import { byOther } from './steps.ts';
 
-const read = readScript(entriesWithLua, new URL('./read.lua', import.meta.url));
-
-/** Whom each user has swiped on. */
+/** Each user's swipes, exact and for good, and the blocks that can void them. */
 export const seen: Projection<Seen> = {
   name: 'seen',
-  version: 1,
+  version: 2,
   topics: ['swipe-events', 'block-events'],
   lowPriority: true,
-  model: (stores, { id }) => new Seen(stores, id),
+  model: (stores, edition) => new Seen(stores, edition),
 };
 
-export class Seen implements Model {
-  readonly storage: Buckets;
-  readonly hashes: EventHashes;
-  readonly rewinds: RecentRewinds;
-  readonly #stores: Stores;
+export interface SeenOptions {
+  hasFormat1Filters?: boolean;
+}
 
-  constructor(stores: Stores, id: string) {
+export class Seen implements Model {
+  readonly storage: PackedLog<Entry>;
+  readonly #stores: Stores;
+  readonly #cache: HistoryCache;
+  readonly #rewinds: RecentRewinds;
+  readonly #options: SeenOptions;
+
+  constructor(stores: Stores, { id, options }: Edition) {
+    this.storage = new PackedLog(stores, id, historyPacking, filterTable);
     this.#stores = stores;
-    this.hashes = new EventHashes(stores.redis, id, { declaresWrites: false });
-    this.storage = this.hashes.buckets;
-    this.rewinds = new RecentRewinds(stores.redis, this.storage);
+    this.#cache = new HistoryCache(stores, this.storage);
+    this.#rewinds = new RecentRewinds(this.storage.buckets);
+    this.#options = options ?? {};
   }
 
   async write({ swipes, blocks }: Events, range?: OffsetRange): Promise<void> {
     // First, since the next write moves the checkpoints.
-    await this.rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
-    for (const [user, size] of await this.hashes.add(swipes.concat(blocks), range)) {
-      if (size > projectionLimits.seenExact + projectionLimits.seenSlack) await this.#archive(user, Date.now());
-    }
+    await this.#rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
+    const rows = new PackedRows();
+    const addRow = (user: UserId, entry: Entry): void => {
+      const bytes = rows.row(bucketOf(user), tailName(user)).byte(0);
+      const start = bytes.length;
+      packEntry(bytes, entry);
+      bytes.set(start - 1, bytes.length - start);
+    };
+    for (const event of swipes.concat(blocks)) eachEntry(event, addRow);
+    // The matcher too holds only their keys.
+    const named = swipes.map(({ target }) => target).concat(blocks.flatMap(({ actor, target }) => [actor, target]));
+    await this.storage.append(rows, named, range);
   }
 
-  /** Those of `others` whom the user has swiped on. Among old swipes, 1 in 10,000 is a false yes. */
-  async among(user: UserId, others: readonly UserId[], counts?: (event: PairEvent) => boolean): Promise<Set<UserId>> {
-    const { blooms, entries } = await this.#read(user, others);
-    const sinceMs = this.#returnBeforeMs(Date.now());
+  /** The user's steps with each of the others. It answers from a history that is being filled too. */
+  stepsWith(user: UserId, others: readonly UserId[]): Promise<Step[][]> {
+    return this.#cache.stepsWith(user, others.map(userKey), true);
+  }
+
+  /** Those of `others` whom the user has swiped on. */
+  async among(
+    user: UserId,
+    others: readonly UserId[],
+    counts: (step: Step) => boolean = () => true,
+  ): Promise<Set<UserId>> {
+    const [steps, filters] = await Promise.all([
+      this.#cache.stepsWith(user, others.map(userKey), false),
+      this.#options.hasFormat1Filters ? Format1Filters.of(this.storage.table, user) : undefined,
+    ]);
+    const days = this.#stores.settings.cardsReturnAfterDays;
+    const sinceMs = days === undefined ? 0 : Date.now() - days * dayMs;
     return new Set(
       others.filter((other, index) => {
-        const archived = blooms.has(other, sinceMs);
-        if (!entries[index]) return archived;
-        const type = blooms.has(likeMark(other)) ? 'like' : 'pass';
-        const old: PairEvent = { type, actor: user, target: other, atMs: sinceMs, id: '' };
-        const events = eventsIn(entries[index], user, other);
-        const swipes = standingSwipes(user, counts ? events.filter(counts) : events, archived ? old : undefined);
-        return swipes.some(({ atMs }) => atMs >= sinceMs);
+        const own = steps[index]!.filter(counts);
+        const archived = filters?.swipeOn(other, sinceMs);
+        if (archived) own.unshift(archived);
+        return own.length > 0 && standingSwipes(own).some(({ atMs }) => atMs >= sinceMs);
       }),
     );
   }
 
-  /** The user's exactly known events, by the other person. */
-  async eventsOf(user: UserId, { onlySwiped = false } = {}): Promise<PairEvent[][]> {
-    const all = await this.hashes.entriesOf(user);
-    await this.#read(user, []); // Fails if that was only a part.
-    return all
-      .filter(([, entries]) => !onlySwiped || holdsSwipe(entries))
-      .map(([other, entries]) => eventsIn(entries, user, other));
+  /** The user's recent rewinds after which no swipe stands, newest first. */
+  async rewindsOf(user: UserId): Promise<Rewinds> {
+    const recent = await this.#rewinds.of(user);
+    if (recent.length === 0) return new Map();
+    const keys = recent.map(({ other }) => other);
+    const [steps, names] = await Promise.all([this.#cache.stepsWith(user, keys, false), this.namesOf(keys)]);
+    const open = recent.filter(
+      ({ other }, at) => names.has(other) && steps[at]!.length > 0 && standingSwipes(steps[at]!).length === 0,
+    );
+    return new Map(open.map(({ other, atMs }) => [names.get(other)!, atMs]));
   }
 
-  async missing({ swipes, blocks }: Events): Promise<string[]> {
-    const recent = swipes.filter(({ atMs }) => atMs >= this.#returnBeforeMs(Date.now()));
-    const absent = await this.hashes.absent(recent.concat(blocks));
-    const blooms = new Map<UserId, DatedBlooms>();
-    for (const users of inChunks([...new Set(absent.map(({ actor }) => actor))], 200)) {
-      await Promise.all(users.map(async (user) => blooms.set(user, (await this.#read(user, [], true)).blooms)));
-    }
-    const archived = (event: PairEvent): boolean =>
-      event.type !== 'rewind' && !isBlockOrUnblock(event) && blooms.get(event.actor)!.has(event.target);
-    return absent.filter((event) => !archived(event)).map(describeEvent);
-  }
-
-  forget(users: UserId[]): Promise<void> {
-    return this.#stores.redis.remove(
-      users.flatMap((user) => [this.hashes.keyOf(user), bloomKey(this.hashes, user), this.rewinds.keyOf(user)]),
+  /** All of the user's passes, each once, but for those on someone who has been purged. */
+  async passesOf(user: UserId): Promise<PairEvent[]> {
+    const entries = (await this.storage.entriesOf(user)).filter(({ kind }) => kindOf(kind).type === 'pass');
+    const names = await this.namesOf(entries.map(({ other }) => other));
+    return [...byOther(entries)].flatMap(([key, own]) =>
+      names.has(key) ? inOrder(own.map((entry) => eventOf(entry, user, names.get(key)!))) : [],
     );
   }
 
-  async sweep(erased: UserId[], nowMs: number, signal?: AbortSignal): Promise<void> {
-    if (erased.length > 0) await this.rewinds.remove(erased, signal);
-    for await (const users of this.hashes.users()) {
-      signal?.throwIfAborted();
-      await this.hashes.remove(users, erased);
-      for (const some of erased.length > 0 ? [] : inChunks(users, 20))
-        await Promise.all(some.map((user) => this.#archive(user, nowMs)));
+  /** Everyone whom the user has swiped on, latest first, with the time of the swipe that a rewind would take back. */
+  async *lastSwipes(user: UserId): AsyncGenerator<{ target: UserId; atMs: number | undefined }[]> {
+    const told = new Set<UserKey>();
+    for await (const entries of newestSwipes(this.storage, user)) {
+      const keys = entries.map(({ other }) => other);
+      const [steps, names] = await Promise.all([this.#cache.stepsWith(user, keys, false), this.namesOf(keys)]);
+      yield entries.flatMap(({ other, atMs }, at) => {
+        const last = lastSwipe(steps[at]!);
+        // A later repeat of an event is not where that belongs.
+        if (!names.has(other) || told.has(other) || (last && last.atMs !== atMs)) return [];
+        told.add(other);
+        return { target: names.get(other)!, atMs: last?.atMs };
+      });
     }
   }
 
-  async #read(
-    user: UserId,
-    others: readonly UserId[],
-    anyState = false,
-  ): Promise<{ blooms: DatedBlooms; entries: string[] }> {
-    const lines = new Lines([[bucketOf(user), [user, ...others]]]);
-    const [reply] = await this.storage.read<[Buffer, Buffer]>(read, lines, { bytes: true, anyState });
-    return { blooms: new DatedBlooms(reply![0]), entries: reply![1].toString('latin1').split('\n') };
+  /** Of everyone whom a swipe or a block event has as its target. */
+  namesOf(keys: readonly UserKey[]): Promise<Map<UserKey, UserId>> {
+    return this.storage.table.namesOf(keys);
   }
 
-  #archive(user: UserId, nowMs: number): Promise<void> {
-    return archive(this.#stores.redis, this.hashes, user, nowMs, this.#returnBeforeMs(nowMs));
+  /** The events that a history which should hold them does not. */
+  async absent(events: readonly PairEvent[]): Promise<PairEvent[]> {
+    const wanted = new Map<UserId, (Entry & { event: PairEvent })[]>();
+    for (const event of events) {
+      eachEntry(event, (user, entry) => {
+        if (!wanted.get(user)?.push({ ...entry, event })) wanted.set(user, [{ ...entry, event }]);
+      });
+    }
+    const absent = new Set<PairEvent>();
+    for (const some of inChunks([...wanted], projectionLimits.usersPerFlush)) {
+      const stored = await this.storage.entriesAround(some.map(([user, own]) => questionAbout(user, own)));
+      for (const [user, own] of some) {
+        const held = new EntrySet(stored.get(user));
+        for (const entry of own) if (!held.has(entry)) absent.add(entry.event);
+      }
+    }
+    return events.filter((event) => absent.has(event));
   }
 
-  #returnBeforeMs(nowMs: number): number {
-    const days = this.#stores.settings.cardsReturnAfterDays;
-    return days === undefined ? 0 : nowMs - days * dayMs;
+  async missing({ swipes, blocks }: Events): Promise<string[]> {
+    return (await this.absent(swipes.concat(blocks))).map(describeEvent);
+  }
+
+  async forget(users: UserId[]): Promise<void> {
+    await this.storage.forget(users);
+    await this.#stores.redis.remove(users.map((user) => this.#rewinds.keyOf(user)));
+    if (this.#options.hasFormat1Filters) await this.storage.table.removeOwned(users, filterTable.suffix);
+  }
+
+  sweep(_: number, signal?: AbortSignal): Promise<void> {
+    return this.storage.flushAll(signal);
   }
 }

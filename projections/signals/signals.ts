@@ -44,11 +44,11 @@ export class Signals implements Model {
 
   /** Counts can't be written twice, so without a checkpoint to skip by, only last active is refreshed. */
   async write({ swipes, blocks, profiles }: Events, range?: OffsetRange): Promise<void> {
-    const rows = new PackedRows('of:');
+    const rows = new PackedRows();
     const add = (user: UserId, kind: number, atMs: number, swipe?: LoggedEvent, gain = 0, rate = 0): void => {
-      const row = rows.row(bucketOf(user), user).short(kind).double(atMs);
-      row.short(swipe?.partition ?? 0).double(swipe?.offset ?? 0);
-      row.short(gain).short(rate);
+      const row = rows.row(bucketOf(user), `of:${user}`).int16(kind).double(atMs);
+      row.int16(swipe?.partition ?? 0).double(swipe?.offset ?? 0);
+      row.int16(gain).int16(rate);
     };
     const active = range ? kinds.activeInLog : kinds.active;
     for (const { userId, atMs } of profiles) add(userId, active, atMs);
@@ -111,8 +111,6 @@ export class Signals implements Model {
   forget(users: UserId[]): Promise<void> {
     return this.#redis.remove(users.map((user) => this.#keyOf(user)));
   }
-
-  async sweep(): Promise<void> {}
 
   #keyOf(user: string): string {
     return this.storage.key(bucketOf(user), `of:${user}`);

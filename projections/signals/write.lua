@@ -1,7 +1,8 @@
--- A row is a user, a kind, a time, and a swipe's partition and offset; for one received also the swiper's rating, less
+-- A row is a kind, a time, and a swipe's partition and offset; for one received also the swiper's rating, less
 -- the starting one, and their like rate in thousandths. signals.ts names the kinds, and record.ts the packed fields.
 local dayMs, ratingStep, driftDays, countedSwipes = 86400000, 32, 30, 500
 local blank = string.rep('\0', 72)
+local rowBytes, rowsAtOnce = 24, 2000
 local floor, pack, unpackFrom = math.floor, struct.pack, struct.unpack
 local activeOnly, likeMade, passMade, likeReceived = 0, 2, 3, 4
 
@@ -33,18 +34,13 @@ local function withSwipeReceived(record, liked, time, swiperGain, swiperRate)
 end
 
 -- One MGET and one MSET for many rows: a command from Lua costs more than the arithmetic of a row does.
-local function writeSome(prefix, rows, at, newFrom)
-  local keys, places, count, size, user = {}, {}, 0, #rows
-  while at <= size and count < 2000 do
-    user, at = unpackFrom('Bc0', rows, at)
-    count = count + 1
-    keys[count], places[count], at = prefix .. user, at, at + 24
-  end
-  local stored, changes, changedAt, last = redis.call('MGET', unpack(keys)), {}, {}, 0
+local function writeSome(rows, firstKey, done, count, newFrom)
+  local stored = redis.call('MGET', unpack(KEYS, firstKey + done, firstKey + done + count - 1))
+  local changes, changedAt, last = {}, {}, 0
   for index = 1, count do
-    local kind, time, partition, offset, gain, rate = unpackFrom('<hdhdhh', rows, places[index])
+    local kind, time, partition, offset, gain, rate = unpackFrom('>hdhdhh', rows, (done + index - 1) * rowBytes + 1)
     if kind < likeMade or offset >= newFrom[partition] then
-      local key = keys[index]
+      local key = KEYS[firstKey + done + index - 1]
       local place = changedAt[key]
       if not place then
         place, last = last + 2, last + 2
@@ -56,14 +52,13 @@ local function writeSome(prefix, rows, at, newFrom)
     end
   end
   if last > 0 then redis.call('MSET', unpack(changes)) end
-  return at
 end
 
-local function write(base, rows, _, checkpoints)
-  local newFrom, at = {}, 1
+local function write(_, rows, _, firstKey, checkpoints)
+  local newFrom, count = {}, #rows / rowBytes
   for name, offset in pairs(checkpoints) do
     local partition = string.match(name, '^swipe%-events:(%d+)')
     if partition then newFrom[partition + 0] = offset end
   end
-  while at <= #rows do at = writeSome(base .. 'of:', rows, at, newFrom) end
+  for done = 0, count - 1, rowsAtOnce do writeSome(rows, firstKey, done, math.min(rowsAtOnce, count - done), newFrom) end
 end

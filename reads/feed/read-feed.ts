@@ -92,7 +92,7 @@ async function begin(
     askerOf(model, user),
     FeedSession.read(stores, user, nowMs, restart),
     stores.likes.live().then((all) => all.likersOf(user, nowMs)),
-    homeRewinds ?? stores.seen.live().then((seen) => seen.rewinds.of(user)),
+    homeRewinds ?? stores.seen.live().then((seen) => seen.rewindsOf(user)),
   ]);
   // Once a session, askers see to it that others can find them.
   if (!session.position && (await model.placement.absent([asker])).length > 0) await model.refeed([user]);
@@ -158,7 +158,7 @@ async function serve(
     feedAuditFile && audit(feedAuditFile, asker, profiles.length, nowMs),
   ]);
   if (!exhausted || inDoubt) return { profiles };
-  const allServed = new Set([...session.served, ...dealt]);
+  const allServed = new Set([...(await session.served()), ...dealt]);
   return { profiles, unswiped: await unswipedAmong(stores, asker.id, [...allServed]) };
 }
 

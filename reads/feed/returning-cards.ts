@@ -20,7 +20,7 @@ export async function returningCards(feedRequest: FeedRequest, limit: number): P
   const rewound = (await checked(feedRequest, [...waiting]))?.slice(0, limit);
   if (!rewound) return undefined;
 
-  const due = session.dueAgain();
+  const due = await session.dueAgain();
   if (due.length === 0) return { cards: rewound, replayed: [], replayNext: session.replay.end };
   const places = limit - rewound.length;
   const others = due.filter((id) => !waiting.has(id));

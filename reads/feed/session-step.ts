@@ -2,9 +2,11 @@
 //   time first end replay   written by session.lua
 //   the position on the ring
 //   for each card, the time of the rewind that it answers, if any
-//   the cards' ids, where a purge looks for them (projections/core/transient.ts) and leaves blanks
+//   the cards' keys
+
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { userKey } from '../../stores/user-key.ts';
 
 /** Where an asker stands on the ring. */
 export interface Position {
@@ -33,13 +35,14 @@ export interface Step {
   replay: string;
   position: string;
   rewindTimes: string[];
-  ids: UserId[];
+  /** Their keys, as text. */
+  cards: string[];
 }
 
-/** Undefined for a step in an earlier release's format. */
-export function parseStep(text: string): Step | undefined {
-  const [head, position, rewindTimes, ids] = text.split('\n');
-  if (ids === undefined) return undefined;
+export const cardOfId = (id: UserId): string => String(userKey(id));
+
+export function parseStep(text: string): Step {
+  const [head, position, rewindTimes, cards] = text.split('\n');
   const [atMs, first, end, replay] = head!.split(' ');
   return {
     atMs: Number(atMs),
@@ -48,7 +51,7 @@ export function parseStep(text: string): Step | undefined {
     replay: replay!,
     position: position!,
     rewindTimes: rewindTimes!.split(' '),
-    ids: ids.split(' ') as UserId[],
+    cards: cards ? cards.split(' ') : [],
   };
 }
 
@@ -57,7 +60,7 @@ export function stepBody(position: Position, ids: UserId[], rewinds: Rewinds): s
   const { search, cursor, cleared, clearedSinceMs, entries, perMille } = position;
   const place = [search, cursor, cleared, clearedSinceMs, entries, perMille].join(' ');
   const rewindTimes = ids.map((id) => rewinds.get(id) ?? '').join(' ');
-  return `${place}\n${rewindTimes.trimEnd()}\n${ids.join(' ')}`;
+  return `${place}\n${rewindTimes.trimEnd()}\n${ids.map(cardOfId).join(' ')}`;
 }
 
 export function parsePosition(text: string): Position {

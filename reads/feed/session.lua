@@ -11,9 +11,7 @@ local function stepAt(index)
   return atMs and { text = text, atMs = tonumber(atMs), first = tonumber(first), last = tonumber(last), replay = replay }
 end
 
--- Steps in an earlier release's format name no cards.
 local newest = stepAt(-1)
-while not newest and redis.call('RPOP', key) do newest = stepAt(-1) end
 local first = newest and newest.last or 0
 local replay = newest and newest.replay or '0-0'
 -- A step that served nobody is of no use once there is a newer one.

@@ -5,7 +5,9 @@ import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+import { parseKey } from '../../stores/user-key.ts';
 import {
+  cardOfId,
   type Position,
   parsePosition,
   parseReplay,
@@ -16,7 +18,7 @@ import {
   stepBody,
 } from './session-step.ts';
 
-type SessionStores = Pick<ReadSide, 'redis' | 'settings'>;
+type SessionStores = Pick<ReadSide, 'redis' | 'settings' | 'profiles'>;
 
 const script = new Script(new URL('./session.lua', import.meta.url));
 
@@ -41,15 +43,14 @@ export class FeedSession {
   readonly #restarts: boolean;
   readonly #end: number;
   /** The number that each card got when it was first served. */
-  readonly #numbers = new Map<UserId, number>();
+  readonly #numbers = new Map<string, number>();
   /** The newest rewind that each card has answered, and the number that the card got then. */
-  readonly #answered = new Map<UserId, { rewindAtMs: number; number: number }>();
+  readonly #answered = new Map<string, { rewindAtMs: number; number: number }>();
 
   static async read(stores: SessionStores, user: UserId, nowMs: number, restart: boolean): Promise<FeedSession> {
     const key = transientKey(stores.redis, feedSessionName, user);
     const texts = await stores.redis.use((client) => client.lrange(key, 0, -1));
-    const steps = texts.map(parseStep).filter((step) => step !== undefined);
-    return new FeedSession(stores, key, steps, nowMs, restart);
+    return new FeedSession(stores, key, texts.map(parseStep), nowMs, restart);
   }
 
   private constructor(stores: SessionStores, key: string, steps: Step[], nowMs: number, restart: boolean) {
@@ -68,31 +69,31 @@ export class FeedSession {
   }
 
   /** In the order in which they were first served. */
-  get served(): UserId[] {
-    return [...this.#numbers.keys()];
+  served(): Promise<UserId[]> {
+    return this.#idsOf([...this.#numbers.keys()]);
   }
 
   hasServed(id: UserId): boolean {
-    return this.#numbers.has(id);
+    return this.#numbers.size > 0 && this.#numbers.has(cardOfId(id));
   }
 
   numberOf(id: UserId): number | undefined {
-    return this.#numbers.get(id);
+    return this.#numbers.get(cardOfId(id));
   }
 
   hasAnswered(id: UserId, rewindAtMs: number): boolean {
-    const answered = this.#answered.get(id);
+    const answered = this.#answered.get(cardOfId(id));
     return answered !== undefined && answered.rewindAtMs >= rewindAtMs;
   }
 
   /** What is left of the replay, in order, without the cards that a rewind has brought back since the restart. */
-  dueAgain(): UserId[] {
+  async dueAgain(): Promise<UserId[]> {
     const { next, end } = this.replay;
     if (next >= end) return [];
-    return this.served.filter((id) => {
-      const number = this.#numbers.get(id)!;
-      return number >= next && number < end && (this.#answered.get(id)?.number ?? -1) < end;
-    });
+    const due = [...this.#numbers].filter(
+      ([card, number]) => number >= next && number < end && (this.#answered.get(card)?.number ?? -1) < end,
+    );
+    return this.#idsOf(due.map(([card]) => card));
   }
 
   /** Stores a request. Returns those of its cards that a concurrent request has served. */
@@ -108,20 +109,27 @@ export class FeedSession {
       stepBody(position, dealt, rewinds),
     ];
     const [replayHeld, ...others] = await runShared<(number | string)[]>(this.#stores.redis, script, this.#key, values);
-    const taken = others.flatMap((text) => parseStep(text as string)!.ids);
+    const cards = new Set(others.flatMap((text) => parseStep(text as string).cards));
+    const taken = cards.size > 0 ? dealt.concat(replayed).filter((id) => cards.has(cardOfId(id))) : [];
     return new Set(replayHeld ? taken : taken.concat(replayed));
+  }
+
+  /** Without those who have been purged. */
+  async #idsOf(cards: string[]): Promise<UserId[]> {
+    const keys = cards.map(parseKey);
+    const names = await (await this.#stores.profiles.live()).storage.namesOf(keys);
+    return keys.flatMap((key) => names.get(key) ?? []);
   }
 
   get #sinceMs(): number {
     return this.#nowMs - this.#stores.settings.feedRepeatMinutes * 60_000;
   }
 
-  #note({ first, ids, rewindTimes }: Step): void {
-    for (const [place, id] of ids.entries()) {
-      if (!id) continue;
+  #note({ first, cards, rewindTimes }: Step): void {
+    for (const [place, card] of cards.entries()) {
       const number = first + place;
-      if (!this.#numbers.has(id)) this.#numbers.set(id, number);
-      if (rewindTimes[place]) this.#answered.set(id, { rewindAtMs: Number(rewindTimes[place]), number });
+      if (!this.#numbers.has(card)) this.#numbers.set(card, number);
+      if (rewindTimes[place]) this.#answered.set(card, { rewindAtMs: Number(rewindTimes[place]), number });
     }
   }
 }

@@ -10,7 +10,8 @@ import type { EventLog } from '../../streams/event-log.ts';
 import { behindGate, readPhase } from '../../streams/matcher/phase.ts';
 import { outboxSent } from '../../streams/relay/outbox.ts';
 import { cleanUp } from './clean-up.ts';
-import { copyEvents, isFilled, loadMovingMatches, startEmpty } from './fill.ts';
+import type { MoveStores } from './fill.ts';
+import { copyBuckets, copyCheckpoints, createTables, isFilled, loadMovingMatches, startEmpty } from './fill.ts';
 
 export interface AddOptions {
   signal?: AbortSignal;
@@ -22,10 +23,11 @@ export interface AddOptions {
  * Gives the first spare shard its share of the buckets while all goes on, or finishes a move that was interrupted.
  * A matcher and a relay must be running. Returns the new map.
  */
-export async function addShard(shards: Shards, eventLog: EventLog, options: AddOptions = {}): Promise<ShardMap> {
+export async function addShard(stores: MoveStores, eventLog: EventLog, options: AddOptions = {}): Promise<ShardMap> {
+  const { shards } = stores;
   let map = await shards.reload();
   // The last step may have reached only some shards.
-  if (!map.step && (await spread(shards, map)) === 0) map = await begin(shards, map);
+  if (!map.step && (await spread(shards, map)) === 0) map = await begin(stores, map);
   for (; map.step; map = await advance(shards, map)) {
     await spread(shards, map);
     const { step } = map;
@@ -34,15 +36,15 @@ export async function addShard(shards: Shards, eventLog: EventLog, options: AddO
       options.signal?.throwIfAborted();
     };
     await report(0);
-    if (map.joining !== undefined) await fill(shards, eventLog, map, report, options.signal);
-    if (step === 'cleaning') await cleanUp(shards, map, report);
+    if (map.joining !== undefined) await fill(stores, eventLog, map, report, options.signal);
+    if (step === 'cleaning') await cleanUp(stores, map, report);
   }
   await spread(shards, map);
   return map;
 }
 
-async function begin(shards: Shards, map: ShardMap): Promise<ShardMap> {
-  const db = shards.primary(0);
+async function begin(stores: MoveStores, map: ShardMap): Promise<ShardMap> {
+  const { shards, db } = stores;
   const shard = map.members.length;
   if (shard === shards.primaries.length) {
     const advice = 'Add its URL to the end of REQUITE_SHARD_URLS, for every process.';
@@ -58,26 +60,29 @@ async function begin(shards: Shards, map: ShardMap): Promise<ShardMap> {
   }
   await ensureSchema(shards.primary(shard));
   await storedMap(shards.primary(shard), shard); // Throws if that server is one of the others.
+  const tables = await createTables(stores, shard);
   return decide(shards, map, map.grown(Date.now()), async (sql) => {
-    await startEmpty(sql);
+    await startEmpty(sql, tables);
     return true;
   });
 }
 
 /** Run twice: once at leisure, and once more for the little that came before the freeze. */
 async function fill(
-  shards: Shards,
+  stores: MoveStores,
   eventLog: EventLog,
   map: ShardMap,
   report: (done: number) => Promise<void>,
   signal?: AbortSignal,
 ): Promise<void> {
-  await copyEvents(shards, map, report);
+  const { shards } = stores;
+  await copyBuckets(stores, map, report);
   // An old shard that is recovering has yet to hand on the events that it lost.
   await until(async () => (await readPhase(shards)) === 'live', signal);
   await loadMovingMatches(shards, eventLog, map);
   await shards.each(map.serving, (db) => until(outboxSent(db), signal));
   if (map.step === 'frozen') await loadMovingMatches(shards, eventLog, map);
+  await copyCheckpoints(shards, map, shards.primary(map.joining!), { onlyReady: true });
 }
 
 /** Stays at the same step if the new shard has lost something meanwhile. */
@@ -114,19 +119,21 @@ async function spread(shards: Shards, map: ShardMap): Promise<number> {
   const outdated = await shards.each(map.members, async (db, shard) => {
     const before = await storedMap(db, shard);
     await behindGate(db, (sql) => storeMap(sql, shard, map)); // Every settling and erasure holds the gate.
-    await appendsEnded(db);
+    await writesEnded(db);
     return before?.version !== map.version;
   });
   await shards.reload();
   return outdated.filter(Boolean).length;
 }
 
-/** Waits for the appends that are under way, as CREATE INDEX CONCURRENTLY does. A lock would hold up those behind. */
-async function appendsEnded(sql: Sql): Promise<void> {
+/** Waits for the writes that are under way, as CREATE INDEX CONCURRENTLY does. A lock would hold up those behind. */
+async function writesEnded(sql: Sql): Promise<void> {
   const underWay = async (): Promise<string[]> => {
     const rows = await sql.query<{ id: string }>(
       `select virtualtransaction as id from pg_locks
-       where relation = 'requite.pair_events'::regclass and mode = 'RowExclusiveLock'
+       where mode = 'RowExclusiveLock' and relation in (
+         select oid from pg_class where relnamespace = (select relnamespace from pg_class where oid = 'requite.engine'::regclass)
+       )
          and database = (select oid from pg_database where datname = current_database())`,
     );
     return rows.map(({ id }) => id);

@@ -2,20 +2,22 @@ import type { Pair } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
-import type { Shards } from '../../stores/postgres/shards/shards.ts';
-import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
+import { allEnded } from '../../stores/postgres/shards/shards.ts';
+import { bucketOfPair } from '../../streams/matcher/event-keys.ts';
 import { givenPairs, pairColumns } from '../../streams/matcher/histories.ts';
+import type { MoveStores } from './fill.ts';
+import { deleteBucket, movingTables } from './moving-tables.ts';
 
 /** Takes the buckets that have moved out of their old shards. */
-export async function cleanUp(shards: Shards, map: ShardMap, report: (done: number) => Promise<void>): Promise<void> {
+export async function cleanUp(
+  stores: MoveStores,
+  map: ShardMap,
+  report: (done: number) => Promise<void>,
+): Promise<void> {
+  const { shards } = stores;
   for (const [index, bucket] of map.stored.move!.buckets.entries()) {
-    await shards
-      .primary(map.stored.owners[bucket]!)
-      .query(
-        'delete from requite.pair_events where direction between $1 and $2',
-        directionKeysIn(bucket),
-        limits.maintenanceTimeoutMs,
-      );
+    const db = shards.primary(map.stored.owners[bucket]!);
+    await allEnded((await movingTables(stores)).map((table) => deleteBucket(db, table, bucket)));
     await report(index + 1);
   }
   await shards.each(map.members.slice(0, -1), (db) => removeMovedPairs(db, map));

@@ -1,28 +1,39 @@
 // Fills a joining shard. How far that has come is kept in the shard itself, so it is lost only together with the data.
 
+import { editionOfName } from '../../projections/core/edition-table.ts';
+import type { ReadSide } from '../../projections/read-side.ts';
 import type { Pair } from '../../schemas/pair.ts';
-import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
+import { lowestOf } from '../../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
-import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import { allEnded, routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import type { EventLog } from '../../streams/event-log.ts';
 import { copyProgressName, matcherCheckpoints } from '../../streams/matcher/checkpoints.ts';
-import { bucketOfPair, directionKeysIn } from '../../streams/matcher/event-keys.ts';
-import { appendEvents } from '../../streams/matcher/pair-events.ts';
+import { bucketOfPair } from '../../streams/matcher/event-keys.ts';
 import { behindGate, phaseOf } from '../../streams/matcher/phase.ts';
-import { eventOfRow } from '../../streams/matcher/type-codes.ts';
 import { loadAnnounced } from '../../streams/relay/recovery.ts';
+import type { MovingTable } from './moving-tables.ts';
+import { copyBucket, copyUnownedRows, movingTables } from './moving-tables.ts';
 
-export async function startEmpty(sql: Sql): Promise<void> {
+export type MoveStores = Pick<ReadSide, 'shards' | 'db' | 'projections'>;
+
+/** Returns them. */
+export async function createTables(stores: MoveStores, shard: number): Promise<MovingTable[]> {
+  const tables = await movingTables(stores);
+  for (const table of tables) await table.createOn(stores.shards.primary(shard));
+  return tables;
+}
+
+export async function startEmpty(sql: Sql, tables: readonly MovingTable[]): Promise<void> {
   await sql.query(
-    `truncate requite.pair_events, requite.pairs, requite.erasures, requite.outbox, requite.unsettled, requite.checkpoints;
+    `truncate ${tables.map(({ name }) => name)}, requite.pairs, requite.erasures, requite.outbox, requite.unsettled, requite.checkpoints;
      update requite.engine set phase = 'joining', identity = requite.identity(), generation = gen_random_uuid()`,
   );
 }
 
-/** The erasures are the first part, and each bucket is another. */
+/** What every shard holds is the first part, and each bucket is another. */
 const partsOf = (map: ShardMap): number => map.stored.move!.buckets.length + 1;
 
 export async function isFilled(sql: Sql, map: ShardMap): Promise<boolean> {
@@ -30,16 +41,15 @@ export async function isFilled(sql: Sql, map: ShardMap): Promise<boolean> {
 }
 
 /** Copies what was stored before the move began. All that is stored since goes to both shards by itself. */
-export async function copyEvents(
-  shards: Shards,
+export async function copyBuckets(
+  stores: MoveStores,
   map: ShardMap,
   report: (done: number) => Promise<void>,
 ): Promise<void> {
+  const { shards } = stores;
   const target = shards.primary(map.joining!);
-  for (let part = await resume(shards, map); part < partsOf(map); part++) {
-    const bucket = map.stored.move!.buckets[part - 1];
-    if (bucket === undefined) await copyErasures(shards.primary(0), target);
-    else await copyBucket(shards.primary(map.ownerOf(bucket)), target, map, bucket);
+  for (let part = await resume(stores, map); part < partsOf(map); part++) {
+    await copyPart(stores, map, map.stored.move!.buckets[part - 1]);
     const moved = await target.query(
       'update requite.checkpoints set next_offset = $2::bigint + 1 where worker = $1 and next_offset = $2 returning 1',
       [copyProgressName, part],
@@ -49,14 +59,43 @@ export async function copyEvents(
   }
 }
 
+async function copyPart(stores: MoveStores, map: ShardMap, bucket: number | undefined): Promise<void> {
+  const { shards, db } = stores;
+  const target = shards.primary(map.joining!);
+  const tables = await movingTables(stores);
+  if (bucket !== undefined) {
+    await allEnded(tables.map((table) => copyBucket(shards.primary(map.ownerOf(bucket)), target, table, bucket)));
+    return;
+  }
+  await copyErasures(db, target);
+  for (const table of tables) await copyUnownedRows(db, target, table);
+}
+
+/** Gives the joining shard the editions' checkpoints that all others have reached, or only their marks of being ready. */
+export async function copyCheckpoints(
+  shards: Shards,
+  map: ShardMap,
+  target: Sql,
+  { onlyReady = false } = {},
+): Promise<void> {
+  const workers = await shards.primary(0).query<{ worker: string }>('select distinct worker from requite.checkpoints');
+  for (const { worker } of workers.filter(({ worker }) => editionOfName(worker))) {
+    const reached = lowestOf(await shards.each(map.serving, (db) => readCheckpoints(db, worker)));
+    await moveCheckpoints(target, worker, { from: {}, to: onlyReady ? { ready: reached.ready ?? 0 } : reached });
+  }
+}
+
 /** Returns how many parts are done. */
-function resume(shards: Shards, map: ShardMap): Promise<number> {
+async function resume(stores: MoveStores, map: ShardMap): Promise<number> {
+  const { shards } = stores;
+  const tables = await createTables(stores, map.joining!);
   return behindGate(shards.primary(map.joining!), async (sql) => {
     await sql.query(`select from requite.engine where ${routedBy(map)} for update`);
-    if ((await phaseOf(sql)) !== 'joining') await startEmpty(sql); // It was wiped or restored.
+    if ((await phaseOf(sql)) !== 'joining') await startEmpty(sql, tables); // It was wiped or restored.
     const { parts } = await readCheckpoints(sql, copyProgressName);
     if (parts !== undefined) return parts;
     await moveCheckpoints(sql, 'matcher', { from: {}, to: await matcherCheckpoints(shards) });
+    await copyCheckpoints(shards, map, sql);
     await sql.query(`insert into requite.checkpoints values ($1, 'parts', 0)`, [copyProgressName]);
     return 0;
   });
@@ -78,22 +117,6 @@ async function copyErasures(source: Sql, target: Database): Promise<void> {
       ),
     );
     after = rows.at(-1)!.user_id;
-  }
-}
-
-async function copyBucket(source: Sql, target: Sql, map: ShardMap, bucket: number): Promise<void> {
-  const [first, last] = directionKeysIn(bucket);
-  for (let after = [first, -1]; ; ) {
-    const rows = await source.query<PairEvent & { direction: number; fingerprint: number }>(
-      `select direction, fingerprint, type, actor, target, at_ms as "atMs", event_id as id, trace, sequence,
-         match_id as "matchId", note, historical from requite.pair_events
-       where (direction, fingerprint) > ($1, $2) and direction <= $3 order by 1, 2 limit ${limits.copyRows}`,
-      [...after, last],
-    );
-
-    if (rows.length > 0) await appendEvents(target, map, rows.map(eventOfRow));
-    if (rows.length < limits.copyRows) return;
-    after = [rows.at(-1)!.direction, rows.at(-1)!.fingerprint];
   }
 }
 

@@ -42,28 +42,6 @@ from unnest('{blocks, matches, inbox, profiles, likes, seen, signals, feed}'::te
 where exists (select from requite.migrations where applied_at <> now())
 on conflict do nothing;
 
--- The last check before people are shown: the events under some keys, and the erasures of some users. One more row, of
--- type '.', says that the shard is live and not below the low watermark. Most strangers have no events, so this is
--- little more than an index scan.
-create function requite.events_by_direction(build integer, map_version bigint, keys bigint[], users text, low_watermark jsonb)
-returns table (type "char", actor text, target text, "atMs" bigint, id text, trace text)
-language plpgsql stable set plan_cache_mode = force_generic_plan set enable_seqscan = off set enable_bitmapscan = off
-  set jit = off as $$
-begin
-  return query
-  select event.type, event.actor, event.target, at_ms, event_id, event.trace
-  from requite.pair_events as event where direction = any (keys)
-  union all
-  select 'e', user_id, user_id, at_ms, '', null from requite.erasures where user_id = any (string_to_array(users, E'\n'))
-  union all
-  select '.', '', '', 0, '', null from requite.engine_state
-  where requite.accepts_build(build) and requite.accepts_map(map_version) and phase = 'live'
-    and (low_watermark is null or not exists (
-      select from jsonb_each_text(low_watermark) left join requite.checkpoints on worker = 'matcher' and partition = key
-      where coalesce(next_offset, 0) < value::bigint
-    ));
-end $$;
-
 -- The last check of format 1, whose reader looks at no version and would go on showing people whom a later rule hides.
 -- That reader reports an error of class 55 as UNAVAILABLE.
 create or replace function requite.dealings(map_version bigint, keys bigint[], users text, floor jsonb)

@@ -1,22 +1,35 @@
+import { viewOf } from '../bytes.ts';
+
 // PostgreSQL's binary formats, which spare both sides the writing and parsing of numbers.
+const byteaType = 17;
 const int8Type = 20;
 
-// A DataView's setters are compiled inline, where a Buffer's check their arguments first.
-const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
-function writeInt8(view: DataView, value: number, at: number): number {
+function writeInt8(view: DataView, value: number | bigint, at: number): number {
   view.setInt32(at, 8);
+  if (typeof value === 'bigint') {
+    view.setBigInt64(at + 4, value);
+    return at + 12;
+  }
   view.setInt32(at + 4, Math.floor(value / 2 ** 32));
   view.setInt32(at + 8, value | 0);
   return at + 12;
 }
 
 /** A parameter of type `bigint[]`. */
-export function bigintArray(values: readonly number[]): Buffer {
+export function bigintArray(values: readonly (number | bigint)[]): Buffer {
   const bytes = Buffer.allocUnsafe(20 + values.length * 12);
   for (const [index, field] of [1, 0, int8Type, values.length, 1].entries()) bytes.writeInt32BE(field, index * 4);
   const view = viewOf(bytes);
   for (let index = 0; index < values.length; index++) writeInt8(view, values[index]!, 20 + index * 12);
+  return bytes;
+}
+
+/** A parameter of type `bytea[]`. */
+export function byteaArray(values: readonly Buffer[]): Buffer {
+  const bytes = Buffer.allocUnsafe(values.reduce((size, { length }) => size + 4 + length, 20));
+  for (const [index, field] of [1, 0, byteaType, values.length, 1].entries()) bytes.writeInt32BE(field, index * 4);
+  let at = 20;
+  for (const value of values) at += 4 + value.copy(bytes, bytes.writeInt32BE(value.length, at));
   return bytes;
 }
 
@@ -42,7 +55,7 @@ export class CopyRows {
   }
 
   /** Nothing is NULL. */
-  bigint(value: number | undefined): this {
+  bigint(value: number | bigint | undefined): this {
     if (value === undefined) return this.#null();
     this.#at = writeInt8(this.#view, value, this.#at);
     return this;

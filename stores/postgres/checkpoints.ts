@@ -2,6 +2,7 @@ import { RequiteError } from '../../schemas/errors.ts';
 import type { OffsetRange, Offsets } from '../offsets.ts';
 import type { Sql } from './database.ts';
 import { prepared } from './prepared.ts';
+import type { ShardMap } from './shards/map.ts';
 
 /** A store holds less than a worker wrote to it. The worker starts again from what the store does hold. */
 export class StoreRewound extends RequiteError {
@@ -20,17 +21,18 @@ export async function readCheckpoints(sql: Sql, worker: string): Promise<Offsets
 
 /**
  * Moves checkpoints forward, provided that none is behind `from`. One may be ahead: two workers can hold a partition
- * for a moment during a rebalance. If `identity` is given, the database must still be the one that it names.
+ * for a moment during a rebalance. With `identity`, the database must still be the one that it names, and
+ * with `map`, it must have no newer one.
  */
 export async function moveCheckpoints(
   sql: Sql,
   worker: string,
   { from, to }: OffsetRange,
-  identity?: string,
+  { identity, map }: { identity?: string; map?: ShardMap } = {},
 ): Promise<void> {
   const [verdict] = await sql.query<{ intact: boolean }>(
     prepared(`with verdict as (
-       select ($4::text is null or $4 = requite.identity()) and not exists (
+       select ($5::bigint is null or requite.accepts_map($5)) and ($4::text is null or $4 = requite.identity()) and not exists (
          select from jsonb_each_text($2) expected
          left join requite.checkpoints c on c.worker = $1 and c.partition = expected.key
          where coalesce(c.next_offset, 0) < expected.value::bigint
@@ -42,7 +44,7 @@ export async function moveCheckpoints(
        on conflict (worker, partition) do update set next_offset = greatest(c.next_offset, excluded.next_offset)
      )
      select intact from verdict`),
-    [worker, from, to, identity],
+    [worker, from, to, identity, map?.version],
   );
   if (!verdict!.intact) throw new StoreRewound(worker);
 }

@@ -4,8 +4,7 @@ import { inChunks } from '../chunks.ts';
 import { limits } from '../limits.ts';
 import { sleep } from '../timing.ts';
 import { corked, newClient, opened, splitAddress } from './connection.ts';
-
-const slotCount = 16_384;
+import { slotCount } from './even-tags.ts';
 
 type SlotRange = [first: number, last: number, ...nodes: [host: string | null, port: number][]];
 

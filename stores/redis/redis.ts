@@ -20,9 +20,9 @@ export class Script {
   readonly source: string;
   readonly sha: string;
 
-  /** The files are joined in the order given. */
-  constructor(...files: URL[]) {
-    this.source = files.map((file) => readFileSync(file, 'utf8')).join('\n');
+  /** The files and texts are joined in the order given. */
+  constructor(...parts: (URL | string)[]) {
+    this.source = parts.map((part) => (part instanceof URL ? readFileSync(part, 'utf8') : part)).join('\n');
     this.sha = createHash('sha1').update(this.source).digest('hex');
   }
 }

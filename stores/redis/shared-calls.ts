@@ -5,14 +5,14 @@ import type { Argument, Redis, Script } from './redis.ts';
 
 type Call = [keys: string[], values: Argument[]];
 
-/** Runs a script once for each of its calls, which come as their number of values, their first key and the values. */
+/** Runs a script once for each of its calls, each of which comes as its number of keys, its number of values and the values. */
 const looped = onePer((script: Script): Script => {
   const source = `local function one(KEYS, ARGV)\n${script.source}\nend
-    local replies, at = {}, 1
+    local replies, at, key = {}, 1, 1
     while ARGV[at] do
-      local last = at + 1 + ARGV[at]
-      replies[#replies + 1] = one({ ARGV[at + 1] }, { unpack(ARGV, at + 2, last) }) or false
-      at = last + 1
+      local lastKey, last = key + ARGV[at] - 1, at + 1 + ARGV[at + 1]
+      replies[#replies + 1] = one({ unpack(KEYS, key, lastKey) }, { unpack(ARGV, at + 2, last) }) or false
+      at, key = last + 1, lastKey + 1
     end
     return replies`;
   return { source, sha: createHash('sha1').update(source).digest('hex') };
@@ -26,18 +26,18 @@ const callersOf = onePer((redis: Redis) =>
           return Promise.all(calls.map(([keys, values]) => redis.run(script, keys, values, reply)));
         }
         const all: Argument[] = [];
-        const declared = new Set<string>();
+        const declared: string[] = [];
         for (const [keys, values] of calls) {
-          all.push(values.length, keys[0]!, ...values);
-          for (const key of keys) declared.add(key);
+          all.push(keys.length, values.length, ...values);
+          declared.push(...keys);
         }
-        return redis.run(looped(script), [...declared], all, reply);
+        return redis.run(looped(script), declared, all, reply);
       }, limits.callsGathered);
     return { text: caller('text'), bytes: caller('bytes') };
   }),
 );
 
-/** As `redis.run`, for the small calls that requests make: on one server, those of a turn go as one. The script finds only its first key in KEYS. */
+/** As `redis.run`, for the small calls that requests make: on one server, those of a turn go as one. */
 export function runShared<T>(
   redis: Redis,
   script: Script,

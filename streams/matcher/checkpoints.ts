@@ -2,7 +2,7 @@
 // which all are known to have reached: a shard below another's low watermark was rolled back.
 
 import type { OffsetRange } from '../../stores/offsets.ts';
-import { hasReached, type Offsets } from '../../stores/offsets.ts';
+import { hasReached, lowestOf, type Offsets } from '../../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import type { Database } from '../../stores/postgres/database.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
@@ -14,10 +14,7 @@ export const copyProgressName = 'copy';
 
 /** Where the shard that is furthest behind stands. */
 export async function matcherCheckpoints(shards: Shards): Promise<Offsets> {
-  const [first, ...others] = await shards.each((await shards.map()).serving, (db) => readCheckpoints(db, 'matcher'));
-  return Object.fromEntries(
-    Object.entries(first!).map(([name, offset]) => [name, Math.min(offset, ...others.map((one) => one[name] ?? 0))]),
-  );
+  return lowestOf(await shards.each((await shards.map()).serving, (db) => readCheckpoints(db, 'matcher')));
 }
 
 /** Has each shard that was rolled back recover, before a replay shows half of its histories. */
@@ -44,8 +41,8 @@ export async function moveMatcherCheckpoints(
     return known;
   });
   await shards.each(map.members, async (db, shard) => {
-    await moveCheckpoints(db, 'matcher', range, identities.get(shard)).catch(async (error) => {
-      if (error instanceof StoreRewound && shard === map.joining && (await copyAgain(db, range))) return;
+    await moveCheckpoints(db, 'matcher', range, { identity: identities.get(shard) }).catch(async (error) => {
+      if (error instanceof StoreRewound && shard === map.joining && (await copyAgain(db, 'matcher', range))) return;
       if (error instanceof StoreRewound) await distrust(db);
       throw error;
     });
@@ -54,7 +51,7 @@ export async function moveMatcherCheckpoints(
 }
 
 /** A joining shard that has missed events gets them with a new copy. Returns false if it has joined meanwhile. */
-function copyAgain(db: Database, { to }: OffsetRange): Promise<boolean> {
+export function copyAgain(db: Database, worker: string, { to }: OffsetRange): Promise<boolean> {
   return db.transaction(async (sql) => {
     const [engine] = await sql.query<{ joined: boolean }>(
       `select phase <> 'joining' and not exists (
@@ -63,7 +60,7 @@ function copyAgain(db: Database, { to }: OffsetRange): Promise<boolean> {
     );
     if (engine!.joined) return false;
     await sql.query('delete from requite.checkpoints where worker = $1', [copyProgressName]);
-    await moveCheckpoints(sql, 'matcher', { from: {}, to });
+    await moveCheckpoints(sql, worker, { from: {}, to });
     return true;
   });
 }

@@ -2,10 +2,13 @@ import type { Pair } from '../../schemas/pair.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { limits } from '../../stores/limits.ts';
+import { bigintArray } from '../../stores/postgres/binary.ts';
 import { column } from '../../stores/postgres/columns.ts';
 import type { Database } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import { userKey } from '../../stores/user-key.ts';
+import { directionKeysOf } from './event-keys.ts';
 import { behindGate } from './phase.ts';
 import { isBanSql } from './type-codes.ts';
 
@@ -39,26 +42,54 @@ export function appendErasures(
   });
 }
 
-/** The erased users who may still be named in some store. */
+/**
+ * The erased users who may still be named in some store. A joining shard has its turn after the switch: until then a copy
+ * could bring back what was purged.
+ */
 export async function unpurgedUsers(shards: Shards): Promise<UserId[]> {
-  const rows = await shards.each((await shards.map()).members, (db) =>
-    db.query<{ user_id: UserId }>('select user_id from requite.erasures where not purged order by number limit 10000'),
+  const rows = await shards.each((await shards.map()).serving, (db) =>
+    db.query<{ user_id: UserId }>('select user_id from requite.erasures where not purged order by number limit $1', [
+      limits.usersPerPurge,
+    ]),
   );
   return [...new Set(rows.flat().map((row) => row.user_id))];
 }
 
-/** Removes erased users from the matcher's tables, once their matches' endings are sent. Only the retired id and its bans stay. */
+/**
+ * Removes erased users' events and names, once their matches' endings are sent. Only the retired id and its bans stay, and
+ * the bare likes that others gave to a key which is now nobody's.
+ */
 export async function purgeUsers(shards: Shards, users: UserId[]): Promise<void> {
-  await shards.each((await shards.map()).members, (db) =>
-    db.query(
-      `with events as (delete from requite.pair_events where (actor = any ($1) or target = any ($1)) and not ${isBanSql}),
-     ended as (
-       delete from requite.pairs where match_id is null and (user_a = any ($1) or user_b = any ($1))
-         and (user_a, user_b) not in (select user_a, user_b from requite.outbox)
-     )
-     update requite.erasures set purged = true where user_id = any ($1)`,
-      [users],
-      limits.maintenanceTimeoutMs,
-    ),
+  const keys = bigintArray(users.map(userKey));
+  const firstDirections = bigintArray(users.map((user) => directionKeysOf(user)[0]));
+  const lastDirections = bigintArray(users.map((user) => directionKeysOf(user)[1]));
+  await shards.each((await shards.map()).serving, (db) =>
+    db.transaction(async (sql) => {
+      const run = (text: string, ...values: unknown[]): Promise<unknown> =>
+        sql.query(text, values, limits.maintenanceTimeoutMs);
+      // For this many users the planner would read whole tables.
+      await run(
+        'set local enable_seqscan = off; set local enable_hashjoin = off; set local enable_mergejoin = off; set local jit = off',
+      );
+      await run(
+        `delete from requite.pair_events using unnest($1::bigint[], $2::bigint[], $3::bigint[]) as gone (key, first, last)
+         where direction between first and last and actor = key and not ${isBanSql}`,
+        keys,
+        firstDirections,
+        lastDirections,
+      );
+      await run(
+        `delete from requite.pair_events
+         where target = any ($1::bigint[]) and (note is not null or type not in ('l', 's')) and not ${isBanSql}`,
+        keys,
+      );
+      await run(
+        `delete from requite.pairs where match_id is null and (user_a = any ($1) or user_b = any ($1))
+           and (user_a, user_b) not in (select user_a, user_b from requite.outbox)`,
+        users,
+      );
+      await run('delete from requite.names where owner = any ($1::bigint[])', keys);
+      await run('update requite.erasures set purged = true where user_id = any ($1)', users);
+    }),
   );
 }

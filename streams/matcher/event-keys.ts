@@ -10,8 +10,7 @@ import { bucketCount } from '../../stores/postgres/shards/map.ts';
 const userKeys = 2 ** 26;
 const bucketKeys = userKeys ** 2 / bucketCount;
 
-/** Where a user's own events lie. A bucket is one range of direction keys, so it can be moved by the index. */
-export const bucketOfUser = (actor: string): number => Math.floor((hashOf(actor) / 2 ** 32) * bucketCount);
+/** A bucket is one range of direction keys, so it can be moved by the index. */
 export const bucketOfDirection = (key: number): number => Math.floor(key / bucketKeys);
 export const directionKeysIn = (bucket: number): [number, number] => [
   bucket * bucketKeys,

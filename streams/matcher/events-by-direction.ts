@@ -6,11 +6,12 @@ import { prepared } from '../../stores/postgres/prepared.ts';
 import { schemaVersion } from '../../stores/postgres/schema-version.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import { parseKey, userKey } from '../../stores/user-key.ts';
 import { bucketOfDirection } from './event-keys.ts';
 import { eventOfRow } from './type-codes.ts';
 
 export interface DirectionEvents {
-  /** Rarely with some of another pair, whose direction has the same key. */
+  /** Rarely with some between two other of the users, whose direction has the same key. */
   events: PairEvent[];
   /** Whether every shard that was asked is live. */
   trusted: boolean;
@@ -18,7 +19,7 @@ export interface DirectionEvents {
 
 type Row = Omit<PairEvent, 'type'> & { type: string };
 
-/** The events under some direction keys, and the erasures of some users. A shard below `lowWatermark` is not trusted. */
+/** The events of some users under some direction keys, and their erasures. A shard below `lowWatermark` is not trusted. */
 export async function readEventsByDirection(
   shards: Shards,
   map: ShardMap,
@@ -39,7 +40,18 @@ export async function readEventsByDirection(
   const rows = answers.flat().filter(({ type }) => type !== '.');
 
   return {
-    events: (rows as PairEvent[]).map(eventOfRow),
+    events: rows.length > 0 ? named((rows as PairEvent[]).map(eventOfRow), users) : [],
     trusted: answers.every((some) => some.some(({ type }) => type === '.')),
   };
+}
+
+/** Puts ids in the place of keys, and leaves out the events of anyone else. */
+function named(events: PairEvent[], users: readonly UserId[]): PairEvent[] {
+  const names = new Map(users.map((user) => [userKey(user), user]));
+  return events.flatMap((event) => {
+    if (event.type === 'erase') return event;
+    const actor = names.get(parseKey(event.actor));
+    const target = names.get(parseKey(event.target));
+    return actor && target ? Object.assign(event, { actor, target }) : [];
+  });
 }

@@ -8,6 +8,7 @@ import type { Sql } from '../../stores/postgres/database.ts';
 import { prepared } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
+import { userKey } from '../../stores/user-key.ts';
 import type { Announced } from './announcements.ts';
 import { bucketOfDirection, bucketOfPair, directionKey } from './event-keys.ts';
 import { readEventsByDirection } from './events-by-direction.ts';
@@ -65,11 +66,13 @@ export async function historiesIn(
   const keys = [pairs.map(({ a, b }) => directionKey(a, b)), pairs.map(({ a, b }) => directionKey(b, a))];
   const far = map.members.length > 1 ? keys.flat().filter((key) => map.ownerOf(bucketOfDirection(key)) !== shard) : [];
   const [rows, { events, trusted }] = await Promise.all([
-    sql.query<HistoryRow>(prepared(`select * from requite.histories($1, $2, $3, $4) where ${routedBy(map)}`), [
+    sql.query<HistoryRow>(prepared(`select * from requite.histories($1, $2, $3, $4, $5, $6) where ${routedBy(map)}`), [
       ...pairColumns(pairs),
+      bigintArray(pairs.map(({ a }) => userKey(a))),
+      bigintArray(pairs.map(({ b }) => userKey(b))),
       ...keys.map(bigintArray),
     ]),
-    readEventsByDirection(shards, map, far, [], lowWatermark),
+    readEventsByDirection(shards, map, far, far.length > 0 ? pairs.flatMap(({ a, b }) => [a, b]) : [], lowWatermark),
   ]);
   const farEvents = groupByPair(events);
   const histories = rows.map((row, index) => historyOf(pairs[index]!, row));

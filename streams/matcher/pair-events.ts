@@ -9,7 +9,9 @@ import type { Database, Sql } from '../../stores/postgres/database.ts';
 import { prepared } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
-import { bucketOfUser, directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from './event-keys.ts';
+import type { UserKey } from '../../stores/user-key.ts';
+import { bucketOfUser, parseKey, userKey } from '../../stores/user-key.ts';
+import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from './event-keys.ts';
 import type { ShardReader } from './fence.ts';
 import { codeOfType, eventOfRow, isBanSql } from './type-codes.ts';
 
@@ -30,29 +32,35 @@ const selectReceipt = (map: ShardMap, fresh: string | number): string => `
 const copyRank = (row: string): string =>
   `${row}.at_ms, ${copyRankSql(`${row}.event_id`, `${row}.sequence`)}, coalesce(${row}.match_id, 'z'), ${row}.note is null, ${row}.historical is not null`;
 
-/** Stores events. Of several copies, the one that counts stays. */
+const columns =
+  'direction, fingerprint, at_ms, actor, target, sequence, type, event_id, trace, match_id, note, historical';
+
+/** Of several copies of an event, the one that counts stays. */
+export const keepBestCopy = `on conflict (direction, fingerprint) do update
+  set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id, note = excluded.note,
+    historical = excluded.historical
+  where (${copyRank('excluded')}) < (${copyRank('stored')})`;
+
+/** Leaves out the events of those who are erased. */
 export async function appendEvents(sql: Sql, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   // Sorted, so that two batches with the same events can't deadlock.
   const [receipt] = await sql.query<Receipt>(
     prepared(`with appended as (
-       insert into requite.pair_events as stored
-         (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id, note, historical)
-       select distinct on (1, 2) * from (
-         select direction, fingerprint, at_ms, type::"char", actor, target, id as event_id, nullif(trace, '-'),
-           nullif(sequence, -1) as sequence, nullif(match_id, '-') collate "C" as match_id, note, historical
-         from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
-           string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'), $9::bigint[],
-           string_to_array($10, E'\\n'), $11::text[], $12::boolean[])
-           as event (direction, fingerprint, at_ms, type, actor, target, id, trace, sequence, match_id, note, historical)
-       ) as given
-       where not exists (select from requite.erasures where user_id = actor and not ${isBanSql})
-         and not exists (select from requite.erasures where user_id = target and not ${isBanSql})
-       order by 1, 2, ${copyRank('given')}
-       on conflict (direction, fingerprint) do update
-       set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id, note = excluded.note,
-         historical = excluded.historical
-       where (${copyRank('excluded')}) < (${copyRank('stored')})
-       returning 1
+       insert into requite.pair_events as stored (${columns})
+      select distinct on (1, 2) ${columns} from (
+        select direction, fingerprint, at_ms, type::"char", actor_id, target_id, id as event_id, nullif(trace, '-') as trace,
+          nullif(sequence, -1) as sequence, nullif(match_id, '-') collate "C" as match_id, note, historical, actor, target
+        from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
+            string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'), $9::bigint[],
+            string_to_array($10, E'\\n'), $11::text[], $12::boolean[], $13::bigint[], $14::bigint[])
+          as event (direction, fingerprint, at_ms, type, actor_id, target_id, id, trace, sequence, match_id, note, historical,
+            actor, target)
+      ) as given
+      where not exists (select from requite.erasures where user_id = actor_id and not ${isBanSql})
+        and not exists (select from requite.erasures where user_id = target_id and not ${isBanSql})
+      order by 1, 2, ${copyRank('given')}
+      ${keepBestCopy}
+      returning 1
      )
      ${selectReceipt(map, '(select count(*) from appended)')}`),
     [
@@ -66,6 +74,8 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
       column(events, (event) => event.matchId ?? '-'),
       events.some(({ note }) => note) ? events.map(({ note }) => note) : [],
       events.some(({ historical }) => historical) ? events.map(({ historical }) => historical) : [],
+      bigintArray(events.map((event) => userKey(event.actor))),
+      bigintArray(events.map((event) => userKey(event.target))),
     ],
   );
   return receipt!;
@@ -79,19 +89,18 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
   for (const index of order) {
     const { atMs, type, actor, target, id, trace, sequence, matchId, note, historical } = events[index]!;
     rows.row(12).bigint(directions[index]).bigint(fingerprints[index]).bigint(atMs);
-    rows.ascii(codeOfType(type)).ascii(actor).ascii(target).ascii(id).ascii(trace);
-    rows.bigint(sequence).ascii(matchId).utf8(note).flag(historical);
+    rows.bigint(userKey(actor)).bigint(userKey(target)).bigint(sequence);
+    rows.ascii(codeOfType(type)).ascii(id).ascii(trace).ascii(matchId).utf8(note).flag(historical);
   }
   // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
   const statement = `set transaction isolation level read committed;
-    copy requite.pair_events (direction, fingerprint, at_ms, type, actor, target, event_id, trace, sequence, match_id, note, historical)
-    from stdin (format binary);
+    copy requite.pair_events (${columns}) from stdin (format binary);
     do $$ begin perform ${routedBy(map)}; end $$`;
   return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map, events.length)))[0]!;
 }
 
-function mostCopyBytes({ actor, target, id, trace, matchId = '', note = '' }: PairEvent): number {
-  return 84 + actor.length + target.length + id.length + (trace?.length ?? 0) + matchId.length + 3 * note.length;
+function mostCopyBytes({ id, trace, matchId = '', note = '' }: PairEvent): number {
+  return 100 + id.length + (trace?.length ?? 0) + matchId.length + 3 * note.length;
 }
 
 /** The likes that have any stored event in the other direction, and rarely one more. */
@@ -113,28 +122,18 @@ export function answeredLikes(shards: Shards, read: ShardReader, likes: PairEven
   });
 }
 
-export async function eventsBy(shards: Shards, actor: UserId): Promise<PairEvent[]> {
+/** An event whose target is known by key alone. */
+export type OwnEvent = Omit<PairEvent, 'target'> & { target: UserKey };
+
+export async function eventsBy(shards: Shards, actor: UserId, limit?: number): Promise<OwnEvent[]> {
   const rows = await shards.routed((map) =>
     shards.primary(map.ownerOf(bucketOfUser(actor))).query<PairEvent>(
-      `select type, actor, target, at_ms as "atMs", event_id as id, sequence, match_id as "matchId", note
-       from requite.pair_events
-       where direction between $2 and $3 and actor = $1 and ${routedBy(map)}`,
-      [actor, ...directionKeysOf(actor)],
+      `select type, target::text, at_ms as "atMs", event_id as id, sequence, match_id as "matchId", note
+       from requite.pair_events where direction between $2 and $3 and actor = $1 and ${routedBy(map)} limit $4`,
+      [userKey(actor), ...directionKeysOf(actor), limit],
     ),
   );
-  return rows.map(eventOfRow);
-}
-
-export async function hasEventsBy(shards: Shards, actor: UserId): Promise<boolean> {
-  const rows = await shards.routed((map) =>
-    shards
-      .primary(map.ownerOf(bucketOfUser(actor)))
-      .query(
-        `select from requite.pair_events where direction between $2 and $3 and actor = $1 and ${routedBy(map)} limit 1`,
-        [actor, ...directionKeysOf(actor)],
-      ),
-  );
-  return rows.length > 0;
+  return rows.map((row) => ({ ...eventOfRow(row), actor, target: parseKey(row.target) }));
 }
 
 /** The events that are not stored, or are stored with a later time. */

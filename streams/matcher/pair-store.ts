@@ -1,10 +1,10 @@
 import { isLike, type PairEvent, pairOfEvent } from '../../schemas/pair-event.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
+import { bucketOfUser } from '../../stores/user-key.ts';
 import type { Wakeups } from '../../stores/wakeup.ts';
 import { Appender } from './appender.ts';
 import { appendErasures } from './erasures.ts';
-import { bucketOfUser } from './event-keys.ts';
 import type { Fence, ShardReader } from './fence.ts';
 import type { Appended, PairStore } from './match-batch.ts';
 import { answeredLikes, appendEvents, type Receipt } from './pair-events.ts';

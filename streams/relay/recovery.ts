@@ -85,7 +85,7 @@ export async function loadAnnounced(
     await db.transaction(async (sql) => {
       await storeAnnounced(sql, matches);
       if (recovery) await settleLater(sql, matches.map(pairOfMatch));
-      await moveCheckpoints(sql, 'relay', batch, recovery?.identity);
+      await moveCheckpoints(sql, 'relay', batch, { identity: recovery?.identity });
     });
 
     recovery?.assignment.progress(0);

@@ -240,7 +240,7 @@ describe('taking back any swipe', () => {
     await api.service.publish({ ...like(ana.id, ben.id), occurred_at: Date.now() - 60 * dayMs });
     await ana.like('today');
     await api.caughtUp();
-    await sweep(world.connections.readSide, [], Date.now());
+    await sweep(world.connections.readSide, Date.now());
     expect((await ana.delete(`/swipes/${ben.id}`)).status).toBe(204);
     expect((await ana.get('/users/me')).body.quota.likes_left).toBe(1);
     expect((await ben.like(ana.id)).body.match).toBeUndefined();

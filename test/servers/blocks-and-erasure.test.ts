@@ -49,7 +49,9 @@ describe('G4: a block', () => {
       toOthers: await Promise.all(hidden.map((user) => shownTo(user, ['ana']))),
       showable: await reader.showable('ana', ['friend', ...hidden]),
     });
-    const knownToRedis = async () => [...(await (await world.connections.readSide.blocks.live()).among('ana', hidden))];
+    const knownToRedis = async () => [
+      ...(await (await world.connections.readSide.blocks.live()).filter.among('ana', hidden)),
+    ];
 
     seen.streamed = await shownTo('ana', hidden);
     await Promise.all([as('ana').block('matched'), as('ana').block('liker'), as('liked').block('ana')]);

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { examine } from '../../engine/doctor/examine.ts';
+import { userKey } from '../../stores/user-key.ts';
 import { like } from '../support/events.ts';
 import { newWorld, type World } from '../support/world.ts';
 
@@ -10,26 +11,24 @@ const findingOf = async (world: World) => (await examine(world.settings)).find((
 async function worldWith(...events: ReturnType<typeof like>[]) {
   const world = await newWorld();
   await world.publish(...events);
-  await (await world.start()).caughtUp();
+  await (await world.start({ roles: ['matcher', 'relay', 'projections'] })).caughtUp();
   return world;
 }
 
 test('ids that differ only by case are a warning', async () => {
   const world = await worldWith(like(uuid, 'ben'), like('ben', uuid.toUpperCase()));
-  expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('2 events') });
+  expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('all 3 users') });
 });
 
 test('an id in upper case alone is none', async () => {
   expect(await findingOf(await worldWith(like(uuid.toUpperCase(), 'ben')))).toMatchObject({ level: 'ok' });
 });
 
-test('of many profiles a sample is read, and the twin of a swiper is still found', async () => {
+test('of many users a sample is read, and the twin of a swiper is still found', async () => {
   const world = await worldWith(like(uuid.toUpperCase(), 'ben'));
-  const { storage } = await world.connections.readSide.profiles.open();
-  await storage.query(
-    `insert into $table (user_id, version)
-     select 'user' || n, repeat('0', 1900) from generate_series(1, 15000) as n union all select $1, ''`,
-    [uuid],
+  await world.db.query(
+    `insert into requite.names select n, 'user' || n || repeat('0', 1900) from generate_series(1, 15000) as n union all select $1, $2`,
+    [userKey(uuid), uuid],
   );
   expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('a sample') });
 });

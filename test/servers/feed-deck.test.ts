@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { signToken } from '../../api/auth.ts';
-import { transientKey } from '../../projections/core/transient.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
-import { sweep } from '../../projections/sweeper.ts';
 import { FeedSession } from '../../reads/feed/session.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { block, erase, like, pass, rewind } from '../support/events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, person } from '../support/feed-world.ts';
+import { patiently } from '../support/kafka.ts';
+import { placesHolding } from '../support/stored.ts';
 
 async function deckWorld(people: object[], more: string[] = []) {
   const world = await feedWorld({ REQUITE_JWT_SECRET: 'a secret of the deck test, long enough' });
@@ -86,30 +86,14 @@ test('the count of unswiped cards leaves out the swiped, the blocked and the era
   expect(await world.read('ana')).toEqual({ profiles: [], exhausted: true, unswiped: 3 });
 });
 
-test("a purge takes an id out of other people's sessions and rewinds, and leaves the rest", async () => {
+test("after a purge, other people's sessions and rewinds hold no id, and serve the rest", async () => {
   const world = await deckWorld([person('gone|1', lisbon), ...crowd('p', 5, lisbon)]);
   const served = await world.page();
   await world.happen(pass('ana', 'gone|1'), rewind('ana', 'gone|1'), pass('gone|1', 'ana'), rewind('gone|1', 'ana'));
   await world.page();
   await world.happen(erase('gone|1'));
-  await sweep(world.readSide, ['gone|1' as UserId], Date.now());
-  const held: string[] = [];
-  for await (const keys of world.redis.scan(`${world.redis.prefix}*`)) {
-    for (const key of keys) {
-      if (key.includes('feed-walk')) held.push(...(await world.redis.use((client) => client.lrange(key, 0, -1))));
-      if (key.includes('rewinds')) held.push(key, ...(await world.redis.use((client) => client.zrange(key, 0, -1))));
-    }
-  }
-  expect(held.join()).not.toContain('gone|1');
+  await expect.poll(() => placesHolding(world, /gone\|1/), patiently).toEqual(['erasures']);
   expect(await world.page({ restart: true })).toEqual(served.filter((id) => id !== 'gone|1'));
-});
-
-test('a session in the format of an earlier release is started afresh', async () => {
-  const world = await deckWorld(crowd('p', 3, lisbon));
-  const key = transientKey(world.redis, 'feed-walk', 'ana' as UserId);
-  await world.redis.use((client) => client.rpush(key, `${Date.now()} 1 2 0 0 3 400|123456789,987654321`));
-  expect(await world.read('ana', { restart: true })).toMatchObject({ profiles: { length: 3 }, unswiped: 3 });
-  expect(await world.page()).toEqual([]);
 });
 
 test('a session keeps only its newest cards', async () => {
@@ -122,8 +106,8 @@ test('a session keeps only its newest cards', async () => {
     const session = await read();
     await session.step({ position, dealt, replayed: [], replayNext: session.replay.end, rewinds: new Map() });
   }
-  const { served } = await read();
-  expect([served.length, served[0]]).toEqual([feedLimits.sessionCards, 'b0']);
+  const session = await read();
+  expect([`a${size - 1}`, 'b0', `c${size - 1}`].map((id) => session.hasServed(id))).toEqual([false, true, true]);
 });
 
 test("everyone is still found after the ring's key is lost", async () => {

@@ -322,7 +322,7 @@ describe('over HTTP', () => {
   });
 });
 
-test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloom filters may hide", async () => {
+test("a heavy swiper's feed holds nobody swiped on, and everyone else", async () => {
   const world = await feedWorld();
   const people = crowd('u', 1_500, lisbon);
   const swiped = people.slice(0, 900);
@@ -333,11 +333,5 @@ test("a heavy swiper's feed holds nobody swiped on, and lacks only what the Bloo
   });
   await world.publish(person('ana', lisbon), ...people, ...swiped.map(longAgo));
   await (await world.start({ roles })).caughtUp();
-  const model = await world.readSide.seen.live();
-  await model.sweep([], Date.now());
-  expect(await model.hashes.entriesOf('ana')).toEqual([]);
-  const shown = idsOf(await world.drain('ana'));
-  const expected = namesOf(left);
-  expect(shown.filter((id) => !expected.includes(id))).toEqual([]);
-  expect(shown.length).toBeGreaterThanOrEqual(expected.length - 1);
+  expect(idsOf(await world.drain('ana'))).toEqual(namesOf(left));
 });

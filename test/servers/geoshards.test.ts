@@ -23,9 +23,9 @@ async function keysOf({ redis }: World, pattern: string) {
 
 /** The id of every entry in every pool, with repeats. */
 async function pooled(world: World) {
-  const keys = await keysOf(world, 'feed_*:pool:*');
+  const keys = await keysOf(world, 'feed_*:pools');
   const entries = await world.redis.use((client) => Promise.all(keys.map((key) => client.zrange(key, 0, -1))));
-  return entries.flatMap((pool) => pool.map((entry) => entry.split(' ')[0]!)).sort();
+  return entries.flatMap((pool) => pool.map((entry) => entry.split(' ')[2]!)).sort();
 }
 
 /** With no worker, so that the test decides what reaches which projection, and in what order. */
@@ -139,7 +139,7 @@ describe('when the feed has missed changes', () => {
     seen.byStaleAsker = idsOf(await world.drain('picky'));
     await world.redis.use((client) => client.hdel(model.storage.key(bucketOf('ana'), 'homes'), 'ana'));
     await write(changes(person('ana', sydney)));
-    await model.sweep([], Date.now());
+    await model.sweep(Date.now());
     seen.pooledAfterSweep = await pooled(world);
     seen.missingAfterSweep = await model.missing(unheard);
   });
@@ -179,9 +179,13 @@ describe('a geoshard that loses its people', () => {
     const world = await stillWorld();
     await world.write(world.changes(person('ana', lisbon, { gender: 'other' }), ...women, ...men, ...far));
     expect(await world.drain('ana')).toHaveLength(60);
-    const keys = await keysOf(world, 'feed_*:pool:*');
-    const firsts = await world.redis.use((client) => Promise.all(keys.map((key) => client.zrange(key, 0, 0))));
-    await world.redis.remove(keys.filter((_, index) => firsts[index]![0]!.startsWith('m')));
+    const keys = await keysOf(world, 'feed_*:pools');
+    await world.redis.use(async (client) => {
+      for (const key of keys) {
+        for (const member of await client.zrange(key, 0, -1))
+          if (member.split(' ')[2].startsWith('m')) await client.zrem(key, member);
+      }
+    });
 
     await world.startOver('ana');
     return world;

@@ -24,9 +24,10 @@ describe.each([
     await api.caughtUp();
   });
 
-  test('Redis holds a few kilobytes, which is all that the next write copies', async () => {
-    const [[, entries]] = await (await world.connections.readSide.seen.live()).hashes.entriesOf(user);
-    expect(entries.length).toBeLessThan(5_000);
+  test('the next swipe reads only the newest of them', async () => {
+    const model = await world.connections.readSide.seen.live();
+    await model.storage.flushAll();
+    expect((await model.stepsWith(user, ['ben']))[0]).toHaveLength(16);
   });
 
   test('the last one counts', async () => {
@@ -78,7 +79,7 @@ test('the review list counts thousands of blockers of one person within a day', 
   expect(await audit.flagged(Date.now(), 10)).toMatchObject([{ user_id: 'villain', blockers: 4_000 }]);
 });
 
-test('the reconciler finds nothing missing among what was let go', async () => {
+test('the reconciler finds nothing missing', async () => {
   expect(await world.spawn(['reconcile', '--dry-run']).exited).toMatchObject({ code: 0, stdout: '' });
 });
 
@@ -91,7 +92,7 @@ describe('after 90 days', () => {
     await world.publish(like('away', 'x'), like('x', 'away'), block('away', 'y'));
     await stream.next(2);
     ids.after = stream.lastEventId;
-    await sweep(world.connections.readSide, [], Date.now() + 91 * dayMs);
+    await sweep(world.connections.readSide, Date.now() + 91 * dayMs);
     await world.publish(block('away', 'z')).then(api.caughtUp);
   });
 

@@ -4,6 +4,7 @@ import { connect, createServer } from 'node:net';
 import { createSecureContext, createServer as createTlsServer } from 'node:tls';
 import { Redis as Client } from 'ioredis';
 import { expect, test, vi } from 'vitest';
+import { sweep } from '../../projections/sweeper.ts';
 import { Redis } from '../../stores/redis/redis.ts';
 import { resolveSettings } from '../../stores/settings.ts';
 import { appConfig, configFile, everyRole, newApiWorld, startHttp } from '../support/http.ts';
@@ -79,7 +80,7 @@ test('a proxy in front of shards is given one hash tag at a time', async () => {
 const strict = `
 local declared, server = {}, redis
 for _, key in ipairs(KEYS) do declared[key] = true end
-local redis = { call = function(name, ...)
+local redis = { sha1hex = server.sha1hex, call = function(name, ...)
   local args, step = { ... }, name == 'MSET' and 2 or 1
   for at = 1, name:match('^M[GS]ET') and #args or math.min(#args, 1), step do
     if not declared[args[at]] then error('undeclared key ' .. args[at]) end
@@ -88,17 +89,14 @@ local redis = { call = function(name, ...)
 end }
 `;
 
-test('every script declares its keys, but for those of seen and the feed', async () => {
+test('every script declares its keys', async () => {
   const { run } = Redis.prototype;
   const faults = [];
   const spy = vi.spyOn(Redis.prototype, 'run').mockImplementation(function (script, keys, ...rest) {
-    const isExempt = /:(seen|feed)_v/.test(String(keys));
-    return run
-      .call(this, isExempt ? script : { sha: '0'.repeat(40), source: strict + script.source }, keys, ...rest)
-      .catch((error) => {
-        faults.push(error.message);
-        throw error;
-      });
+    return run.call(this, { sha: '0'.repeat(40), source: strict + script.source }, keys, ...rest).catch((error) => {
+      faults.push(error.message);
+      throw error;
+    });
   });
   onFinished(() => spy.mockRestore());
   const world = await newApiWorld({ REQUITE_CONFIG: configFile({ ...appConfig, default_plan: 'plus' }) });
@@ -117,7 +115,10 @@ test('every script declares its keys, but for those of seen and the feed', async
   ]);
   await caughtUp();
   const { readSide } = world.connections;
-  await (await readSide.likes.live()).sweep(['cho'], Date.now());
+  await ana.send('POST', '/swipes/batch', { swipes: ['cho', 'eve'].map((swipee_id) => ({ swipee_id, liked: true })) });
+  await sweep(readSide, Date.now());
+  await cho.get('/feed');
+  await (await readSide.feed.live()).watch.check(['g0']);
   await (await readSide.blocks.live()).forget(['ben']);
   await (await readSide.likes.live()).missing({
     swipes: [{ type: 'like', actor: 'ana', target: 'ben', atMs: Date.now() }],

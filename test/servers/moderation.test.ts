@@ -213,9 +213,9 @@ test('the case against someone outlives an erasure and a wipe, and then nothing 
 
   await service.resolve((await service.reports('ben'))[0].report_id);
   expect(await placesHolding(own, /first words|ban words/)).toEqual([]);
-  await sweep(own.connections.readSide, [], Date.now() + 29 * dayMs);
+  await sweep(own.connections.readSide, Date.now() + 29 * dayMs);
   expect(await service.reports('ben')).toHaveLength(1);
-  await sweep(own.connections.readSide, [], Date.now() + 30 * dayMs);
+  await sweep(own.connections.readSide, Date.now() + 30 * dayMs);
   expect(await placesHolding(own, /later words/)).toEqual([]);
 });
 

@@ -59,21 +59,16 @@ test.for([1, 2])('the readers answer as the naive model does, on shuffled and re
   expect(listed.size).toBe(5);
 });
 
-describe('with old and surplus swipes', () => {
+describe('with old and many swipes', () => {
   let world: World;
   let reader: ReturnType<typeof createReader>;
   let play: (events: object[]) => Promise<unknown>;
-  let exactBeforeSweep: string[];
-  const sweepAt = (atMs: number) => sweep(world.connections.readSide, [], atMs);
+
+  const sweepAt = (atMs: number) => sweep(world.connections.readSide, atMs);
   const many = Array.from({ length: 6_500 }, (_, n) => `u${n}`);
   const old = ['rewound', 'liked', 'passed', 'kept'];
   const oldSwipesOf = (user: string) =>
     old.map((other) => daysAgo(31, (other === 'passed' ? pass : like)(user, other)));
-
-  async function exactly(user: string) {
-    const model = await world.connections.readSide.seen.live();
-    return (await model.hashes.entriesOf(user)).map(([other]) => other);
-  }
 
   setUpOnce(async () => {
     ({ world, reader, play } = await start());
@@ -85,22 +80,18 @@ describe('with old and surplus swipes', () => {
       ...many.slice(0, 510).map((other, n) => daysAgo(2 - n / 1_000, like(other, 'star'))),
       ...[0.5, 6, 89, 91].map((days) => daysAgo(days, like(`fan${days}`, 'ben'))),
     ]);
-    exactBeforeSweep = await exactly('busy');
+
     await sweepAt(nowMs);
   });
 
-  test('surplus swipes leave the exact set even before a sweep', () => {
-    expect(exactBeforeSweep.length).toBeLessThan(many.length);
-  });
-
-  test('a sweep keeps the newest 5,000 swipes exact, and the rest still count as seen', async () => {
-    expect((await exactly('busy')).sort()).toEqual(many.slice(-5_000).sort());
+  test('every swipe counts as seen, however many and however old', async () => {
     expect(await reader.seen('busy', [...many, 'stranger'])).toEqual(many);
+    expect(await reader.seen('ana', [...old, 'recent', 'stranger'])).toEqual([...old, 'recent']);
   });
 
-  test('swipes older than 30 days move to the Bloom filters, and still count as seen', async () => {
-    expect(await exactly('ana')).toEqual(['recent']);
-    expect(await reader.seen('ana', [...old, 'recent', 'stranger'])).toEqual([...old, 'recent']);
+  test('a card returns once the days that are set for it have passed', async () => {
+    const forgetful = createReader({ ...world.settings, cardsReturnAfterDays: 30 });
+    expect(await forgetful.seen('ana', [...old, 'recent']).finally(forgetful.close)).toEqual(['recent']);
   });
 
   test('who liked me keeps the newest 500', async () => {
@@ -115,8 +106,7 @@ describe('with old and surplus swipes', () => {
     await expect(reader.matches('no id')).rejects.toMatchObject({ code: 'BAD_ARGUMENT' });
   });
 
-  // Last, since its sweep ages everyone's swipes.
-  describe('after rewinds and blocks of swipes in the Bloom filters', () => {
+  describe('after rewinds and blocks of swipes that have left Redis', () => {
     beforeAll(async () => {
       const blocked = ['liked', 'passed'].flatMap((other) => [
         daysAgo(2, block(other, 'bea')),
@@ -129,9 +119,9 @@ describe('with old and surplus swipes', () => {
       expect(await reader.seen('bea', old)).toEqual(['passed', 'kept']);
     });
 
-    test('these exceptions stay exact, however old', async () => {
-      await sweepAt(nowMs + 40 * dayMs);
-      expect((await exactly('bea')).sort()).toEqual(['liked', 'passed', 'rewound']);
+    test('nor does it once those have left Redis too', async () => {
+      await sweepAt(nowMs);
+      expect(await reader.seen('bea', old)).toEqual(['passed', 'kept']);
     });
   });
 });

@@ -1,7 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
-import { readSideOn } from '../../projections/read-side.ts';
 import { sweep } from '../../projections/sweeper.ts';
 import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
@@ -104,7 +103,7 @@ test('the old edition serves, own writes included, until the switch; an interrup
   }
   await rebuilt;
   expect((await readSide.likes.liveRow()).number).toBe(begun.number);
-  expect(await placesHolding(world, /ana/)).not.toContainEqual(expect.stringMatching(/_v1_0\b/));
+  expect(await placesHolding(world, /ana/)).not.toContainEqual(expect.stringMatching(/_v\d_0\b/));
 
   await world.publish(block('ana', 'cho'));
   expect(await stream.next()).toEqual([{ event: 'remove_card', user_id: 'cho' }]);
@@ -127,7 +126,7 @@ describe('after 91 days', () => {
   let world: World;
   let reader: ReturnType<typeof readerOf>;
   let caughtUp: () => Promise<unknown>;
-  let exactPlaces: string[];
+  let kept: object;
   let matchesAfterSweep: unknown[];
 
   setUpOnce(async () => {
@@ -136,13 +135,16 @@ describe('after 91 days', () => {
     await world.publish(like('ana', 'ben'), like('ben', 'ana'), pass('ana', 'cho'), like('dev', 'ana'));
     await caughtUp();
     reader = readerOf(world);
-    await sweep(world.connections.readSide, [], Date.now() + 91 * dayMs);
-    exactPlaces = await placesHolding(world, /ledger:|likers:/);
+    await sweep(world.connections.readSide, Date.now() + 91 * dayMs);
+    kept = {
+      tails: await placesHolding(world, /tail:/),
+      likers: await world.db.query('select from requite.likes_v2_0'),
+    };
     matchesAfterSweep = (await reader.matches('ana')).matches;
   });
 
-  test('no swipe or like is kept exactly', () => {
-    expect(exactPlaces).toEqual([]);
+  test('Redis holds no swipe, and who liked me is empty', () => {
+    expect(kept).toEqual({ tails: [], likers: [] });
   });
 
   test('no card returns', async () => {
@@ -153,16 +155,9 @@ describe('after 91 days', () => {
     expect(matchesAfterSweep).toHaveLength(1);
   });
 
-  // These two change what has been seen, so they come last.
+  // It changes what has been seen, so it comes last.
   test('a like that was dropped from who liked me can still make a match', async () => {
     await world.publish(like('ana', 'dev')).then(caughtUp);
     expect(await world.matches()).toHaveLength(2);
-  });
-
-  test('a card returns once the days that are set for it have passed', async () => {
-    const { readSide } = world.connections;
-    const forgetful = readSideOn({ ...world.settings, cardsReturnAfterDays: 100 }, readSide.shards, readSide.redis);
-    await sweep(forgetful, [], Date.now() + 101 * dayMs);
-    expect(await reader.seen('ana', ['cho'])).toEqual([]);
   });
 });

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
+import { userKey } from '../../stores/user-key.ts';
 import { block, like, pass, timeAt } from '../support/events.ts';
 import { patiently } from '../support/kafka.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
@@ -80,9 +81,9 @@ describe('the command', () => {
       const engine = await world.start({ roles: ['projections'] });
       await engine.caughtUp().finally(engine.stop);
       const { db, redis } = world.connections;
-      await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = 'ana'; delete from requite.inbox_v1_0;
-    delete from requite.matches_v1_0`);
-      await redis.removeAll(`${redis.prefix}seen_*ledger:cho`);
+      await db.query(`delete from requite.pairs; delete from requite.pair_events where actor = ${userKey('ana')}; delete from requite.inbox_v2_0;
+    delete from requite.matches_v2_0`);
+      await redis.removeAll(`${redis.prefix}seen_*tail:cho`);
       after.lostRows = (await reconcile(world)).found;
       after.announced = await announced(world);
 

@@ -146,9 +146,9 @@ step("a move carries her blocks, but not other people's reasons", async () => {
     ['ana', 'dan', 'rude'],
     ['cat', 'ana', undefined],
   ]);
-  await eventually(async () => await us.db.query("select reason from requite.blocks_v1_0 where actor = 'cat'")).toEqual(
-    [{ reason: null }],
-  );
+  await eventually(
+    async () => await us.db.query("select reason from requite.blocks_v2_0 where actor = 'cat' and is_own"),
+  ).toEqual([{ reason: null }]);
 });
 
 step('a token that names the old home reaches the new one', async () => {

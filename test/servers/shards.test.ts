@@ -3,8 +3,9 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Connections } from '../../engine/connections.ts';
+import { sweep } from '../../projections/sweeper.ts';
 import { addShard } from '../../reconciler/shards/add-shard.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { limits } from '../../stores/limits.ts';
@@ -12,17 +13,20 @@ import { silentLog } from '../../stores/log.ts';
 import { moveSteps } from '../../stores/postgres/shards/map.ts';
 import { storeMap } from '../../stores/postgres/shards/set-up.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
+import { bucketOfKey, bucketOfUser } from '../../stores/user-key.ts';
 import { Appender } from '../../streams/matcher/appender.ts';
-import { bucketOfPair, bucketOfUser } from '../../streams/matcher/event-keys.ts';
+import { bucketOfPair } from '../../streams/matcher/event-keys.ts';
 import { isBanSql } from '../../streams/matcher/type-codes.ts';
 import { importLimits } from '../../tools/import/limits.ts';
 import { type Stack, useStack } from '../../tools/local-stack/index.ts';
 import { everyRun, files, importFile, linesOf, mutualPairs, needsFiles } from '../support/datasets.ts';
-import { ban, like, rewind, unmatch } from '../support/events.ts';
+import { ban, block, like, pass, report, rewind, unmatch } from '../support/events.ts';
+import { lisbon, person } from '../support/feed-world.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
 import { everyRole, jwtSecret, serviceKey, startHttp } from '../support/http.ts';
 import { handMatcher } from '../support/interleaving.ts';
 import { patiently } from '../support/kafka.ts';
+import { setUpOnce } from '../support/lifecycle.ts';
 import { announced, expectEachOnce, expectMatches } from '../support/match-log.ts';
 import { expectedMatches } from '../support/naive-model.ts';
 import { behindPgBouncer } from '../support/pgbouncer.ts';
@@ -69,9 +73,9 @@ async function expectPlaced({ connections: { shards } }, count: number) {
   const map = await shards.reload();
   expect([map.members.length, map.step]).toEqual([count, undefined]);
   await shards.each(map.members, async (db, shard) => {
-    const actors = await db.query('select distinct actor from requite.pair_events');
+    const actors = await db.query('select distinct actor::text from requite.pair_events');
     const pairs = await db.query('select user_a as a, user_b as b from requite.pairs');
-    expect(new Set(actors.map(({ actor }) => map.ownerOf(bucketOfUser(actor))))).toEqual(new Set([shard]));
+    expect(new Set(actors.map(({ actor }) => map.ownerOf(bucketOfKey(BigInt(actor)))))).toEqual(new Set([shard]));
     expect(new Set(pairs.map((pair) => map.ownerOf(bucketOfPair(pair))))).toEqual(new Set([shard]));
   });
 }
@@ -136,6 +140,104 @@ test("a ban, a note and a webhook work across shards, also once the banned user'
   await expect.poll(() => receiver.taken.map(({ type }) => type), patiently).toEqual(Array(6).fill('user.unbanned'));
 });
 
+describe("each user's lists", () => {
+  const users = Array.from({ length: 40 }, (_, n) => `user${n}`);
+  const next = (n: number, step: number) => users[(n + step) % users.length];
+  const tables = [
+    'names',
+    'profiles_v2_0',
+    'profiles_v2_0_places',
+    'matches_v2_0',
+    'inbox_v2_0',
+    'blocks_v2_0',
+    'blocks_v2_0_reports',
+    'seen_v2_0',
+    'likes_v2_0',
+  ];
+  const seen = {};
+
+  async function readsOf(api) {
+    const paths = ['/users/me/export', '/matches', '/likes/incoming', '/blocks'];
+    const own = users.flatMap((user) =>
+      paths.map(async (path) => (await api.as(user, { premium: true }).get(path)).body),
+    );
+    return { own: await Promise.all(own), reports: await api.service.reports() };
+  }
+
+  /** For each table and shard, the shards that its rows belong on. */
+  async function homes({ connections: { shards } }) {
+    const map = await shards.reload();
+    const homesIn = async (db, table: string) => {
+      const rows = await db.query(`select distinct owner::text from requite.${table} where owner is not null`);
+      return [...new Set(rows.map(({ owner }) => map.ownerOf(bucketOfKey(BigInt(owner)))))];
+    };
+    return Promise.all(
+      tables.map(async (table) => [table, await shards.each(map.members, (db) => homesIn(db, table))]),
+    );
+  }
+
+  setUpOnce(async () => {
+    const { before, world } = await twoAndASpare();
+    const keys = { serviceKeys: [serviceKey], jwtSecret };
+    const first = await startHttp({ ...before, settings: { ...before.settings, ...keys } }, everyRole, keys);
+    const actsOf = (user: string, n: number) => [
+      person(user, lisbon),
+      like(user, next(n, 1)),
+      like(next(n, 1), user),
+      like(user, next(n, 2)),
+      pass(user, next(n, 3)),
+      block(user, next(n, 4)),
+      report(user, next(n, 5)),
+    ];
+    await play(before, first, ...users.flatMap(actsOf), ...users.slice(0, 5).map((user) => block(user, 'user30')));
+    for (const { report_id } of (await first.service.reports()).slice(0, 10)) await first.service.resolve(report_id);
+    await first.caughtUp();
+    await sweep(before.connections.readSide, Date.now());
+    seen.before = await readsOf(first);
+    await first.stop();
+
+    await world
+      .start({ roles: ['matcher', 'relay'] })
+      .then((engine) => addShard(world.connections.readSide, world.connections.eventLog).finally(engine.stop));
+    seen.homes = await homes(world);
+    await world.connections.redis.removeAll(`${world.connections.redis.prefix}*:cache:*`);
+    const api = await startHttp(world, ['api'], keys);
+    seen.moved = await readsOf(api);
+
+    const db = world.connections.shards.primary(1);
+    await expect.poll(() => db.query(`drop schema "${db.schema}" cascade`), patiently).toEqual([]);
+    await (await world.start({ roles: ['matcher', 'relay', 'projections'] })).caughtUp();
+    await expect.poll(async () => (await readsOf(api)).own.filter(({ status }) => status), patiently).toEqual([]);
+    seen.wiped = await readsOf(api);
+  });
+
+  test('hold one of everything', () => {
+    const [exported, { matches }, { likes }, { blocks }] = seen.before.own;
+    const lists = [
+      exported.swipes,
+      exported.notifications,
+      exported.reports,
+      matches,
+      likes,
+      blocks,
+      seen.before.reports,
+    ];
+    expect(lists.map(({ length }) => length)).toEqual([4, 4, 1, 2, 1, 2, 31]);
+  });
+
+  test('lie on their own shard alone, once one has been added', () => {
+    expect(seen.homes).toEqual(tables.map((table) => [table, [[0], [1], [2]]]));
+  });
+
+  test('read the same after that, with no worker running', () => {
+    expect(seen.moved).toEqual(seen.before);
+  });
+
+  test('read the same after a shard was wiped', () => {
+    expect(seen.wiped).toEqual(seen.before);
+  });
+});
+
 test('likes that cross between shards while their replicas are paused match only with the fence', async () => {
   const world = await newWorld(three);
   for (const replica of world.connections.shards.replicas.slice(1)) {
@@ -177,7 +279,7 @@ test('behind PgBouncer, a shard is added under load although the move is interru
   const { before, world } = await twoAndASpare(await behindPgBouncer(three));
   const outdated = await before.start();
   await expect.poll(() => world.db.query('select from requite.workers'), patiently).not.toEqual([]);
-  await expect(addShard(world.connections.shards, world.connections.eventLog)).rejects.toThrow(
+  await expect(addShard(world.connections.readSide, world.connections.eventLog)).rejects.toThrow(
     /Restart .* with the new shard/,
   );
   await outdated.stop();
@@ -197,7 +299,7 @@ test('behind PgBouncer, a shard is added under load although the move is interru
       if (reached !== step || done < (step.endsWith('ing') ? 100 : 0)) return;
       throw new Error('interrupted');
     };
-    await expect(addShard(world.connections.shards, world.connections.eventLog, { onProgress })).rejects.toThrow(
+    await expect(addShard(world.connections.readSide, world.connections.eventLog, { onProgress })).rejects.toThrow(
       'interrupted',
     );
     await world.publish(...parts.pop());

@@ -238,7 +238,10 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
     await expect.poll(metrics, patiently).toMatch(/^requite_dead_letters \d/m);
     await expect.poll(metrics, patiently).toMatch(/^requite_worker_lag\{worker="reconciler"\} 0/m);
     await expect
-      .poll(async () => (await world.db.query('select from requite.profile_places where is_due')).length, patiently)
+      .poll(
+        async () => (await world.db.query('select from requite.profiles_v2_0_places where is_due')).length,
+        patiently,
+      )
       .toBe(0);
     expect(warnings.filter((warning) => /right|NOPERM|ACL|permission|denied/i.test(warning))).toEqual([]);
   });

@@ -69,7 +69,7 @@ export async function newRegion(name: keyof typeof areas, variables: Record<stri
     pairs: async () => (await world.matches()).map(({ user_a, user_b }) => `${user_a} ${user_b}`),
     /** The profile or card that this region holds. */
     stored: async (user: string) =>
-      (await world.db.query<{ profile }>('select profile from requite.profiles_v1_0 where user_id = $1', [user]))[0]
+      (await world.db.query<{ profile }>('select profile from requite.profiles_v2_0 where user_id = $1', [user]))[0]
         ?.profile ?? null,
   };
 }

@@ -18,7 +18,7 @@ function newCopy() {
 }
 
 const everyType = [
-  'projections/core/event-hashes.ts',
+  'projections/seen/entries.ts',
   'reads/explain.ts',
   'reads/own-data.ts',
   'schemas/event-order.ts',

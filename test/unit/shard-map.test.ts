@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { bucketCount, ShardMap } from '../../stores/postgres/shards/map.ts';
-import { bucketOfDirection, bucketOfUser, directionKey, directionKeysIn } from '../../streams/matcher/event-keys.ts';
+import { bucketOfUser } from '../../stores/user-key.ts';
+import { bucketOfDirection, directionKey, directionKeysIn } from '../../streams/matcher/event-keys.ts';
 
 const buckets = [...Array(bucketCount).keys()];
 

@@ -1,8 +1,11 @@
+import { hash } from 'node:crypto';
+import { Command } from 'ioredis';
 // These numbers place what users have stored. If one changes, their data is no longer found.
 import { expect, test } from 'vitest';
-import { bucketOf } from '../../projections/core/buckets.ts';
+import { bucketOf, userTags } from '../../projections/core/buckets.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { crc32c } from '../../stores/kafka/crc32c.ts';
+import { bucketOfKey, bucketOfUser, keysIn, userKey } from '../../stores/user-key.ts';
 import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from '../../streams/matcher/event-keys.ts';
 
 const like = { type: 'like', actor: 'ana', target: 'ben', id: 'e1', atMs: 1 };
@@ -10,7 +13,7 @@ const like = { type: 'like', actor: 'ana', target: 'ben', id: 'e1', atMs: 1 };
 test('hashes keep their values', () => {
   expect([hashOf('ana'), bucketOf('ana'), directionKey('ana', 'ben'), fingerprintOf(like)]).toEqual([
     2146483282,
-    '18',
+    userTags[18],
     2250750866787750,
     2905843157943773,
   ]);
@@ -47,3 +50,33 @@ test.each([0, 1, 4_096])("%i events are put in their keys' order, also where man
   const expected = events.toSorted((one, other) => (keyOf(one) < keyOf(other) ? -1 : 1));
   expect(Array.from(inKeyOrder(events).order, (index) => events[index])).toEqual(expected);
 });
+
+test("a user's key is their bucket and a part of their id's SHA-256", () => {
+  expect([userKey('ana'), bucketOfKey(userKey('ana'))]).toEqual([9211191025762725194n, bucketOfUser('ana')]);
+});
+
+test('the keys of a bucket are one range', () => {
+  for (const user of Array.from({ length: 5_000 }, (_, index) => `user${index}`)) {
+    const [first, last] = keysIn(bucketOfUser(user));
+    expect(userKey(user) >= first && userKey(user) <= last, user).toBe(true);
+  }
+});
+
+test('the hash tags keep their names', () => {
+  expect(hash('md5', userTags.join())).toBe('4c88d373bc2710829eb7a15c6fe71d3d');
+});
+
+// As `redis-cli --cluster create` shares the slots out, which ioredis computes.
+test.each([...Array.from({ length: 14 }, (_, index) => index + 3), 32, 64])(
+  'the fullest of %i primaries holds at most 1.2 times the mean of the users',
+  (primaries) => {
+    const slots = new Map(
+      userTags.map((tag) => [tag, new Command('get', [`requite:seen_v2_0:{${tag}}:tail:ana`]).getSlot()]),
+    );
+    const ends = Array.from({ length: primaries }, (_, index) => Math.round(((index + 1) * 16_384) / primaries));
+    const users = new Array(primaries).fill(0);
+    for (let user = 0; user < 200_000; user++)
+      users[ends.findIndex((end) => slots.get(bucketOf(`user${user}`)) < end)]++;
+    expect(Math.max(...users) / (200_000 / primaries)).toBeLessThanOrEqual(1.2);
+  },
+);

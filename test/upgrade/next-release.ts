@@ -22,14 +22,17 @@ export function nextRelease(): SourceCopy {
   return source;
 }
 
-/** The new version keeps its data under other keys, so neither code finds anything in the other's edition. */
+/** The new version packs its data in another way, so neither code finds anything in the other's edition. */
 function raiseLikes(source: SourceCopy) {
   const folder = 'projections/likes';
   for (const file of readdirSync(folder).filter((name) => name.includes('.'))) {
-    const text = source.read(`${folder}/${file}`);
-    source.write(`${folder}/previous/${file}`, text.replaceAll("from '../", "from '../../"));
-    source.write(`${folder}/${file}`, text.replaceAll('likers:', 'admirers:'));
+    source.write(
+      `${folder}/previous/${file}`,
+      source.read(`${folder}/${file}`).replaceAll("from '../", "from '../../"),
+    );
   }
+  source.replace(`${folder}/likers.ts`, 'bytes.int64(key)', 'bytes.int64(~key)');
+  source.replace(`${folder}/likers.ts`, 'key: bytes.int64()', 'key: ~bytes.int64()');
   source.replace(`${folder}/likes.ts`, /^/, "import { likes as previous } from './previous/likes.ts';\n");
   source.replace(
     `${folder}/likes.ts`,

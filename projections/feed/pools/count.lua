@@ -1,6 +1,6 @@
 -- The line is a query. Answers with the number of entries in its pools.
 local function read(base, query)
-  local count = 0
-  eachPool(base, query, function(key) count = count + call('ZCARD', key) end)
+  local key, count = base .. 'pools', 0
+  eachPool(base, query, function(start) count = count + call('ZLEXCOUNT', key, '[' .. start, '(' .. start .. '~') end)
   return count
 end

@@ -9,7 +9,8 @@ import { parentOf } from '../cells.ts';
 import { dateOf, type Entry, entryOf, isPooled, parseEntry, poolOf } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';
 import { feedLimits } from '../limits.ts';
-import { ringKey, ringScore } from './ring-key.ts';
+import { geoshardKeys, memberOf } from './members.ts';
+import { ringKey } from './ring-key.ts';
 import { scripts } from './scripts.ts';
 
 /** The newest that is known of a user, kept in their own bucket. */
@@ -51,7 +52,7 @@ export class Placement {
     for (const { user_id, version, profile } of rows) {
       const entry = entryOf(profile, today);
       const line = `${user_id} ${version}${entry?.band ?? 0} ${this.tagOf(entry) ?? none} ${entry?.text ?? none}`;
-      homes.add(bucketOf(user_id), line);
+      homes.add(bucketOf(user_id), line, 'homes');
     }
     const [replies, key] = await Promise.all([
       this.#buckets.write(scripts.homeWrite, homes),
@@ -62,12 +63,12 @@ export class Placement {
 
   /** What each geoshard must be told of what now stands in the homes. */
   #placesFor(replies: string[], key: string): Lines {
-    const places = new Lines();
+    const places = new Lines(geoshardKeys);
     for (const reply of replies) {
       const [, user, tags, version, text] = /^(\S+) (\S+) (\S+) (.+)$/.exec(reply)!;
       const entry = text === none ? undefined : parseEntry(text!);
       const own = this.tagOf(entry);
-      if (own) places.add(own, `put ${user} ${version} ${ringScore(key, user as UserId)} ${poolOf(entry!)} ${text}`);
+      if (own) places.add(own, `put ${user} ${version} ${memberOf(entry!, key)}`);
       for (const tag of tags!.split(',')) if (tag !== own && tag !== none) places.add(tag, `out ${user} ${version}`);
     }
     return places;
@@ -77,7 +78,7 @@ export class Placement {
     const lines = new Lines();
     const homes = new Map<UserId, Home>();
     if (users.length === 0) return homes;
-    for (const user of users) lines.add(bucketOf(user), user);
+    for (const user of users) lines.add(bucketOf(user), user, 'homes');
     const replies = await this.#buckets.read<string>(scripts.homeRead, lines, { anyState });
     for (const [bucket, asked] of [...lines.values()].entries()) {
       for (const [index, line] of replies[bucket]!.split('\n').entries()) {
@@ -93,14 +94,14 @@ export class Placement {
 
   /** Those whose entry should be in a pool and is not. */
   async absent(entries: readonly (Entry | undefined)[]): Promise<UserId[]> {
-    const lines = new Lines();
+    const lines = new Lines(geoshardKeys);
     for (const one of entries.filter(isPooled)) lines.add(this.tagOf(one)!, `${one.id} ${poolOf(one)} ${one.text}`);
     return (await this.#buckets.read<UserId[]>(scripts.absent, lines, { anyState: true })).flat();
   }
 
   /** Takes out of a geoshard those whose home is elsewhere. */
   async expel(tag: string, users: readonly UserId[], nowMs: number): Promise<void> {
-    const lines = new Lines();
+    const lines = new Lines(geoshardKeys);
     for (const [user, home] of await this.homesOf(users, true)) {
       const verb = nowMs - storedAtMsOf(home) > feedLimits.tombstoneMs ? 'end' : 'out';
       if (this.tagOf(home.entry) !== tag) lines.add(tag, `${verb} ${user} ${home.version}`);
@@ -110,7 +111,9 @@ export class Placement {
 
   /** Removes these entries, unless they prove to be current. */
   async cut(entries: readonly Entry[]): Promise<void> {
-    const lines = new Lines();
+    if (entries.length === 0) return;
+    const key = await ringKey(this.#redis);
+    const lines = new Lines(geoshardKeys);
     const homes = await this.homesOf(
       entries.map(({ id }) => id),
       true,
@@ -119,7 +122,7 @@ export class Placement {
       const tag = this.tagOf(entry)!;
       const home = homes.get(entry.id);
       if (home && this.tagOf(home.entry) !== tag) lines.add(tag, `out ${entry.id} ${home.version}`);
-      lines.add(tag, `cut ${entry.id} ${poolOf(entry)} ${entry.text}`);
+      lines.add(tag, `cut ${entry.id} - ${memberOf(entry, key)}`);
     }
     await this.#buckets.write(scripts.place, lines);
   }
@@ -128,7 +131,9 @@ export class Placement {
   async forget(users: readonly UserId[]): Promise<void> {
     if (users.length === 0) return;
     const ends = users.map((user) => `end ${user} ${afterAllVersions}`);
-    await this.#buckets.write(scripts.place, new Lines(this.#geoshards.tags.map((tag) => [tag, ends])));
+    const lines = new Lines(geoshardKeys);
+    for (const tag of this.#geoshards.tags) lines.set(tag, ends);
+    await this.#buckets.write(scripts.place, lines);
     await this.#redis.use((client) =>
       Promise.all(users.map((user) => client.hdel(this.#buckets.key(bucketOf(user), 'homes'), user))),
     );

@@ -1,8 +1,9 @@
 import type { Buckets } from '../../core/buckets.ts';
 import { Lines } from '../../core/script-input.ts';
 import { covering } from '../covering.ts';
-import { bandOf, type Entry, parseEntry } from '../entry.ts';
+import { bandOf, type Entry } from '../entry.ts';
 import type { Geoshards } from '../geoshards/mapping.ts';
+import { entryOfMember, scoreOfMember, scoreText } from './members.ts';
 import { scripts } from './scripts.ts';
 
 /** Pools are sorted by a keyed hash of the id, so any stretch of this ring is an even sample of them all. */
@@ -30,23 +31,26 @@ export class PoolQuery {
 
   /** All the entries from `from` up to the `end` that it returns, which is short of `to` if a pool has `most` there. */
   async scan(from: number, to: number, most: number): Promise<{ entries: Entry[]; end: number }> {
-    const replies = await this.#buckets.read<string[]>(scripts.scan, this.#lines(`${from} ${to - 1} ${most} `));
+    const replies = await this.#buckets.read<string[]>(
+      scripts.scan,
+      this.#lines(`${scoreText(from)} ${scoreText(to - 1)} ${most} `),
+    );
     let end = to;
-    for (const [, ...lastScores] of replies) {
-      for (const score of lastScores) end = Math.min(end, Math.max(from + 1, Number(score)));
+    for (const [, ...lastRead] of replies) {
+      for (const member of lastRead) end = Math.min(end, Math.max(from + 1, scoreOfMember(member)));
     }
-    // Rare, so reading again costs less than sending every entry's score every time.
+
     if (end < to) return this.scan(from, end, most);
     const entries: Entry[] = [];
     for (const [found] of replies) {
-      if (found) for (const text of found.split('\n')) entries.push(parseEntry(text));
+      if (found) for (const text of found.split('\n')) entries.push(entryOfMember(text));
     }
     return { entries, end };
   }
 
   #lines(head: string): Lines {
     const lines = new Lines();
-    for (const [tag, query] of this.#queries) lines.add(tag, head + query);
+    for (const [tag, query] of this.#queries) lines.add(tag, head + query, 'pools', 'kinds');
     return lines;
   }
 }

@@ -1,6 +1,7 @@
 import type { Buckets } from '../../core/buckets.ts';
 import { Lines } from '../../core/script-input.ts';
 import { feedLimits } from '../limits.ts';
+import { geoshardKeys } from './members.ts';
 import { scripts } from './scripts.ts';
 
 export interface Health {
@@ -31,7 +32,10 @@ export class Watch {
     const health: Health[] = [];
     // One by one, so that Redis serves others in between.
     for (const tag of tags) {
-      const [reply] = await this.#buckets.read<[number, number]>(scripts.watch, new Lines().add(tag, line));
+      const [reply] = await this.#buckets.read<[number, number]>(
+        scripts.watch,
+        new Lines().add(tag, line, ...geoshardKeys),
+      );
       health.push({ tag, population: reply![0], flagged: reply![1] === 1 });
     }
     return health;

@@ -1,8 +1,10 @@
-// What `applyNewRules` would announce. It reads only columns that format 1 has, so it needs no migration first.
+// What `applyNewRules` would announce. It reads only what format 1 has stored, so it needs no migration first.
 
 import { type Pair, pairKey } from '../../schemas/pair.ts';
 import { groupByPair, type PairEvent } from '../../schemas/pair-event.ts';
 import { type Match, pairState } from '../../schemas/pair-rule.ts';
+import type { Database } from '../../stores/postgres/database.ts';
+import { readStoredVersion, schemaVersion } from '../../stores/postgres/schema-version.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { EventLog } from '../../streams/event-log.ts';
 import { type Announced, announcementsFor } from '../../streams/matcher/announcements.ts';
@@ -52,12 +54,7 @@ async function readStored(shards: Shards, pairs: Pair[]): Promise<Stored> {
     pairs.flatMap(({ a, b }) => [directionKey(a, b), directionKey(b, a)]),
     bucketOfDirection,
   );
-  const events = await shards.each([...keys.keys()], (db, shard) =>
-    db.query<PairEvent>(
-      'select type, actor, target, at_ms as "atMs", event_id as id from requite.pair_events where direction = any ($1)',
-      [keys.get(shard)],
-    ),
-  );
+  const events = await shards.each([...keys.keys()], (db, shard) => readOldEvents(db, keys.get(shard)!));
   const owned = map.byOwner(pairs, bucketOfPair);
   const matches = await shards.each([...owned.keys()], (db, shard) =>
     db.query<Pair & Match>(
@@ -76,4 +73,14 @@ async function readStored(shards: Shards, pairs: Pair[]): Promise<Stored> {
     announced: new Map(matches.flat().map((match) => [pairKey(match), { version: 0, match }])),
     erased: new Set(erased.map(({ user_id }) => user_id)),
   };
+}
+
+/** A migration that was interrupted has renamed their table. */
+async function readOldEvents(db: Database, directions: readonly number[]): Promise<PairEvent[]> {
+  const { version } = await readStoredVersion(db, db.schema);
+  const table = version < schemaVersion ? 'pair_events' : 'format1_pair_events';
+  return db.query<PairEvent>(
+    `select type, actor, target, at_ms as "atMs", event_id as id from requite.${table} where direction = any ($1)`,
+    [directions],
+  );
 }

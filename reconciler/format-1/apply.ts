@@ -8,8 +8,8 @@ import type { ReadSide } from '../../projections/read-side.ts';
 import { distinctPairs, type Pair } from '../../schemas/pair.ts';
 import { isSwipeType } from '../../schemas/pair-event.ts';
 import { versionOf } from '../../schemas/profile-version.ts';
-import { limits } from '../../stores/limits.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
+import { userKey } from '../../stores/user-key.ts';
 import type { ProfileChange } from '../../streams/codec/logged-events.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import type { EventLog } from '../../streams/event-log.ts';
@@ -19,10 +19,7 @@ import { settle } from '../../streams/matcher/settle.ts';
 import { changedPairs, consumedRange, dropScratchTables, salvagedErasures } from './changed-pairs.ts';
 import { addTo, noChanges, type Tally } from './tally.ts';
 
-type Stores = Pick<
-  ReadSide,
-  'shards' | 'db' | 'erased' | 'blocks' | 'seen' | 'likes' | 'signals' | 'profiles' | 'inbox'
->;
+type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'signals' | 'profiles' | 'inbox'>;
 
 /** `keepsProjections` is false where only the matcher and the relay have run. */
 export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsProjections: boolean): Promise<Tally> {
@@ -35,7 +32,7 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
   await dropScratchTables(db);
   const range = await consumedRange(eventLog.admin, matcherPosition(shards));
   await settleInSilence((await appendBatch(shards, await salvagedErasures(eventLog, range))).touched);
-  const models = keepsProjections ? await modelsOf([stores.blocks, stores.seen, stores.likes, stores.signals]) : [];
+  const models = keepsProjections ? await modelsOf([stores.blocks, stores.signals]) : [];
   let hasNewSwipes = false;
   for await (const page of changedPairs(eventLog, db, range)) {
     const all = page.flatMap(({ events }) => events);
@@ -73,9 +70,14 @@ async function rewriteProfiles(eventLog: EventLog, { profiles, signals, erased }
 async function storeAttributes({ storage }: Profiles, changes: ProfileChange[]): Promise<void> {
   const rows = changes
     .filter(({ profile }) => profile?.attributes)
-    .map((change) => ({ user_id: change.userId, version: versionOf(change), profile: change.profile }));
+    .map((change) => ({
+      owner: userKey(change.userId),
+      user_id: change.userId,
+      version: versionOf(change),
+      profile: change.profile,
+    }));
   await storage.write(
-    `update $table as stored set profile = given.profile from json_populate_recordset(null::$table, $1) as given
+    `update $table as stored set profile = given.profile from json_populate_recordset(null::$table, $rows) as given
      where (stored.user_id, stored.version) = (given.user_id, given.version)`,
     rows,
   );
@@ -101,7 +103,7 @@ async function rewriteBlockNotices(eventLog: EventLog, { inbox, erased }: Stores
       checkpoints: () => model.storage.checkpoints(),
     };
     const range = await consumedRange(eventLog.admin, position);
-    await model.storage.query(`delete from $table where kind = 'remove_card'`, [], limits.maintenanceTimeoutMs);
+
     for await (const batch of eventLog.replay('migrate', range)) await model.write(await erased.without(batch));
   }
 }

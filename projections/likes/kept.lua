@@ -1,1 +1,0 @@
-local kept = 500 -- The likers kept per user, hidden or not.
