@@ -5,19 +5,23 @@ import { Argument, Command } from 'commander';
 import { wholeNumber } from '../cli/arguments.ts';
 import { note, print } from '../cli/output.ts';
 import type { Measure } from './measure.ts';
+import { beyondMemory } from './measures/beyond-memory.ts';
 import { drain, drainTenfold } from './measures/drain.ts';
+import { erasures } from './measures/erasures.ts';
 import { http } from './measures/http.ts';
 import { limits } from './measures/limits.ts';
 import { hot, idle, latency, sustained } from './measures/live.ts';
 import { pairs } from './measures/pairs.ts';
 import { peak } from './measures/peak.ts';
 import { publishing } from './measures/publishing.ts';
+import { againstRelease } from './measures/release.ts';
 import { storage } from './measures/storage.ts';
 import { prepareStreams, type StartStreams } from './peers/kafka-streams.ts';
 import type { Results } from './report/figures.ts';
 import { saveResults } from './report/save.ts';
 import { targetTable } from './report/targets.ts';
 import { withServers } from './servers.ts';
+import { shortIds, uuidIds } from './workload.ts';
 
 const measures: Record<string, Measure> = {
   drain: drain('uniform', 'avro'),
@@ -28,12 +32,16 @@ const measures: Record<string, Measure> = {
   hot,
   sustained,
   peak,
+  release: againstRelease(shortIds),
+  'release-uuid': againstRelease(uuidIds),
   http,
   pairs,
   publishing,
   limits,
   storage,
+  erasures,
   idle,
+  'beyond-memory': beyondMemory,
   tenfold: drainTenfold,
 };
 
@@ -51,7 +59,8 @@ const program = new Command('npm run bench --')
 const { runs, percent, save } = program.opts<{ runs: number; percent: number; save?: boolean }>();
 if (save && percent < 100) program.error('A trial is not saved.');
 const names = program.args.includes('all') ? Object.keys(measures) : program.args.length > 0 ? program.args : ['drain'];
-if (names.includes('tenfold') && !names.includes('drain')) names.unshift('drain'); // It is judged against that.
+const needsDrain = names.includes('tenfold') || names.includes('beyond-memory'); // They are compared with it.
+if (needsDrain && !names.includes('drain')) names.unshift('drain');
 
 const results: Results = {};
 const dir = await mkdtemp(join(tmpdir(), 'requite-peers-'));

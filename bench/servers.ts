@@ -47,15 +47,16 @@ export async function withServers<T>(work: (env: Env) => Promise<T>): Promise<T>
   }
 }
 
-/** A new namespace, dropped afterwards. */
+/** A new namespace, dropped afterwards. Unless `isSetUp`, that is left to `work`. */
 export async function withNamespace<T>(
   servers: Env,
   work: (connections: Connections, env: Env) => Promise<T>,
+  { isSetUp = true } = {},
 ): Promise<T> {
   const env = { ...servers, REQUITE_NAMESPACE: `bench${randomBytes(4).toString('hex')}`, REQUITE_LOG_LEVEL: 'warn' };
   const connections = new Connections(settingsFromEnv(env), silentLog);
   try {
-    await connections.prepare();
+    if (isSetUp) await connections.prepare();
     return await work(connections, env);
   } finally {
     await wipe(connections);

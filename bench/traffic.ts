@@ -6,26 +6,32 @@ import { sleep } from '../stores/timing.ts';
 import { followMatches } from '../streams/consumer/follow-matches.ts';
 import { standingMatches } from '../streams/matcher/standing-matches.ts';
 import { createPublisher, type Publisher } from '../streams/publisher/publisher.ts';
-import { checkPairs, PlainCount, type Swipe, users } from './workload.ts';
+import type { Ids } from './workload.ts';
+import { checkPairs, PlainCount, type Swipe, shortIds, users } from './workload.ts';
 
-function publishAll(publisher: Publisher, swipes: Swipe[]): Promise<unknown> {
+function publishAll(publisher: Publisher, swipes: Swipe[], idOf: Ids = shortIds): Promise<unknown> {
   const published = swipes.map(({ swiper, swipee, liked }) =>
-    publisher.publish({ type: liked ? 'like' : 'pass', swiper_id: String(swiper), swipee_id: String(swipee) }),
+    publisher.publish({ type: liked ? 'like' : 'pass', swiper_id: idOf(swiper), swipee_id: idOf(swipee) }),
   );
   return Promise.all(new Set(published));
 }
 
 /** Publishes swipes as fast as it can, and returns the pairs that must come of them. */
-export async function fillBacklog(settings: Settings, next: () => Swipe, swipes: number): Promise<Set<string>> {
-  const publisher = await createPublisher(settings);
+export async function fillBacklog(
+  settings: Settings,
+  next: () => Swipe,
+  swipes: number,
+  { idOf = shortIds, openPublisher = createPublisher } = {},
+): Promise<Set<string>> {
+  const publisher = await openPublisher(settings);
   const plain = new PlainCount();
   for (let left = swipes; left > 0; left -= 5_000) {
     const batch = Array.from({ length: Math.min(left, 5_000) }, next);
     for (const swipe of batch) plain.add(swipe);
-    await publishAll(publisher, batch);
+    await publishAll(publisher, batch, idOf);
   }
   await publisher.close();
-  return plain.pairs();
+  return plain.pairs(idOf);
 }
 
 /** A `read_committed` consumer of match-events, which notes when it first sees each match. */

@@ -19,8 +19,8 @@ export interface WorkerProcess {
 export const requite = [process.execPath, fileURLToPath(new URL('../cli/main.js', import.meta.url))];
 
 /** Runs `requite run` as an operator would. */
-export function startWorker(roles: string[], env: Env): WorkerProcess {
-  return startProcess([...requite, 'run', ...roles], { ...env, REQUITE_LOG_LEVEL: 'info' });
+export function startWorker(roles: string[], env: Env, program = requite): WorkerProcess {
+  return startProcess([...program, 'run', ...roles], { ...env, REQUITE_LOG_LEVEL: 'info' });
 }
 
 export function startProcess([program, ...args]: string[], env: Env): WorkerProcess {
@@ -55,12 +55,12 @@ export async function whileRunning<T>(processes: WorkerProcess[], work: (lines: 
 }
 
 /** Two processes, so that a projection's batch never holds up a match. */
-export function startEveryWorker(env: Env): WorkerProcess[] {
-  return [startWorker(['matcher', 'relay'], env), startWorker(['projections', 'reconciler'], env)];
+export function startEveryWorker(env: Env, program = requite): WorkerProcess[] {
+  return [startWorker(['matcher', 'relay'], env, program), startWorker(['projections', 'reconciler'], env, program)];
 }
 
-export async function runCommand(args: string[], env: Env): Promise<void> {
-  const child = spawn(requite[0]!, [requite[1]!, ...args], { env, stdio: 'ignore' });
+export async function runCommand(args: string[], env: Env, program = requite): Promise<void> {
+  const child = spawn(program[0]!, [program[1]!, ...args], { env, stdio: 'ignore' });
   const [code] = await once(child, 'exit');
   if (code !== 0) throw new Error(`requite ${args[0]} ended with code ${code}.`);
 }

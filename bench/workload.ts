@@ -1,3 +1,4 @@
+import { uuidOf } from '../schemas/ids.ts';
 import { seededRandom } from '../stores/random.ts';
 
 export type Popularity = 'uniform' | 'zipf' | 'star';
@@ -15,6 +16,15 @@ const answerShare = 0.02;
 export const star = 0;
 const starShare = 0.2;
 const recentLikes = 10_000;
+
+/** Gives each user's id. */
+export type Ids = (user: number) => string;
+
+export const shortIds: Ids = String;
+
+const uuids: string[] = [];
+
+export const uuidIds: Ids = (user) => (uuids[user] ??= uuidOf(`user ${user}`));
 
 /** An endless, repeatable stream: 40% are likes, among them the 2% of all swipes that answer a recent like. */
 export function swipeSource(popularity: Popularity, seed = 1, crowd = users): () => Swipe {
@@ -56,12 +66,12 @@ export class PlainCount {
   }
 
   /** Each is the two ids, in bytewise order, with a space between. */
-  pairs(): Set<string> {
+  pairs(idOf: Ids = shortIds): Set<string> {
     const likes = this.#likes.subarray(0, this.#size).sort();
     const pairs = new Set<string>();
     likes.forEach((like, index) => {
       if (like % 2 !== 0 || likes[index + 1] !== like + 1) return;
-      pairs.add([String(Math.floor(like / 2 / users)), String((like / 2) % users)].sort().join(' '));
+      pairs.add([idOf(Math.floor(like / 2 / users)), idOf((like / 2) % users)].sort().join(' '));
     });
     return pairs;
   }

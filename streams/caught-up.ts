@@ -36,7 +36,8 @@ function consumed(admin: KafkaAdmin, worker: WorkerPosition): () => Promise<bool
   let ends: Record<string, number> | undefined;
   return async () => {
     ends ??= await (worker.ends?.() ?? admin.ends(worker.topics));
-    return hasReached(await worker.checkpoints(), ends);
+    if (!hasReached(await worker.checkpoints(), ends)) return false;
+    return !worker.isReady || hasReached({}, ends) || worker.isReady();
   };
 }
 

@@ -17,6 +17,7 @@ import type { OutgoingCaseEvent, OutgoingEvent } from '../../streams/codec/wire-
 import { matchBatch, type PairStore } from '../../streams/matcher/match-batch.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
 import type { EventWriter } from '../../streams/publisher/event-writer.ts';
+import { apiLimits } from '../limits.ts';
 import { Batcher } from './batcher.ts';
 
 export type Action = Pick<PairEvent, 'type' | 'actor' | 'target' | 'reason' | 'note' | 'matchId' | 'trace'> & {
@@ -39,7 +40,7 @@ export interface Recorded {
   deferred: boolean;
 }
 
-type WrittenStores = Pick<ReadSide, 'shards' | 'erased' | 'matches' | 'inbox' | 'projections'>;
+type WrittenStores = Pick<ReadSide, 'shards' | 'erased' | 'matches' | 'projections'>;
 
 interface Applied {
   states: Map<string, PairState>;
@@ -137,9 +138,12 @@ export class Recorder {
   }
 
   async #project(all: Events): Promise<void> {
-    const events = await this.#stores.erased.without(all);
-    const concerned = this.#stores.projections.filter(
-      (editions) => editions !== this.#stores.inbox && hasAny(eventsOn(editions.projection.topics, events)),
+    const { erased, projections } = this.#stores;
+    // A swipe holds no other's id, and the purge comes well after this time.
+    const isOnlySwipes = !hasAny({ ...all, swipes: [] });
+    const events = await erased.without(all, isOnlySwipes ? apiLimits.erasureCheckMs : 0);
+    const concerned = projections.filter(({ projection: { topics, writtenAtOnce = topics } }) =>
+      hasAny(eventsOn(writtenAtOnce, events)),
     );
     const models = await Promise.all(concerned.map((editions) => editions.all()));
     await Promise.all(models.flat().map((model) => model.write(events)));

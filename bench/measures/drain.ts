@@ -41,7 +41,7 @@ async function timeDrain(
   });
 }
 
-function drainWithRequite(backlog: Backlog): Promise<Record<string, number>> {
+export function drainWithRequite(backlog: Backlog): Promise<Record<string, number>> {
   const { connections, env, pairs } = backlog;
   const check = (): Promise<void> =>
     caughtUp(connections.admin, connections.shards, trackedOf(connections, ['matcher', 'relay'])).then(() =>

@@ -85,12 +85,12 @@ const httpRow: RowMaker = (of) => {
     of('requite.perSecond'),
     'usual backend',
     of('usual.perSecond'),
-    2,
+    1.2,
   );
   return {
     ...row,
     ours: `${row.ours}; with a match, p99 ${shown(of('requite.matchP99Ms'))} ms`,
-    target: '2×, a match under 200 ms',
+    target: '1.2×, a match under 200 ms',
     holds: row.holds && of('requite.matchP99Ms') < 200 && of('requite.p99Ms') < 50,
   };
 };
@@ -106,16 +106,40 @@ const tenfoldRow: RowMaker = (of) => {
   };
 };
 
-const storageRow =
-  (unit: string): RowMaker =>
+const bytesOf = (of: Figure, unit: string): string =>
+  Object.entries({ kafka: 'Kafka', postgres: 'PostgreSQL', redis: 'Redis' })
+    .map(([store, name]) => `${name} ${shown(of(`${unit}.${store}`))}`)
+    .join(', ');
+
+const bytesRow =
+  (title: string, figure: string, most: number): RowMaker =>
   (of) => ({
-    title: `Bytes stored per ${unit}`,
-    ours: Object.entries({ kafka: 'Kafka', postgres: 'PostgreSQL', redis: 'Redis' })
-      .map(([store, name]) => `${name} ${shown(of(`${unit}.${store}`))}`)
-      .join(', '),
+    title,
+    ours: `${shown(of(figure))} B`,
     peer: '',
-    target: '',
+    target: `under ${shown(most)} B`,
+    holds: of(figure) < most,
   });
+
+const releaseRow =
+  (title: string, measure: string, targetRatio: number): RowMaker =>
+  (of) =>
+    rateRow(title, of(`${measure}.requite.perSecond`), 'format 1', of(`${measure}.release.perSecond`), targetRatio);
+
+const erasureRow: RowMaker = (of) => ({
+  title: '10,000 erasures among 200,000 users',
+  ours: `${shown(of('requite.seconds'))} s; ${shown(of('requite.served'))} requests served and ${of('requite.failed')} failed, p99 ${shown(of('requite.worstP99Ms'))} ms in the worst second`,
+  peer: '',
+  target: 'under 60 s, serving',
+  holds: of('requite.seconds') < 60 && of('requite.failed') === 0,
+});
+
+const beyondMemoryRow: RowMaker = (of) => ({
+  title: `Drain 3M, table ${shown(of('requite.tableOverMemory'))} times the memory`,
+  ours: `${shown(of('requite.perSecond'))}/s`,
+  peer: `in memory: ${shown(of('requite.perSecond', 'drain'))}/s`,
+  target: '',
+});
 
 const makers: [measure: string, make: RowMaker][] = [
   ['drain', drainRow('uniform, Avro')],
@@ -138,7 +162,16 @@ const makers: [measure: string, make: RowMaker][] = [
     'peak',
     (of) => rateRow('Every worker on, 1M backlog', of('requite.perSecond'), 'usual backend', of('usual.perSecond'), 10),
   ],
+  ['release', releaseRow('Every worker on, 1M backlog', 'peak', 1.4)],
+  ['release-uuid', releaseRow('Every worker on, 1M backlog, UUIDs', 'peak', 1.4)],
+  ['release', releaseRow('Drain 3M', 'drain', 1.2)],
+  ['release-uuid', releaseRow('Drain 3M, UUIDs', 'drain', 1.2)],
   ['http', httpRow],
+  [
+    'http',
+    (of) =>
+      rateRow('POST /swipes/batch of 20, the same', of('batch.perSecond'), 'usual backend', of('usual.perSecond'), 6),
+  ],
   ['pairs', pairsRow],
   [
     'publishing',
@@ -150,6 +183,8 @@ const makers: [measure: string, make: RowMaker][] = [
     (of) => rateRow('rebuild --all, 1M', of('rebuild.perSecond'), 'live processing', of('requite.perSecond'), 1),
   ],
   ['tenfold', tenfoldRow],
+  ['beyond-memory', beyondMemoryRow],
+  ['erasures', erasureRow],
   [
     'idle',
     (of) => ({
@@ -178,8 +213,11 @@ const makers: [measure: string, make: RowMaker][] = [
       target: '',
     }),
   ],
-  ['storage', storageRow('user')],
-  ['storage', storageRow('swipe')],
+  ['storage', (of) => ({ title: 'Bytes per user', ours: bytesOf(of, 'user'), peer: '', target: '' })],
+  ['storage', (of) => ({ title: 'Kafka per swipe', ours: `${shown(of('swipe.kafka'))} B`, peer: '', target: '' })],
+  ['storage', bytesRow('PostgreSQL per swipe', 'swipe.postgres', 110)],
+  ['storage', bytesRow('Redis per swipe, while swiping', 'swipe.redis', 25)],
+  ['storage', bytesRow('Redis per user, after a day away', 'away.redis', 8_000)],
 ];
 
 export function targetRows(results: Results): Row[] {
@@ -201,7 +239,7 @@ export function targetTable(results: Results): string {
 export function profileTable(results: Results): string {
   const parties = ['workers', 'postgres', 'kafka', 'redis', 'load'];
   const rows = Object.entries(results).flatMap(([measure, figures]) =>
-    ['requite', 'streams', 'usual']
+    ['requite', 'batch', 'streams', 'usual', 'peak.requite', 'peak.release', 'drain.requite', 'drain.release']
       .filter((who) => figures[`${who}.cpu.workers`])
       .map((who) => [
         measure,

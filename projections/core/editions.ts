@@ -22,7 +22,12 @@ export class Editions<M extends Model = Model> {
   constructor(projection: Projection<M>, table: EditionTable, stores: Stores) {
     const { name, topics } = projection;
     this.projection = projection;
-    this.position = { name, topics, checkpoints: () => this.#checkpoints() };
+    this.position = {
+      name,
+      topics,
+      checkpoints: () => this.#checkpoints(),
+      isReady: async () => (await this.live()).storage.isReady(),
+    };
     this.#table = table;
     this.#stores = stores;
   }

@@ -47,6 +47,8 @@ export interface Projection<M extends Model = Model> extends ProjectionVersion<M
   previous?: readonly ProjectionVersion<M>[];
   topics: readonly Topic[];
   ownsDeadLetters?: readonly Topic[];
+  /** The topics whose events the API writes itself, for read-your-writes. By default all. */
+  writtenAtOnce?: readonly Topic[];
   skipsPasses?: boolean;
   /** It waits while matching or blocks are far behind. */
   lowPriority?: boolean;

@@ -18,6 +18,7 @@ export const inbox: Projection<Inbox> = {
   name: 'inbox',
   version: 2,
   topics: ['match-events', 'block-events'],
+  writtenAtOnce: [], // A reader that was given a later notice first would skip the earlier.
   model: (stores, { id }) => new Inbox(stores, id),
 };
 
@@ -46,7 +47,6 @@ export class Inbox implements Model {
     this.#stores = stores;
   }
 
-  /** Only a worker writes, in the log's order: a reader that was given a later notice first would skip the earlier. */
   write(events: Events, range?: OffsetRange): Promise<void> {
     return this.store(noticesOf(events), range);
   }

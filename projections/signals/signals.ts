@@ -29,6 +29,7 @@ export const signals: Projection<Signals> = {
   name: 'signals',
   version: 1,
   topics: ['swipe-events', 'block-events', 'profile-events'],
+  writtenAtOnce: ['block-events', 'profile-events'], // Its worker has a swipe within a second.
   lowPriority: true,
   model: ({ redis }, { id }) => new Signals(redis, id),
 };

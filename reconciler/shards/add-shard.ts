@@ -1,3 +1,4 @@
+import { hasProjections } from '../../projections/core/edition-table.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import { ensureSchema } from '../../stores/postgres/migrate.ts';
@@ -23,8 +24,12 @@ export interface AddOptions {
  * Gives the first spare shard its share of the buckets while all goes on, or finishes a move that was interrupted.
  * A matcher and a relay must be running. Returns the new map.
  */
-export async function addShard(stores: MoveStores, eventLog: EventLog, options: AddOptions = {}): Promise<ShardMap> {
-  const { shards } = stores;
+export async function addShard(
+  { shards, db, projections }: MoveStores,
+  eventLog: EventLog,
+  options: AddOptions = {},
+): Promise<ShardMap> {
+  const stores = { shards, db, projections: (await hasProjections(db)) ? projections : [] };
   let map = await shards.reload();
   // The last step may have reached only some shards.
   if (!map.step && (await spread(shards, map)) === 0) map = await begin(stores, map);

@@ -6,7 +6,7 @@ import { allEnded } from '../../stores/postgres/shards/shards.ts';
 import { bucketOfPair } from '../../streams/matcher/event-keys.ts';
 import { givenPairs, pairColumns } from '../../streams/matcher/histories.ts';
 import type { MoveStores } from './fill.ts';
-import { deleteBucket, movingTables } from './moving-tables.ts';
+import { deleteBucket, movingTables, tablesHolding } from './moving-tables.ts';
 
 /** Takes the buckets that have moved out of their old shards. */
 export async function cleanUp(
@@ -17,7 +17,8 @@ export async function cleanUp(
   const { shards } = stores;
   for (const [index, bucket] of map.stored.move!.buckets.entries()) {
     const db = shards.primary(map.stored.owners[bucket]!);
-    await allEnded((await movingTables(stores)).map((table) => deleteBucket(db, table, bucket)));
+    const tables = await tablesHolding(db, await movingTables(stores.projections), bucket);
+    await allEnded(tables.map((table) => deleteBucket(db, table, bucket)));
     await report(index + 1);
   }
   await shards.each(map.members.slice(0, -1), (db) => removeMovedPairs(db, map));

@@ -15,13 +15,14 @@ import { bucketOfPair } from '../../streams/matcher/event-keys.ts';
 import { behindGate, phaseOf } from '../../streams/matcher/phase.ts';
 import { loadAnnounced } from '../../streams/relay/recovery.ts';
 import type { MovingTable } from './moving-tables.ts';
-import { copyBucket, copyUnownedRows, movingTables } from './moving-tables.ts';
+import { copyBucket, copyUnownedRows, movingTables, tablesHolding } from './moving-tables.ts';
 
 export type MoveStores = Pick<ReadSide, 'shards' | 'db' | 'projections'>;
 
 /** Returns them. */
 export async function createTables(stores: MoveStores, shard: number): Promise<MovingTable[]> {
-  const tables = await movingTables(stores);
+  stores.projections[0]?.refresh();
+  const tables = await movingTables(stores.projections);
   for (const table of tables) await table.createOn(stores.shards.primary(shard));
   return tables;
 }
@@ -62,9 +63,12 @@ export async function copyBuckets(
 async function copyPart(stores: MoveStores, map: ShardMap, bucket: number | undefined): Promise<void> {
   const { shards, db } = stores;
   const target = shards.primary(map.joining!);
-  const tables = await movingTables(stores);
+  const tables = await movingTables(stores.projections);
   if (bucket !== undefined) {
-    await allEnded(tables.map((table) => copyBucket(shards.primary(map.ownerOf(bucket)), target, table, bucket)));
+    const source = shards.primary(map.ownerOf(bucket));
+    await allEnded(
+      (await tablesHolding(source, tables, bucket)).map((table) => copyBucket(source, target, table, bucket)),
+    );
     return;
   }
   await copyErasures(db, target);

@@ -1,6 +1,5 @@
-import { hasProjections } from '../../projections/core/edition-table.ts';
+import type { Editions } from '../../projections/core/editions.ts';
 import type { ShardedTable } from '../../projections/core/projection.ts';
-import type { ReadSide } from '../../projections/read-side.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import { sqlStateOf } from '../../stores/postgres/database.ts';
@@ -20,9 +19,8 @@ const byOwner = { column: 'owner', rangeOf: keysIn };
 const madeByMigration = { createOn: async (): Promise<void> => {} };
 
 /** Asked anew for each bucket, since an edition may be begun or dropped during a move. */
-export async function movingTables({ db, projections }: Pick<ReadSide, 'db' | 'projections'>): Promise<MovingTable[]> {
-  projections[0]?.refresh();
-  const models = (await hasProjections(db)) ? await Promise.all(projections.map((editions) => editions.all())) : [];
+export async function movingTables(projections: readonly Editions[]): Promise<MovingTable[]> {
+  const models = await Promise.all(projections.map((editions) => editions.all()));
   return [
     {
       name: 'requite.pair_events',
@@ -34,6 +32,16 @@ export async function movingTables({ db, projections }: Pick<ReadSide, 'db' | 'p
     { name: 'requite.names', merge: 'on conflict do nothing', ...byOwner, ...madeByMigration },
     ...models.flat().flatMap(({ storage }) => storage.tables.map((table) => ({ ...table, ...byOwner }))),
   ];
+}
+
+/** Those of them that have rows in the bucket. */
+export async function tablesHolding(sql: Sql, tables: readonly MovingTable[], bucket: number): Promise<MovingTable[]> {
+  const tests = tables.map(
+    ({ name, column, rangeOf }) =>
+      `exists (select from ${name} where ${column} between ${rangeOf(bucket).join(' and ')})`,
+  );
+  const [answer] = await sql.query<{ holds: boolean[] }>(`select array[${tests}] as holds`);
+  return tables.filter((_, index) => answer!.holds[index]);
 }
 
 export async function copyBucket(source: Sql, target: Sql, table: MovingTable, bucket: number): Promise<void> {

@@ -39,13 +39,13 @@ export class ErasedUsers {
 
   /** Keeps erased users out of the projections. Match events pass, since the other person must hear that the match
    * ended, and so do reports, and where their profile records lie. */
-  async without(events: Events): Promise<Events> {
+  async without(events: Events, maxAgeMs = 0): Promise<Events> {
     const { swipes, blocks, reports, profiles, holds, profileRecords, matches } = events;
     if (swipes.length + blocks.length + profiles.length + holds.length === 0) return events;
     const erased = await this.among(function* () {
       for (const { actor, target } of swipes.concat(blocks)) yield* [actor, target];
       for (const { userId } of [...profiles, ...holds]) yield userId;
-    });
+    }, maxAgeMs);
     const allowed = ({ type, actor, target }: Events['blocks'][number]): boolean =>
       type !== 'erase' && !erased.has(actor) && !erased.has(target);
     return {

@@ -51,7 +51,11 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
 
   const streams = await startStreams(plan.seed, fleet.apiUrl, history);
   onTestFinished(streams.stop);
-  const stops = [await startTraffic(plan, http, kafka, history), watchCheckpoints(servers, namespace, history)];
+  const stops = [
+    await startTraffic(plan, http, kafka, history),
+    watchCheckpoints(servers, namespace, history),
+    keepSweeping(servers, namespace),
+  ];
   try {
     await inService(history);
     const injected = injectAll(plan, history, { servers, network, fleet, kafka, namespace });
@@ -160,6 +164,13 @@ function watchCheckpoints(servers: Servers, namespace: string, history: History)
     const rows = (await Promise.all(servers.shards.map(({ primary }) => primary.query(query).catch(() => [])))).flat();
     history.consumed.push(...rows.map((row) => ({ ...row, atMs: Date.now() })));
   }, 400);
+  return () => clearInterval(timer);
+}
+
+/** Keeps a sweep due, so that the faults meet flushes of the swipe history and its watermark. */
+function keepSweeping({ shards: [{ primary }] }: Servers, namespace: string) {
+  const query = `update "${namespace}_requite".checkpoints set next_offset = 1 where (worker, partition) = ('sweeper', 'swept_at_ms')`;
+  const timer = setInterval(() => primary.query(query).catch(() => {}), limits.faultEveryMs * 2);
   return () => clearInterval(timer);
 }
 

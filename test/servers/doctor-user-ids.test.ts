@@ -27,7 +27,7 @@ test('an id in upper case alone is none', async () => {
 test('of many users a sample is read, and the twin of a swiper is still found', async () => {
   const world = await worldWith(like(uuid.toUpperCase(), 'ben'));
   await world.db.query(
-    `insert into requite.names select n, 'user' || n || repeat('0', 1900) from generate_series(1, 15000) as n union all select $1, $2`,
+    `insert into requite.names select n, 'user' || n || repeat('0', 1900) from generate_series(1, 15000) as n union all select $1::bigint, $2`,
     [userKey(uuid), uuid],
   );
   expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('a sample') });

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { inbox } from '../../projections/inbox/inbox.ts';
+import { kindCodes } from '../../projections/inbox/notice-rows.ts';
 import { block, erase, like, pass, rewind, superLike, timeAt, unblock, unmatch } from '../support/events.ts';
 import { everyRole, type Http, newApiWorld, profileOf, startHttp } from '../support/http.ts';
 import { setUpOnce, type World } from '../support/world.ts';
@@ -190,8 +191,10 @@ test('1,000 pairs who like each other at once through two instances match once, 
 
   expect(await world.matches()).toHaveLength(1_000);
   expect((await world.matchEvents()).map(({ type }) => type)).toEqual(pairs.map(() => 'match_created'));
-  const told = await world.db.query(`select user_id || kind as notice from requite.inbox_v${inbox.version}_0`);
-  const due = pairs.flat().map((user) => `${user}match`);
+  const told = await world.db.query(
+    `select user_id || kind::text as notice from requite.inbox_v${inbox.version}_0 join requite.names using (owner)`,
+  );
+  const due = pairs.flat().map((user) => user + kindCodes.match);
   expect(told.map(({ notice }) => notice).sort()).toEqual(due.sort());
   await Promise.all(listeners.map((user) => apis[0].as(user).block('last')));
   for (const stream of streams)

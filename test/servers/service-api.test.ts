@@ -56,6 +56,7 @@ describe('keys', () => {
         lat: 1,
         lng: 1,
         events: [],
+        swipes: [{ swipee_id: 'fourth', liked: true }],
       };
       async function statusWith(headers: object) {
         const hasBody = method !== 'GET' && method !== 'DELETE';

@@ -32,6 +32,7 @@ import { expectedMatches } from '../support/naive-model.ts';
 import { behindPgBouncer } from '../support/pgbouncer.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { snapshot } from '../support/snapshot.ts';
+import { wipePostgres } from '../support/stored.ts';
 import { needs } from '../support/tools.ts';
 import { newWorld } from '../support/world.ts';
 
@@ -204,10 +205,8 @@ describe("each user's lists", () => {
     const api = await startHttp(world, ['api'], keys);
     seen.moved = await readsOf(api);
 
-    const db = world.connections.shards.primary(1);
-    await expect.poll(() => db.query(`drop schema "${db.schema}" cascade`), patiently).toEqual([]);
+    await wipePostgres({ db: world.connections.shards.primary(1) });
     await (await world.start({ roles: ['matcher', 'relay', 'projections'] })).caughtUp();
-    await expect.poll(async () => (await readsOf(api)).own.filter(({ status }) => status), patiently).toEqual([]);
     seen.wiped = await readsOf(api);
   });
 

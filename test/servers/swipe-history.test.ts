@@ -44,11 +44,10 @@ describe('a history of which a part has been flushed', () => {
       seen: await reader.seen('ana', [...all, 'stranger']),
       likers: (await reader.likes('ana')).count,
     });
-    async function afterWorkers(during = async () => {}) {
+    async function afterWorkers() {
       const engine = await world.start(workers);
-      await during();
       await engine.caughtUp();
-      await expect.poll(reads, patiently).toBeDefined();
+      await vi.waitFor(reads, patiently);
       await engine.stop();
       return reads();
     }
@@ -61,6 +60,9 @@ describe('a history of which a part has been flushed', () => {
     seen.tailsAfterSweep = await placesHolding(world, /:tail:/);
     await rollBack();
     await world.connections.redis.removeAll(`${world.connections.redis.prefix}*:cache:*`);
+    const healing = await world.start(workers);
+    await vi.waitFor(async () => expect((await reads()).seen).not.toEqual([]), patiently);
+    await healing.stop();
     seen.afterLostFlush = await afterWorkers();
 
     await world.publish(...flushed.slice(20).map((other) => pass('ana', other)));

@@ -28,7 +28,7 @@ const everyType = [
 
 test.each([
   ['swipe', [...everyType, 'projections/signals/signals.ts', 'schemas/pair-event.ts', 'mapping/values/swipe-types.ts']],
-  ['block', [...everyType, 'projections/inbox/inbox.ts']],
+  ['block', [...everyType, 'projections/inbox/notices.ts']],
 ])(
   'a %s type that is added to the schema alone fails the type check in each file that the manual names',
   async (kind, files) => {

@@ -1,4 +1,5 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { releases } from '../../bench/peers/releases.ts';
 import { dayMs } from '../../projections/limits.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { until } from '../../stores/timing.ts';
@@ -8,7 +9,6 @@ import { patiently } from '../support/kafka.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
 import type { Deployment } from './deployment.ts';
 import { newDeployment, thisBuild } from './deployment.ts';
-import { releases } from './releases.ts';
 
 // Format 1 moved old swipes into Bloom filters, which hold no ids.
 
@@ -56,7 +56,7 @@ async function upgraded(deployment: Deployment, losesLog: boolean) {
   const { url } = await deployment.start(thisBuild);
   await deployment.caughtUp(thisBuild);
   const reader = await deployment.open(thisBuild, 'reader');
-  await expect.poll(() => Promise.all([reader.seen('ana', []), reader.likes('ana')]), patiently).toBeDefined();
+  await vi.waitFor(() => Promise.all([reader.seen('ana', []), reader.likes('ana')]), patiently);
   return { reader, publisher, ana: clientOf(deployment, url, 'ana') };
 }
 

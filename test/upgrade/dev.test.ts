@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { releases } from '../../bench/peers/releases.ts';
 import { patiently } from '../support/kafka.ts';
 import { spawnRequite } from '../support/processes.ts';
 import { temporaryFolder } from '../support/tools.ts';
 import { thisBuild } from './deployment.ts';
-import { releases } from './releases.ts';
 
 test.each(releases)('`requite dev` upgrades the .requite/ of format $format unasked', async ({ root: released }) => {
   const cwd = temporaryFolder();

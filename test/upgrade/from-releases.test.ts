@@ -1,8 +1,10 @@
 // Stop, migrate, start: what each release stored is read the same by this build.
+
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
+import { releases } from '../../bench/peers/releases.ts';
 import { pairEvents } from '../../reads/visibility.ts';
 import { block, like } from '../support/events.ts';
 import { idsOf } from '../support/feed-world.ts';
@@ -10,7 +12,6 @@ import { jwtSecret } from '../support/http.ts';
 import { areas } from '../support/regions.ts';
 import { copySource, type SourceCopy } from '../support/source-copy.ts';
 import { type Deployment, newDeployment, thisBuild } from './deployment.ts';
-import { releases } from './releases.ts';
 import { matchRecords, readApp, storeApp } from './stored-app.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'requite-upgrade-'));

@@ -1,5 +1,7 @@
 // What format 1 got wrong is put right by the upgrade, in silence, and as a replay would.
+
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { releases } from '../../bench/peers/releases.ts';
 import type { MatchEvent } from '../../schemas/events.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import { Sender } from '../../stores/kafka/sender.ts';
@@ -12,7 +14,6 @@ import { patiently, textRecord } from '../support/kafka.ts';
 import { profileRecord } from '../support/profile-log.ts';
 import { flushRedis, wipePostgres } from '../support/stored.ts';
 import { newDeployment, thisBuild } from './deployment.ts';
-import { releases } from './releases.ts';
 
 const [{ root: released }] = releases;
 const deployment = newDeployment();

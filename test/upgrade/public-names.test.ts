@@ -1,14 +1,15 @@
 // What a program, a script or a dashboard could use of a release is still there, and the same.
+
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { releases } from '../../bench/peers/releases.ts';
 import { until } from '../../stores/timing.ts';
 import { clientOf } from '../support/http.ts';
 import { patiently } from '../support/kafka.ts';
 import { spawnRequite } from '../support/processes.ts';
 import { type Deployment, entryPoint, newDeployment, thisBuild } from './deployment.ts';
-import { releases } from './releases.ts';
 
 const entryPoints = (root: string): Record<string, string> =>
   JSON.parse(readFileSync(join(root, 'package.json'), 'utf8')).exports;

@@ -5,7 +5,7 @@ export default defineConfig({
   root: fileURLToPath(new URL('../..', import.meta.url)),
   test: {
     include: ['test/upgrade/*.test.ts'],
-    globalSetup: ['test/upgrade/releases.ts', 'test/support/start-servers.ts'],
+    globalSetup: ['bench/peers/releases.ts', 'test/support/start-servers.ts'],
     maxWorkers: 2,
     testTimeout: 400_000,
     hookTimeout: 400_000,

@@ -9,7 +9,7 @@ export const releases = [{ format: 1, commit: '0e1b331' }].map((release) => ({
 }));
 
 /** Builds each from git, with the dependencies that it was released with. A finished build is kept for the next run. */
-export default function buildReleases() {
+export default function buildReleases(): void {
   for (const { commit, root } of releases) {
     if (existsSync(join(root, 'built'))) continue;
     rmSync(root, { recursive: true, force: true });
@@ -21,7 +21,7 @@ export default function buildReleases() {
   }
 }
 
-function sourceOf(commit: string) {
+function sourceOf(commit: string): Buffer {
   try {
     return execFileSync('git', ['archive', commit], { maxBuffer: 2 ** 28 });
   } catch (cause) {
