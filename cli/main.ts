@@ -7,8 +7,6 @@ import { note, noteAsJson } from './output.ts';
 
 // On a busy machine the helper threads cost more than they save: without them a backlog drains about 8% faster.
 setFlagsFromString('--no-parallel-scavenge');
-// V8 would let garbage grow to several times the live heap. This takes 50 MB off a busy matcher, at no cost in speed.
-setFlagsFromString('--heap-growing-percent=120');
 
 const { version, description } = createRequire(import.meta.url)('requite/package.json');
 const program = new Command('requite').description(description).version(version);

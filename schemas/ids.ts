@@ -17,8 +17,17 @@ function sortable(value: number): string {
 
 // People, direction and type are part of an event's identity already, so no default id needs to repeat them.
 
-export function idFromPosition({ partition, offset }: Origin): string {
-  return `@${partition}:${sortable(offset)}`;
+const lastDigits = Array.from({ length: 36 ** 2 }, (_, value) => value.toString(36).padStart(2, '0'));
+/** By partition. Records come in order, so most ids differ from the one before in their last two digits alone. */
+const lastStarts: { leading: number; text: string }[] = [];
+
+export function idFromPosition({ partition, offset }: Pick<Origin, 'partition' | 'offset'>): string {
+  const leading = Math.floor(offset / lastDigits.length);
+  const known = lastStarts[partition];
+  if (known?.leading === leading) return known.text + lastDigits[offset - leading * lastDigits.length];
+  const id = `@${partition}:${sortable(offset)}`;
+  if (leading > 0) lastStarts[partition] = { leading, text: id.slice(0, -2) };
+  return id;
 }
 
 export function idFromTime(atMs: number): string {

@@ -58,6 +58,12 @@ export class ByteWriter {
     return this;
   }
 
+  bytes(more: Buffer): this {
+    this.#reserve(more.length).set(more, this.length);
+    this.length += more.length;
+    return this;
+  }
+
   /** Changes a byte that was written. */
   set(at: number, value: number): void {
     this.#bytes[at] = value;

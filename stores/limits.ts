@@ -36,7 +36,8 @@ export const limits = {
   shortLetterBytes: 1024, // Of the key and of the value, in a dead letter that has no room for its record.
   profileCompactionMs: 7 * 86_400_000, // How long a replaced or erased profile may stay in the log.
 
-  keysCached: 250_000, // Users' keys, at about 100 bytes each. Computing one takes a microsecond.
+  keysCached: 2 ** 19, // Users' keys, at 48 bytes each. Computing one takes a microsecond.
+  namesKnownStored: 2 ** 20, // At 8 bytes each.
   namesCached: 250_000,
   copyEvents: 50, // From this many, COPY saves more than its extra round trips cost.
   // Under load, these are the least times from one batch to the next; the first after a lull never waits. A round costs

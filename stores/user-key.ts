@@ -4,13 +4,14 @@
 
 import { hash } from 'node:crypto';
 import { hashOf } from './hash.ts';
+import { KeyCache } from './key-cache.ts';
 import { limits } from './limits.ts';
 
 /** The user's bucket in 10 bits, then 54 of the SHA-256 of their id. It is signed, as PostgreSQL's bigint is. */
 export type UserKey = bigint & { readonly brand: 'UserKey' };
 
 const digestBits = 54n;
-const known = new Map<string, UserKey>();
+const known = new KeyCache(limits.keysCached);
 const scratch = new DataView(new ArrayBuffer(8));
 
 /** Where a user's own data lies. */
@@ -19,20 +20,15 @@ export function bucketOfUser(user: string): number {
 }
 
 export function userKey(user: string): UserKey {
-  let key = known.get(user);
-  if (key !== undefined) return key;
+  const idHash = hashOf(user);
+  let key = known.get(user, idHash);
+  if (key !== undefined) return key as UserKey;
   const digest = hash('sha256', user, 'binary');
   for (let at = 0; at < 8; at++) scratch.setUint8(at, digest.charCodeAt(at));
   scratch.setUint16(0, (bucketOfUser(user) << 6) | (scratch.getUint8(1) & 63));
-  key = scratch.getBigInt64(0) as UserKey;
-  if (known.size >= limits.keysCached) known.clear();
-  known.set(copyOf(user), key);
-  return key;
-}
-
-/** From 13 characters on, a string may be a view of a far longer one, which it would keep alive. */
-function copyOf(id: string): string {
-  return id.length < 13 ? id : Buffer.from(id, 'latin1').toString('latin1');
+  key = scratch.getBigInt64(0);
+  known.set(user, idHash, key);
+  return key as UserKey;
 }
 
 export function bucketOfKey(key: UserKey): number {

@@ -4,7 +4,7 @@ import type { Profile } from '../../schemas/events.ts';
 import { type HoldReason, holdsHeader } from '../../schemas/holds.ts';
 import { eventIdSource, idFromPosition, idFromTime } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
-import { pairKey, pairOf } from '../../schemas/pair.ts';
+import { distinctPairs, type Pair, pairKey, pairOf } from '../../schemas/pair.ts';
 import { isLike, isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import { basisHeader, versionOf } from '../../schemas/profile-version.ts';
@@ -14,7 +14,7 @@ import type { Delivery } from '../../stores/kafka/partition-queue.ts';
 import type { LoggedEvent } from '../../streams/codec/logged-events.ts';
 import { carriesHoldsOnly, type Events, eventsOn, hasAny, noEvents } from '../../streams/codec/logged-events.ts';
 import type { OutgoingCaseEvent, OutgoingEvent } from '../../streams/codec/wire-fields.ts';
-import { matchBatch, type PairStore } from '../../streams/matcher/match-batch.ts';
+import { appendAndCheck, type PairStore } from '../../streams/matcher/match-batch.ts';
 import { readPhase } from '../../streams/matcher/phase.ts';
 import type { EventWriter } from '../../streams/publisher/event-writer.ts';
 import { apiLimits } from '../limits.ts';
@@ -43,8 +43,11 @@ export interface Recorded {
 type WrittenStores = Pick<ReadSide, 'shards' | 'erased' | 'matches' | 'projections'>;
 
 interface Applied {
-  states: Map<string, PairState>;
-  deferred: boolean;
+  /** The pairs that are yet to be settled, by their keys. */
+  unsettled: Set<string>;
+  /** Their states. A pair that must wait for a recovery has none. */
+  settling: Promise<Map<string, PairState>>;
+  recovering: boolean;
 }
 
 /**
@@ -57,6 +60,8 @@ export class Recorder {
   readonly #stores: WrittenStores;
   readonly #nextId = eventIdSource();
   readonly #batcher = new Batcher((items: Partial<Events>[]) => this.#apply(items));
+  /** Apart, since it takes longer than all the rest and few writes need it. */
+  readonly #settler = new Batcher((lists: Pair[][]) => this.#settle(distinctPairs(lists.flat())));
 
   constructor(writer: EventWriter, pairStore: PairStore, stores: WrittenStores) {
     this.#writer = writer;
@@ -76,15 +81,18 @@ export class Recorder {
   /** With the time that it has, or else Kafka's. */
   async recordAsGiven(event: OutgoingEvent, afterMs = Number.NEGATIVE_INFINITY): Promise<Recorded> {
     const delivery = await this.#writer.write(event);
-    const logged = { ...event, ...stampOf(event, delivery) };
+    const logged = Object.assign({}, event, stampOf(event, delivery));
     const { type, actor, target, atMs } = logged;
     if (atMs > delivery.timestampMs + eventLimits.clockSkewMs || atMs <= afterMs) {
       throw new RequiteError('UNAVAILABLE', "This machine's clock and Kafka's are more than 5 minutes apart.");
     }
-    const { states, deferred } = await this.#batcher.add(
+    const { unsettled, settling, recovering } = await this.#batcher.add(
       isSwipeType(type) ? { swipes: [logged] } : { blocks: [logged] },
     );
-    return { atMs, state: states.get(pairKey(pairOf(actor, target))), deferred };
+    const key = pairKey(pairOf(actor, target));
+    if (isSwipeType(type) && !unsettled.has(key)) return { atMs, state: undefined, deferred: recovering };
+    const states = await settling;
+    return { atMs, state: states.get(key), deferred: recovering || [...unsettled].some((one) => !states.has(one)) };
   }
 
   async recordCase(event: OutgoingCaseEvent): Promise<void> {
@@ -112,7 +120,7 @@ export class Recorder {
 
   /** For events that are in the log already. */
   async apply(events: Partial<Events>): Promise<void> {
-    await this.#batcher.add(events);
+    await (await this.#batcher.add(events)).settling;
   }
 
   async #apply(items: Partial<Events>[]): Promise<Applied> {
@@ -128,13 +136,19 @@ export class Recorder {
     const { shards } = this.#stores;
     // Another shard than those written to may be the one that is recovering.
     const asksPhase = shards.primaries.length > 1 && events.some(({ type }) => isLike(type));
-    const [{ settled, deferred }, phase] = await Promise.all([
-      matchBatch(events, this.#pairStore),
+    const [{ pairs, recovering }, phase] = await Promise.all([
+      appendAndCheck(events, this.#pairStore),
       asksPhase ? readPhase(shards) : 'live',
     ]);
+    const settling = pairs.length > 0 ? this.#settler.add(pairs) : Promise.resolve(new Map());
+    settling.catch(() => {}); // Those who wait for it are told.
+    return { unsettled: new Set(pairs.map(pairKey)), settling, recovering: recovering || phase !== 'live' };
+  }
+
+  async #settle(pairs: Pair[]): Promise<Map<string, PairState>> {
+    const settled = await this.#pairStore.settle(pairs);
     await Promise.all((await this.#stores.matches.all()).map((model) => model.writeAhead(settled)));
-    const states = new Map(settled.map(({ pair, state }) => [pairKey(pair), state]));
-    return { states, deferred: deferred || phase !== 'live' };
+    return new Map(settled.map(({ pair, state }) => [pairKey(pair), state]));
   }
 
   async #project(all: Events): Promise<void> {

@@ -72,7 +72,11 @@ export class Buckets implements Storage {
   }
 
   /** One answer for each bucket of `lines`, in its order. Unless `anyState`, it fails while one is being filled. */
-  async read<T>(script: Script, lines: Lines, options: { anyState?: boolean; bytes?: boolean } = {}): Promise<T[]> {
+  async read<T>(
+    script: Script,
+    lines: ScriptInput,
+    options: { anyState?: boolean; bytes?: boolean } = {},
+  ): Promise<T[]> {
     const replies = await this.#run<T>(script, options.anyState ? '0' : '1', [...lines.keys()], lines, options.bytes);
     if (!replies) throw notReady(this.id);
     return replies;

@@ -5,6 +5,7 @@ import { hasReached, lowestOf } from '../../stores/offsets.ts';
 import { bigintArray } from '../../stores/postgres/binary.ts';
 import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
+import { preparedLike } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { allEnded, routedBy } from '../../stores/postgres/shards/shards.ts';
@@ -216,7 +217,7 @@ export class Table implements Storage {
 
   async #readReady<Row>(sql: Sql, text: string, values: unknown[]): Promise<Row[]> {
     const [answer] = await sql.query<{ rows: Row[] | null }>(
-      `select (select json_agg(found) from (${text}) as found) as rows where $routed and $ready`,
+      preparedLike(text, `select (select json_agg(found) from (${text}) as found) as rows where $routed and $ready`),
       values,
     );
     if (!answer) throw notReady(this.id);

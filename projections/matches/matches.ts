@@ -21,7 +21,7 @@ const matchTable: TableDefinition = {
       owner bigint, other bigint, matched_at_ms bigint, match_id uuid, version integer not null,
       primary key (owner, other)
     );
-    create index on $table (owner, matched_at_ms, match_id) where match_id is not null`,
+    create index on $table (owner, matched_at_ms) where match_id is not null`,
   merge: `on conflict (owner, other) do update
     set version = excluded.version, match_id = excluded.match_id, matched_at_ms = excluded.matched_at_ms
     where excluded.version >= stored.version`,
@@ -94,7 +94,8 @@ export class Matches implements Model {
     const rows = await this.storage.read<{ key: string; id: string; atMs: number }>(
       user,
       `select other::text as key, match_id as id, matched_at_ms as "atMs" from $table
-       where owner = $1 and match_id is not null and (matched_at_ms, match_id) < ($2, $3) order by 3 desc, 2 desc limit $4`,
+       where owner = $1 and match_id is not null and matched_at_ms <= $2 and (matched_at_ms, match_id) < ($2, $3)
+       order by 3 desc, 2 desc limit $4`,
       [userKey(user), atMs, id, limit],
     );
     const names = await this.storage.namesOf(rows.map(({ key }) => parseKey(key)));

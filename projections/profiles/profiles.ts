@@ -3,6 +3,7 @@ import { fillInDefaults } from '../../schemas/profile.ts';
 import { basisOf, noVersion, versionOf } from '../../schemas/profile-version.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
+import { prepared } from '../../stores/postgres/prepared.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { bucketOfUser, userKey } from '../../stores/user-key.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
@@ -129,7 +130,7 @@ export class Profiles implements Model {
   }
 
   async load(users: readonly UserId[]): Promise<StoredProfile[]> {
-    const text = `select ${columns} from $table where user_id = any ($1)`;
+    const text = prepared(`select ${columns} from $table where user_id = any ($1)`);
     return (await this.storage.readAmong<UserId, Row>(users, bucketOfUser, text)).map(storedOf);
   }
 
@@ -159,7 +160,7 @@ export class Profiles implements Model {
   }
 
   async #among(users: readonly UserId[], condition: string): Promise<Set<UserId>> {
-    const text = `select user_id from $table where user_id = any ($1) and ${condition}`;
+    const text = prepared(`select user_id from $table where user_id = any ($1) and ${condition}`);
     return new Set(
       (await this.storage.readAmong<UserId, { user_id: UserId }>(users, bucketOfUser, text)).map(
         ({ user_id }) => user_id,

@@ -8,9 +8,9 @@
 
 import { unknownEventType } from '../../schemas/errors.ts';
 import { isIntegerId } from '../../schemas/event-order.ts';
-import { idFromPosition, idFromTime } from '../../schemas/ids.ts';
+import { idFromTime } from '../../schemas/ids.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
-import { placesPerSource, sourceOfSequence } from '../../schemas/sequence.ts';
+import { followsFromSequence, idFromSequence, placesPerSource, sourceOfSequence } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { ByteReader, ByteWriter } from '../../stores/bytes.ts';
 import { hashOf } from '../../stores/hash.ts';
@@ -95,14 +95,10 @@ function packedId(id: string): string | number {
   return id === hashedMark + number ? number : id;
 }
 
-function idFromSequence(sequence: number): string {
-  return idFromPosition({ partition: sourceOfSequence(sequence), offset: sequence % placesPerSource, timestampMs: 0 });
-}
-
 function formOf({ id, atMs, sequence }: Entry): number {
   if (typeof id === 'number') return idForms.hashed;
   if (id[1] === 't' && id === idFromTime(atMs)) return idForms.fromTime;
-  return sequence !== undefined && id === idFromSequence(sequence) ? idForms.fromPosition : idForms.text;
+  return followsFromSequence(id, sequence) ? idForms.fromPosition : idForms.text;
 }
 
 export function packEntry(bytes: ByteWriter, entry: Entry, previousMs?: number): void {

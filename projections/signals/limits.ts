@@ -6,5 +6,4 @@ export const signalLimits = {
   countedSwipes: 500, // Past this, older swipes fade, so that a new photo or a new habit shows.
   usualLikeRate: 0.3, // Assumed of a swiper until their own swipes say otherwise.
   priorSwipes: 5, // The weight of that assumption, and of the one that a swipee is as liked as anyone.
-  usersPerCall: 2_000, // Lua can pass 8,000 values to a command at most.
 } as const;

@@ -32,32 +32,27 @@ export interface SignalRecord {
   factor: number;
 }
 
-const blank = Buffer.alloc(72);
+export const recordBytes = 72;
 
 export const dayOf = (atMs: number): number => Math.floor(atMs / dayMs);
 
-// Making a DataView costs more than copying into one.
-const scratch = Buffer.alloc(blank.length);
-const view = new DataView(scratch.buffer);
-
-export function recordOf(stored: Buffer | null | undefined): SignalRecord {
-  scratch.set(stored ?? blank);
+export function recordAt(view: DataView, at: number): SignalRecord {
   return {
-    activeAtMs: view.getFloat64(0, true),
-    joinedAtMs: view.getFloat64(8, true),
-    swipesMade: view.getFloat32(16, true),
-    likesMade: view.getFloat32(20, true),
-    ratedAtMs: view.getFloat64(24, true),
-    ratingGain: view.getFloat32(32, true),
-    likesThatDay: view.getFloat32(36, true),
-    likesDayBefore: view.getFloat32(40, true),
-    swipesReceived: view.getFloat32(44, true),
-    likesReceived: view.getFloat32(48, true),
-    likesExpected: view.getFloat32(52, true),
-    shownDay: view.getUint32(56, true),
-    impressionsThatDay: view.getUint32(60, true),
-    recentImpressions: view.getFloat32(64, true),
-    factor: view.getFloat32(68, true),
+    activeAtMs: view.getFloat64(at, true),
+    joinedAtMs: view.getFloat64(at + 8, true),
+    swipesMade: view.getFloat32(at + 16, true),
+    likesMade: view.getFloat32(at + 20, true),
+    ratedAtMs: view.getFloat64(at + 24, true),
+    ratingGain: view.getFloat32(at + 32, true),
+    likesThatDay: view.getFloat32(at + 36, true),
+    likesDayBefore: view.getFloat32(at + 40, true),
+    swipesReceived: view.getFloat32(at + 44, true),
+    likesReceived: view.getFloat32(at + 48, true),
+    likesExpected: view.getFloat32(at + 52, true),
+    shownDay: view.getUint32(at + 56, true),
+    impressionsThatDay: view.getUint32(at + 60, true),
+    recentImpressions: view.getFloat32(at + 64, true),
+    factor: view.getFloat32(at + 68, true),
   };
 }
 

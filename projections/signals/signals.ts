@@ -1,21 +1,22 @@
 import type { SwipeType } from '../../schemas/events.ts';
 import { hasNoActor, isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { viewOf } from '../../stores/bytes.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import { type Redis, Script } from '../../stores/redis/redis.ts';
-import { runShared } from '../../stores/redis/shared-calls.ts';
+import type { Redis } from '../../stores/redis/redis.ts';
 import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
-import { Buckets, bucketOf, writeScript } from '../core/buckets.ts';
-import { type Model, notReady, type Projection } from '../core/projection.ts';
-import { PackedRows } from '../core/script-input.ts';
+import { Buckets, readScript, writeScript } from '../core/buckets.ts';
+import type { Model, Projection } from '../core/projection.ts';
 import { signalLimits } from './limits.ts';
-import { dayOf, likeRateOf, ratingOf, recordOf, type SignalRecord, signalsOf } from './record.ts';
+import { PagedRows, pageOf } from './pages.ts';
+import { dayOf, likeRateOf, ratingOf, recordAt, recordBytes, type SignalRecord, signalsOf } from './record.ts';
 import type { UserSignals } from './user-signals.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
 const scripts = {
-  write: writeScript(lua('write')),
-  expose: new Script(lua('expose')),
+  write: writeScript(lua('each-page'), lua('write')),
+  expose: writeScript(lua('each-page'), lua('expose')),
+  read: readScript(lua('each-page'), lua('read')),
 };
 
 /** The kinds of write.lua's rows. Only what is in the log can be someone's first event. */
@@ -45,9 +46,9 @@ export class Signals implements Model {
 
   /** Counts can't be written twice, so without a checkpoint to skip by, only last active is refreshed. */
   async write({ swipes, blocks, profiles }: Events, range?: OffsetRange): Promise<void> {
-    const rows = new PackedRows();
+    const rows = new PagedRows();
     const add = (user: UserId, kind: number, atMs: number, swipe?: LoggedEvent, gain = 0, rate = 0): void => {
-      const row = rows.row(bucketOf(user), `of:${user}`).int16(kind).double(atMs);
+      const row = rows.row(user).int16(kind).double(atMs);
       row.int16(swipe?.partition ?? 0).double(swipe?.offset ?? 0);
       row.int16(gain).int16(rate);
     };
@@ -97,24 +98,19 @@ export class Signals implements Model {
 
   /** Counts an impression of each of `shown`, and keeps the asker's factor. */
   async expose(asker: string, factor: number, shown: readonly string[], nowMs: number): Promise<void> {
-    const users = [asker, ...shown];
-    const calls = groupsOf(users, await this.#redis.isCluster()).map((places) => {
-      const keys = places.map((place) => this.#keyOf(users[place]!));
-      return runShared(this.#redis, scripts.expose, keys, [dayOf(nowMs), this.#keyOf(asker), factor, ...keys]);
-    });
-    await Promise.all(calls);
+    const rows = new PagedRows();
+    rows.row(asker).uint32(dayOf(nowMs)).byte(1).double(factor);
+    for (const user of shown) rows.row(user).uint32(dayOf(nowMs)).byte(0).double(0);
+    await this.storage.write(scripts.expose, rows);
   }
 
   async missing(): Promise<string[]> {
     return [];
   }
 
-  forget(users: UserId[]): Promise<void> {
-    return this.#redis.remove(users.map((user) => this.#keyOf(user)));
-  }
-
-  #keyOf(user: string): string {
-    return this.storage.key(bucketOf(user), `of:${user}`);
+  async forget(users: UserId[]): Promise<void> {
+    const pages = users.map(pageOf).map(({ tag, name }) => this.storage.key(tag, name));
+    await this.#redis.use((client) => Promise.all(users.map((user, index) => client.hdel(pages[index]!, user))));
   }
 
   async #read(
@@ -122,32 +118,16 @@ export class Signals implements Model {
     state: 'ready' | 'any state',
     take: (record: SignalRecord, place: number) => void,
   ): Promise<void> {
-    const isCluster = await this.#redis.isCluster();
-    const reads = groupsOf(users, isCluster).map(async (places) => {
-      const marks = this.storage.key(bucketOf(users[places[0]!]!), 'checkpoints');
-      // No script: copying the keys and records through Lua would cost as much again as finding them.
-      const [records, ready] = await this.#redis.use((client) =>
-        Promise.all([
-          client.mgetBuffer(places.map((place) => this.#keyOf(users[place]!))),
-          state === 'any state' || client.hexists(marks, 'ready'),
-        ]),
-      );
-      if (!ready) throw notReady(this.storage.id);
-      for (let at = 0; at < places.length; at++) take(recordOf(records[at]), places[at]!);
+    const rows = new PagedRows();
+    for (const user of users) rows.row(user);
+    const replies = await this.storage.read<Buffer>(scripts.read, rows, {
+      anyState: state === 'any state',
+      bytes: true,
     });
-    await Promise.all(reads);
+    for (const [bucket, tag] of [...rows.keys()].entries()) {
+      const records = viewOf(replies[bucket]!);
+      let index = 0;
+      for (const place of rows.placesIn(tag)) take(recordAt(records, index++ * recordBytes), place);
+    }
   }
-}
-
-/** The users that one call can take, as indexes: many, or on a cluster those of a bucket. */
-function groupsOf(users: readonly string[], isCluster: boolean): number[][] {
-  const groups: number[][] = [];
-  const open = new Map<string, number[]>();
-  for (let place = 0; place < users.length; place++) {
-    const tag = isCluster ? bucketOf(users[place]!) : '';
-    const places = open.get(tag);
-    if (places && places.length < signalLimits.usersPerCall) places.push(place);
-    else open.set(tag, groups[groups.push([place]) - 1]!);
-  }
-  return groups;
 }

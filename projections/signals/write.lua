@@ -1,9 +1,7 @@
 -- A row is a kind, a time, and a swipe's partition and offset; for one received also the swiper's rating, less
 -- the starting one, and their like rate in thousandths. signals.ts names the kinds, and record.ts the packed fields.
 local dayMs, ratingStep, driftDays, countedSwipes = 86400000, 32, 30, 500
-local blank = string.rep('\0', 72)
-local rowBytes, rowsAtOnce = 24, 2000
-local floor, pack, unpackFrom = math.floor, struct.pack, struct.unpack
+local floor, rowBytes = math.floor, 24
 local activeOnly, likeMade, passMade, likeReceived = 0, 2, 3, 4
 
 local function withOwnEvent(record, kind, time)
@@ -33,32 +31,28 @@ local function withSwipeReceived(record, liked, time, swiperGain, swiperRate)
   return pack('<c24dffffffc16', own, rated, gain, thatDay, dayBefore, received, likesReceived, expected, exposure)
 end
 
--- One MGET and one MSET for many rows: a command from Lua costs more than the arithmetic of a row does.
-local function writeSome(rows, firstKey, done, count, newFrom)
-  local stored = redis.call('MGET', unpack(KEYS, firstKey + done, firstKey + done + count - 1))
-  local changes, changedAt, last = {}, {}, 0
-  for index = 1, count do
-    local kind, time, partition, offset, gain, rate = unpackFrom('>hdhdhh', rows, (done + index - 1) * rowBytes + 1)
-    if kind < likeMade or offset >= newFrom[partition] then
-      local key = KEYS[firstKey + done + index - 1]
-      local place = changedAt[key]
-      if not place then
-        place, last = last + 2, last + 2
-        changedAt[key], changes[place - 1] = place, key
-        changes[place] = stored[index] or blank
-      end
-      changes[place] = kind <= passMade and withOwnEvent(changes[place], kind, time)
-        or withSwipeReceived(changes[place], kind == likeReceived and 1 or 0, time, gain, rate)
-    end
-  end
-  if last > 0 then redis.call('MSET', unpack(changes)) end
-end
-
 local function write(_, rows, _, firstKey, checkpoints)
-  local newFrom, count = {}, #rows / rowBytes
+  local newFrom = {}
   for name, offset in pairs(checkpoints) do
     local partition = string.match(name, '^swipe%-events:(%d+)')
     if partition then newFrom[partition + 0] = offset end
   end
-  for done = 0, count - 1, rowsAtOnce do writeSome(rows, firstKey, done, math.min(rowsAtOnce, count - done), newFrom) end
+  eachPage(rows, firstKey, rowBytes, function(key, users, starts, records)
+    local changes, changedAt, last = {}, {}, 0
+    for index = 1, #users do
+      local kind, time, partition, offset, gain, rate = unpackFrom('>hdhdhh', rows, starts[index])
+      if kind < likeMade or offset >= newFrom[partition] then
+        local user = users[index]
+        local place = changedAt[user]
+        if not place then
+          place, last = last + 2, last + 2
+          changedAt[user], changes[place - 1] = place, user
+          changes[place] = records[index] or blank
+        end
+        changes[place] = kind <= passMade and withOwnEvent(changes[place], kind, time)
+          or withSwipeReceived(changes[place], kind == likeReceived and 1 or 0, time, gain, rate)
+      end
+    end
+    if last > 0 then redis.call('HSET', key, unpack(changes)) end
+  end)
 end

@@ -11,6 +11,7 @@ alter table requite.pair_events rename to format1_pair_events;
 alter index requite.pair_events_pkey rename to format1_pair_events_pkey;
 
 -- Every event that the pair rule needs, but for erasures, in the shard of its actor. Passes never come here.
+-- What is absent is empty, not null: one null would make a row 8 bytes longer.
 create table requite.pair_events (
   direction bigint not null, -- A hash of the actor, then one of the target.
   fingerprint bigint not null, -- A hash of the people, type and id.
@@ -19,11 +20,11 @@ create table requite.pair_events (
   target bigint not null,
   sequence bigint,
   type "char" not null, -- As in streams/matcher/type-codes.ts.
-  event_id text collate "C" not null,
-  trace text, -- The record's traceparent, which a match that it causes carries on.
-  match_id text collate "C",
-  note text,
-  historical boolean
+  event_id text collate "C" not null, -- Empty if it follows from the sequence number.
+  trace text not null default '', -- The record's traceparent, which a match that it causes carries on.
+  match_id text collate "C" not null default '',
+  note text not null default '',
+  historical boolean not null default false
 );
 
 create function requite.format1_key(bucket bigint, id text) returns bigint language sql immutable
@@ -31,14 +32,14 @@ return (bucket << 54) | (('x' || left(encode(sha256(convert_to(id, 'UTF8')), 'he
 
 insert into requite.pair_events (direction, fingerprint, at_ms, actor, target, type, event_id, trace)
 select direction, fingerprint, at_ms, requite.format1_key(direction >> 42, actor),
-  requite.format1_key((direction >> 16) & 1023, target), type, event_id, trace
+  requite.format1_key((direction >> 16) & 1023, target), type, event_id, coalesce(trace, '')
 from requite.format1_pair_events;
 
 drop function requite.format1_key;
 alter table requite.pair_events add primary key (direction, fingerprint);
 
 -- What a purge finds by its target. A bare like says nothing once that has no name, and indexing it would slow every swipe.
-create index on requite.pair_events (target) where note is not null or type not in ('l', 's');
+create index on requite.pair_events (target) where note <> '' or type not in ('l', 's');
 
 -- Otherwise `requite migrate` drops it, once it has taken the names that the log no longer has.
 do $$

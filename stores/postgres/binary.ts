@@ -61,9 +61,7 @@ export class CopyRows {
     return this;
   }
 
-  /** Nothing is NULL. */
-  ascii(text: string | null | undefined): this {
-    if (text == null) return this.#null();
+  ascii(text: string): this {
     const bytes = this.#bytes;
     this.#view.setInt32(this.#at, text.length);
     let at = this.#at + 4;
@@ -72,18 +70,15 @@ export class CopyRows {
     return this;
   }
 
-  /** Nothing is NULL. */
-  utf8(text: string | undefined): this {
-    if (text === undefined) return this.#null();
+  utf8(text: string): this {
     const length = this.#bytes.write(text, this.#at + 4);
     this.#view.setInt32(this.#at, length);
     this.#at += 4 + length;
     return this;
   }
 
-  /** Nothing is NULL. */
-  flag(value: true | undefined): this {
-    return value ? this.ascii('\x01') : this.#null();
+  flag(value: boolean): this {
+    return this.ascii(value ? '\x01' : '\x00');
   }
 
   end(): Buffer {

@@ -63,11 +63,16 @@ export class Database implements Sql {
 
   /** If this fails during the commit, the transaction may have committed: whatever runs in it must be repeatable. */
   transaction<T>(work: (sql: Sql) => Promise<T>): Promise<T> {
+    return this.transactionFrom('', work);
+  }
+
+  /** The same, with statements that go in the round trip which begins it. `work` gets the rows of their last. */
+  transactionFrom<Row, T>(first: string, work: (sql: Sql, rows: Row[]) => Promise<T>): Promise<T> {
     return this.onOneConnection(async (sql) => {
       // Reads after a lock must see what its last holder wrote, whatever the server's default level is.
-      await sql.query(`begin isolation level read committed;
-        set local idle_in_transaction_session_timeout = ${limits.idleInTransactionMs}`);
-      const result = await work(sql);
+      const rows = await sql.query<Row>(`begin isolation level read committed;
+        set local idle_in_transaction_session_timeout = ${limits.idleInTransactionMs}; ${first}`);
+      const result = await work(sql, rows);
       await sql.query('commit');
       return result;
     });

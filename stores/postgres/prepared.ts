@@ -11,6 +11,9 @@ const keepsSession = new WeakMap<pg.PoolClient, boolean>();
  */
 export const prepared = (text: string): string => mark + text;
 
+/** For a statement that is built around `inner`, and is prepared if that is. */
+export const preparedLike = (inner: string, text: string): string => (inner.startsWith(mark) ? prepared(text) : text);
+
 /** The name under which this connection can keep the statement, if any. */
 export async function preparedName(
   client: pg.PoolClient,

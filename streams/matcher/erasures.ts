@@ -80,7 +80,7 @@ export async function purgeUsers(shards: Shards, users: UserId[]): Promise<void>
       );
       await run(
         `delete from requite.pair_events
-         where target = any ($1::bigint[]) and (note is not null or type not in ('l', 's')) and not ${isBanSql}`,
+         where target = any ($1::bigint[]) and (note <> '' or type not in ('l', 's')) and not ${isBanSql}`,
         keys,
       );
       await run(

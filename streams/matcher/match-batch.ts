@@ -38,10 +38,18 @@ export interface Matched {
  * makes the later of two readers see the earlier one's commit. So of two likes that cross, at least one finds the other.
  */
 export async function matchBatch(events: PairEvent[], store: PairStore): Promise<Matched> {
+  const { pairs, recovering } = await appendAndCheck(events, store);
+  const settled = await store.settle(pairs);
+  return { settled, deferred: recovering || settled.length < pairs.length };
+}
+
+/** Its first part, which gives the pairs to settle. */
+export async function appendAndCheck(
+  events: PairEvent[],
+  store: PairStore,
+): Promise<{ pairs: Pair[]; recovering: boolean }> {
   const { likes, touched, recovering } = await store.append(events);
   const reader = await store.fence(likes);
   const answered = await store.check(likes, reader);
-  const pairs = distinctPairs(touched.concat(answered.map(pairOfEvent)));
-  const settled = await store.settle(pairs);
-  return { settled, deferred: recovering || settled.length < pairs.length };
+  return { pairs: distinctPairs(touched.concat(answered.map(pairOfEvent))), recovering };
 }

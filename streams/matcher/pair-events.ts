@@ -13,7 +13,7 @@ import type { UserKey } from '../../stores/user-key.ts';
 import { bucketOfUser, parseKey, userKey } from '../../stores/user-key.ts';
 import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from './event-keys.ts';
 import type { ShardReader } from './fence.ts';
-import { codeOfType, eventOfRow, isBanSql } from './type-codes.ts';
+import { codeOfType, eventOfRow, isBanSql, storedIdOf } from './type-codes.ts';
 
 /** The database that took a write. */
 export interface Receipt {
@@ -30,15 +30,15 @@ const selectReceipt = (map: ShardMap, fresh: string | number): string => `
 
 /** The parts by which `compareCopies` picks one copy of an event. */
 const copyRank = (row: string): string =>
-  `${row}.at_ms, ${copyRankSql(`${row}.event_id`, `${row}.sequence`)}, coalesce(${row}.match_id, 'z'), ${row}.note is null, ${row}.historical is not null`;
+  `${row}.at_ms, ${copyRankSql(`${row}.event_id`, `${row}.sequence`)}, coalesce(nullif(${row}.match_id, ''), 'z'), ${row}.note = '', ${row}.historical`;
 
-const columns =
-  'direction, fingerprint, at_ms, actor, target, sequence, type, event_id, trace, match_id, note, historical';
+const bareColumns = 'direction, fingerprint, at_ms, actor, target, sequence, type, event_id';
+const columns = `${bareColumns}, trace, match_id, note, historical`;
 
 /** Of several copies of an event, the one that counts stays. */
 export const keepBestCopy = `on conflict (direction, fingerprint) do update
-  set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id, note = excluded.note,
-    historical = excluded.historical
+  set at_ms = excluded.at_ms, sequence = excluded.sequence, event_id = excluded.event_id, match_id = excluded.match_id,
+    note = excluded.note, historical = excluded.historical
   where (${copyRank('excluded')}) < (${copyRank('stored')})`;
 
 /** Leaves out the events of those who are erased. */
@@ -48,8 +48,9 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
     prepared(`with appended as (
        insert into requite.pair_events as stored (${columns})
       select distinct on (1, 2) ${columns} from (
-        select direction, fingerprint, at_ms, type::"char", actor_id, target_id, id as event_id, nullif(trace, '-') as trace,
-          nullif(sequence, -1) as sequence, nullif(match_id, '-') collate "C" as match_id, note, historical, actor, target
+        select direction, fingerprint, at_ms, type::"char", actor_id, target_id, coalesce(id, '') as event_id,
+          coalesce(trace, '') as trace, nullif(sequence, -1) as sequence, coalesce(match_id, '') collate "C" as match_id,
+          coalesce(note, '') as note, coalesce(historical, false) as historical, actor, target
         from unnest($1::bigint[], $2::bigint[], $3::bigint[], string_to_array($4, E'\\n'), string_to_array($5, E'\\n'),
             string_to_array($6, E'\\n'), string_to_array($7, E'\\n'), string_to_array($8, E'\\n'), $9::bigint[],
             string_to_array($10, E'\\n'), $11::text[], $12::boolean[], $13::bigint[], $14::bigint[])
@@ -68,10 +69,10 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
       column(events, (event) => codeOfType(event.type)),
       column(events, (event) => event.actor),
       column(events, (event) => event.target),
-      column(events, (event) => event.id),
-      column(events, (event) => event.trace ?? '-'),
+      column(events, storedIdOf),
+      column(events, (event) => event.trace ?? ''),
       bigintArray(events.map((event) => event.sequence ?? -1)),
-      column(events, (event) => event.matchId ?? '-'),
+      column(events, (event) => event.matchId ?? ''),
       events.some(({ note }) => note) ? events.map(({ note }) => note) : [],
       events.some(({ historical }) => historical) ? events.map(({ historical }) => historical) : [],
       bigintArray(events.map((event) => userKey(event.actor))),
@@ -84,17 +85,33 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
 /** Fails with a unique violation if any event is a repeat. */
 export async function copyEvents(db: Database, map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
   const rows = new CopyRows(events.reduce((size, event) => size + mostCopyBytes(event), 0));
+  const isBare = !events.some(({ trace, matchId, note, historical }) => trace || matchId || note || historical);
+
+  const people = new BigInt64Array(events.length * 2);
+  const ids = events.map((event, index) => {
+    people[index * 2] = userKey(event.actor);
+    people[index * 2 + 1] = userKey(event.target);
+    return storedIdOf(event);
+  });
   // In the upsert's order, so that the two can't deadlock. It also suits the index.
   const { directions, fingerprints, order } = inKeyOrder(events);
   for (const index of order) {
-    const { atMs, type, actor, target, id, trace, sequence, matchId, note, historical } = events[index]!;
-    rows.row(12).bigint(directions[index]).bigint(fingerprints[index]).bigint(atMs);
-    rows.bigint(userKey(actor)).bigint(userKey(target)).bigint(sequence);
-    rows.ascii(codeOfType(type)).ascii(id).ascii(trace).ascii(matchId).utf8(note).flag(historical);
+    const { atMs, type, trace = '', sequence, matchId = '', note = '', historical = false } = events[index]!;
+    rows
+      .row(isBare ? 8 : 12)
+      .bigint(directions[index])
+      .bigint(fingerprints[index])
+      .bigint(atMs);
+    rows
+      .bigint(people[index * 2])
+      .bigint(people[index * 2 + 1])
+      .bigint(sequence);
+    rows.ascii(codeOfType(type)).ascii(ids[index]!);
+    if (!isBare) rows.ascii(trace).ascii(matchId).utf8(note).flag(historical);
   }
   // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
   const statement = `set transaction isolation level read committed;
-    copy requite.pair_events (${columns}) from stdin (format binary);
+    copy requite.pair_events (${isBare ? bareColumns : columns}) from stdin (format binary);
     do $$ begin perform ${routedBy(map)}; end $$`;
   return (await db.copy<Receipt>(statement, rows.end(), selectReceipt(map, events.length)))[0]!;
 }

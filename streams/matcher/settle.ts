@@ -3,7 +3,7 @@ import { type PairState, pairState } from '../../schemas/pair-rule.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import type { Sql } from '../../stores/postgres/database.ts';
+import type { Database, Sql } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { sleep } from '../../stores/timing.ts';
@@ -35,10 +35,12 @@ export async function settle(shards: Shards, pairs: readonly Pair[], { historica
       const map = await thawed(shards, given, [...left]);
       const groups = map.byOwner([...left], bucketOfPair);
       await shards.each([...groups.keys()], async (db, shard) => {
-        settled.push(
-          await db.transaction((sql) => settleIn({ shards, map, shard, sql }, groups.get(shard)!, historical)),
+        const own = groups.get(shard)!;
+        const some = await db.transactionFrom(locking(db, map, own), (sql, [state]: LockedState[]) =>
+          settleIn({ shards, map, shard, sql }, state!, own, historical),
         );
-        for (const pair of groups.get(shard)!) left.delete(pair);
+        settled.push(some);
+        for (const pair of own) left.delete(pair);
       });
     });
   }
@@ -73,9 +75,14 @@ async function thawed(shards: Shards, given: ShardMap, pairs: Pair[]): Promise<S
   return map;
 }
 
-async function settleIn(home: PairShard, all: readonly Pair[], historical: boolean): Promise<Settled[]> {
+async function settleIn(
+  home: PairShard,
+  { phase, lowWatermark }: LockedState,
+  all: readonly Pair[],
+  historical: boolean,
+): Promise<Settled[]> {
   const { map, sql } = home;
-  const { phase, lowWatermark } = await lock(home, all);
+
   const pairs = phase === 'live' ? all.filter((pair) => !isFrozen(map, pair)) : [];
   // Only now: a history read before the lock could be older than the one that the last holder acted on.
   const { histories, trusted } = await historiesIn(home, pairs, lowWatermark ?? undefined);
@@ -92,20 +99,18 @@ async function settleIn(home: PairShard, all: readonly Pair[], historical: boole
   return settled;
 }
 
+interface LockedState {
+  phase: Phase;
+  lowWatermark: Offsets | null;
+}
+
 /** Advisory locks, one per bucket, since a pair may have no row yet. They are taken in order, so they can't deadlock. */
-async function lock(
-  { shards, map, shard, sql }: PairShard,
-  pairs: readonly Pair[],
-): Promise<{ phase: Phase; lowWatermark: Offsets | null }> {
-  const { lockSpace } = shards.primary(shard);
+function locking({ lockSpace }: Database, map: ShardMap, pairs: readonly Pair[]): string {
   const sorted = [...new Set(pairs.map(bucketOfPair))].sort((one, other) => one - other);
   const lowWatermark = `(select jsonb_object_agg(partition, next_offset) from requite.checkpoints where worker = '${lowWatermarkName}')`;
-  const [state] = await sql.query<{ phase: Phase; lowWatermark: Offsets | null }>(
-    `select pg_advisory_xact_lock_shared(${lockSpace}, ${gateLock});
+  return `select pg_advisory_xact_lock_shared(${lockSpace}, ${gateLock});
      select count(pg_advisory_xact_lock(${lockSpace}, bucket)) from unnest('{${sorted}}'::integer[]) as bucket;
-     select phase, ${map.members.length > 1 ? lowWatermark : 'null'} as "lowWatermark" from requite.engine_state where ${routedBy(map)}`,
-  );
-  return state!;
+     select phase, ${map.members.length > 1 ? lowWatermark : 'null'} as "lowWatermark" from requite.engine_state where ${routedBy(map)}`;
 }
 
 export async function settleLater(sql: Sql, pairs: readonly Pair[]): Promise<void> {

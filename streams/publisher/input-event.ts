@@ -16,7 +16,7 @@ export type CheckedInput =
   { kind: 'pair'; event: OutgoingEvent } | { kind: 'case'; event: OutgoingCaseEvent } | { kind: 'profile' };
 
 const inputTypes = [...swipeTypes, ...blockTypes, 'profile'] as const;
-const defaultId = idFromPosition({ partition: 0, offset: 0, timestampMs: 0 });
+const defaultId = idFromPosition({ partition: 0, offset: 0 });
 const nextId = eventIdSource();
 
 /** It throws `BAD_EVENT`. A profile is left to `checkProfileInput`, since one that is refused may still ask to hide. */

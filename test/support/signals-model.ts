@@ -5,7 +5,8 @@ import {
   dayOf,
   likeRateOf,
   ratingOf,
-  recordOf,
+  recordAt,
+  recordBytes,
   type SignalRecord,
   signalsOf,
 } from '../../projections/signals/record.ts';
@@ -61,7 +62,7 @@ export class SignalsModel {
   }
 
   #tally(id: string) {
-    if (!this.#tallies.has(id)) this.#tallies.set(id, recordOf(null));
+    if (!this.#tallies.has(id)) this.#tallies.set(id, recordAt(new DataView(new ArrayBuffer(recordBytes)), 0));
     return this.#tallies.get(id)!;
   }
 }
