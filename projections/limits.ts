@@ -20,9 +20,9 @@ export const projectionLimits = {
   noticeKeptDays: 90, // A client that was away for longer loads its lists anew.
 
   likersKept: 500, // Hidden or not.
-  tailBytes: 2_048, // A longer tail is written to PostgreSQL. That is some 80 swipes.
+  tailBytes: 2_400, // A longer tail is written to PostgreSQL. That is some 100 swipes, which nearly fill a chunk.
   tailBytesWithoutWorkers: 8_192, // From here the API does so itself.
-  chunkBytes: 1_700, // PostgreSQL moves a row of over 2,000 bytes to a side table.
+  chunkBytes: 1_930, // Four such rows fill a page of PostgreSQL's.
   smallChunkBytes: 512, // The next tail is added to such a chunk, since a row costs 120 bytes beside its data.
   usersPerFlush: 500,
   historyCachedMs: 30 * 60_000, // Longer than most sessions.

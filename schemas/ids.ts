@@ -1,5 +1,5 @@
 // Every id here is part of the stored format: the same input must give the same id in every release.
-import { hash, randomBytes } from 'node:crypto';
+import { hash, randomBytes, randomInt } from 'node:crypto';
 import type { Pair } from './pair.ts';
 
 /** Where a record first stood in the log. The defaults of its event derive from this alone. */
@@ -17,17 +17,8 @@ function sortable(value: number): string {
 
 // People, direction and type are part of an event's identity already, so no default id needs to repeat them.
 
-const lastDigits = Array.from({ length: 36 ** 2 }, (_, value) => value.toString(36).padStart(2, '0'));
-/** By partition. Records come in order, so most ids differ from the one before in their last two digits alone. */
-const lastStarts: { leading: number; text: string }[] = [];
-
-export function idFromPosition({ partition, offset }: Pick<Origin, 'partition' | 'offset'>): string {
-  const leading = Math.floor(offset / lastDigits.length);
-  const known = lastStarts[partition];
-  if (known?.leading === leading) return known.text + lastDigits[offset - leading * lastDigits.length];
-  const id = `@${partition}:${sortable(offset)}`;
-  if (leading > 0) lastStarts[partition] = { leading, text: id.slice(0, -2) };
-  return id;
+export function idFromPosition({ partition, offset }: Origin): string {
+  return `@${partition}:${sortable(offset)}`;
 }
 
 export function idFromTime(atMs: number): string {
@@ -45,6 +36,17 @@ export function eventIdSource(): () => string {
   const sender = randomBytes(9).toString('base64url');
   let count = 0;
   return () => sender + sortable(count++);
+}
+
+/** The same for the events of a pair, among which alone an id must be unique. These ids are numbers of 44 bits, which store well. */
+export function numberedIdSource(): () => string {
+  let next = randomInt(2 ** 40, 2 ** 44 - 2 ** 40);
+  return () => `~${(next++).toString(16)}`;
+}
+
+/** Undefined for an id of any other form. */
+export function numberInId(id: string): number | undefined {
+  return id[0] === '~' && /^~[1-9a-f][\da-f]{10}$/.test(id) ? Number.parseInt(id.slice(1), 16) : undefined;
 }
 
 export const uuidPattern = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

@@ -1,6 +1,6 @@
 // A sequence number orders events that have the same time. It is fixed where an event first enters a log, and is no part
 // of the event's identity. It is stored: 12 bits name its source, and 40 give the place there.
-import { idFromPosition, type Origin } from './ids.ts';
+import type { Origin } from './ids.ts';
 
 /** Carries it wherever the record's own offset does not: in a file's rows, and across regions. */
 export const sequenceHeader = 'requite.sequence';
@@ -20,16 +20,6 @@ export function sequenceInFile(line: number): number {
 
 export function sourceOfSequence(sequence: number): number {
   return Math.floor(sequence / placesPerSource);
-}
-
-/** The id of an event that has none of its own, and took this number from the log. */
-export function idFromSequence(sequence: number): string {
-  return idFromPosition({ partition: sourceOfSequence(sequence), offset: sequence % placesPerSource });
-}
-
-/** Then the id need not be stored. */
-export function followsFromSequence(id: string, sequence: number | undefined): boolean {
-  return sequence !== undefined && id[0] === '@' && id === idFromSequence(sequence);
 }
 
 /** One that is malformed is ignored. */

@@ -50,6 +50,11 @@ export class ByteWriter {
     return this;
   }
 
+  /** As a varint, with the sign in its lowest bit. */
+  signed(value: number): this {
+    return this.varint(value < 0 ? -2 * value - 1 : 2 * value);
+  }
+
   /** Up to 255 ASCII characters, behind their number. */
   text(text: string): this {
     const bytes = this.#reserve(text.length + 1);
@@ -64,9 +69,11 @@ export class ByteWriter {
     return this;
   }
 
-  /** Changes a byte that was written. */
-  set(at: number, value: number): void {
-    this.#bytes[at] = value;
+  /** Writes what `write` does behind its length, of up to 255 bytes. */
+  sized<T>(write: (bytes: ByteWriter, value: T) => void, value: T): void {
+    const start = this.byte(0).length;
+    write(this, value);
+    this.#bytes[start - 1] = this.length - start;
   }
 
   written(): Buffer {
@@ -117,6 +124,11 @@ export class ByteReader {
       value += (byte & 127) * weight;
       if (byte < 128) return value;
     }
+  }
+
+  signed(): number {
+    const value = this.varint();
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
   }
 
   text(): string {

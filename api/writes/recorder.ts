@@ -2,7 +2,7 @@ import type { ReadSide } from '../../projections/read-side.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import type { Profile } from '../../schemas/events.ts';
 import { type HoldReason, holdsHeader } from '../../schemas/holds.ts';
-import { eventIdSource, idFromPosition, idFromTime } from '../../schemas/ids.ts';
+import { idFromPosition, idFromTime, numberedIdSource } from '../../schemas/ids.ts';
 import { eventLimits } from '../../schemas/limits.ts';
 import { distinctPairs, type Pair, pairKey, pairOf } from '../../schemas/pair.ts';
 import { isLike, isSwipeType, type PairEvent } from '../../schemas/pair-event.ts';
@@ -58,7 +58,7 @@ export class Recorder {
   readonly #writer: EventWriter;
   readonly #pairStore: PairStore;
   readonly #stores: WrittenStores;
-  readonly #nextId = eventIdSource();
+  readonly #nextId = numberedIdSource();
   readonly #batcher = new Batcher((items: Partial<Events>[]) => this.#apply(items));
   /** Apart, since it takes longer than all the rest and few writes need it. */
   readonly #settler = new Batcher((lists: Pair[][]) => this.#settle(distinctPairs(lists.flat())));

@@ -5,7 +5,7 @@ import { lastSwipe } from '../../projections/seen/standing-swipes.ts';
 import type { VisibilityStores } from '../../reads/visibility.ts';
 import { isGone, pairEvents, pairStates, verdictsOn } from '../../reads/visibility.ts';
 import { RequiteError } from '../../schemas/errors.ts';
-import { eventIdSource } from '../../schemas/ids.ts';
+import { numberedIdSource } from '../../schemas/ids.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { latestTimeOf } from '../../schemas/pair-event.ts';
 import { type PairState, pairState } from '../../schemas/pair-rule.ts';
@@ -18,7 +18,7 @@ import type { RecentSwipe, RecentSwipes } from './recent-swipes.ts';
 import { forgetSwipe, readRecentSwipes } from './recent-swipes.ts';
 import type { Action } from './recorder.ts';
 
-const nextId = eventIdSource();
+const nextId = numberedIdSource();
 
 const nothingToRewind = (): Problem => new Problem(404, 'nothing_to_rewind', 'There is no swipe to take back.');
 const matched = (): Problem => new Problem(409, 'already_matched', 'The swipe has made a match.');

@@ -6,14 +6,12 @@ import type { Packing } from '../core/packed/packing.ts';
 import { chunksOf, chunkToFill, withoutRewrites } from '../core/packed/packing.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 
-/** Packed as 8 bytes of key and 4 of seconds. */
+/** Packed as 8 bytes of key and a signed varint: the time in seconds or, in a chunk, -1 less the seconds since the one before. */
 export interface Liker {
   key: UserKey;
   /** Rounded up to a second. */
   atMs: number;
 }
-
-export const likerBytes = 12;
 
 export const likesShownSinceMs = (nowMs: number): number => nowMs - projectionLimits.likeShownDays * dayMs;
 
@@ -21,20 +19,26 @@ export function likerOf({ actor, atMs }: PairEvent): Liker {
   return { key: userKey(actor), atMs: Math.ceil(atMs / 1000) * 1000 };
 }
 
-export function packLiker(bytes: ByteWriter, { key, atMs }: Liker): void {
-  bytes.int64(key).uint32(atMs / 1000);
+export function packLiker(bytes: ByteWriter, { key, atMs }: Liker, previous?: Liker): void {
+  bytes.int64(key).signed(previous ? (previous.atMs - atMs) / 1000 - 1 : atMs / 1000);
 }
 
+/** They are given oldest first. */
 function packLikers(likers: Liker[]): Buffer {
   const bytes = new ByteWriter();
-  for (const liker of likers) packLiker(bytes, liker);
+  for (const [index, liker] of likers.entries()) packLiker(bytes, liker, likers[index - 1]);
   return bytes.written();
 }
 
 function unpackLikers(packed: Buffer): Liker[] {
   const bytes = new ByteReader(packed);
   const likers: Liker[] = [];
-  while (bytes.hasMore) likers.push({ key: bytes.int64() as UserKey, atMs: bytes.uint32() * 1000 });
+  for (let atMs = 0; bytes.hasMore; ) {
+    const key = bytes.int64() as UserKey;
+    const seconds = bytes.signed();
+    atMs = seconds < 0 ? atMs - (seconds + 1) * 1000 : seconds * 1000;
+    likers.push({ key, atMs });
+  }
   return likers;
 }
 

@@ -15,15 +15,7 @@ import type { Model, Projection, Stores } from '../core/projection.ts';
 import { PackedRows } from '../core/script-input.ts';
 import { projectionLimits } from '../limits.ts';
 import type { Liker } from './likers.ts';
-import {
-  compareLikers,
-  likerBytes,
-  likerOf,
-  likerPacking,
-  likesShownSinceMs,
-  newestLikers,
-  packLiker,
-} from './likers.ts';
+import { compareLikers, likerOf, likerPacking, likesShownSinceMs, newestLikers, packLiker } from './likers.ts';
 
 /** Each user's newest likers. Whether a like still stands is left to the reader. */
 export const likes: Projection<Likes> = {
@@ -46,8 +38,7 @@ export class Likes implements Model {
   write({ swipes }: Events, range?: OffsetRange): Promise<void> {
     const likes = recentLikes(swipes);
     const rows = new PackedRows();
-    for (const like of likes)
-      packLiker(rows.row(bucketOf(like.target), tailName(like.target)).byte(likerBytes), likerOf(like));
+    for (const like of likes) rows.row(bucketOf(like.target), tailName(like.target)).sized(packLiker, likerOf(like));
     return this.storage.append(
       rows,
       likes.map(({ actor }) => actor),

@@ -2,15 +2,15 @@
 //   1 byte   its kind in 4 bits, and what follows
 //   8 bytes  the other person's key
 //   varint   its time or, in a chunk, the time since the entry before
-//   varints  the source and the place of its sequence number, if it has one
+//   varints  the source and the place of its sequence number, if it has one; in a chunk, the step from that source's last place
 //   the id   nothing if it follows from the rest, the text if it tells an order, and otherwise a hash of 4 bytes
 // That is all which the order of events and their repeats depend on.
 
 import { unknownEventType } from '../../schemas/errors.ts';
 import { isIntegerId } from '../../schemas/event-order.ts';
-import { idFromTime } from '../../schemas/ids.ts';
+import { idFromPosition, idFromTime } from '../../schemas/ids.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
-import { followsFromSequence, idFromSequence, placesPerSource, sourceOfSequence } from '../../schemas/sequence.ts';
+import { placesPerSource, sourceOfSequence } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { ByteReader, ByteWriter } from '../../stores/bytes.ts';
 import { hashOf } from '../../stores/hash.ts';
@@ -95,25 +95,45 @@ function packedId(id: string): string | number {
   return id === hashedMark + number ? number : id;
 }
 
+function idFromSequence(sequence: number): string {
+  return idFromPosition({ partition: sourceOfSequence(sequence), offset: sequence % placesPerSource, timestampMs: 0 });
+}
+
 function formOf({ id, atMs, sequence }: Entry): number {
   if (typeof id === 'number') return idForms.hashed;
   if (id[1] === 't' && id === idFromTime(atMs)) return idForms.fromTime;
-  return followsFromSequence(id, sequence) ? idForms.fromPosition : idForms.text;
+  return sequence !== undefined && id === idFromSequence(sequence) ? idForms.fromPosition : idForms.text;
 }
 
-export function packEntry(bytes: ByteWriter, entry: Entry, previousMs?: number): void {
+/** What came before an entry in its chunk. */
+interface Previous {
+  atMs: number;
+  /** By source. */
+  places: Map<number, number>;
+}
+
+export function packEntry(bytes: ByteWriter, entry: Entry, previous?: Previous): void {
   const { kind, other, atMs, sequence, id } = entry;
   const form = formOf(entry);
-  bytes.byte(
-    kind |
-      form |
-      (previousMs === undefined ? 0 : flags.sincePrevious) |
-      (sequence === undefined ? 0 : flags.hasSequence),
-  );
-  bytes.int64(other).varint(atMs - (previousMs ?? 0));
-  if (sequence !== undefined) bytes.varint(sourceOfSequence(sequence)).varint(sequence % placesPerSource);
+  bytes.byte(kind | form | (previous ? flags.sincePrevious : 0) | (sequence === undefined ? 0 : flags.hasSequence));
+  bytes.int64(other).varint(atMs - (previous?.atMs ?? 0));
+  if (sequence !== undefined) packSequence(bytes, sequence, previous?.places);
   if (form === idForms.hashed) bytes.uint32(id as number);
   if (form === idForms.text) bytes.text(id as string);
+}
+
+function packSequence(bytes: ByteWriter, sequence: number, places?: Previous['places']): void {
+  const source = sourceOfSequence(sequence);
+  const place = sequence % placesPerSource;
+  bytes.varint(source).signed(place - (places?.get(source) ?? 0));
+  places?.set(source, place);
+}
+
+function readSequence(bytes: ByteReader, places?: Previous['places']): number {
+  const source = bytes.varint();
+  const place = bytes.signed() + (places?.get(source) ?? 0);
+  places?.set(source, place);
+  return source * placesPerSource + place;
 }
 
 /** The last 32 bits of a key, by which entries are picked out without reading them whole. */
@@ -125,12 +145,15 @@ export function lowWordOf(key: UserKey): number {
 export function unpackEntries(packed: Buffer, lowWords?: ReadonlySet<number>): Entry[] {
   const bytes = new ByteReader(packed);
   const entries: Entry[] = [];
-  let atMs = 0;
+  const previous: Previous = { atMs: 0, places: new Map() };
   while (bytes.hasMore) {
     const head = bytes.byte();
     const keyAt = bytes.skip(8);
-    atMs = bytes.varint() + (head & flags.sincePrevious ? atMs : 0);
-    const sequence = head & flags.hasSequence ? bytes.varint() * placesPerSource + bytes.varint() : undefined;
+    const before = head & flags.sincePrevious ? previous : undefined;
+    if (!before && previous.places.size > 0) previous.places.clear();
+    const atMs = bytes.varint() + (before?.atMs ?? 0);
+    previous.atMs = atMs;
+    const sequence = head & flags.hasSequence ? readSequence(bytes, before?.places) : undefined;
     const form = head & idForms.text;
     const given = readId(bytes, form);
     if (lowWords && !lowWords.has(bytes.view.getUint32(keyAt + 4))) continue;
@@ -147,7 +170,12 @@ function readId(bytes: ByteReader, form: number): string | number | undefined {
 
 function packAll(entries: Entry[]): Buffer {
   const bytes = new ByteWriter();
-  for (let at = 0; at < entries.length; at++) packEntry(bytes, entries[at]!, entries[at - 1]?.atMs);
+  let previous: Previous | undefined;
+  for (const entry of entries) {
+    packEntry(bytes, entry, previous);
+    previous ??= { atMs: 0, places: new Map() };
+    previous.atMs = entry.atMs;
+  }
   return bytes.written();
 }
 

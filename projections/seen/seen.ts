@@ -56,12 +56,8 @@ export class Seen implements Model {
     // First, since the next write moves the checkpoints.
     await this.#rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
     const rows = new PackedRows();
-    const addRow = (user: UserId, entry: Entry): void => {
-      const bytes = rows.row(bucketOf(user), tailName(user)).byte(0);
-      const start = bytes.length;
-      packEntry(bytes, entry);
-      bytes.set(start - 1, bytes.length - start);
-    };
+    const addRow = (user: UserId, entry: Entry): void =>
+      rows.row(bucketOf(user), tailName(user)).sized(packEntry, entry);
     for (const event of swipes.concat(blocks)) eachEntry(event, addRow);
     // The matcher too holds only their keys.
     const named = swipes.map(({ target }) => target).concat(blocks.flatMap(({ actor, target }) => [actor, target]));

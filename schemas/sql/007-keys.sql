@@ -14,18 +14,22 @@ alter index requite.pair_events_pkey rename to format1_pair_events_pkey;
 -- What is absent is empty, not null: one null would make a row 8 bytes longer.
 create table requite.pair_events (
   direction bigint not null, -- A hash of the actor, then one of the target.
-  fingerprint bigint not null, -- A hash of the people, type and id.
+  fingerprint bigint not null, -- Tells the event from the others of its direction.
   at_ms bigint not null,
   actor bigint not null,
   target bigint not null,
   sequence bigint,
   type "char" not null, -- As in streams/matcher/type-codes.ts.
-  event_id text collate "C" not null, -- Empty if it follows from the sequence number.
+  event_id text collate "C" not null, -- Empty if the fingerprint holds it.
   trace text not null default '', -- The record's traceparent, which a match that it causes carries on.
   match_id text collate "C" not null default '',
   note text not null default '',
   historical boolean not null default false
 );
+
+-- The id of such a row. streams/matcher/event-keys.ts has the layout.
+create function requite.event_id(stored text, fingerprint bigint) returns text language sql immutable
+return case when stored = '' then '~' || to_hex(fingerprint & ((1::bigint << 44) - 1)) else stored end;
 
 create function requite.format1_key(bucket bigint, id text) returns bigint language sql immutable
 return (bucket << 54) | (('x' || left(encode(sha256(convert_to(id, 'UTF8')), 'hex'), 16))::bit(64)::bigint & ((1::bigint << 54) - 1));
@@ -63,8 +67,8 @@ begin
     select string_agg(type::text || case when historical then upper(side) else side end || at_ms::text || ' '
       || coalesce(sequence::text, '') || ' ' || coalesce(named, '') || ' ' || coalesce(trace, '') || ' ' || event_id, E'\n')
     from (
-      select type, case when actor = a_key then 'a' else 'b' end as side, at_ms, event_id, trace, sequence,
-        stored.match_id as named, historical
+      select type, case when actor = a_key then 'a' else 'b' end as side, at_ms,
+        requite.event_id(event_id, fingerprint) as event_id, trace, sequence, stored.match_id as named, historical
       from requite.pair_events as stored
       where direction in (forth, back) and ((actor = a_key and target = b_key) or (actor = b_key and target = a_key))
       union all
@@ -88,8 +92,8 @@ language plpgsql stable set plan_cache_mode = force_generic_plan set enable_seqs
 set jit = off as $$
 begin
   return query
-  select event.type, event.actor::text, event.target::text, at_ms, event_id, event.trace, event.sequence, event.match_id,
-    event.note, event.historical
+  select event.type, event.actor::text, event.target::text, at_ms, requite.event_id(event_id, fingerprint), event.trace,
+    event.sequence, event.match_id, event.note, event.historical
   from requite.pair_events as event where direction = any (keys)
   union all
   select 'e', user_id, user_id, at_ms, '', null, null, null, null, null

@@ -1,11 +1,13 @@
 // The table of events is indexed by two numbers, not by its four texts: a probe takes half the time. Both are part of
 // the stored format. They have 52 bits, so that a double holds them.
 
+import { numberInId } from '../../schemas/ids.ts';
 import type { Pair } from '../../schemas/pair.ts';
 import { pairKey } from '../../schemas/pair.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { bucketCount } from '../../stores/postgres/shards/map.ts';
+import { codeOfType } from './type-codes.ts';
 
 const userKeys = 2 ** 26;
 const bucketKeys = userKeys ** 2 / bucketCount;
@@ -31,11 +33,22 @@ export function directionKeysOf(actor: string): [number, number] {
   return [first, first + userKeys - 1];
 }
 
-/** Tells an event from the others under its direction's key. */
+const numberedFingerprints = 2 ** 52;
+
+/**
+ * Tells an event from the others under its direction's key. It is a hash or, if the id is one of our numbered ones, the
+ * type's code and that number, so that the id need not be stored. `requite.event_id` gives it back.
+ */
 export function fingerprintOf({ type, actor, target, id }: PairEvent): number {
+  const number = numberInId(id);
+  if (number !== undefined) return numberedFingerprints + codeOfType(type).charCodeAt(0) * 2 ** 44 + number;
   const high = hashOf(id, hashOf(type, hashOf(actor, 1)));
   const low = hashOf(id, hashOf(type, hashOf(target, 2)));
   return (high >>> 12) * 2 ** 32 + low;
+}
+
+export function storedIdOf(id: string, fingerprint: number): string {
+  return fingerprint >= numberedFingerprints ? '' : id;
 }
 
 /**

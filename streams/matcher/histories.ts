@@ -12,7 +12,7 @@ import { userKey } from '../../stores/user-key.ts';
 import type { Announced } from './announcements.ts';
 import { bucketOfDirection, bucketOfPair, directionKey } from './event-keys.ts';
 import { readEventsByDirection } from './events-by-direction.ts';
-import { idOfStored, typeOfCode } from './type-codes.ts';
+import { typeOfCode } from './type-codes.ts';
 
 export interface History {
   pair: Pair;
@@ -90,14 +90,13 @@ function historyOf(pair: Pair, row: HistoryRow): History {
     const matchIdEnd = line.indexOf(' ', sequenceEnd + 1);
     const traceEnd = line.indexOf(' ', matchIdEnd + 1);
     const [actor, other]: [UserId, UserId] = line[1] === 'a' || line[1] === 'A' ? [pair.a, pair.b] : [pair.b, pair.a];
-    const sequence = sequenceEnd > timeEnd + 1 ? Number(line.slice(timeEnd + 1, sequenceEnd)) : undefined;
     return {
       type,
       actor,
       target: type === 'erase' ? actor : other,
       atMs: Number(line.slice(2, timeEnd)),
-      id: idOfStored(line.slice(traceEnd + 1), sequence),
-      sequence,
+      id: line.slice(traceEnd + 1),
+      sequence: sequenceEnd > timeEnd + 1 ? Number(line.slice(timeEnd + 1, sequenceEnd)) : undefined,
       matchId: line.slice(sequenceEnd + 1, matchIdEnd) || undefined,
       trace: line.slice(matchIdEnd + 1, traceEnd) || undefined,
       historical: line[1] === 'A' || line[1] === 'B' || undefined,

@@ -11,9 +11,9 @@ import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { bucketOfUser, parseKey, userKey } from '../../stores/user-key.ts';
-import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from './event-keys.ts';
+import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder, storedIdOf } from './event-keys.ts';
 import type { ShardReader } from './fence.ts';
-import { codeOfType, eventOfRow, isBanSql, storedIdOf } from './type-codes.ts';
+import { codeOfType, eventOfRow, isBanSql } from './type-codes.ts';
 
 /** The database that took a write. */
 export interface Receipt {
@@ -37,8 +37,8 @@ const columns = `${bareColumns}, trace, match_id, note, historical`;
 
 /** Of several copies of an event, the one that counts stays. */
 export const keepBestCopy = `on conflict (direction, fingerprint) do update
-  set at_ms = excluded.at_ms, sequence = excluded.sequence, event_id = excluded.event_id, match_id = excluded.match_id,
-    note = excluded.note, historical = excluded.historical
+  set at_ms = excluded.at_ms, sequence = excluded.sequence, match_id = excluded.match_id, note = excluded.note,
+    historical = excluded.historical
   where (${copyRank('excluded')}) < (${copyRank('stored')})`;
 
 /** Leaves out the events of those who are erased. */
@@ -69,7 +69,7 @@ export async function appendEvents(sql: Sql, map: ShardMap, events: readonly Pai
       column(events, (event) => codeOfType(event.type)),
       column(events, (event) => event.actor),
       column(events, (event) => event.target),
-      column(events, storedIdOf),
+      column(events, (event) => storedIdOf(event.id, fingerprintOf(event))),
       column(events, (event) => event.trace ?? ''),
       bigintArray(events.map((event) => event.sequence ?? -1)),
       column(events, (event) => event.matchId ?? ''),
@@ -87,26 +87,28 @@ export async function copyEvents(db: Database, map: ShardMap, events: readonly P
   const rows = new CopyRows(events.reduce((size, event) => size + mostCopyBytes(event), 0));
   const isBare = !events.some(({ trace, matchId, note, historical }) => trace || matchId || note || historical);
 
-  const people = new BigInt64Array(events.length * 2);
-  const ids = events.map((event, index) => {
-    people[index * 2] = userKey(event.actor);
-    people[index * 2 + 1] = userKey(event.target);
-    return storedIdOf(event);
-  });
   // In the upsert's order, so that the two can't deadlock. It also suits the index.
   const { directions, fingerprints, order } = inKeyOrder(events);
   for (const index of order) {
-    const { atMs, type, trace = '', sequence, matchId = '', note = '', historical = false } = events[index]!;
+    const {
+      atMs,
+      type,
+      actor,
+      target,
+      id,
+      trace = '',
+      sequence,
+      matchId = '',
+      note = '',
+      historical = false,
+    } = events[index]!;
     rows
       .row(isBare ? 8 : 12)
       .bigint(directions[index])
       .bigint(fingerprints[index])
       .bigint(atMs);
-    rows
-      .bigint(people[index * 2])
-      .bigint(people[index * 2 + 1])
-      .bigint(sequence);
-    rows.ascii(codeOfType(type)).ascii(ids[index]!);
+    rows.bigint(userKey(actor)).bigint(userKey(target)).bigint(sequence);
+    rows.ascii(codeOfType(type)).ascii(storedIdOf(id, fingerprints[index]!));
     if (!isBare) rows.ascii(trace).ascii(matchId).utf8(note).flag(historical);
   }
   // One message is one transaction, so an outdated map takes the rows back. DO, since a COPY's reply can have no rows.
@@ -145,7 +147,8 @@ export type OwnEvent = Omit<PairEvent, 'target'> & { target: UserKey };
 export async function eventsBy(shards: Shards, actor: UserId, limit?: number): Promise<OwnEvent[]> {
   const rows = await shards.routed((map) =>
     shards.primary(map.ownerOf(bucketOfUser(actor))).query<PairEvent>(
-      `select type, target::text, at_ms as "atMs", event_id as id, sequence, match_id as "matchId", note
+      `select type, target::text, at_ms as "atMs", requite.event_id(event_id, fingerprint) as id, sequence,
+         match_id as "matchId", note
        from requite.pair_events where direction between $2 and $3 and actor = $1 and ${routedBy(map)} limit $4`,
       [userKey(actor), ...directionKeysOf(actor), limit],
     ),

@@ -1,6 +1,5 @@
 import { unknownEventType } from '../../schemas/errors.ts';
 import type { PairEvent, PairEventType } from '../../schemas/pair-event.ts';
-import { followsFromSequence, idFromSequence } from '../../schemas/sequence.ts';
 
 /** How `requite.pair_events` stores each type, for good. A type that the pair rule does not need has no code, and is not stored. */
 const typeCodes = {
@@ -30,19 +29,11 @@ export function typeOfCode(code: string): PairEventType {
   return typesByCode.get(code) ?? unknownEventType('PostgreSQL');
 }
 
-export function storedIdOf({ id, sequence }: PairEvent): string {
-  return followsFromSequence(id, sequence) ? '' : id;
-}
-
-export function idOfStored(stored: string, sequence: number | undefined): string {
-  return stored === '' && sequence !== undefined ? idFromSequence(sequence) : stored;
-}
-
 /** Makes an event of a row, in place. */
 export function eventOfRow<Row extends PairEvent>(row: Row): Row {
   row.type = typeOfCode(row.type);
   row.sequence ??= undefined;
-  row.id = idOfStored(row.id, row.sequence);
+
   row.trace ||= undefined;
   row.matchId ||= undefined;
   row.note ||= undefined;

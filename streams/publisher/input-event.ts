@@ -5,7 +5,7 @@ import type { Profile } from '../../schemas/events.ts';
 import type { Fields } from '../../schemas/fields.ts';
 import { readChoice, readTime } from '../../schemas/fields.ts';
 import { hidesUnderWrongName } from '../../schemas/holds.ts';
-import { eventIdSource, idFromPosition } from '../../schemas/ids.ts';
+import { eventIdSource, idFromPosition, numberedIdSource } from '../../schemas/ids.ts';
 import { isSwipeType, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseProfile } from '../../schemas/profile.ts';
 import { isReportType, parseCaseEvent } from '../../schemas/report.ts';
@@ -16,8 +16,9 @@ export type CheckedInput =
   { kind: 'pair'; event: OutgoingEvent } | { kind: 'case'; event: OutgoingCaseEvent } | { kind: 'profile' };
 
 const inputTypes = [...swipeTypes, ...blockTypes, 'profile'] as const;
-const defaultId = idFromPosition({ partition: 0, offset: 0 });
-const nextId = eventIdSource();
+const defaultId = idFromPosition({ partition: 0, offset: 0, timestampMs: 0 });
+const nextCaseId = eventIdSource();
+const nextPairId = numberedIdSource();
 
 /** It throws `BAD_EVENT`. A profile is left to `checkProfileInput`, since one that is refused may still ask to hide. */
 export function checkInput(fields: Fields): CheckedInput {
@@ -25,9 +26,9 @@ export function checkInput(fields: Fields): CheckedInput {
   const type = isBareSwipe ? 'like' : readChoice(protectiveTypeOf(fields.type) ?? fields.type, 'type', inputTypes);
   if (type === 'profile') return { kind: 'profile' };
   const origin = { partition: 0, offset: 0, timestampMs: Date.now() };
-  if (isReportType(type)) return { kind: 'case', event: asGiven(parseCaseEvent(fields, origin)) };
+  if (isReportType(type)) return { kind: 'case', event: asGiven(parseCaseEvent(fields, origin), nextCaseId) };
   const parse = isSwipeType(type) ? parseSwipe : parseBlock;
-  return { kind: 'pair', event: asGiven(parse(fields, origin)) };
+  return { kind: 'pair', event: asGiven(parse(fields, origin), nextPairId) };
 }
 
 export function checkProfileInput(fields: Fields, nowMs: number): { profile: Profile; atMs: number | undefined } {
@@ -36,7 +37,10 @@ export function checkProfileInput(fields: Fields, nowMs: number): { profile: Pro
 }
 
 /** With no time given, Kafka's clock and order place the event. An id of ours makes a batch that is sent twice count once. */
-function asGiven<Event extends { atMs?: number; id: string; sequence?: number }>(parsed: Event): Event {
+function asGiven<Event extends { atMs?: number; id: string; sequence?: number }>(
+  parsed: Event,
+  nextId: () => string,
+): Event {
   if (parsed.sequence === undefined) return parsed;
   parsed.atMs = undefined;
   parsed.sequence = undefined;

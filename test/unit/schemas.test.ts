@@ -8,7 +8,14 @@ import { swipeTypes } from '../../schemas/avro-types.ts';
 import { avroEncoder, encodeJson, frameBytes } from '../../schemas/encoder.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import { readTime } from '../../schemas/fields.ts';
-import { eventIdSource, idFromPosition, matchEventId, matchId } from '../../schemas/ids.ts';
+import {
+  eventIdSource,
+  idFromPosition,
+  matchEventId,
+  matchId,
+  numberedIdSource,
+  numberInId,
+} from '../../schemas/ids.ts';
 import { decodeJson } from '../../schemas/json.ts';
 import { readSnappedLocation } from '../../schemas/location.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
@@ -71,6 +78,14 @@ describe('ids', () => {
   test('made ids are distinct, and sort as they were made', () => {
     const made = Array.from({ length: 2_000 }, eventIdSource());
     expect([...new Set(made)].sort()).toEqual(made);
+  });
+
+  test('numbered ids do so too, and only they are read as numbers', () => {
+    const made = Array.from({ length: 5_000 }, numberedIdSource());
+    expect([...new Set(made)].sort()).toEqual(made);
+    expect(made.map((id) => `~${numberInId(id).toString(16)}`)).toEqual(made);
+    const others = ['~0123456789a', '~123456789AB', '~123456789abc', '123456789ab', '~123456789a'];
+    expect(others.filter((id) => numberInId(id) !== undefined)).toEqual([]);
   });
 
   test('a JSON integer means its digits at any size, and digits in strings are left alone', () => {

@@ -3,6 +3,7 @@ import { Command } from 'ioredis';
 // These numbers place what users have stored. If one changes, their data is no longer found.
 import { expect, test } from 'vitest';
 import { bucketOf, userTags } from '../../projections/core/buckets.ts';
+import { pageOf } from '../../projections/signals/pages.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { crc32c } from '../../stores/kafka/crc32c.ts';
 import { bucketOfKey, bucketOfUser, keysIn, userKey } from '../../stores/user-key.ts';
@@ -80,3 +81,12 @@ test.each([...Array.from({ length: 14 }, (_, index) => index + 3), 32, 64])(
     expect(Math.max(...users) / (200_000 / primaries)).toBeLessThanOrEqual(1.2);
   },
 );
+
+test("a numbered id lies in its event's fingerprint, under the type", () => {
+  const fingerprints = ['like', 'rewind'].map((type) => fingerprintOf({ ...like, type, id: '~123456789ab' }));
+  expect(fingerprints.map((one) => one.toString(16))).toEqual(['16c123456789ab', '172123456789ab']);
+});
+
+test('signals lie in the page that they always did', () => {
+  expect(pageOf('ana')).toEqual({ tag: bucketOf('ana'), name: 'page:1' });
+});

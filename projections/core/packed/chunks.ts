@@ -16,7 +16,7 @@ export const chunkTable: TableDefinition = {
   create: `create table $table (
     owner bigint, last_ms bigint, digest bigint, first_ms bigint not null, user_id text collate "C" not null, data bytea not null,
     primary key (owner, last_ms, digest)
-  )`,
+  ) with (toast_tuple_target = 4080)`,
   merge: 'on conflict do nothing',
 };
 
