@@ -62,7 +62,7 @@ export class Inbox implements Model {
     );
   }
 
-  /** A user's notices from a position on, in the log's order per partition and otherwise roughly by time. */
+  /** A user's notices from a position on, in the log's order per partition and otherwise roughly by time, a block before what it ends. */
   async since(user: UserId, from: Offsets, limit: number): Promise<Notice[]> {
     const fromMs = await this.#oursToTellFromMs(user);
     if (fromMs === undefined) return [];
@@ -75,7 +75,7 @@ export class Inbox implements Model {
       `select position, at_ms, stored_at_ms, other::text, match_id, kind from $table as notice
        where owner = $1 and position >= coalesce(($2::jsonb ->> ${sourceSql}::text)::bigint, 0) and at_ms >= $4
          and kind <> '${unblock}' and (kind <> '${block}' or ${blockBefore} is distinct from '${block}')
-       order by max(at_ms) over (partition by ${sourceSql} order by position), position limit $3`,
+       order by max(at_ms) over (partition by ${sourceSql} order by position), ${sourceSql} % 2 desc, position limit $3`,
       [userKey(user), Object.fromEntries(starts), limit, fromMs],
     );
     const names = await this.storage.namesOf(rows.flatMap(({ other }) => (other ? parseKey(other) : [])));

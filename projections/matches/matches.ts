@@ -105,8 +105,9 @@ export class Matches implements Model {
   async missing({ matches }: Events): Promise<string[]> {
     const rows = await this.storage.compare<{ user_id: UserId; partner: UserId; version: number }>(
       `select user_id, partner, given.version from (${newestGiven}) as given left join $table as stored using (owner, other)
-       where stored.version is null or stored.version < given.version
-         or (stored.version = given.version and given.match_id is not null and stored.match_id is null)`,
+       where not exists (select from requite.erasures as erased where erased.user_id = partner)
+         and (stored.version is null or stored.version < given.version
+           or (stored.version = given.version and given.match_id is not null and stored.match_id is null))`,
       matches.map(versionOfEvent).flatMap(rowsOf),
     );
     const described = rows.map(

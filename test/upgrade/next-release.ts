@@ -32,7 +32,7 @@ function raiseLikes(source: SourceCopy) {
     );
   }
   source.replace(`${folder}/likers.ts`, 'bytes.int64(key)', 'bytes.int64(~key)');
-  source.replace(`${folder}/likers.ts`, 'key: bytes.int64()', 'key: ~bytes.int64()');
+  source.replace(`${folder}/likers.ts`, 'key = bytes.int64()', 'key = ~bytes.int64()');
   source.replace(`${folder}/likes.ts`, /^/, "import { likes as previous } from './previous/likes.ts';\n");
   source.replace(
     `${folder}/likes.ts`,
