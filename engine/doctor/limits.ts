@@ -7,7 +7,7 @@ export const doctorLimits = {
   postgresVersion: 14,
   redisVersion: '6.2',
   redisFullShare: 0.9,
-  samplePages: 1_000, // 8 MB of each table, or about 60,000 events, however large it is.
+  samplePages: 1_000, // 8 MB of the names, or about 100,000 users, however many there are.
   twinLookUps: 1_000, // Of each case. Every one may be a read from disk.
   jwtSecretBytes: 32,
 } as const;

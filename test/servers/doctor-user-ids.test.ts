@@ -24,11 +24,15 @@ test('an id in upper case alone is none', async () => {
   expect(await findingOf(await worldWith(like(uuid.toUpperCase(), 'ben')))).toMatchObject({ level: 'ok' });
 });
 
-test('of many users a sample is read, and the twin of a swiper is still found', async () => {
-  const world = await worldWith(like(uuid.toUpperCase(), 'ben'));
+test('of many users a sample is read, and a twin outside it is still found', async () => {
+  const world = await worldWith(like('ana', 'ben'));
+  // One id in 150 is in upper case. Their twins all lie on the last page.
+  const twins = Array.from({ length: 100 }, (_, index) => `twin${index + 1}`);
   await world.db.query(
-    `insert into requite.names select n, 'user' || n || repeat('0', 1900) from generate_series(1, 15000) as n union all select $1::bigint, $2`,
-    [userKey(uuid), uuid],
+    `insert into requite.names
+     select n, case when n % 150 = 0 then 'TWIN' || n / 150 else 'user' || n || repeat('0', 1900) end from generate_series(1, 15000) as n
+     union all select * from unnest($1::bigint[], $2::text[])`,
+    [twins.map(userKey), twins],
   );
   expect(await findingOf(world)).toMatchObject({ level: 'warning', detail: expect.stringContaining('a sample') });
 });

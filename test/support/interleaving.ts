@@ -50,12 +50,12 @@ export function handMatcher(world: World, overrides: Partial<Settings> = {}) {
     pauseBeforeCommit() {
       const { db } = connections;
       const pause = newPause();
-      const transaction = db.transaction.bind(db);
+      const transactionFrom = db.transactionFrom.bind(db);
       let pid: number;
-      db.transaction = (work) =>
-        transaction(async (sql) => {
-          db.transaction = transaction;
-          const result = await work(sql);
+      db.transactionFrom = (first, work) =>
+        transactionFrom(first, async (sql, rows) => {
+          db.transactionFrom = transactionFrom;
+          const result = await work(sql, rows);
           [{ pid }] = await sql.query<{ pid: number }>('select pg_backend_pid() as pid');
           await pause.wait();
           return result;
