@@ -1,12 +1,14 @@
 // Who may call a route.
 
-import type { FastifyRequest } from 'fastify';
+import type { FastifyContextConfig, FastifyRequest } from 'fastify';
 import type { ReadSide } from '../projections/read-side.ts';
+import { isBuiltIn } from '../reads/ranking/index.ts';
 import type { Restriction } from '../reads/visibility.ts';
 import { restrictionOf } from '../reads/visibility.ts';
 import { Admission } from './admission.ts';
 import { Authenticator, refused } from './auth.ts';
 import { apiLimits } from './limits.ts';
+import { Overload, type Priority } from './overload.ts';
 import { Problem } from './problems.ts';
 import { countAgainst } from './rate-limit.ts';
 import type { ServiceKeys } from './service-keys.ts';
@@ -19,6 +21,11 @@ const refusals: Record<Restriction, string> = {
 
 const isRead = ({ method }: FastifyRequest): boolean => method === 'GET' || method === 'HEAD';
 
+function priorityOf({ isFeed, openToRestricted }: FastifyContextConfig): Priority {
+  if (isFeed) return 'feed';
+  return openToRestricted ? 'protective' : 'ordinary';
+}
+
 export function requireUser(
   app: App,
   keys: ServiceKeys,
@@ -26,15 +33,22 @@ export function requireUser(
 ): void {
   const authenticator = new Authenticator(settings);
   const rate = { what: 'requests', most: settings.requestsPerMinute, windowMs: 60_000 };
+  const feedRate = { what: 'feeds', most: settings.feedsPerMinute, windowMs: 60_000 };
   const admission = new Admission();
+  const overload = new Overload(isBuiltIn(settings.ranker) ? 0 : settings.rankerTimeoutMs);
   app.decorateRequest('caller');
   app.addHook('onRequest', async (request, reply) => {
     reply.header('cache-control', 'no-store');
+    const { config } = request.routeOptions;
+    if (!config.isStream) reply.raw.once('close', overload.admit(priorityOf(config)));
     await admission.turn();
     request.caller = keys.callerOf(request.headers) ?? (await authenticator.callerOf(request.headers.authorization));
     const { user } = request.caller;
-    await countAgainst(stores.redis, user, rate);
-    if (isRead(request) || request.routeOptions.config.openToErased) return;
+    await Promise.all([
+      countAgainst(stores.redis, user, rate),
+      config.isFeed && countAgainst(stores.redis, user, feedRate),
+    ]);
+    if (isRead(request) || config.openToErased) return;
     if ((await stores.erased.among(() => [user], apiLimits.erasureCheckMs)).has(user)) {
       throw new Problem(410, 'erased', 'This user was erased.');
     }

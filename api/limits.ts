@@ -14,6 +14,11 @@ export const apiLimits = {
   erasureCheckMs: 250, // How soon other instances refuse an erased user's writes. The stores refuse them at once.
   admitEveryMs: 10, // What a request may wait for its group, under load.
   admittedAtOnce: 3, // Up to this many in that time need not wait.
+  // A request is refused while this many are under way. At a few thousand a second, the last wait for seconds.
+  mostUnderWay: { feed: 1_000, ordinary: 3_000, protective: 6_000 },
+  leastFeedsUnderWay: 96, // A burst of this many is never refused.
+  feedTargetMs: 120,
+  rankerWarningMs: 10_000, // From one warning of a failing ranker to the next.
   unconsumedRead: 100_000, // The most records read to learn whether a failed write is in the log: a fraction of a second.
   recentSwipes: 20, // How far back a rewind reaches a swipe on someone who has since been erased, or blocks the user.
   protectiveWaitMs: 1_000, // For the other person's swipe to end. After it, a block goes ahead all the same.

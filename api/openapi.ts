@@ -5,9 +5,10 @@ import swagger from '@fastify/swagger';
 import swaggerUi from '@fastify/swagger-ui';
 import type { DeclaredAttributes } from '../schemas/attributes.ts';
 import { attributeSchema } from '../schemas/attributes.ts';
+import { filterSchema } from '../schemas/filters.ts';
 import { appConfigOf } from '../stores/config-file.ts';
 import type { Settings } from '../stores/settings.ts';
-import { attributeTitles } from './routes/shapes.ts';
+import { attributeTitles, filtersTitle } from './routes/shapes.ts';
 import type { App } from './services.ts';
 
 const token = { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' } as const;
@@ -43,17 +44,18 @@ export async function addOpenApi(app: App, settings: Settings, prefix: string): 
   app.get(`${prefix}/openapi.json`, { schema: { hide: true } }, () => app.swagger());
 }
 
-/** The routes' schemas only mark where attributes stand, by a title. Where none is declared, the marks go. */
+/** The routes' schemas only mark where attributes and filters stand, by a title. Where none is declared, the marks go. */
 function completed<Document>(document: Document, declared: DeclaredAttributes): Document {
   const describe = (title: string): object => {
-    const properties = [...declared].map(([name, declaration]) => {
-      const schema = attributeSchema(declaration);
-      return [name, title === attributeTitles.given ? { anyOf: [schema, { type: 'null' }] } : schema];
+    const takesNull = title !== attributeTitles.shown;
+    const properties = [...declared].flatMap(([name, declaration]) => {
+      const schema = title === filtersTitle ? filterSchema(declaration) : attributeSchema(declaration);
+      return schema ? [[name, takesNull ? { anyOf: [schema, { type: 'null' }] } : schema]] : [];
     });
-    const type = title === attributeTitles.given ? ['object', 'null'] : 'object';
+    const type = takesNull ? ['object', 'null'] : 'object';
     return { title, type, properties: Object.fromEntries(properties), additionalProperties: false };
   };
-  const titles: unknown[] = Object.values(attributeTitles);
+  const titles: unknown[] = [...Object.values(attributeTitles), filtersTitle];
   return JSON.parse(
     JSON.stringify(document, (key, value) => {
       // The generator calls every body required, also one that may be null because it may be left out.

@@ -61,7 +61,7 @@ export function problems(own: Record<number, string> = {}): object {
     400: 'The request is malformed.',
     401: 'The token is missing, expired or wrong.',
     429: 'Too many requests. See Retry-After.',
-    503: 'A store is down or catching up. Try again.',
+    503: 'A store is down or catching up, or the server is past its capacity. See Retry-After.',
     ...own,
   };
   return Object.fromEntries(

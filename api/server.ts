@@ -1,5 +1,6 @@
 import { markReadyIfCaughtUp } from '../projections/core/consumer.ts';
 import { closeReadSide, openReadSide } from '../projections/read-side.ts';
+import { AuditLog } from '../reads/feed/audit-log.ts';
 import { loadRanker } from '../reads/ranking/index.ts';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import type { Settings } from '../stores/settings.ts';
@@ -41,7 +42,8 @@ export async function startApi(settings: Settings, eventLog: EventLog, outboxWak
   await loadRanker(settings); // A wrong setting fails the start, not the first feed.
   const stores = openReadSide(settings);
   const notices = new NoticeHub(stores.inbox);
-  const closers: (() => unknown)[] = [() => closeReadSide(stores)];
+  const audit = new AuditLog(settings);
+  const closers: (() => unknown)[] = [() => audit.close(), () => closeReadSide(stores)];
   const close = async (): Promise<void> => {
     notices.close();
     for (const closer of closers) await closer();
@@ -57,7 +59,7 @@ export async function startApi(settings: Settings, eventLog: EventLog, outboxWak
     const quotas = new Quotas(stores.redis);
     const doubts = new DoubtResolver(eventLog, [matcherPosition(stores.shards), stores.seen.position], recorder);
     const regions = openRegions(stores, log);
-    const app = await buildApp({ settings, log, stores, recorder, attempts, quotas, doubts, notices, regions });
+    const app = await buildApp({ settings, log, stores, recorder, attempts, quotas, doubts, notices, audit, regions });
     closers.unshift(() => app.close());
     const url = await app.listen({ host: settings.host, port: settings.port, backlog: 4_096 }).catch((cause) => {
       throw new RequiteError(

@@ -7,6 +7,7 @@ import type {
   RawServerDefault,
 } from 'fastify';
 import type { ReadSide } from '../projections/read-side.ts';
+import type { AuditLog } from '../reads/feed/audit-log.ts';
 import type { Log } from '../stores/log.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { Caller } from './auth.ts';
@@ -27,6 +28,7 @@ export interface Services {
   quotas: Quotas;
   doubts: DoubtResolver;
   notices: NoticeHub;
+  audit: AuditLog;
   /** Only where a region is set. */
   regions?: Regions;
 }
@@ -44,9 +46,13 @@ declare module 'fastify' {
     caller: Caller;
   }
   interface FastifyContextConfig {
+    /** It has a rate limit of its own, and is the first to be refused under overload. */
+    isFeed?: boolean;
+    /** It stays open, and is no load meanwhile. */
+    isStream?: boolean;
     /** A write that an erased user may still make. */
     openToErased?: boolean;
-    /** A write that someone banned or under age may still make. */
+    /** A write that someone banned or under age may still make. It is the last to be refused under overload. */
     openToRestricted?: boolean;
     /** Whether a body could lift a hold for age, and so is taken from someone under one. */
     correctsAge?(body: unknown): boolean;

@@ -8,6 +8,7 @@ import type { Measure } from './measure.ts';
 import { beyondMemory } from './measures/beyond-memory.ts';
 import { drain, drainTenfold } from './measures/drain.ts';
 import { erasures } from './measures/erasures.ts';
+import { feed } from './measures/feed.ts';
 import { http } from './measures/http.ts';
 import { limits } from './measures/limits.ts';
 import { hot, idle, latency, sustained } from './measures/live.ts';
@@ -36,6 +37,7 @@ const measures: Record<string, Measure> = {
   'release-uuid': againstRelease(uuidIds),
   http,
   pairs,
+  feed,
   publishing,
   limits,
   storage,

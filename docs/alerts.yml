@@ -59,6 +59,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: More than 1% of matches take over 5 s.
+      - alert: RequiteFeedStale
+        expr: max by (job) (requite_feed_freshness_seconds) > 7
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: Moves take over 7 s to reach feeds. Start more workers with the role projections.
       - alert: RequiteRepairs
         expr: max by (job) (increase(requite_repairs_total[30m])) > 0
         labels: { severity: warning }

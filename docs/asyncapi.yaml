@@ -215,6 +215,11 @@ components:
           name: { type: string, minLength: 1, maxLength: 200 }
           birth_date: { type: string, pattern: '^\d{4}-\d\d-\d\d$', description: 18 to 150 years ago. }
           gender: { $ref: "#/components/schemas/gender" }
+          genders:
+            type: array
+            maxItems: 64
+            items: { $ref: "#/components/schemas/gender" }
+            description: For someone with several. `gender` always counts among them.
           seeking:
             type: array
             maxItems: 64
@@ -227,7 +232,7 @@ components:
             items: { type: string, maxLength: 2048, pattern: '^https?://\S+$' }
           age_min: { type: integer, minimum: 18, maximum: 150, default: 18 }
           age_max: { type: integer, minimum: 18, maximum: 150, default: 150 }
-          radius_km: { type: number, minimum: 1, maximum: 160, default: 50 }
+          radius_km: { type: number, minimum: 1, maximum: 20040, default: 50 }
           location:
             type: [object, "null"]
             description: Requite moves it to the centre of its S2 level-13 cell.
@@ -241,6 +246,16 @@ components:
             maxProperties: 200
             description: The app's own fields. What is beyond the limits, or of another type, is passed over.
             additionalProperties: { type: [number, boolean, string, array], items: { type: string } }
+          filters:
+            type: object
+            maxProperties: 200
+            description: What others' attributes must be. Each is a flag, a list of choices, or a range.
+            additionalProperties:
+              type: [boolean, array, object]
+              items: { type: string }
+              properties:
+                min: { type: [number, "null"] }
+                max: { type: [number, "null"] }
           home_region: { $ref: "#/components/schemas/region" }
           home_since: { type: string, description: When the home moved there. ISO 8601. }
           visiting: { $ref: "#/components/schemas/region" }

@@ -166,6 +166,7 @@ async function openAdminPort(
     eventLog,
     shards,
     redis,
+    feed: settings.redisUrl ? connections.readSide.feed.position : undefined,
     wholeStatus: () => readStatus(connections, listed),
   });
 }

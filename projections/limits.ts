@@ -25,6 +25,7 @@ export const projectionLimits = {
   chunkBytes: 1_930, // Four such rows fill a page of PostgreSQL's.
   smallChunkBytes: 512, // The next tail is added to such a chunk, since a row costs 120 bytes beside its data.
   usersPerFlush: 500,
+  wholeHistoryBytes: 256 * 1024, // Some 15,000 swipes. Of a longer history, a feed looks up only its candidates.
   historyCachedMs: 30 * 60_000, // Longer than most sessions.
 
   stepsKeptPerType: 8, // Of one pair, outside PostgreSQL. Only the newest decide what stands.

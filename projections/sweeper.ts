@@ -15,7 +15,7 @@ import { dropEditions, dropUnlistedEditionsIfAny } from './core/drop-editions.ts
 import { type EditionRow, editionId } from './core/edition-table.ts';
 import type { Editions } from './core/editions.ts';
 import type { Model } from './core/projection.ts';
-import { feedSessionName, transientKey } from './core/transient.ts';
+import { countedSearchName, feedSessionName, transientKey } from './core/transient.ts';
 import { projectionLimits } from './limits.ts';
 import type { ReadSide } from './read-side.ts';
 
@@ -116,7 +116,9 @@ async function purge(stores: SweptStores, eventLog: EventLog, erased: UserId[], 
   for (const profiles of await stores.profiles.all()) await profiles.markErased(erased);
   await (await stores.profiles.live()).repairLog(eventLog);
   for (const model of models) await model.forget(erased);
-  await redis.remove(erased.map((user) => transientKey(redis, feedSessionName, user)));
+  await redis.remove(
+    erased.flatMap((user) => [feedSessionName, countedSearchName].map((name) => transientKey(redis, name, user))),
+  );
   await markPurged(db, redis, erased);
   await purgeUsers(shards, erased);
 }

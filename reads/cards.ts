@@ -20,6 +20,8 @@ export interface Card extends Partial<CardFields> {
   id: string;
   age?: number;
   gender?: string;
+  /** For someone with several. */
+  genders?: string[];
   /** Those that the config file declares. */
   attributes?: Attributes;
 }
@@ -34,6 +36,7 @@ export function cardOf(id: UserId, profile: Profile | undefined, settings: Setti
     ...cardFieldsOf(profile),
     age,
     gender: profile.gender,
+    ...(profile.genders && { genders: profile.genders }),
     ...shownAttributes(profile, appConfigOf(settings).attributes),
   };
 }

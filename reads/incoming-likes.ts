@@ -10,6 +10,7 @@ import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { readHistories } from '../streams/matcher/histories.ts';
 import type { CardStores } from './cards.ts';
 import { type Card, cardOf, loadProfiles } from './cards.ts';
+import { type LikerStores, likersInReach } from './feed/showable-likers.ts';
 import { cursorOf, newestFirst, type PageOptions, pageOf, partsOf } from './paging.ts';
 import { hasBan, pairEvents, showable, underAgeCheck } from './visibility.ts';
 
@@ -46,16 +47,16 @@ export async function waitingLikes(
 
 /**
  * The count for someone who may not know who likes them. What they did today is left out, unless it made a match:
- * otherwise they could pass on someone, see whether the count fell, and rewind.
+ * otherwise they could pass on someone, see whether the count fell, and rewind. So are those whom their feed can't show.
  */
 export async function countLikesForFree(
-  stores: Pick<ReadSide, 'likes' | 'seen' | 'profiles' | 'shards'>,
+  stores: LikerStores & Pick<ReadSide, 'likes' | 'seen' | 'shards'>,
   user: UserId,
   nowMs: number = Date.now(),
 ): Promise<number> {
   const dayStartMs = nowMs - (nowMs % dayMs);
   const counts = ({ actor, type, atMs }: PairEvent): boolean => actor !== user || atMs < dayStartMs || type === 'erase';
-  const likers = await (await stores.likes.live()).likersOf(user, nowMs);
+  const likers = await likersInReach(stores, user, await (await stores.likes.live()).likersOf(user, nowMs), nowMs);
   const [answered, histories, isUnderAge] = await Promise.all([
     stores.seen.live().then((model) => model.among(user, likers, ({ isOwn, atMs }) => !isOwn || atMs < dayStartMs)),
     pairEvents(stores.shards, user, likers),

@@ -4,6 +4,7 @@ import { ageOn } from '../schemas/age.ts';
 import { shownAttributes } from '../schemas/attributes.ts';
 import { inOrder } from '../schemas/event-order.ts';
 import type { Profile } from '../schemas/events.ts';
+import { appliedFilters } from '../schemas/filters.ts';
 import { groupByPair, isBlockOrUnblock, type PairEvent, type PairEventType } from '../schemas/pair-event.ts';
 import type { PairState } from '../schemas/pair-rule.ts';
 import { standingBan } from '../schemas/pair-rule.ts';
@@ -28,15 +29,18 @@ const iso = (ms: number): string => new Date(ms).toISOString();
 
 type OwnProfileStores = Pick<ReadSide, 'profiles' | 'signals' | 'erased' | 'settings'>;
 
-/** Of the attributes it has the declared ones, so that its owner can send it back as it is. */
+/** Of the attributes and filters it has the declared ones, so that its owner can send it back as it is. */
 export async function ownProfile(stores: OwnProfileStores, user: UserId): Promise<OwnProfile | null> {
   const whole = await wholeProfile(stores, user);
   return whole && withShownAttributes(whole, stores.settings);
 }
 
 export function withShownAttributes<Whole extends Profile>(whole: Whole, settings: Settings): Whole {
-  const { attributes: _, ...rest } = whole;
-  return { ...rest, ...shownAttributes(whole, appConfigOf(settings).attributes) } as Whole;
+  const declared = appConfigOf(settings).attributes;
+  const { attributes: _, filters, ...rest } = whole;
+  const applied = appliedFilters(filters, declared);
+  const shownFilters = applied.length > 0 && { filters: Object.fromEntries(applied) };
+  return { ...rest, ...shownAttributes(whole, declared), ...shownFilters } as Whole;
 }
 
 async function wholeProfile(stores: OwnProfileStores, user: UserId): Promise<OwnProfile | null> {

@@ -9,13 +9,14 @@ import { appConfigOf } from '../stores/config-file.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
 import { type BlockPage, listBlocks } from './block-list.ts';
 import { type Card, cardFor } from './cards.ts';
+import { AuditLog } from './feed/audit-log.ts';
 import type { FeedCard } from './feed/last-check.ts';
+import type { RankerOptions } from './feed/page-ranking.ts';
 import { type FeedPage, readFeed } from './feed/read-feed.ts';
 import { countLikesForFree, type LikePage, listLikes } from './incoming-likes.ts';
 import { listMatches, type MatchPage } from './match-list.ts';
 import { type OwnProfile, ownProfile } from './own-data.ts';
 import type { PageOptions } from './paging.ts';
-import type { Ranker } from './ranking/ranker.ts';
 import type { SubscribeOptions, Subscription } from './subscription.ts';
 import type { PairStanding } from './visibility.ts';
 import { pairStanding, showable } from './visibility.ts';
@@ -23,7 +24,7 @@ import { pairStanding, showable } from './visibility.ts';
 export type { UserSignals } from '../projections/signals/user-signals.ts';
 export { RequiteError } from '../schemas/errors.ts';
 export { type Settings, settingsFromEnv } from '../stores/settings.ts';
-export type { Candidate, Ranker, RankingRequest } from './ranking/ranker.ts';
+export type { Candidate, CustomRanker, Ranker, RankingRequest } from './ranking/ranker.ts';
 export type {
   BlockPage,
   Card,
@@ -46,7 +47,7 @@ export interface Reader {
   matches(userId: string, options?: PageOptions): Promise<MatchPage>;
   /** Who liked the user. It is for the caller to decide whether the user may know. */
   likes(userId: string, options?: PageOptions): Promise<LikePage>;
-  /** For a user who may not: a count that their own swipes and blocks don't move until the next UTC day. */
+  /** For a user who may not: a count that their own swipes, blocks and filters don't move until the next UTC day. */
   likeCount(userId: string): Promise<number>;
   blocks(userId: string, options?: PageOptions): Promise<BlockPage>;
   /** Those of `otherIds` who may be shown to the user: neither blocks the other, and neither is erased, banned or under age. */
@@ -66,19 +67,18 @@ export interface Reader {
   close(): Promise<void>;
 }
 
-export interface ReaderOptions {
-  /** Orders the feed, in place of the ranker that the settings name. */
-  ranker?: Ranker;
-}
+export interface ReaderOptions extends RankerOptions {}
 
 /** Needs only `databaseUrl` and `redisUrl`. It connects when first asked. */
-export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions = {}): Reader {
+export function createReader(given: Partial<Settings>, { ranker, onRankerFailure }: ReaderOptions = {}): Reader {
   if (ranker !== undefined && typeof ranker !== 'function')
     throw new RequiteError('BAD_ARGUMENT', 'A ranker is a function.');
   const settings = resolveSettings(given);
   required(settings, 'redisUrl');
+  if (settings.feedAuditKafkaDays) required(settings, 'kafkaBrokers');
   appConfigOf(settings); // A wrong file fails here, not in the first read.
   const stores = openReadSide(settings);
+  const audit = new AuditLog(settings);
   const subscriptions = new Set<AbortController>();
   const groupsLeft = new Set<Promise<void>>();
   let closing: Promise<void> | undefined;
@@ -98,7 +98,8 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
   }
 
   return {
-    feed: async (id, { limit, restart } = {}) => readFeed(stores, user(id), { limit, restart, ranker }),
+    feed: async (id, { limit, restart } = {}) =>
+      readFeed(stores, user(id), { limit, restart, ranker, onRankerFailure, audit }),
     matches: async (id, options = {}) => listMatches(stores, user(id), options),
     likes: async (id, options = {}) => listLikes(stores, user(id), options),
     likeCount: async (id) => countLikesForFree(stores, user(id)),
@@ -134,7 +135,7 @@ export function createReader(given: Partial<Settings>, { ranker }: ReaderOptions
     },
     close() {
       for (const ending of subscriptions) ending.abort();
-      closing ??= Promise.all([closeReadSide(stores), ...groupsLeft]).then(() => {});
+      closing ??= Promise.all([closeReadSide(stores), audit.close(), ...groupsLeft]).then(() => {});
       return closing;
     },
   };

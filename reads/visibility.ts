@@ -1,5 +1,6 @@
 import type { Editions } from '../projections/core/editions.ts';
 import type { Profiles } from '../projections/profiles/profiles.ts';
+import { isUnderAge, type StoredProfile } from '../projections/profiles/stored-profile.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { hasCode, RequiteError } from '../schemas/errors.ts';
 import type { Profile } from '../schemas/events.ts';
@@ -103,7 +104,11 @@ export async function underAgeCheck(
   user: UserId,
   others: readonly UserId[],
 ): Promise<(other: UserId) => boolean> {
-  const found = others.length > 0 ? await underAgeReaderOf(profiles)([user, ...others]) : new Set();
+  const found = others.length > 0 ? await underAgeReaderOf(profiles)([user, ...others]) : new Set<UserId>();
+  return hiddenForAge(user, found);
+}
+
+function hiddenForAge(user: UserId, found: ReadonlySet<UserId>): (other: UserId) => boolean {
   return (other) => other !== user && (found.has(user) || found.has(other));
 }
 
@@ -119,29 +124,35 @@ export async function verdictsOn(
   stores: VisibilityStores,
   user: UserId,
   others: readonly UserId[],
+  loading?: Promise<StoredProfile[]>,
 ): Promise<Map<UserId, Verdict>> {
-  const [blocked, states, isUnderAge] = await Promise.all([
+  const [blocked, states, isHiddenForAge] = await Promise.all([
     stores.blocks.live().then(({ filter }) => filter.among(user, others)),
     pairStates(stores.shards, user, others),
-    underAgeCheck(stores.profiles, user, others),
+    loading?.then((rows) => hiddenForAge(user, new Set(rows.filter(isUnderAge).map(({ user_id }) => user_id)))) ??
+      underAgeCheck(stores.profiles, user, others),
   ]);
   return new Map(
     others.map((other, index) => {
       const state = states[index]!;
-      const isWithheld = hasBan(state) || isUnderAge(other);
+      const isWithheld = hasBan(state) || isHiddenForAge(other);
       return [other, { state, isWithheld, isShowable: !isWithheld && !blocked.has(other) && !isSevered(state) }];
     }),
   );
 }
 
-/** The last check before anyone is shown to the user. Returns those who may be, each with the pair's state. */
+/**
+ * The last check before anyone is shown to the user. Returns those who may be, each with the pair's state. A caller who is
+ * `loading` all their profiles, and the user's, spares it a query.
+ */
 export async function showable(
   stores: VisibilityStores,
   user: UserId,
   others: readonly UserId[],
+  loading?: Promise<StoredProfile[]>,
 ): Promise<Map<UserId, PairState>> {
   const allowed = new Map<UserId, PairState>();
-  for (const [other, { state, isShowable }] of await verdictsOn(stores, user, others)) {
+  for (const [other, { state, isShowable }] of await verdictsOn(stores, user, others, loading)) {
     if (isShowable) allowed.set(other, state);
   }
   return allowed;

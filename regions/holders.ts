@@ -82,12 +82,13 @@ async function lockHolders(sql: Sql, users: UserId[]): Promise<void> {
 function cardOf(profile: Profile, person: Person, { region, card }: Holder): Profile | null {
   if (person.visiting === region) return { ...profile, ...readResidence({ ...person }) };
   if (!card) return null;
-  const { user_id, birth_date, gender, visibility, attributes } = profile;
+  const { user_id, birth_date, gender, genders, visibility, attributes } = profile;
   const shown = {
     user_id,
     ...cardFieldsOf(profile),
     birth_date,
     gender,
+    genders,
     visibility,
     attributes,
     home_region: person.home_region,

@@ -23,7 +23,7 @@ export function readAttributes(given: unknown): Attributes | undefined {
   const kept: [string, AttributeValue][] = [];
   let bytes = 0;
   for (const [name, value] of Object.entries(given)) {
-    if (kept.length === eventLimits.attributes || !isName(name) || !isValue(value)) continue;
+    if (kept.length === eventLimits.attributes || !isAttributeName(name) || !isValue(value)) continue;
     const size = Buffer.byteLength(JSON.stringify([name, value]));
     if (bytes + size > eventLimits.attributeBytes) continue;
     bytes += size;
@@ -36,10 +36,11 @@ export function readAttributes(given: unknown): Attributes | undefined {
 export function checkAttributes(given: Fields, declared: DeclaredAttributes): void {
   const entries = Object.entries(given).filter(([, value]) => value != null);
   for (const [name, value] of entries) {
-    if (!isName(name))
+    if (!isAttributeName(name))
       throw badEvent(`an attribute's name is not 1 to ${eventLimits.attributeNameChars} characters of text`);
     const declaration = declared.get(name);
-    if (declaration && !fits(value, declaration)) throw badEvent(`attributes.${name} is not ${expected(declaration)}`);
+    if (declaration && !isAsDeclared(value, declaration))
+      throw badEvent(`attributes.${name} is not ${expected(declaration)}`);
     if (!isValue(value))
       throw badEvent(`attributes.${name} is no number, flag, text or list of texts within the limits`);
   }
@@ -56,7 +57,8 @@ export function shownAttributes(
   declared: DeclaredAttributes,
 ): { attributes?: Attributes } {
   if (declared.size === 0) return {};
-  const isShown = ([name, value]: [string, unknown]): boolean => declared.has(name) && fits(value, declared.get(name)!);
+  const isShown = ([name, value]: [string, unknown]): boolean =>
+    declared.has(name) && isAsDeclared(value, declared.get(name)!);
   return { attributes: Object.fromEntries(Object.entries(attributes).filter(isShown)) };
 }
 
@@ -78,7 +80,7 @@ export function attributeSchema(declaration: AttributeDeclaration): { type: stri
   }
 }
 
-function fits(value: unknown, declaration: AttributeDeclaration): boolean {
+export function isAsDeclared(value: unknown, declaration: AttributeDeclaration): boolean {
   switch (declaration.type) {
     case 'number':
       return typeof value === 'number' && value >= (declaration.min ?? value) && value <= (declaration.max ?? value);
@@ -118,7 +120,7 @@ function isText(value: unknown, maxChars: number = eventLimits.attributeTextChar
   return typeof value === 'string' && passes(() => readText(value, 'an attribute', maxChars));
 }
 
-function isName(name: string): boolean {
+export function isAttributeName(name: string): boolean {
   return name !== '' && name !== '__proto__' && isText(name, eventLimits.attributeNameChars);
 }
 

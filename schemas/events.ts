@@ -67,6 +67,16 @@ export interface ReportResolvedEvent extends Stamped {
 export type AttributeValue = boolean | number | string | string[];
 export type Attributes = Record<string, AttributeValue>;
 
+/** Both ends count. */
+export interface Range {
+  min?: number;
+  max?: number;
+}
+
+/** What an attribute must be: that flag, one of these choices, or a number in this range. */
+export type Filter = boolean | string[] | Range;
+export type Filters = Record<string, Filter>;
+
 export interface Location {
   lat: number;
   lng: number;
@@ -90,6 +100,8 @@ export interface Profile extends Residence {
   bio: string;
   photos: string[];
   gender: string;
+  /** All of them, `gender` first. Absent for someone who has one. */
+  genders?: string[];
   /** The genders sought. Empty means anyone. */
   seeking: string[];
   age_min: number;
@@ -99,6 +111,8 @@ export interface Profile extends Residence {
   visibility: Visibility;
   /** The app's own fields. Absent when there are none. */
   attributes?: Attributes;
+  /** On others' attributes. Absent when there are none. */
+  filters?: Filters;
 }
 
 export interface ProfileEvent extends Stamped, Partial<Profile> {

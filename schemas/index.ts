@@ -6,6 +6,7 @@ export type {
   BlockEvent,
   EndReason,
   EraseEvent,
+  Filters,
   InputEvent,
   Location,
   MatchEvent,

@@ -33,6 +33,7 @@ const straighteners: Record<string, Straightener> = {
   historical: flag,
   occurred_at: plainTime,
   birth_date: plainDate,
+  genders: list,
   seeking: list,
   photos: list,
   age_min: numberUnlessZero,
@@ -72,7 +73,7 @@ function eventIn(given: unknown): Fields {
 }
 
 function straightened(name: string, wrapped: unknown): unknown {
-  const value = name === 'attributes' ? wrapped : unwrapped(wrapped);
+  const value = name === 'attributes' || name === 'filters' ? wrapped : unwrapped(wrapped);
   if (value === '' || value === null) return null;
   return Object.hasOwn(straighteners, name) ? straighteners[name]!(value) : value;
 }

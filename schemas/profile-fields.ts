@@ -4,7 +4,8 @@ import { ageOn } from './age.ts';
 import { readAttributes } from './attributes.ts';
 import { type profileRecordFields, visibilities } from './avro-types.ts';
 import type { Profile, Residence } from './events.ts';
-import { badEvent, readChoice, readInteger, readNumber, readText, startsWithRealDay } from './fields.ts';
+import { badEvent, passes, readChoice, readInteger, readNumber, readText, startsWithRealDay } from './fields.ts';
+import { readFilters } from './filters.ts';
 import { eventLimits as limits } from './limits.ts';
 import { readSnappedLocation } from './location.ts';
 
@@ -80,10 +81,21 @@ export const profileFields = {
     read: (value) => readGender(value, 'gender'),
     schema: genderSchema,
   },
+  genders: {
+    // It refuses nothing, since format 1 passed over this field. `parseProfile` puts `gender` first.
+    read: (value) => (Array.isArray(value) ? value.filter(isGender).slice(0, limits.genders) : undefined),
+    default: undefined,
+    schema: {
+      type: 'array',
+      maxItems: limits.genders,
+      description: 'For someone with several. `gender` always counts among them.',
+      items: genderSchema,
+    },
+  },
   seeking: {
-    read: (value) => [...new Set(readList(value, 'seeking', limits.gendersSought).map((one) => readGender(one)))],
+    read: (value) => [...new Set(readList(value, 'seeking', limits.genders).map((one) => readGender(one)))],
     default: [],
-    schema: { type: 'array', maxItems: limits.gendersSought, description: 'Empty means anyone.', items: genderSchema },
+    schema: { type: 'array', maxItems: limits.genders, description: 'Empty means anyone.', items: genderSchema },
   },
   age_min: {
     read: (value) => readInteger(value, 'age_min', limits.minAge, limits.maxAge),
@@ -115,6 +127,11 @@ export const profileFields = {
     default: undefined,
     schema: { type: 'object', additionalProperties: true },
   },
+  filters: {
+    read: readFilters,
+    default: undefined,
+    schema: { type: 'object', additionalProperties: true },
+  },
 } satisfies { [Name in ProfileFieldName]: ProfileField<Profile[Name]> };
 
 /** A field of `Profile` that the Avro record lacks would be dropped when it is written. */
@@ -141,6 +158,10 @@ function readLabel(value: unknown, name: string, maxChars: number): string {
 
 function readGender(value: unknown, name = 'a gender in seeking'): string {
   return readLabel(value, name, limits.genderChars);
+}
+
+function isGender(value: unknown): value is string {
+  return passes(() => readGender(value));
 }
 
 function readList(value: unknown, name: string, maxItems: number): unknown[] {

@@ -1,5 +1,7 @@
 import type { Profile } from './events.ts';
 import { badEvent, type Fields, readChoice, readUserId } from './fields.ts';
+import { foldGender } from './gender.ts';
+import { eventLimits } from './limits.ts';
 import { type CardFields, cardFieldList, type ProfileFieldName, profileFieldList } from './profile-fields.ts';
 import { readResidence } from './residence.ts';
 
@@ -13,7 +15,16 @@ export function parseProfile(fields: Fields, atMs: number): Profile {
   }
   const profile = Object.assign(parsed, readResidence(fields)) as unknown as Profile;
   if (profile.age_min > profile.age_max) throw badEvent('age_min is above age_max');
+  if (profile.genders) settleGenders(profile, profile.genders);
   return profile;
+}
+
+function settleGenders(profile: Profile, given: string[]): void {
+  const all = [profile.gender, ...given];
+  const folded = all.map(foldGender);
+  const distinct = all.filter((_, at) => folded.indexOf(folded[at]!) === at);
+  if (distinct.length > 1) profile.genders = distinct.slice(0, eventLimits.genders);
+  else delete profile.genders;
 }
 
 /** Gives a stored profile the fields that were added since it was stored. */

@@ -1,7 +1,7 @@
 import type { EventKind } from './events.ts';
 
 /** A topic's name without the namespace. A dead letter names another region's outbound topic `region-events.NAME`. */
-export type Topic = `${EventKind}-events` | 'dead-letters' | 'region-events' | `region-events.${string}`;
+export type Topic = `${EventKind}-events` | 'dead-letters' | 'feed-audit' | 'region-events' | `region-events.${string}`;
 
 export const allTopics: readonly Topic[] = [
   'swipe-events',
@@ -19,6 +19,10 @@ export const outboundTopic: Topic = 'region-events';
 /** Such a topic is compacted, so that a replaced or erased profile leaves it. */
 export const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic || topic === outboundTopic;
 
-export function topicsOf({ region }: { region?: string }): readonly Topic[] {
-  return region ? [...allTopics, outboundTopic] : allTopics;
+/** A line for each feed that was read. It exists only where its retention is set, and nothing is derived from it. */
+export const auditTopic: Topic = 'feed-audit';
+
+export function topicsOf(settings: { region?: string; feedAuditKafkaDays?: number }): readonly Topic[] {
+  const { region, feedAuditKafkaDays } = settings;
+  return [...allTopics, ...(region ? [outboundTopic] : []), ...(feedAuditKafkaDays ? [auditTopic] : [])];
 }

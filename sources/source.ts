@@ -3,7 +3,7 @@ import { Mapping } from '../mapping/mapping.ts';
 import type { DateOrder, KindName, TimeUnit } from '../mapping/options.ts';
 import { Problem } from '../mapping/problem.ts';
 import { messageOf, RequiteError } from '../schemas/errors.ts';
-import { allTopics, outboundTopic, type Topic } from '../schemas/topics.ts';
+import { allTopics, auditTopic, outboundTopic, type Topic } from '../schemas/topics.ts';
 import { appConfigOf, type SourceDeclaration } from '../stores/config-file.ts';
 import { onePer } from '../stores/gather.ts';
 import { namespaced } from '../stores/kafka/names.ts';
@@ -47,7 +47,7 @@ export const sourcesOf = onePer((settings: Settings): Source[] =>
 function sourceOf(declared: SourceDeclaration, settings: Settings): Source {
   const { topic, columns, ignore, values, protobuf } = declared;
   const as = declared.as as KindName;
-  if ([...allTopics, outboundTopic].some((own) => namespaced(settings, own) === topic))
+  if ([...allTopics, outboundTopic, auditTopic].some((own) => namespaced(settings, own) === topic))
     throw new Problem("topic is one of Requite's own");
   if (Object.values(columns ?? {}).some((column) => /^\d+$/.test(column)))
     throw new Problem('columns must be names, not numbers');

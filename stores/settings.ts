@@ -84,13 +84,17 @@ const table = {
   cardsReturnAfterDays: optional(integer(1, 36_500)),
 
   ranker: preset(text, 'reciprocal'),
+  rankerTimeoutMs: preset(integer(1, 60_000), 250),
   dailyImpressions: optional(integer(1, 1_000_000_000)),
   newcomerBoost: preset(decimal(1, 100), 1),
   rarelyShownBoost: preset(decimal(1, 100), 1),
   feedIdleDays: preset(integer(1, 36_500), 30),
   feedRepeatMinutes: preset(integer(1, 525_600), 60),
   feedPoolCap: preset(integer(10, 100_000), 5_000),
+  feedIndexMb: preset(integer(1, 1_000_000), 256),
+  feedsPerMinute: preset(integer(1, 100_000_000), 120),
   feedAuditFile: optional(text),
+  feedAuditKafkaDays: optional(integer(1, 3_650)),
   movesPerHour: preset(integer(1, 1_000_000), 120),
 
   host: preset(text, '127.0.0.1'),

@@ -3,6 +3,7 @@ import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Redis } from '../../stores/redis/redis.ts';
 import type { Settings } from '../../stores/settings.ts';
+import type { WorkerPosition } from '../../streams/consumer/position.ts';
 import type { WorkerHealth } from '../../streams/consumer/worker.ts';
 import type { EventLog } from '../../streams/event-log.ts';
 import type { Status } from '../../streams/status.ts';
@@ -21,6 +22,8 @@ export interface AdminSources {
   eventLog: EventLog;
   shards: Shards;
   redis: Redis;
+  /** Where there is a Redis. */
+  feed?: WorkerPosition;
   /** Of this process's workers. */
   workerHealth: WorkerHealth[];
   /** Of this process's roles. */
@@ -48,7 +51,7 @@ export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
   app.setNotFoundHandler((_, reply) => sendProblem(reply, new Problem(404, 'not_found', 'There is no such page.')));
   addGuard(app, settings.adminToken);
 
-  const figures = new Figures(eventLog, shards.primary(0));
+  const figures = new Figures(eventLog, shards.primary(0), sources.feed);
   app.addHook('onClose', async () => figures.close());
   addMonitoring(app, { settings, log, admin, shards, redis, workerHealth, status, figures });
   addDashboard(app, { admin, schemas, status: wholeStatus, figures: figures.read });

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify';
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import { type FeedOptions, type FeedPage, pageOf, readDeck } from '../../reads/feed/read-feed.ts';
-import type { FeedStores } from '../../reads/feed/search.ts';
+import type { FeedStores } from '../../reads/feed/request.ts';
 import { type UnswipedStores, unswipedAmong } from '../../reads/feed/unswiped.ts';
 import { isUserId, type UserId } from '../../schemas/user-id.ts';
 import { apiLimits } from '../limits.ts';
@@ -42,7 +42,11 @@ export async function visitedFeed(
 }
 
 /** The visited region's part. Only for a request that has shown the regions' secret. */
-export async function feedForVisitor(stores: FeedStores, request: FastifyRequest, asked: Asked): Promise<VisitorPage> {
+export async function feedForVisitor(
+  stores: FeedStores,
+  request: FastifyRequest,
+  asked: FeedOptions,
+): Promise<VisitorPage> {
   const { rewinds } = request.query as { rewinds?: unknown };
   const deck = await readDeck(stores, request.caller.user, asked, parseRewinds(rewinds));
   return { ...pageOf(deck), unswiped_ids: deck.unswiped };

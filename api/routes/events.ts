@@ -16,6 +16,7 @@ export function eventRoutes(app: App, { stores, notices }: Services): void {
     '/events',
     {
       exposeHeadRoute: false,
+      config: { isStream: true },
       schema: {
         operationId: 'streamEvents',
         summary: 'My notifications, live',

@@ -1,23 +1,34 @@
 import { Type } from '@sinclair/typebox';
-import type { Attributes, Location, Profile } from '../../schemas/events.ts';
+import type { Attributes, Filters, Location, Profile } from '../../schemas/events.ts';
 import {
   locationSchema,
   type ProfileFieldName,
   profileFieldList,
   profileFields,
 } from '../../schemas/profile-fields.ts';
-import { attributeTitles, nullable, optional, shapesOf, shownAttributesShape, time, userId } from './shapes.ts';
+import {
+  attributeTitles,
+  filtersTitle,
+  nullable,
+  optional,
+  shapesOf,
+  shownAttributesShape,
+  time,
+  userId,
+} from './shapes.ts';
 
 export const location = Type.Unsafe<Location>(locationSchema);
 
-const plainFields = profileFieldList.filter(({ name }) => name !== 'attributes');
+const plainFields = profileFieldList.filter(({ name }) => name !== 'attributes' && name !== 'filters');
 // They are checked against the config file, which no schema here knows.
 const givenAttributes = Type.Optional(Type.Unknown({ title: attributeTitles.given }));
+const givenFilters = Type.Optional(Type.Unknown({ title: filtersTitle }));
 
 export const givenProfile = Type.Object({
   ...shapesOf(plainFields.filter((field) => !('default' in field))),
   ...optional(shapesOf<Record<string, unknown>>(plainFields.filter((field) => 'default' in field))),
   attributes: givenAttributes,
+  filters: givenFilters,
 });
 
 const patchFields = plainFields.map(({ name, schema: { required: _, ...schema }, ...field }) => {
@@ -26,15 +37,17 @@ const patchFields = plainFields.map(({ name, schema: { required: _, ...schema },
 });
 
 export const profilePatch = Type.Object(
-  { ...optional(shapesOf<Record<string, unknown>>(patchFields)), attributes: givenAttributes },
-  { description: 'A JSON merge patch. Null takes a field back to its default, and removes an attribute.' },
+  { ...optional(shapesOf<Record<string, unknown>>(patchFields)), attributes: givenAttributes, filters: givenFilters },
+  { description: 'A JSON merge patch. Null takes a field back to its default, and removes an attribute or a filter.' },
 );
 
 export const ownProfileShape = Type.Object(
   {
     user_id: userId,
-    ...shapesOf<Pick<Profile, Exclude<ProfileFieldName, 'attributes'>>>(plainFields),
+    ...shapesOf<Pick<Profile, Exclude<ProfileFieldName, 'attributes' | 'filters' | 'genders'>>>(plainFields),
+    genders: Type.Optional(Type.Unsafe<string[]>(profileFields.genders.schema)),
     attributes: shownAttributesShape,
+    filters: Type.Optional(Type.Unsafe<Filters>({ title: filtersTitle, ...profileFields.filters.schema })),
     home_region: Type.Optional(
       Type.String({ description: "Set from my first location. It belongs in my token's `region`." }),
     ),
@@ -66,6 +79,9 @@ const exportedProfile = Type.Object({
   ...ownProfileShape.properties,
   attributes: Type.Optional(
     Type.Unsafe<Attributes>({ ...profileFields.attributes.schema, description: 'All, declared or not.' }),
+  ),
+  filters: Type.Optional(
+    Type.Unsafe<Filters>({ ...profileFields.filters.schema, description: 'All, applied or not.' }),
   ),
 });
 

@@ -34,6 +34,8 @@ export function optional<Given extends Record<string, TSchema>>(
 /** `openapi.ts` puts the declared attributes where it finds these. */
 export const attributeTitles = { shown: 'Attributes', given: 'GivenAttributes' } as const;
 
+export const filtersTitle = 'Filters';
+
 export const shownAttributesShape = Type.Optional(
   Type.Unsafe<Attributes>({ title: attributeTitles.shown, type: 'object', additionalProperties: true }),
 );
@@ -43,7 +45,10 @@ export const cardFieldShapes = { ...shapesOf<CardFields>(cardFieldList), attribu
 export const note = Type.Optional(Type.String({ description: "The note that came with the other's like." }));
 
 export const card = Type.Object(
-  { id: userId, ...optional({ ...cardFieldShapes, age: Type.Integer(), gender: Type.String() }) },
+  {
+    id: userId,
+    ...optional({ ...cardFieldShapes, age: Type.Integer(), gender: Type.String(), genders: Type.Array(Type.String()) }),
+  },
   { description: 'For someone with no profile, only the id.' },
 );
 

@@ -4,6 +4,7 @@ import { checkAttributes } from '../../schemas/attributes.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { Fields } from '../../schemas/fields.ts';
 import { asFields, passes, readTime, userIdOrNothing } from '../../schemas/fields.ts';
+import { checkFilters } from '../../schemas/filters.ts';
 import { holdOfRefused } from '../../schemas/holds.ts';
 import { plainFields } from '../../schemas/plain-fields.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -61,8 +62,9 @@ async function takeProfile(services: Services, fields: Fields): Promise<void> {
   let checked: ReturnType<typeof checkProfileInput>;
   try {
     checked = checkProfileInput(fields, nowMs);
-    if (fields.attributes != null)
-      checkAttributes(asFields(fields.attributes, 'attributes'), appConfigOf(services.settings).attributes);
+    const declared = appConfigOf(services.settings).attributes;
+    if (fields.attributes != null) checkAttributes(asFields(fields.attributes, 'attributes'), declared);
+    if (fields.filters != null) checkFilters(asFields(fields.filters, 'filters'), declared);
   } catch (error) {
     const user = userIdOrNothing(fields.user_id);
     const hold = holdOfRefused(fields, nowMs);

@@ -1,6 +1,5 @@
 import { userCellAt } from '../../projections/feed/cells.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
-import { storedAtMsOf } from '../../projections/feed/pools/placement.ts';
 import { type StoredProfile, withPauseHeld } from '../../projections/profiles/stored-profile.ts';
 import { hasCode } from '../../schemas/errors.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
@@ -9,15 +8,17 @@ import { asFields, badEvent } from '../../schemas/fields.ts';
 import { type HoldReason, holdOfRefused } from '../../schemas/holds.ts';
 import { findNearMiss } from '../../schemas/near-miss.ts';
 import { parseProfile } from '../../schemas/profile.ts';
-import { noVersion } from '../../schemas/profile-version.ts';
+import { noVersion, originOfVersion } from '../../schemas/profile-version.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { appConfigOf } from '../../stores/config-file.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import type { Caller } from '../auth.ts';
 import { Problem } from '../problems.ts';
 import { countAgainst } from '../rate-limit.ts';
 import type { Services } from '../services.ts';
 import { AttributeChange } from './attribute-change.ts';
+import { FilterChange } from './filter-change.ts';
 import type { Amendment } from './recorder.ts';
 
 /** `refusal` is what the route's schema has found wrong with the body, if anything. */
@@ -26,8 +27,13 @@ export function replaceProfile(services: Services, caller: Caller, body: unknown
   return holdingIfRefused(services, user, body, refusal, (fields) => {
     const given = parseProfile({ ...fields, ...noResidence, user_id: user }, Date.now());
     const attributes = new AttributeChange(services.settings, caller, fields.attributes);
+    const filters = new FilterChange(appConfigOf(services.settings).attributes, fields);
     return inTurn(services, user, (stored) =>
-      write(services, user, stored, { ...given, attributes: attributes.replacing(stored?.profile?.attributes) }),
+      write(services, user, stored, {
+        ...given,
+        attributes: attributes.replacing(stored?.profile?.attributes),
+        filters: filters.replacing(stored?.profile?.filters),
+      }),
     );
   });
 }
@@ -37,6 +43,7 @@ export function patchProfile(services: Services, caller: Caller, body: unknown, 
   const { user } = caller;
   return holdingIfRefused(services, user, body, refusal, (patch) => {
     const attributes = new AttributeChange(services.settings, caller, patch.attributes);
+    const filters = new FilterChange(appConfigOf(services.settings).attributes, patch);
     return inTurn(services, user, (stored) => {
       const before = ownProfileIn(stored);
       const location = patch.location
@@ -44,17 +51,28 @@ export function patchProfile(services: Services, caller: Caller, body: unknown, 
         : patch.location;
       const fields = {
         ...before,
+        ...gendersAfter(before, patch),
         ...patch,
         ...(location !== undefined && { location }),
         ...noResidence,
         user_id: user,
       };
-      const patched = { ...parseProfile(fields, Date.now()), attributes: attributes.patching(before.attributes) };
+      const patched = {
+        ...parseProfile(fields, Date.now()),
+        attributes: attributes.patching(before.attributes),
+        filters: filters.patching(before.filters),
+      };
       // An amendment gives way to a pause or a hold that is still on its way. These two fields must win over those.
       const isWhole = 'visibility' in patch || 'birth_date' in patch;
       return write(services, user, stored, patched, isWhole ? undefined : { basis: stored!.version });
     });
   });
+}
+
+/** A patch of `gender` alone replaces the first. One of `genders` alone keeps `gender` only if it is among them. */
+function gendersAfter({ gender, genders }: Profile, patch: Fields): Fields {
+  if (!Array.isArray(patch.genders) || patch.genders.length === 0) return { genders: genders?.slice(1) };
+  return { gender: patch.genders.includes(gender) ? gender : patch.genders[0] };
 }
 
 /** A change that is refused still hides its user, if it asks for that. */
@@ -89,7 +107,10 @@ export async function ping(services: Services, user: UserId, location: Location)
   const nowMs = Date.now();
   const home = (await (await stores.feed.live()).placement.homesOf([user])).get(user);
   // Now and then a ping goes to the log as well, or a rebuild would take someone who never moves for idle.
-  if (home?.entry?.cell === userCellAt(location) && nowMs - storedAtMsOf(home) < feedLimits.republishAfterMs) {
+  if (
+    home?.entry?.cell === userCellAt(location) &&
+    nowMs - originOfVersion(home.version).timestampMs < feedLimits.republishAfterMs
+  ) {
     const activity = { userId: user, profile: null, atMs: nowMs, storedAtMs: nowMs, partition: 0, offset: 0 };
     for (const model of await stores.signals.all()) await model.write({ ...noEvents(), profiles: [activity] });
     return;
@@ -97,6 +118,15 @@ export async function ping(services: Services, user: UserId, location: Location)
   await inTurn(services, user, (stored) =>
     write(services, user, stored, { ...ownProfileIn(stored), location }, { basis: stored!.version }),
   );
+}
+
+/** Writes the profile again as it stands, so that the log knows its owner to be active. */
+export function republish(services: Services, user: UserId): Promise<void> {
+  return inTurn(services, user, async (stored) => {
+    if (!stored?.profile || Date.now() - originOfVersion(stored.version).timestampMs < feedLimits.republishAfterMs)
+      return;
+    await services.recorder.recordProfile(user, stored.profile, { basis: stored.version });
+  });
 }
 
 /** The profile that stands is written again with it, since compaction keeps only this record. */

@@ -1,10 +1,11 @@
 import { createRequire } from 'node:module';
-import { parentOf, userCellAt } from '../../projections/feed/cells.ts';
-import { covering } from '../../projections/feed/covering.ts';
-import { dateOf, type Entry, entryOf, fits } from '../../projections/feed/entry.ts';
-import type { Location, Profile } from '../../schemas/events.ts';
+import { centreOfCell } from '../../projections/feed/cell-centre.ts';
+import { kmBetween, parentOf, pointAt, poolLevel, reachKmAt, userCellAt } from '../../projections/feed/cells.ts';
+import { dateOf, suits, traitsOf } from '../../projections/feed/entry.ts';
+import { Geoshards, type Mapping } from '../../projections/feed/geoshards/mapping.ts';
+import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
+import type { Location, Profile, SwipeEvent } from '../../schemas/events.ts';
 import { cellAt, centreOf } from '../../schemas/location.ts';
-import type { PairEvent } from '../../schemas/pair-event.ts';
 import { fillInDefaults } from '../../schemas/profile.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hashOf } from '../../stores/hash.ts';
@@ -73,55 +74,70 @@ export function profileOf(user: number): Profile {
 export class Population {
   readonly size: number;
   readonly askers: number;
-  readonly byCell = new Map<number, number[]>();
-  readonly #entries = new Map<number, Entry>();
+  readonly mapping: Mapping;
+  readonly #byCell = new Map<number, number[]>();
+  readonly #swipes = new Map<number, [swipees: number[], likers: number[]]>();
 
   constructor(size: number, askers: number) {
     this.size = size;
     this.askers = askers;
     for (let user = 0; user < size; user++) {
       const cell = parentOf(userCellAt(placeOf(user)));
-      if (!this.byCell.get(cell)?.push(user)) this.byCell.set(cell, [user]);
+      if (!this.#byCell.get(cell)?.push(user)) this.#byCell.set(cell, [user]);
     }
+    const loads = new Map([...this.#byCell].map(([cell, users]) => [cell, users.length]));
+    this.mapping = planGeoshards(loads, { version: 1, level: poolLevel, minShards: 40, maxShards: 100 });
   }
 
-  entry(user: number): Entry {
-    if (!this.#entries.has(user)) this.#entries.set(user, entryOf(profileOf(user), dateOf(Date.now()))!);
-    return this.#entries.get(user)!;
+  get inLargestGeoshard(): number {
+    const geoshards = new Geoshards(this.mapping);
+    const loads = this.mapping.shards.map(({ load }) => load!);
+    const largest = geoshards.tags[loads.indexOf(Math.max(...loads))];
+    return [...this.#byCell].find(([cell]) => geoshards.tagOf(cell) === largest)![1][0]!;
   }
 
-  /** They go to at most half of the people around, so that a feed is left, and the rest to people anywhere. */
-  swipesOf(asker: number): PairEvent[] {
+  /** The asker's own, and the likes of some who suit them. */
+  swipesOf(asker: number): SwipeEvent[] {
+    if (!this.#swipes.has(asker)) this.#swipes.set(asker, this.#peopleMetBy(asker));
+    const [swipees, likers] = this.#swipes.get(asker)!;
     const random = seededRandom(asker);
-    const own = this.entry(asker);
-    const today = dateOf(Date.now());
+    const sinceMs = Date.now() - 86_400_000;
+    const swipe = (type: 'like' | 'pass', swiper: number, swipee: number, index: number): SwipeEvent => ({
+      type,
+      swiper_id: idOf(swiper),
+      swipee_id: idOf(swipee),
+      occurred_at: new Date(sinceMs + index),
+    });
+    return [
+      ...swipees.map((other, index) => swipe(random() < 0.3 ? 'like' : 'pass', asker, other, index)),
+      ...likers.map((other, index) => swipe('like', other, asker, index)),
+    ];
+  }
+
+  /** Swipes go to at most half of the people around, so that a feed is left, and the rest to people anywhere. */
+  #peopleMetBy(asker: number): [swipees: number[], likers: number[]] {
+    const random = seededRandom(asker);
+    const own = profileOf(asker);
+    const point = pointAt(own.location!);
+    const suitsAsker = (other: Profile): boolean =>
+      suits(traitsOf(own), traitsOf(other), kmBetween(point, pointAt(other.location!)), dateOf(Date.now()), new Map());
     const wanted = Math.min(asker % 200 === 199 ? 50_000 : 1_000, this.size >> 1);
-    const around = covering(own.cell, radiusKm).flatMap((cell) => this.byCell.get(cell) ?? []);
+    const isNear = (cell: number): boolean =>
+      kmBetween(point, centreOfCell(cell, poolLevel)) <= radiusKm + reachKmAt(poolLevel);
+    const around = [...this.#byCell].flatMap(([cell, users]) => (isNear(cell) ? users : []));
     const swipees = new Set<number>();
-    const likers = new Set<number>();
+    const likers: number[] = [];
     const share = Math.min(0.5, wanted / around.length);
-    for (const other of around) {
+    for (const other of around.filter((one) => one !== asker)) {
       if (random() < share) swipees.add(other);
-      else if (random() < 100 / around.length && fits(own, this.entry(other), today)) likers.add(other);
+      else if (random() < 100 / around.length && suitsAsker(profileOf(other))) likers.push(other);
     }
     const near = new Set(around);
     while (swipees.size < wanted) {
       const other = Math.floor(random() * this.size);
       if (!near.has(other)) swipees.add(other);
     }
-    swipees.delete(asker);
-    const sinceMs = Date.now() - 86_400_000;
-    const swipe = (type: 'like' | 'pass', actor: number, target: number, index: number): PairEvent => ({
-      type,
-      actor: idOf(actor),
-      target: idOf(target),
-      atMs: sinceMs + index,
-      id: index.toString(36),
-    });
-    return [
-      ...[...swipees].map((other, index) => swipe(random() < 0.3 ? 'like' : 'pass', asker, other, index)),
-      ...[...likers].map((other, index) => swipe('like', other, asker, index)),
-    ];
+    return [[...swipees], likers];
   }
 }
 

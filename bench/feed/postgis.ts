@@ -50,21 +50,17 @@ export function postgisBinDir(): string | undefined {
   return version && `/usr/lib/postgresql/${version}/bin`;
 }
 
-export function timePostgis(
-  binDir: string,
-  population: Population,
-  seconds: number,
-): Promise<Run & { cardsPerFeed: number }> {
+export function timePostgis(binDir: string, population: Population, seconds: number, runs: number): Promise<Run[]> {
   return withServer(binDir, async (db) => {
     await fill(db, population);
-    let cards = 0;
-    const run = await flatOut(4, seconds, async (turn) => {
+    const ask = (turn: number): Promise<unknown> => {
       const asker = turn % population.askers;
       const { seeking, gender, age_min, age_max, birth_date } = profileOf(asker);
-      const rows = await db.query(feedQuery, [asker, pointOf(asker), seeking, gender, age_min, age_max, birth_date]);
-      cards += rows.length;
-    });
-    return { ...run, cardsPerFeed: Math.round(cards / run.done) };
+      return db.query(feedQuery, [asker, pointOf(asker), seeking, gender, age_min, age_max, birth_date]);
+    };
+    const results: Run[] = [];
+    for (let run = 0; run < runs; run++) results.push(await flatOut(4, seconds, ask));
+    return results;
   });
 }
 
@@ -94,7 +90,7 @@ async function fill(db: Database, population: Population): Promise<void> {
   await inStretches(population.askers, 20, (askers) =>
     copy(
       'swipes',
-      askers.flatMap((asker) => population.swipesOf(asker).map(({ actor, target }) => `${actor}\t${target}`)),
+      askers.flatMap((asker) => population.swipesOf(asker).map((swipe) => `${swipe.swiper_id}\t${swipe.swipee_id}`)),
     ),
   );
   await db.query(indexes);

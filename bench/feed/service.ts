@@ -1,97 +1,113 @@
-import { randomBytes } from 'node:crypto';
 import { signToken } from '../../api/auth.ts';
 import { note } from '../../cli/output.ts';
 import type { Connections } from '../../engine/connections.ts';
 import { count } from '../../engine/format.ts';
-import { transientKey } from '../../projections/core/transient.ts';
-import type { Mapping } from '../../projections/feed/geoshards/mapping.ts';
-import type { ReadSide } from '../../projections/read-side.ts';
+import { sweep } from '../../projections/sweeper.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { moveCheckpoints } from '../../stores/postgres/checkpoints.ts';
-import { freePort, host } from '../../tools/local-stack/ports.ts';
+import { limits } from '../../stores/limits.ts';
 import { HttpClient } from '../http-client.ts';
-import { type Run, rounded } from '../load.ts';
+import type { Run } from '../load.ts';
 import { cpuMeter } from '../machine.ts';
-import { type Env, redisBytes, withNamespace } from '../servers.ts';
-import { startWorker } from '../worker-process.ts';
-import { applyPlan, fillProfiles, fillSwipes } from './fill.ts';
+import { type Build, thisBuild } from '../peers/builds.ts';
+import { type Env, withNamespace } from '../servers.ts';
+import { runCommand, startWorker, type WorkerProcess, whileRunning } from '../worker-process.ts';
+import { applyMapping, publishPopulation } from './fill.ts';
 import { idOf, type Population } from './population.ts';
 
-/** A filled namespace, with the API and the workers in a process each. */
-export interface Service {
+/** The limits per user are raised, since a few users stand for many. */
+const apiSettings = {
+  REQUITE_JWT_SECRET: 'a secret that is only for the benchmark',
+  REQUITE_PORT: '0',
+  REQUITE_MOVES_PER_HOUR: '1000000',
+  REQUITE_FEEDS_PER_MINUTE: '1000000',
+};
+
+/** A filled namespace, whose workers are running. */
+export interface Deployment {
+  build: Build;
   connections: Connections;
-  readSide: ReadSide;
-  mapping: Mapping;
-  redisBytesPerUser: number;
-  as(user: string, path: string, body?: object): Promise<string>;
-  /** Runs feeds for the askers in turn. They start with nothing served. */
-  feeds<T extends Run>(drive: (work: (turn: number) => Promise<void>) => Promise<T>): Promise<T & FeedFigures>;
+  env: Env;
+  population: Population;
+  workers: WorkerProcess;
+}
+
+export function withDeployment<T>(
+  servers: Env,
+  build: Build,
+  population: Population,
+  work: (deployment: Deployment) => Promise<T>,
+): Promise<T> {
+  async function fillAndWork(connections: Connections, env: Env): Promise<T> {
+    note(`Loading ${count(population.size)} users into ${build.name}.`);
+    await runCommand(['migrate'], env, build.program);
+    await applyMapping(build, env, population);
+    const workers = startWorker(['matcher', 'relay', 'projections'], env, build.program);
+    return whileRunning([workers], async () => {
+      await publishPopulation(build, connections.settings, population);
+      await runCommand(['status', '--wait', '--timeout', '1800'], env, build.program);
+      // Old swipes and likes then lie where they would after a day.
+      if (build === thisBuild) {
+        const { seen, likes } = connections.readSide;
+        await sweep({ projections: [seen, likes] }, Date.now());
+      }
+      await connections.db.query('vacuum analyze', [], limits.maintenanceTimeoutMs);
+      await connections.db.query('checkpoint', [], limits.maintenanceTimeoutMs);
+      return work({ build, connections, env, population, workers });
+    });
+  }
+  return withNamespace({ ...servers, ...apiSettings }, fillAndWork, { isSetUp: false });
+}
+
+/** An API process. Each client has connections of its own. */
+export class Service {
+  readonly deployment: Deployment;
+  readonly api: WorkerProcess;
+  readonly #port: number;
+  readonly #clients: HttpClient[] = [];
+  readonly #tokens = new Map<string, string>();
+
+  static with<T>(deployment: Deployment, work: (service: Service) => Promise<T>): Promise<T> {
+    const api = startWorker(['api'], deployment.env, deployment.build.program);
+    return whileRunning([api], async ([line]) => {
+      const service = new Service(deployment, api, Number(new URL(JSON.parse(line!).url).port));
+      return work(service).finally(() => {
+        for (const client of service.#clients) client.close();
+      });
+    });
+  }
+
+  private constructor(deployment: Deployment, api: WorkerProcess, port: number) {
+    this.deployment = deployment;
+    this.api = api;
+    this.#port = port;
+  }
+
+  newClient(): (user: string, method: string, path: string, body?: object) => Promise<string> {
+    const client = new HttpClient(this.#port);
+    this.#clients.push(client);
+    return async (user, method, path, body) => {
+      const { settings } = this.deployment.connections;
+      if (!this.#tokens.has(user)) this.#tokens.set(user, await signToken(settings, user as UserId, 86_400));
+      return client.call(method, path, this.#tokens.get(user)!, JSON.stringify(body));
+    };
+  }
+
+  /** Runs feeds for the askers in turn. They start with nothing served. CPU times are in microseconds a page. */
+  async feeds(drive: (work: (turn: number) => Promise<void>) => Promise<Run>): Promise<Run & FeedFigures> {
+    const { connections, population, workers } = this.deployment;
+    await connections.redis.removeAll(`${connections.redis.prefix}transient:*:feed-walk *`);
+    const as = this.newClient();
+    const cpu = cpuMeter([this.api, workers]);
+    let cards = 0;
+    const run = await drive(async (turn) => {
+      const page = await as(idOf(turn % population.askers), 'GET', '/feed');
+      for (let at = page.indexOf('"distance_km"'); at >= 0; at = page.indexOf('"distance_km"', at + 1)) cards++;
+    });
+    return { ...run, cardsPerPage: cards / run.done, cpuMs: cpu() };
+  }
 }
 
 interface FeedFigures {
-  cardsPerFeed: number;
-  cpuMsPerFeed: Record<string, number>;
-}
-
-export function withService<T>(
-  servers: Env,
-  population: Population,
-  work: (service: Service) => Promise<T>,
-): Promise<T> {
-  return withNamespace(servers, async (connections, shared) => {
-    const readSide = connections.readSide;
-    const port = await freePort();
-    const jwtSecret = randomBytes(32).toString('hex');
-    const { redis, settings } = connections;
-    const api = { JWT_SECRET: jwtSecret, JWKS_URL: '', HOST: host, PORT: port, MOVES_PER_HOUR: 1_000_000 };
-    const own = Object.entries(api).map(([name, value]) => [`REQUITE_${name}`, String(value)]);
-    // The periodic sweep is not what is measured, and in a new namespace it is due at once.
-    await moveCheckpoints(connections.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
-    const mapping = await applyPlan(connections, readSide, population);
-    const processes = [
-      startWorker(['api'], { ...shared, ...Object.fromEntries(own) }),
-      startWorker(['matcher', 'relay', 'projections'], shared),
-    ];
-    const client = new HttpClient(port);
-    const tokens = new Map<string, string>();
-    async function as(user: string, path: string, body?: object): Promise<string> {
-      if (!tokens.has(user)) tokens.set(user, await signToken({ ...settings, jwtSecret }, user as UserId, 3_600));
-      return client.call(body ? 'PUT' : 'GET', path, tokens.get(user)!, JSON.stringify(body));
-    }
-
-    const feeds: Service['feeds'] = async (drive) => {
-      await redis.remove(
-        Array.from({ length: population.askers }, (_, user) => transientKey(redis, 'feed-walk', idOf(user))),
-      );
-      const cpu = cpuMeter(processes);
-      let cards = 0;
-      const run = await drive(async (turn) => {
-        const page = await as(idOf(turn % population.askers), '/feed');
-        cards += page.split('"distance_km"').length - 1;
-      });
-      const cpuMsPerFeed = Object.fromEntries(
-        Object.entries(cpu()).map(([name, ms]) => [name, rounded(ms / run.done)]),
-      );
-      return { ...run, cardsPerFeed: rounded(cards / run.done), cpuMsPerFeed };
-    };
-
-    async function fillAndWork(): Promise<T> {
-      await Promise.all(processes.map(({ running }) => running));
-      note(`Loading ${count(population.size)} users.`);
-      const emptyBytes = await redisBytes(connections);
-      await fillProfiles(readSide, population);
-      const redisBytesPerUser = Math.round(((await redisBytes(connections)) - emptyBytes) / population.size);
-      note(`Loading the swipes of ${count(population.askers)} askers.`);
-      await fillSwipes(readSide, population);
-      return work({ connections, readSide, mapping, redisBytesPerUser, as, feeds });
-    }
-
-    try {
-      return await Promise.race([fillAndWork(), ...processes.map(({ failed }) => failed)]);
-    } finally {
-      client.close();
-      await Promise.all(processes.map((one) => one.stop()));
-      await redis.removeAll(`${redis.prefix}*`);
-    }
-  });
+  cardsPerPage: number;
+  cpuMs: Record<string, number>;
 }

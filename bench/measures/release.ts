@@ -1,28 +1,18 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import type { Connections } from '../../engine/connections.ts';
 import { sleep } from '../../stores/timing.ts';
-import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { cpuMeter } from '../machine.ts';
 import type { Measure } from '../measure.ts';
 import { perSwipe, secondsSince } from '../measure.ts';
-import buildReleases, { releases } from '../peers/releases.ts';
+import { type Build, lastRelease, thisBuild } from '../peers/builds.ts';
 import type { Env } from '../servers.ts';
 import { wipe, withNamespace } from '../servers.ts';
 import { fillBacklog, MatchWatcher } from '../traffic.ts';
-import { requite, runCommand, startEveryWorker, startWorker, whileRunning } from '../worker-process.ts';
+import { runCommand, startEveryWorker, startWorker, whileRunning } from '../worker-process.ts';
 import type { Ids } from '../workload.ts';
 import { swipeSource } from '../workload.ts';
 import { backlogSwipes } from './drain.ts';
 
 const peakSwipes = 1_000_000;
-
-interface Build {
-  name: string;
-  program: string[];
-  openPublisher: typeof createPublisher;
-}
 
 interface Backlog {
   build: Build;
@@ -35,7 +25,7 @@ interface Backlog {
 /** This build against the last release. Each publishes the same swipes in its own schema, and is run in the same way. */
 export function againstRelease(idOf: Ids): Measure {
   return async ({ servers, runs, scale, record }) => {
-    const builds = [{ name: 'requite', program: requite, openPublisher: createPublisher }, await lastRelease()];
+    const builds = [thisBuild, await lastRelease()];
     for (const [measure, swipes, time] of [
       ['peak', peakSwipes, timePeak],
       ['drain', backlogSwipes, timeDrain],
@@ -51,16 +41,6 @@ export function againstRelease(idOf: Ids): Measure {
       });
     }
   };
-}
-
-async function lastRelease(): Promise<Build> {
-  buildReleases();
-  const { root } = releases.at(-1)!;
-  const { bin, exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  const publisher = await import(pathToFileURL(join(root, exports['./publisher'])).href);
-  const openPublisher: typeof createPublisher = ({ kafkaBrokers, schemaRegistryUrl, namespace, partitions }) =>
-    publisher.createPublisher({ kafkaBrokers, schemaRegistryUrl, namespace, partitions });
-  return { name: 'release', program: [process.execPath, join(root, bin.requite)], openPublisher };
 }
 
 async function withBacklogs(

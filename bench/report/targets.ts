@@ -41,10 +41,12 @@ const drainRow =
     };
   };
 
+const spreadOf = (of: Figure, who: string): string =>
+  `p50 ${shown(of(`${who}.p50Ms`))} ms, p99 ${shown(of(`${who}.p99Ms`))} ms`;
+
 const latencyRow: RowMaker = (of) => {
-  const spread = (who: string): string => `p50 ${shown(of(`${who}.p50Ms`))} ms, p99 ${shown(of(`${who}.p99Ms`))} ms`;
   const ratio = of('streams.p99Ms') / of('requite.p99Ms');
-  const compared = { ours: spread('requite'), peer: `Kafka Streams: ${spread('streams')}` };
+  const compared = { ours: spreadOf(of, 'requite'), peer: `Kafka Streams: ${spreadOf(of, 'streams')}` };
   return {
     title: 'Like to match at 10,000/s',
     ...compared,
@@ -111,13 +113,13 @@ const bytesOf = (of: Figure, unit: string): string =>
     .map(([store, name]) => `${name} ${shown(of(`${unit}.${store}`))}`)
     .join(', ');
 
-const bytesRow =
-  (title: string, figure: string, most: number): RowMaker =>
+const limitRow =
+  (title: string, figure: string, most: number, unit = 'B'): RowMaker =>
   (of) => ({
     title,
-    ours: `${shown(of(figure))} B`,
+    ours: `${shown(of(figure))} ${unit}`,
     peer: '',
-    target: `under ${shown(most)} B`,
+    target: `under ${shown(most)} ${unit}`,
     holds: of(figure) < most,
   });
 
@@ -140,6 +142,43 @@ const beyondMemoryRow: RowMaker = (of) => ({
   peer: `in memory: ${shown(of('requite.perSecond', 'drain'))}/s`,
   target: '',
 });
+
+const feedRows: RowMaker[] = [
+  (of) => {
+    const row = rateRow(
+      'Feed pages at p99 under 100 ms',
+      of('requite.perSecond'),
+      'format 1',
+      of('release.perSecond'),
+      3,
+    );
+    return { ...row, target: '3×, and 700/s', holds: row.holds && of('requite.perSecond') >= 700 };
+  },
+  (of) => rateRow('Feed pages flat out', of('requite.mostPerSecond'), 'PostGIS', of('postgis.perSecond'), 30),
+  (of) => ({
+    title: 'Feed offered three times that',
+    ours: `${shown(of('overload.servedShare') * 100)}% of it served, p99 ${shown(of('overload.p99Ms'))} ms; ${of('overload.swipesFailed')} swipes failed, p99 ${shown(of('overload.swipeP99Ms'))} ms`,
+    peer: '',
+    target: '80%, p99 under 500 ms, swipes answered',
+    holds: of('overload.servedShare') >= 0.8 && of('overload.p99Ms') < 500 && of('overload.swipesFailed') === 0,
+  }),
+  limitRow("The feed's process, at its peak", 'process.memoryMb', 500, 'MB'),
+  limitRow("A cold process's first page, largest geoshard", 'cold.firstPageMs', 2_000, 'ms'),
+  limitRow("From a move to another's feed, p99", 'moves.p99Ms', 1_000, 'ms'),
+  (of) => ({
+    title: 'Feed at 100/s',
+    ours: spreadOf(of, 'light'),
+    peer: `a tenth of the users: ${spreadOf(of, 'tenth')}`,
+    target: 'at most twice',
+    holds: ['p50Ms', 'p99Ms'].every((figure) => of(`light.${figure}`) <= 2 * of(`tenth.${figure}`)),
+  }),
+  (of) => ({
+    title: 'A worldwide asker beside the full load',
+    ours: `p99 ${shown(of('worldwide.p99Ms'))} ms; the others' ${shown(of('worldwide.othersP99Ms'))} ms`,
+    peer: `without: p99 ${shown(of('requite.p99Ms'))} ms`,
+    target: '',
+  }),
+];
 
 const makers: [measure: string, make: RowMaker][] = [
   ['drain', drainRow('uniform, Avro')],
@@ -173,6 +212,7 @@ const makers: [measure: string, make: RowMaker][] = [
       rateRow('POST /swipes/batch of 20, the same', of('batch.perSecond'), 'usual backend', of('usual.perSecond'), 6),
   ],
   ['pairs', pairsRow],
+  ...feedRows.map((make): [string, RowMaker] => ['feed', make]),
   [
     'publishing',
     (of) => rateRow('requite/publisher', of('publisher.perSecond'), 'kafkajs', of('kafkajs.perSecond'), 2),
@@ -215,9 +255,9 @@ const makers: [measure: string, make: RowMaker][] = [
   ],
   ['storage', (of) => ({ title: 'Bytes per user', ours: bytesOf(of, 'user'), peer: '', target: '' })],
   ['storage', (of) => ({ title: 'Kafka per swipe', ours: `${shown(of('swipe.kafka'))} B`, peer: '', target: '' })],
-  ['storage', bytesRow('PostgreSQL per swipe', 'swipe.postgres', 110)],
-  ['storage', bytesRow('Redis per swipe, while swiping', 'swipe.redis', 25)],
-  ['storage', bytesRow('Redis per user, after a day away', 'away.redis', 8_000)],
+  ['storage', limitRow('PostgreSQL per swipe', 'swipe.postgres', 110)],
+  ['storage', limitRow('Redis per swipe, while swiping', 'swipe.redis', 25)],
+  ['storage', limitRow('Redis per user, after a day away', 'away.redis', 8_000)],
 ];
 
 export function targetRows(results: Results): Row[] {
@@ -239,7 +279,17 @@ export function targetTable(results: Results): string {
 export function profileTable(results: Results): string {
   const parties = ['workers', 'postgres', 'kafka', 'redis', 'load'];
   const rows = Object.entries(results).flatMap(([measure, figures]) =>
-    ['requite', 'batch', 'streams', 'usual', 'peak.requite', 'peak.release', 'drain.requite', 'drain.release']
+    [
+      'requite',
+      'batch',
+      'streams',
+      'usual',
+      'release',
+      'peak.requite',
+      'peak.release',
+      'drain.requite',
+      'drain.release',
+    ]
       .filter((who) => figures[`${who}.cpu.workers`])
       .map((who) => [
         measure,

@@ -16,10 +16,10 @@ export function runCommand(): Command {
     .argument('[role...]', `any of ${allRoles.join(', ')}; all by default`)
     .action((names: string[]) => {
       const roles = names.length > 0 ? parseRoles(names) : [];
-      // V8 would let garbage grow to several times the live heap. This takes 50 MB off a busy matcher, at no cost in speed.
-      // Other roles would spend more time collecting.
-      const onlyMatches = roles.length > 0 && roles.every((role) => role === 'matcher' || role === 'relay');
-      if (onlyMatches) setFlagsFromString('--heap-growing-percent=120');
+      // V8 would let garbage grow to several times the live heap. This takes 50 MB off a busy matcher or API, at no cost in
+      // speed. Other roles would spend more time collecting.
+      const isLight = roles.length > 0 && roles.every((role) => ['matcher', 'relay', 'api'].includes(role));
+      if (isLight) setFlagsFromString('--heap-growing-percent=120');
       return withSettings(async (settings) => {
         const stop = stopSignal();
         const log = serviceLog(settings);

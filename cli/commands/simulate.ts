@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { count } from '../../engine/format.ts';
+import { count, countOf } from '../../engine/format.ts';
 import { loadRanker } from '../../reads/ranking/index.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
@@ -16,6 +16,7 @@ import { withSettings } from '../with-settings.ts';
 interface Options {
   seed: number;
   users: number;
+  days: number;
   ranker: string[];
   json?: boolean;
 }
@@ -27,21 +28,22 @@ export function simulateCommand(): Command {
     .description('compare rankers on a simulated population, in a namespace that is removed afterwards')
     .option('--seed <number>', 'picks the population', wholeNumber('--seed', 0, 2 ** 31 - 1), 1)
     .option('--users <number>', 'how many people play', wholeNumber('--users', 10, 100_000), 2_000)
+    .option('--days <number>', 'how long they play', wholeNumber('--days', 1, 28), 1)
     .option('--ranker <rankers...>', 'classic, reciprocal or the path of a module', ['classic', 'reciprocal'])
     .option('--json', 'print the result as JSON')
     .addHelpText('after', `\n${citiesCredit}`)
-    .action(async ({ seed, users, ranker: rankers, json }: Options) => {
+    .action(async ({ seed, users, days, ranker: rankers, json }: Options) => {
       // Before any server is started, so that a ranker that can't be loaded fails at once.
       for (const ranker of rankers) await loadRanker({ ...settingsFromEnv(process.env), ranker }, '--ranker');
       const cities = largestCities(Math.ceil(users / populationModel.usersPerCity));
       const names = cities.map(({ name }) => name);
-      note(`${count(users)} people swipe for a day in ${names.join(', ')}. ${citiesCredit}`);
-      const results = await playEach(rankers, populate(seed, users, cities));
-      await (json ? printJson({ seed, users, cities: names, results }) : print(report(results)));
+      note(`${count(users)} people swipe for ${countOf(days, 'day')} in ${names.join(', ')}. ${citiesCredit}`);
+      const results = await playEach(rankers, populate(seed, users, cities), days);
+      await (json ? printJson({ seed, users, days, cities: names, results }) : print(report(results)));
     });
 }
 
-function playEach(rankers: string[], population: Population): Promise<Result[]> {
+function playEach(rankers: string[], population: Population, days: number): Promise<Result[]> {
   const signal = stopSignal();
   const progress = new Progress();
   return withSettings(
@@ -50,8 +52,11 @@ function playEach(rankers: string[], population: Population): Promise<Result[]> 
       const results: Result[] = [];
       for (const ranker of rankers) {
         const onRound = (done: number): void =>
-          progress.show(() => ranker, (results.length + done / rounds) / rankers.length);
-        results.push({ ranker, ...(await simulate({ ...settings, ranker }, population, { log, signal, onRound })) });
+          progress.show(() => ranker, (results.length + done / rounds / days) / rankers.length);
+        results.push({
+          ranker,
+          ...(await simulate({ ...settings, ranker }, population, days, { log, signal, onRound })),
+        });
       }
       return results;
     },

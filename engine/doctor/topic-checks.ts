@@ -1,6 +1,6 @@
 // Judges a topic by its settings and its partitions' copies.
 
-import { holdsProfiles, type Topic } from '../../schemas/topics.ts';
+import { auditTopic, holdsProfiles, type Topic } from '../../schemas/topics.ts';
 import { limits } from '../../stores/limits.ts';
 import { topicProblems } from '../../streams/topics/ensure-topics.ts';
 import { tombstoneSetting } from '../../streams/topics/keep-tombstones.ts';
@@ -19,6 +19,7 @@ const checkBySetting = { retention: /retention\./, compaction: /cleanup\.policy/
 
 /** What the workers warn of when they start, and how long profiles stay. */
 export function checkHistory(topic: Topic, config: TopicConfig): Verdict[] {
+  if (topic === auditTopic) return [ok('retention', `Its retention.ms is ${config['retention.ms']}.`)];
   const verdicts = topicProblems(topic, config).map((problem) => {
     const check = Object.entries(checkBySetting).find(([, setting]) => setting.test(problem))?.[0] ?? 'settings';
     const [what, fix] = problem.split(/(?<=\.) (?=Set )/);

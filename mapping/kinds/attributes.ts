@@ -1,7 +1,9 @@
 // A profile's attributes: one column for each, or one column of JSON for all.
 import { type AttributeDeclaration, checkAttributes } from '../../schemas/attributes.ts';
 import { hasCode } from '../../schemas/errors.ts';
+import type { Filters } from '../../schemas/events.ts';
 import type { Fields } from '../../schemas/fields.ts';
+import { readFilters } from '../../schemas/filters.ts';
 import { isObject } from '../../schemas/wrapped-value.ts';
 import { sendDecimalsAsText } from '../advice.ts';
 import { plainName } from '../columns.ts';
@@ -74,6 +76,24 @@ function wholeSetIn(row: Row): Fields | undefined {
     row.flaw = row.about('attributes', new Problem(`is kept in part: ${error.message}`));
   }
   return given;
+}
+
+/** From one column of JSON. What is no filter is left out, with a warning. */
+export function filtersOf(row: Row): Filters | undefined {
+  const all = row.word('filters') === '' ? {} : jsonIn(row.cell('filters'));
+  if (!isObject(all)) throw row.about('filters', new Problem('is not a JSON object'));
+  const given = Object.fromEntries(Object.entries(all).map(([name, value]) => [name, plainFilter(value)]));
+  const filters = readFilters(given);
+  const asksSomething = (value: unknown): boolean => !['null', '[]', '{}'].includes(JSON.stringify(value));
+  const lost = Object.keys(given).find((name) => asksSomething(given[name]) && !Object.hasOwn(filters ?? {}, name));
+  if (lost !== undefined)
+    row.flaw = row.about('filters', new Problem(`is kept in part: ${lost} is no range, list of choices or flag`));
+  return filters;
+}
+
+function plainFilter(value: unknown): unknown {
+  if (!isObject(value)) return plainValue(value);
+  return Object.fromEntries(Object.entries(value).map(([end, at]) => [end, plainValue(at)]));
 }
 
 function valueIn(row: Row, role: string, declaration: AttributeDeclaration | undefined): unknown {

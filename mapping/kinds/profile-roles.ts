@@ -21,6 +21,7 @@ const fieldRoles = {
     isText: true,
     meanings: 'any',
   },
+  genders: { names: named('genders', 'genderidentities'), meanings: 'any' },
   seeking: {
     names: named(
       'seeking',
@@ -43,6 +44,7 @@ const fieldRoles = {
   location: { names: named('location', 'lastlocation geo geom geog geopoint point position coordinates coords loc') },
   visibility: { names: named('visibility'), meanings: ['visible', 'paused', 'incognito'] },
   attributes: { names: named('attributes') },
+  filters: { names: named('filters') },
 } satisfies Partial<Record<ProfileFieldName, Role>>;
 
 /** A field that is added to the profile is found by its own name. */

@@ -14,7 +14,7 @@ import { isPlaceholder } from '../values/cell.ts';
 import { vocabulary } from '../values/flags.ts';
 import { missing } from '../values/ids.ts';
 import { readPlace } from '../values/places.ts';
-import { attributesOf, readItems, readNumber } from './attributes.ts';
+import { attributesOf, filtersOf, readItems, readNumber } from './attributes.ts';
 import { profileRoles, residenceRoles } from './profile-roles.ts';
 import { addEvent, asOfChange, isAhead, markIn } from './stamps.ts';
 
@@ -85,6 +85,7 @@ const readers: Partial<Record<ProfileFieldName, { roles?: string[]; read(row: Ro
   birth_date: { read: birthDateOf },
   gender: { read: (row) => (row.rules.codes.gender ? row.word('gender') : row.text('gender')) },
   seeking: { read: seekingOf },
+  filters: { read: filtersOf },
 
   age_min: {
     read: (row) => within(row, 'age_min', readNumber(row, 'age_min'), eventLimits.minAge, eventLimits.maxAge),
@@ -117,6 +118,8 @@ function profileOf(row: Row, user: UserId): Profile {
     const isTold = roles.some((role) => row.has(role) && !isPlaceholder(row.cell(role)));
     fields[name] = isTold ? read(row) : row.standing?.[name];
   }
+  // The first of those that stand is the gender that this row may have changed.
+  if (fields.genders === row.standing?.genders) fields.genders = row.standing?.genders?.slice(1);
   for (const role of residenceRoles) fields[role] = row.has(role) ? row.text(role) : row.standing?.[role];
   try {
     return parseProfile(fields, Date.now());

@@ -60,13 +60,19 @@ export class Buckets implements Storage {
   }
 
   /** Returns what the script added to its reply. */
-  async write<T = string>(script: Script, lines: ScriptInput, range?: OffsetRange): Promise<T[]> {
+  async write<T = string>(script: Script, lines: ScriptInput, range?: OffsetRange, bytes = false): Promise<T[]> {
     const partitions = Object.keys(range?.to ?? {});
     const from = partitions.map((name) => String(range!.from[name] ?? 0));
     const to = partitions.map((name) => String(range!.to[name]));
     const idle = lines.size === 0 && from.join() === to.join();
     const tags = !range ? [...lines.keys()] : idle ? this.someTags() : this.#tags;
-    const replies = await this.#run<T>(script, range ? JSON.stringify({ partitions, from, to }) : '', tags, lines);
+    const replies = await this.#run<T>(
+      script,
+      range ? JSON.stringify({ partitions, from, to }) : '',
+      tags,
+      lines,
+      bytes,
+    );
     if (!replies) throw new StoreRewound(this.id);
     return replies;
   }

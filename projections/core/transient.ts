@@ -6,6 +6,9 @@ import { bucketOf } from './buckets.ts';
 /** A list of the cards that a user was served lately. */
 export const feedSessionName = 'feed-walk';
 
+/** The profile by which a user's likers are counted today. */
+export const countedSearchName = 'counted-search';
+
 /**
  * A key for what is not in the log, such as quotas and impressions. It must have an expiry, and hold no user's id, since
  * an erasure does not look for it.

@@ -17,15 +17,30 @@ export const tokenOf = (cell: number, level: number): string => s2.cellid.toToke
 export const userCellAt = (location: Location): number => cellOfId(cellAt(location), userCellLevel);
 export const parentOf = (userCell: number, level = poolLevel): number => userCell >> (2 * (userCellLevel - level));
 
-/** Whether a snapped location is this cell's centre. Far cheaper than finding its cell. */
-export function isCentreOf({ lat, lng }: Location, { x, y, z }: Point): boolean {
-  return Math.abs(Math.asin(z) * degrees - lat) < 1e-7 && Math.abs(Math.atan2(y, x) * degrees - lng) < 1e-7;
+/** No point of a cell is further from its centre: a little over half of the longest diagonal that S2 has at that level. */
+export const reachKmAt = (level: number): number => (0.52 * 2.4387 * earthRadiusKm) / (1 << level);
+
+export function pointAt({ lat, lng }: Location): Point {
+  const across = Math.cos(lat / degrees);
+  return { x: across * Math.cos(lng / degrees), y: across * Math.sin(lng / degrees), z: Math.sin(lat / degrees) };
 }
 
-export function kmBetween(one: Point, other: Point): number {
+/** The square of the straight line through the unit sphere. It orders as distance does, and needs no trigonometry. */
+export function chordSquaredBetween(one: Point, other: Point): number {
   const x = one.x - other.x;
   const y = one.y - other.y;
   const z = one.z - other.z;
-  const chord = Math.sqrt(x * x + y * y + z * z); // Node 20 calls `pow` for each `**`.
-  return 2 * earthRadiusKm * Math.asin(Math.min(1, chord / 2));
+  return x * x + y * y + z * z; // Node 20 calls `pow` for each `**`.
 }
+
+/** Infinite from half the way round. */
+export function chordSquaredOf(km: number): number {
+  const angle = km / earthRadiusKm;
+  return angle >= Math.PI ? Number.POSITIVE_INFINITY : (2 * Math.sin(angle / 2)) ** 2;
+}
+
+export function kmOfChordSquared(chordSquared: number): number {
+  return 2 * earthRadiusKm * Math.asin(Math.min(1, Math.sqrt(chordSquared) / 2));
+}
+
+export const kmBetween = (one: Point, other: Point): number => kmOfChordSquared(chordSquaredBetween(one, other));

@@ -1,36 +1,31 @@
-import type { Profile } from '../../schemas/events.ts';
+import { LRUCache } from 'lru-cache';
+import type { DeclaredAttributes } from '../../schemas/attributes.ts';
+import { visibilities } from '../../schemas/avro-types.ts';
+import type { Attributes, Filters, Profile, Visibility } from '../../schemas/events.ts';
+import { isChoice, passesFilters } from '../../schemas/filters.ts';
 import { foldGender } from '../../schemas/gender.ts';
-import type { UserId } from '../../schemas/user-id.ts';
-import { hashOf } from '../../stores/hash.ts';
-import { centreOfCell, type Point } from './cell-centre.ts';
-import { isCentreOf, kmBetween, parentOf, userCellAt } from './cells.ts';
+import { userCellAt } from './cells.ts';
 import { feedLimits } from './limits.ts';
 
-/** What filtering needs of a profile. */
-export interface Entry {
-  id: UserId;
-  cell: number;
+/** Who someone is, and whom they seek. Genders are folded. */
+export interface Traits {
   /** YYYYMMDD. */
   born: number;
-  gender: string;
-  /** The age band when the entry was written. */
-  band: number;
+  genders: string[];
+  /** Empty means anyone. */
+  seeking: string[];
   ageMin: number;
   ageMax: number;
-  /** Genders with commas between, or `*` for anyone. */
-  seeking: string;
-  /** The first letter of the visibility. */
-  visibility: string;
   radiusKm: number;
-  /** All of the above, as it is stored. */
-  text: string;
-  /** The cell's, once it has been needed. */
-  centre: Point | undefined;
+  visibility: Visibility;
+  attributes: Attributes | undefined;
+  filters: Filters | undefined;
 }
 
-const bandStarts = [23, 28, 33, 38, 43, 51];
-
-export const bandOf = (age: number): number => bandStarts.filter((start) => age >= start).length;
+/** What finding candidates needs of a profile. It holds nothing that depends on a setting. */
+export interface Entry extends Traits {
+  cell: number;
+}
 
 /** YYYYMMDD, by the UTC calendar. */
 export function dateOf(ms: number): number {
@@ -40,82 +35,105 @@ export function dateOf(ms: number): number {
 
 export const ageOf = (born: number, today: number): number => Math.floor((today - born) / 10_000);
 
-const genderKeys = new Map<string, string>();
+const foldedGenders = new LRUCache<string, string>({ max: feedLimits.gendersCached, memoMethod: foldGender });
+const folded = (label: string): string => foldedGenders.memo(label);
 
-/** A gender is any label, so keys hold a hash of its folded form. The last check compares those forms. */
-function genderKey(label: string): string {
-  if (genderKeys.size >= feedLimits.gendersCached) genderKeys.clear();
-  if (!genderKeys.has(label)) genderKeys.set(label, hashOf(foldGender(label)).toString(36));
-  return genderKeys.get(label)!;
-}
-
-/** Undefined for someone who is nowhere. Given the entry that is `expected`, it has less to do if that is right. */
-export function entryOf(profile: Profile | null | undefined, today: number, expected?: Entry): Entry | undefined {
-  if (!profile?.location) return undefined;
-  const { user_id, birth_date, gender, seeking, age_min, age_max, visibility, radius_km, location } = profile;
-  const born = Number(birth_date.slice(0, 4) + birth_date.slice(5, 7) + birth_date.slice(8));
-  const cell = expected && isCentreOf(location, pointOf(expected)) ? expected.cell : userCellAt(location);
-  const band = bandOf(ageOf(born, today));
-  const sought = seeking.map(genderKey).join() || '*';
-  const text = `${user_id} ${cell} ${born} ${genderKey(gender)} ${band} ${age_min} ${age_max} ${sought} ${visibility[0]} ${radius_km}`;
-  return text === expected?.text ? expected : parseEntry(text);
-}
-
-/** By hand: a feed parses hundreds of entries, and `split` with `Number` was its largest cost. */
-export function parseEntry(text: string): Entry {
-  let at = 0;
-  const word = (): string => {
-    const start = at;
-    at = text.indexOf(' ', start) + 1;
-    return text.slice(start, at - 1);
+export function traitsOf(profile: Profile): Traits {
+  const { birth_date, gender, genders = [gender], seeking } = profile;
+  return {
+    born: Number(birth_date.slice(0, 4) + birth_date.slice(5, 7) + birth_date.slice(8)),
+    genders: genders.map(folded),
+    seeking: seeking.map(folded),
+    ageMin: profile.age_min,
+    ageMax: profile.age_max,
+    radiusKm: profile.radius_km,
+    visibility: profile.visibility,
+    attributes: profile.attributes,
+    filters: profile.filters,
   };
+}
+
+/** Undefined for someone who is nowhere. */
+export function entryOf(profile: Profile | null | undefined): Entry | undefined {
+  if (!profile?.location) return undefined;
+  return { ...traitsOf(profile), cell: userCellAt(profile.location), attributes: withoutLongTexts(profile.attributes) };
+}
+
+function withoutLongTexts(attributes: Attributes | undefined): Attributes | undefined {
+  const kept = Object.entries(attributes ?? {}).filter(([, value]) => typeof value !== 'string' || isChoice(value));
+  return kept.length > 0 ? Object.fromEntries(kept) : undefined;
+}
+
+/** On one line, with tabs between its parts: the numbers and the visibility, the genders in JSON, and the rest in JSON. */
+export function entryText(entry: Entry): string {
+  const { cell, born, genders, seeking, ageMin, ageMax, radiusKm, visibility, attributes, filters } = entry;
+  const rest = attributes || filters ? JSON.stringify({ attributes, filters }) : '';
+  return `${cell} ${born} ${ageMin} ${ageMax} ${radiusKm} ${visibility}\t${JSON.stringify({ genders, seeking })}\t${rest}`;
+}
+
+/** The part of an entry's text that is the same for all who have and seek the same genders. */
+export function gendersTextOf(text: string): string {
+  return text.slice(text.indexOf('\t') + 1, text.lastIndexOf('\t'));
+}
+
+const parsedGenders = new Map<string, Genders>();
+
+/** By hand, since loading a geoshard parses tens of thousands, and JSON took a third of its time. */
+export function parseEntry(text: string, gendersText = gendersTextOf(text)): Entry {
+  let at = 0;
   const whole = (): number => {
     let value = 0;
     for (let code = text.charCodeAt(at++); code > 32; code = text.charCodeAt(at++)) value = value * 10 + code - 48;
     return value;
   };
+  const cell = whole();
+  const born = whole();
+  const ageMin = whole();
+  const ageMax = whole();
+  const visibilityAt = text.indexOf(' ', at) + 1;
+  const radiusKm = Number(text.slice(at, visibilityAt - 1));
+  const visibility = visibilities.find((one) => text.startsWith(one, visibilityAt))!;
+  const { genders, seeking } = parsedGenders.get(gendersText) ?? rememberGenders(gendersText);
+  const rest = text.endsWith('\t') ? undefined : JSON.parse(text.slice(text.lastIndexOf('\t') + 1));
   return {
-    id: word() as UserId,
-    cell: whole(),
-    born: whole(),
-    gender: word(),
-    band: whole(),
-    ageMin: whole(),
-    ageMax: whole(),
-    seeking: word(),
-    visibility: word(),
-    radiusKm: text.includes('.', at) || text.includes('e', at) ? Number(text.slice(at)) : whole(),
-    text,
-    centre: undefined,
+    born,
+    genders,
+    seeking,
+    ageMin,
+    ageMax,
+    radiusKm,
+    visibility,
+    attributes: rest?.attributes,
+    filters: rest?.filters,
+    cell,
   };
 }
 
-export const poolOf = ({ cell, gender, band }: Entry): string => `${parentOf(cell)}:${gender}:${band}`;
-export const isPooled = (entry: Entry | undefined): entry is Entry => entry !== undefined && entry.visibility !== 'p';
-export const isIncognito = ({ visibility }: Entry): boolean => visibility === 'i';
-export const kmApart = (one: Entry, other: Entry): number => kmBetween(pointOf(one), pointOf(other));
+function rememberGenders(text: string): Genders {
+  const genders: Genders = JSON.parse(text);
+  if (parsedGenders.size >= feedLimits.gendersCached) parsedGenders.clear();
+  parsedGenders.set(JSON.stringify(genders), genders); // The same text, but no slice that keeps a longer one alive.
+  return genders;
+}
 
 /** A distance as a card shows it. */
 export const shownKm = (km: number): number => Math.max(feedLimits.leastDistanceKm, Math.round(km));
 
-function pointOf(entry: Entry): Point {
-  entry.centre ??= centreOfCell(entry.cell);
-  return entry.centre;
+export type Genders = Pick<Traits, 'genders' | 'seeking'>;
+
+/** One of someone's genders is enough. */
+export function seeksGender({ seeking }: Genders, { genders }: Genders): boolean {
+  return seeking.length === 0 || genders.some((gender) => seeking.includes(gender));
 }
 
-/** Whether the other is within the asker's radius, and each is what the other seeks. */
-export function fits(asker: Entry, other: Entry, today: number): boolean {
-  return (
-    other.id !== asker.id &&
-    isPooled(other) &&
-    seeks(asker, other, today) &&
-    seeks(other, asker, today) &&
-    kmApart(asker, other) <= asker.radiusKm
-  );
+/** Whether the other, at that distance, is within the asker's radius and not paused, and each is what the other seeks. */
+export function suits(asker: Traits, other: Traits, km: number, today: number, declared: DeclaredAttributes): boolean {
+  if (km > asker.radiusKm || other.visibility === 'paused') return false;
+  return seeks(asker, other, today, declared) && seeks(other, asker, today, declared);
 }
 
-function seeks({ ageMin, ageMax, seeking }: Entry, { born, gender }: Entry, today: number): boolean {
-  const age = ageOf(born, today);
-  if (age < ageMin || age > ageMax) return false;
-  return seeking === gender || seeking === '*' || (seeking.includes(gender) && seeking.split(',').includes(gender));
+function seeks(one: Traits, other: Traits, today: number, declared: DeclaredAttributes): boolean {
+  const age = ageOf(other.born, today);
+  if (age < one.ageMin || age > one.ageMax) return false;
+  return seeksGender(one, other) && passesFilters(other.attributes, one.filters, declared);
 }

@@ -7,13 +7,13 @@ import { Buckets, userTags } from '../core/buckets.ts';
 import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
 import { profiles } from '../profiles/profiles.ts';
 import { type StoredProfile, withPauseHeld } from '../profiles/stored-profile.ts';
-import { dateOf, type Entry, entryOf } from './entry.ts';
+import { entryOf } from './entry.ts';
 import { defaultMapping, Geoshards, parseMapping } from './geoshards/mapping.ts';
-import { Placement } from './pools/placement.ts';
-import { PoolQuery } from './pools/pool-query.ts';
-import { Watch } from './pools/watch.ts';
+import { GeoshardReader } from './placement/geoshard-reader.ts';
+import { Placement } from './placement/placement.ts';
+import { Watch } from './placement/watch.ts';
 
-/** The candidate pools. An edition's options are its geoshard mapping, so resharding is a rebuild. */
+/** Who is in each geoshard, for the indexes to copy. An edition's options are its geoshard mapping, so resharding is a rebuild. */
 export const feed: Projection<Feed> = {
   name: 'feed',
   version: 2,
@@ -25,6 +25,7 @@ export class Feed implements Model {
   readonly storage: Buckets;
   readonly geoshards: Geoshards;
   readonly placement: Placement;
+  readonly reader: GeoshardReader;
   readonly watch: Watch;
   readonly #stores: Pick<Stores, 'live' | 'erased'>;
 
@@ -32,6 +33,7 @@ export class Feed implements Model {
     this.geoshards = new Geoshards(options ? parseMapping(options) : defaultMapping);
     this.storage = new Buckets(stores.redis, id, [...userTags, ...this.geoshards.tags]);
     this.placement = new Placement(stores.redis, this.storage, this.geoshards);
+    this.reader = new GeoshardReader(stores.redis, this.storage);
     this.watch = new Watch(this.storage, this.geoshards.tags, (tags) => this.#refeedAll(new Set(tags)));
     this.#stores = stores;
   }
@@ -47,14 +49,17 @@ export class Feed implements Model {
     if (range) this.watch.tick();
   }
 
-  poolsFor(asker: Entry): PoolQuery {
-    return new PoolQuery(this.storage, this.geoshards, asker);
+  /** Places these users anew from the profile store. */
+  async refeed(users: readonly UserId[]): Promise<void> {
+    await this.#place(await (await this.#stores.live(profiles)).load(users), users);
   }
 
-  /** Places these users anew from the profile store, and removes the entries of theirs that were found stale. */
-  async refeed(users: readonly UserId[], stale: readonly Entry[] = []): Promise<void> {
-    await this.#place(await (await this.#stores.live(profiles)).load(users), users);
-    await this.placement.cut(stale);
+  /** For those whom an index has in a geoshard by another version than the profile store's. Either may be behind. */
+  async repair(found: readonly { user: UserId; tag: string }[]): Promise<void> {
+    const users = found.map(({ user }) => user);
+    await this.refeed(users);
+    for (const tag of new Set(found.map((one) => one.tag))) await this.placement.expel(tag, users);
+    await this.placement.announce(users);
   }
 
   async missing(events: Events): Promise<string[]> {
@@ -63,7 +68,7 @@ export class Feed implements Model {
       true,
     );
     const behind = events.profiles.filter((change) => (homes.get(change.userId)?.version ?? '') < versionOf(change));
-    const absent = await this.placement.absent([...homes.values()].map(({ entry }) => entry));
+    const absent = await this.placement.absent(homes);
     return [...new Set([...behind.map(({ userId }) => userId), ...absent])].map((user) => `the place of ${user}`);
   }
 
@@ -74,17 +79,23 @@ export class Feed implements Model {
   async sweep(nowMs: number, signal?: AbortSignal): Promise<void> {
     await this.#refeedAll(undefined, signal);
     for (const tag of this.geoshards.tags) {
-      for await (const users of this.placement.membersOf(tag)) {
+      let cursor: string | undefined;
+      do {
         signal?.throwIfAborted();
-        await this.placement.expel(tag, users, nowMs);
-      }
+        const { members, next } = await this.reader.page(tag, cursor);
+        await this.placement.expel(
+          tag,
+          members.map(({ id }) => id),
+        );
+        cursor = next;
+      } while (cursor !== undefined);
+      await this.placement.dropOldTombstones(tag, nowMs);
     }
   }
 
   async #refeedAll(tags?: Set<string>, signal?: AbortSignal): Promise<void> {
-    const today = dateOf(Date.now());
     const isWanted = ({ profile }: StoredProfile): boolean =>
-      !tags || tags.has(this.placement.tagOf(entryOf(profile, today)) ?? '');
+      !tags || tags.has(this.placement.tagOf(entryOf(profile)) ?? '');
     for await (const page of (await this.#stores.live(profiles)).all(500)) {
       signal?.throwIfAborted();
       const rows = page.filter(isWanted);

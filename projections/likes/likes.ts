@@ -46,6 +46,14 @@ export class Likes implements Model {
     );
   }
 
+  /** In no order, and perhaps with repeats. */
+  async likerKeysOf(user: UserId, nowMs: number): Promise<UserKey[]> {
+    const all = await this.storage.entriesOf(user);
+    const kept = all.length > projectionLimits.likersKept ? newestLikers(all) : all;
+    const sinceMs = likesShownSinceMs(nowMs);
+    return kept.filter(({ atMs }) => atMs >= sinceMs).map(({ key }) => key);
+  }
+
   /** Newest first. */
   async likersOf(user: UserId, nowMs: number): Promise<UserId[]> {
     const newest = newestLikers(await this.storage.entriesOf(user));

@@ -23,6 +23,7 @@ import { RecentRewinds } from './recent-rewinds.ts';
 import { lastSwipe, standingSwipes } from './standing-swipes.ts';
 import type { Step } from './steps.ts';
 import { byOther } from './steps.ts';
+import { Swiped } from './swiped.ts';
 
 /** Each user's swipes, exact and for good, and the blocks that can void them. */
 export const seen: Projection<Seen> = {
@@ -79,8 +80,7 @@ export class Seen implements Model {
       this.#cache.stepsWith(user, others.map(userKey), false),
       this.#options.hasFormat1Filters ? Format1Filters.of(this.storage.table, user) : undefined,
     ]);
-    const days = this.#stores.settings.cardsReturnAfterDays;
-    const sinceMs = days === undefined ? 0 : Date.now() - days * dayMs;
+    const sinceMs = this.#hiddenSinceMs();
     return new Set(
       others.filter((other, index) => {
         const own = steps[index]!.filter(counts);
@@ -89,6 +89,12 @@ export class Seen implements Model {
         return own.length > 0 && standingSwipes(own).some(({ atMs }) => atMs >= sinceMs);
       }),
     );
+  }
+
+  /** The same for whoever may come up, in one read. */
+  async swipedBy(user: UserId): Promise<Swiped> {
+    const { tail, index } = await this.#cache.whole(user);
+    return new Swiped(this.#options.hasFormat1Filters ? undefined : index, tail, this.#hiddenSinceMs());
   }
 
   /** The user's recent rewinds after which no swipe stands, newest first. */
@@ -164,5 +170,11 @@ export class Seen implements Model {
 
   sweep(_: number, signal?: AbortSignal): Promise<void> {
     return this.storage.flushAll(signal);
+  }
+
+  /** An earlier swipe no longer hides a card. */
+  #hiddenSinceMs(): number {
+    const days = this.#stores.settings.cardsReturnAfterDays;
+    return days === undefined ? 0 : Date.now() - days * dayMs;
   }
 }

@@ -61,3 +61,22 @@ export function stepsIn(slot: Buffer, key: UserKey): Step[] {
   }
   return steps;
 }
+
+/** Folds the steps with the person whose key has these words, and allocates nothing. */
+export function eachStepOf(
+  index: DataView,
+  high: number,
+  low: number,
+  start: number,
+  add: (sum: number, kind: number, atMs: number) => number,
+): number {
+  const slotAt = 4 + ((low >>> 0) % index.getUint32(0)) * 4;
+  const end = index.getUint32(slotAt + 4);
+  let sum = start;
+  for (let at = index.getUint32(slotAt); at < end; at += stepBytes) {
+    if (index.getInt32(at + 4) !== low || index.getInt32(at) !== high) continue;
+    const head = index.getUint16(at + 8);
+    sum = add(sum, head >> 12, (head & 0xfff) * 2 ** 32 + index.getUint32(at + 10));
+  }
+  return sum;
+}

@@ -1,9 +1,10 @@
 // Users' records are the fields of hashes, 16 to a bucket. With a key for each, naming the keys would cost Redis and the
 // worker more than all the rest does. At 50 million users a page holds 50,000, which is still quick to migrate.
-import { ByteWriter } from '../../stores/bytes.ts';
+import { ByteWriter, viewOf } from '../../stores/bytes.ts';
 import { hashOf } from '../../stores/hash.ts';
 import { userTags } from '../core/buckets.ts';
 import type { ScriptInput } from '../core/script-input.ts';
+import { recordBytes } from './record.ts';
 
 /** Part of the stored format. */
 const pageNames = Array.from({ length: 16 }, (_, page) => `page:${page}`);
@@ -75,5 +76,25 @@ export class PagedRows implements ScriptInput {
     this.#pages[number] = page;
     if (!this.#byTag.get(tagOf(number))?.push(page)) this.#byTag.set(tagOf(number), [page]);
     return page;
+  }
+}
+
+/** A script's answer to some rows: for each bucket, its users' records, joined. */
+export class PackedRecords {
+  readonly #rows: PagedRows;
+  readonly #replies: Buffer[];
+
+  constructor(rows: PagedRows, replies: Buffer[]) {
+    this.#rows = rows;
+    this.#replies = replies;
+  }
+
+  /** Gives where each record lies, and the place of its user among the rows. */
+  forEach(take: (view: DataView, at: number, place: number) => void): void {
+    for (const [bucket, tag] of [...this.#rows.keys()].entries()) {
+      const view = viewOf(this.#replies[bucket]!);
+      let index = 0;
+      for (const place of this.#rows.placesIn(tag)) take(view, index++ * recordBytes, place);
+    }
   }
 }

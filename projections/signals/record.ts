@@ -36,24 +36,76 @@ export const recordBytes = 72;
 
 export const dayOf = (atMs: number): number => Math.floor(atMs / dayMs);
 
-export function recordAt(view: DataView, at: number): SignalRecord {
-  return {
-    activeAtMs: view.getFloat64(at, true),
-    joinedAtMs: view.getFloat64(at + 8, true),
-    swipesMade: view.getFloat32(at + 16, true),
-    likesMade: view.getFloat32(at + 20, true),
-    ratedAtMs: view.getFloat64(at + 24, true),
-    ratingGain: view.getFloat32(at + 32, true),
-    likesThatDay: view.getFloat32(at + 36, true),
-    likesDayBefore: view.getFloat32(at + 40, true),
-    swipesReceived: view.getFloat32(at + 44, true),
-    likesReceived: view.getFloat32(at + 48, true),
-    likesExpected: view.getFloat32(at + 52, true),
-    shownDay: view.getUint32(at + 56, true),
-    impressionsThatDay: view.getUint32(at + 60, true),
-    recentImpressions: view.getFloat32(at + 64, true),
-    factor: view.getFloat32(at + 68, true),
-  };
+/** Moved from record to record, it reads thousands and allocates nothing. */
+export class RecordCursor implements SignalRecord {
+  view: DataView = new DataView(new ArrayBuffer(recordBytes));
+  at = 0;
+
+  moveTo(view: DataView, at: number): this {
+    this.view = view;
+    this.at = at;
+    return this;
+  }
+
+  get activeAtMs(): number {
+    return this.view.getFloat64(this.at, true);
+  }
+
+  get joinedAtMs(): number {
+    return this.view.getFloat64(this.at + 8, true);
+  }
+
+  get swipesMade(): number {
+    return this.view.getFloat32(this.at + 16, true);
+  }
+
+  get likesMade(): number {
+    return this.view.getFloat32(this.at + 20, true);
+  }
+
+  get ratedAtMs(): number {
+    return this.view.getFloat64(this.at + 24, true);
+  }
+
+  get ratingGain(): number {
+    return this.view.getFloat32(this.at + 32, true);
+  }
+
+  get likesThatDay(): number {
+    return this.view.getFloat32(this.at + 36, true);
+  }
+
+  get likesDayBefore(): number {
+    return this.view.getFloat32(this.at + 40, true);
+  }
+
+  get swipesReceived(): number {
+    return this.view.getFloat32(this.at + 44, true);
+  }
+
+  get likesReceived(): number {
+    return this.view.getFloat32(this.at + 48, true);
+  }
+
+  get likesExpected(): number {
+    return this.view.getFloat32(this.at + 52, true);
+  }
+
+  get shownDay(): number {
+    return this.view.getUint32(this.at + 56, true);
+  }
+
+  get impressionsThatDay(): number {
+    return this.view.getUint32(this.at + 60, true);
+  }
+
+  get recentImpressions(): number {
+    return this.view.getFloat32(this.at + 64, true);
+  }
+
+  get factor(): number {
+    return this.view.getFloat32(this.at + 68, true);
+  }
 }
 
 export function ratingOf({ ratingGain, ratedAtMs }: SignalRecord, nowMs: number): number {

@@ -1,15 +1,18 @@
+import { hasCode } from '../../schemas/errors.ts';
 import type { SwipeType } from '../../schemas/events.ts';
 import { hasNoActor, isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { viewOf } from '../../stores/bytes.ts';
+import { gathered } from '../../stores/gather.ts';
+import { limits } from '../../stores/limits.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
-import type { Redis } from '../../stores/redis/redis.ts';
 import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
 import { Buckets, readScript, writeScript } from '../core/buckets.ts';
-import type { Model, Projection } from '../core/projection.ts';
+import type { Model, Projection, Stores } from '../core/projection.ts';
+import { feed } from '../feed/feed.ts';
+import { dayMs } from '../limits.ts';
 import { signalLimits } from './limits.ts';
-import { PagedRows, pageOf } from './pages.ts';
-import { dayOf, likeRateOf, ratingOf, recordAt, recordBytes, type SignalRecord, signalsOf } from './record.ts';
+import { PackedRecords, PagedRows, pageOf } from './pages.ts';
+import { dayOf, likeRateOf, RecordCursor, ratingOf, type SignalRecord, signalsOf } from './record.ts';
 import type { UserSignals } from './user-signals.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
@@ -32,16 +35,26 @@ export const signals: Projection<Signals> = {
   topics: ['swipe-events', 'block-events', 'profile-events'],
   writtenAtOnce: ['block-events', 'profile-events'], // Its worker has a swipe within a second.
   lowPriority: true,
-  model: ({ redis }, { id }) => new Signals(redis, id),
+  model: (stores, { id }) => new Signals(stores, id),
 };
+
+/** What feeds have meant for one user. */
+export interface Exposure {
+  user: string;
+  impressions: number;
+  /** Their own last feed. */
+  read?: { atMs: number; factor: number };
+}
+
+type SignalStores = Pick<Stores, 'redis' | 'settings' | 'live'>;
 
 export class Signals implements Model {
   readonly storage: Buckets;
-  readonly #redis: Redis;
+  readonly #stores: SignalStores;
 
-  constructor(redis: Redis, id: string) {
-    this.#redis = redis;
-    this.storage = new Buckets(redis, id);
+  constructor(stores: SignalStores, id: string) {
+    this.#stores = stores;
+    this.storage = new Buckets(stores.redis, id);
   }
 
   /** Counts can't be written twice, so without a checkpoint to skip by, only last active is refreshed. */
@@ -76,7 +89,7 @@ export class Signals implements Model {
       add(actor, isLike(type) ? kinds.likeMade : kinds.passMade, atMs, swipe);
       add(target, isLike(type) ? kinds.likeReceived : kinds.passReceived, atMs, swipe, gains[place], rates[place]);
     });
-    await this.storage.write(scripts.write, rows, range);
+    await this.#announceReturns(await this.storage.write(scripts.write, rows, range));
   }
 
   async lastActiveMs(user: UserId): Promise<number | undefined> {
@@ -96,12 +109,35 @@ export class Signals implements Model {
     return found;
   }
 
-  /** Counts an impression of each of `shown`, and keeps the asker's factor. */
-  async expose(asker: string, factor: number, shown: readonly string[], nowMs: number): Promise<void> {
+  /** Of one user. Requests that ask together share a call. */
+  readonly ownOf = gathered(async (asked: { user: string; nowMs: number }[]): Promise<UserSignals[]> => {
+    const found = new Array<UserSignals>(asked.length);
+    await this.#read(
+      asked.map(({ user }) => user),
+      'ready',
+      (record, place) => {
+        found[place] = signalsOf(record, asked[place]!.nowMs);
+      },
+    );
+    return found;
+  }, limits.callsGathered);
+
+  recordsOf(users: readonly string[]): Promise<PackedRecords> {
+    return this.#packed(users, 'ready');
+  }
+
+  /** Each user may be named once. Returns their records as they then are. */
+  async expose(exposures: readonly Exposure[], nowMs: number): Promise<PackedRecords> {
     const rows = new PagedRows();
-    rows.row(asker).uint32(dayOf(nowMs)).byte(1).double(factor);
-    for (const user of shown) rows.row(user).uint32(dayOf(nowMs)).byte(0).double(0);
-    await this.storage.write(scripts.expose, rows);
+    for (const { user, impressions, read } of exposures) {
+      rows
+        .row(user)
+        .uint32(dayOf(nowMs))
+        .uint32(impressions)
+        .double(read?.factor ?? 0)
+        .double(read?.atMs ?? 0);
+    }
+    return new PackedRecords(rows, await this.storage.write<Buffer>(scripts.expose, rows, undefined, true));
   }
 
   async missing(): Promise<string[]> {
@@ -110,7 +146,7 @@ export class Signals implements Model {
 
   async forget(users: UserId[]): Promise<void> {
     const pages = users.map(pageOf).map(({ tag, name }) => this.storage.key(tag, name));
-    await this.#redis.use((client) => Promise.all(users.map((user, index) => client.hdel(pages[index]!, user))));
+    await this.#stores.redis.use((client) => Promise.all(users.map((user, index) => client.hdel(pages[index]!, user))));
   }
 
   async #read(
@@ -118,16 +154,27 @@ export class Signals implements Model {
     state: 'ready' | 'any state',
     take: (record: SignalRecord, place: number) => void,
   ): Promise<void> {
+    const cursor = new RecordCursor();
+    (await this.#packed(users, state)).forEach((view, at, place) => {
+      take(cursor.moveTo(view, at), place);
+    });
+  }
+
+  async #packed(users: readonly string[], state: 'ready' | 'any state'): Promise<PackedRecords> {
     const rows = new PagedRows();
     for (const user of users) rows.row(user);
-    const replies = await this.storage.read<Buffer>(scripts.read, rows, {
-      anyState: state === 'any state',
-      bytes: true,
-    });
-    for (const [bucket, tag] of [...rows.keys()].entries()) {
-      const records = viewOf(replies[bucket]!);
-      let index = 0;
-      for (const place of rows.placesIn(tag)) take(recordAt(records, index++ * recordBytes), place);
-    }
+    const options = { anyState: state === 'any state', bytes: true };
+    return new PackedRecords(rows, await this.storage.read<Buffer>(scripts.read, rows, options));
+  }
+
+  /** The feed's indexes hold nobody who is idle. If this fails, they learn of a return when they are next loaded. */
+  async #announceReturns(lines: string[]): Promise<void> {
+    const sinceMs = Date.now() - this.#stores.settings.feedIdleDays * dayMs;
+    const users = lines.filter((line) => Number.parseInt(line, 10) >= sinceMs).map((line) => line.split(' ')[1]);
+    if (users.length === 0) return;
+    await this.#stores
+      .live(feed)
+      .then(({ placement }) => placement.announce([...new Set(users as UserId[])]))
+      .catch((error) => (hasCode(error, 'UNAVAILABLE') ? undefined : Promise.reject(error)));
   }
 }

@@ -1,11 +1,13 @@
 -- A row is a kind, a time, and a swipe's partition and offset; for one received also the swiper's rating, less
 -- the starting one, and their like rate in thousandths. signals.ts names the kinds, and record.ts the packed fields.
-local dayMs, ratingStep, driftDays, countedSwipes = 86400000, 32, 30, 500
+-- Replies with "time user" for each who is active again after being away.
+local dayMs, ratingStep, driftDays, countedSwipes, awayMs = 86400000, 32, 30, 500, 43200000
 local floor, rowBytes = math.floor, 24
 local activeOnly, likeMade, passMade, likeReceived = 0, 2, 3, 4
 
-local function withOwnEvent(record, kind, time)
+local function withOwnEvent(record, kind, time, user, reply)
   local active, joined, made, likesMade, rest = unpackFrom('<ddffc48', record)
+  if active > 0 and time - active >= awayMs then reply[#reply + 1] = string.format('%.0f %s', time, user) end
   if time > active then active = time end
   if kind ~= activeOnly and (joined == 0 or time < joined) then joined = time end
   if kind >= likeMade then
@@ -31,7 +33,7 @@ local function withSwipeReceived(record, liked, time, swiperGain, swiperRate)
   return pack('<c24dffffffc16', own, rated, gain, thatDay, dayBefore, received, likesReceived, expected, exposure)
 end
 
-local function write(_, rows, _, firstKey, checkpoints)
+local function write(_, rows, reply, firstKey, checkpoints)
   local newFrom = {}
   for name, offset in pairs(checkpoints) do
     local partition = string.match(name, '^swipe%-events:(%d+)')
@@ -49,7 +51,7 @@ local function write(_, rows, _, firstKey, checkpoints)
           changedAt[user], changes[place - 1] = place, user
           changes[place] = records[index] or blank
         end
-        changes[place] = kind <= passMade and withOwnEvent(changes[place], kind, time)
+        changes[place] = kind <= passMade and withOwnEvent(changes[place], kind, time, user, reply)
           or withSwipeReceived(changes[place], kind == likeReceived and 1 or 0, time, gain, rate)
       end
     end

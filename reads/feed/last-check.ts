@@ -1,23 +1,17 @@
-import {
-  ageOf,
-  dateOf,
-  type Entry,
-  entryOf,
-  fits,
-  isIncognito,
-  kmApart,
-  shownKm,
-} from '../../projections/feed/entry.ts';
+import { kmBetween, pointAt } from '../../projections/feed/cells.ts';
+import { ageOf, dateOf, entryOf, entryText, shownKm, suits, traitsOf } from '../../projections/feed/entry.ts';
+import type { StoredProfile } from '../../projections/profiles/stored-profile.ts';
 import { shownAttributes } from '../../schemas/attributes.ts';
 import type { Attributes, Profile } from '../../schemas/events.ts';
-import { foldGender } from '../../schemas/gender.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import { cardFieldsOf } from '../../schemas/profile.ts';
 import type { CardFields } from '../../schemas/profile-fields.ts';
+import type { UserId } from '../../schemas/user-id.ts';
 import { appConfigOf } from '../../stores/config-file.ts';
-import { loadProfiles } from '../cards.ts';
+import { loadStoredProfiles } from '../cards.ts';
 import { showable } from '../visibility.ts';
-import type { FeedRequest } from './search.ts';
+import type { Asker, FeedRequest } from './request.ts';
+import type { Found } from './search.ts';
 
 export interface FeedCard extends CardFields {
   id: string;
@@ -29,56 +23,56 @@ export interface FeedCard extends CardFields {
 }
 
 /**
- * The cards of those whom PostgreSQL, as of now, lets the asker see. Entries that prove stale are refed. `askerChanged`
- * says that the search was made for a place or filters that the asker no longer has.
+ * The cards of those whom PostgreSQL, as of now, lets the asker see. Of those `found` in the index, the stale are refed.
+ * Undefined if the search was made for a place or filters that the asker no longer has.
  */
 export async function lastCheck(
-  { stores, model, asker: assumed, nowMs }: FeedRequest,
-  entries: Entry[],
-): Promise<{ cards: FeedCard[]; askerChanged: boolean }> {
-  const ids = entries.map(({ id }) => id);
-  const today = dateOf(nowMs);
-  const [profiles, states] = await Promise.all([
-    loadProfiles(stores.profiles, [...ids, assumed.id]),
-    showable(stores, assumed.id, ids),
-  ]);
-  const own = profiles.get(assumed.id);
-  const asker = entryOf(own, today, assumed);
-  const askerChanged = asker?.text !== assumed.text;
-  const declared = appConfigOf(stores.settings).attributes;
-  const cards: FeedCard[] = [];
-  const stale: Entry[] = askerChanged ? [assumed] : [];
-  for (const pooled of entries) {
-    const { id } = pooled;
-    const profile = profiles.get(id);
+  feedRequest: FeedRequest,
+  ids: readonly UserId[],
+  found: readonly Found[] = [],
+): Promise<FeedCard[] | undefined> {
+  const { stores, model, asker } = feedRequest;
+  const loading = loadStoredProfiles(stores.profiles, [asker.id, ...ids]);
+  const [rows, states] = await Promise.all([loading, showable(stores, asker.id, ids, loading)]);
+  const stored = new Map(rows.map((row) => [row.user_id, row]));
+
+  const stale = found.filter((one) => !one.isOfVersion(stored.get(one.id)?.version ?? ''));
+  if (stale.length > 0) await model.repair(stale.map(({ id, copy }) => ({ user: id, tag: copy.tag })));
+  const own = stored.get(asker.id);
+  if (hasChanged(asker, own)) return model.refeed([asker.id]).then(() => undefined);
+
+  const cardOf = cardMaker(feedRequest, own!.profile!);
+  return ids.flatMap((id) => {
+    const profile = stored.get(id)?.profile;
     const state = states.get(id);
-    const entry = entryOf(profile, today, pooled);
-    if (entry?.text !== pooled.text) stale.push(pooled);
-    if (!own || !asker || !profile || !entry || !state) continue;
-    const suits = fits(asker, entry, today) && seeks(own, profile) && seeks(profile, own);
-    if (!suits || !isOpenTo(asker, entry, state)) continue;
-    cards.push({ ...feedCardOf(asker, entry, profile, today), ...shownAttributes(profile, declared) });
-  }
-  if (stale.length > 0)
-    await model.refeed(
-      stale.map(({ id }) => id),
-      stale,
-    );
-  return { cards, askerChanged };
+    return (profile && state && isOpenTo(asker.id, profile, state) && cardOf(profile)) || [];
+  });
+}
+
+function hasChanged(asker: Asker, own: StoredProfile | undefined): boolean {
+  if (own?.version === asker.version && own.profile?.location) return false;
+  const entry = entryOf(own?.profile);
+  return !entry || entryText(entry) !== asker.text;
 }
 
 /** Whether the asker has yet to answer someone who lets themselves be seen. */
-function isOpenTo(asker: Entry, other: Entry, state: PairState): boolean {
-  if (state.match || state.unmatched || state.likes.has(asker.id)) return false;
-  return !isIncognito(other) || state.likes.has(other.id);
+function isOpenTo(asker: UserId, { user_id, visibility }: Profile, state: PairState): boolean {
+  if (user_id === asker || state.match || state.unmatched || state.likes.has(asker)) return false;
+  return visibility !== 'incognito' || state.likes.has(user_id as UserId);
 }
 
-function feedCardOf(asker: Entry, other: Entry, profile: Profile, today: number): FeedCard {
-  const distance_km = shownKm(kmApart(asker, other));
-  return { id: other.id, ...cardFieldsOf(profile), age: ageOf(other.born, today), distance_km };
-}
-
-function seeks({ seeking }: Profile, { gender }: Profile): boolean {
-  if (seeking.length === 0 || seeking.includes(gender)) return true;
-  return seeking.map(foldGender).includes(foldGender(gender));
+/** What it returns gives no card for someone who does not suit the asker. */
+function cardMaker({ stores, nowMs }: FeedRequest, own: Profile): (other: Profile) => FeedCard | undefined {
+  const declared = appConfigOf(stores.settings).attributes;
+  const today = dateOf(nowMs);
+  const asker = traitsOf(own);
+  const point = pointAt(own.location!);
+  return (other) => {
+    if (!other.location) return undefined;
+    const traits = traitsOf(other);
+    const km = kmBetween(point, pointAt(other.location));
+    if (!suits(asker, traits, km, today, declared)) return undefined;
+    const shown = { age: ageOf(traits.born, today), distance_km: shownKm(km) };
+    return Object.assign({ id: other.user_id }, cardFieldsOf(other), shown, shownAttributes(other, declared));
+  };
 }

@@ -1,18 +1,21 @@
-import { type Entry, isIncognito } from '../../projections/feed/entry.ts';
 import type { Feed } from '../../projections/feed/feed.ts';
 import { projectionLimits } from '../../projections/limits.ts';
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
+import { signalLimits } from '../../projections/signals/limits.ts';
 import { hasCode, RequiteError } from '../../schemas/errors.ts';
+import { originOfVersion } from '../../schemas/profile-version.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { loadRanker, noteServed } from '../ranking/index.ts';
+import { onePer } from '../../stores/gather.ts';
 import { nearestFirst } from '../ranking/order.ts';
-import type { Ranker, RankingRequest } from '../ranking/ranker.ts';
-import { audit } from './audit-log.ts';
+import { afterArea, areaOf } from './area.ts';
+import type { AuditLog } from './audit-log.ts';
+import { indexOf } from './index/feed-index.ts';
 import { type FeedCard, lastCheck } from './last-check.ts';
+import { PageRanking, type RankerOptions } from './page-ranking.ts';
+import { beginRequest, type FeedRequest, type FeedStores } from './request.ts';
 import { returningCards } from './returning-cards.ts';
 import { RingScan } from './ring-scan.ts';
-import { type FeedRequest, type FeedStores, type Found, Search } from './search.ts';
-import { FeedSession } from './session.ts';
+import { type Found, Search } from './search.ts';
 import { unswipedAmong } from './unswiped.ts';
 
 export interface FeedPage {
@@ -27,23 +30,22 @@ export interface FeedPage {
 export interface Deck {
   profiles: FeedCard[];
   unswiped?: UserId[];
+  /** When the asker's profile was last written to the log. */
+  loggedAtMs?: number;
 }
 
-export interface FeedOptions {
+export interface FeedOptions extends RankerOptions {
   /** 20 by default. More than 50 gives 50. */
   limit?: number;
   /** Serves the unswiped cards again, in their order, before new ones. Give it once, not with the pages after. */
   restart?: boolean;
-  /** By default, the one that the settings name. */
-  ranker?: Ranker;
+  audit?: AuditLog;
+  /** The simulator's chance and clock. */
   random?: () => number;
+  nowMs?: number;
 }
 
-export class NoLocation extends RequiteError {
-  constructor() {
-    super('BAD_ARGUMENT', 'A feed needs a profile with a location.');
-  }
-}
+const underWayOn = onePer((_: FeedStores['feed']) => ({ feeds: 0 }));
 
 export async function readFeed(stores: FeedStores, user: UserId, options: FeedOptions = {}): Promise<FeedPage> {
   return pageOf(await readDeck(stores, user, options));
@@ -61,108 +63,78 @@ export async function readDeck(
   homeRewinds?: Rewinds,
 ): Promise<Deck> {
   const { limit = projectionLimits.pageSize, restart = false, random = Math.random } = options;
-  const ranker = options.ranker ?? (await loadRanker(stores.settings));
   if (!Number.isInteger(limit) || limit < 1)
     throw new RequiteError('BAD_ARGUMENT', 'limit must be a whole number from 1.');
   if (typeof restart !== 'boolean') throw new RequiteError('BAD_ARGUMENT', 'restart must be true or false.');
-  const mixesLikersIn = !options.ranker && stores.settings.ranker === 'reciprocal';
   const read = async (model: Feed): Promise<Deck | undefined> => {
-    const feedRequest = await begin(stores, model, user, { restart, random, homeRewinds });
-    return serve(feedRequest, Math.min(limit, projectionLimits.maxPageSize), { ranker, mixesLikersIn });
+    const asking = { restart, random, homeRewinds, nowMs: options.nowMs ?? Date.now() };
+    return serve(
+      await beginRequest(stores, model, user, asking),
+      Math.min(limit, projectionLimits.maxPageSize),
+      options,
+    );
   };
 
-  const model = await stores.feed.live();
-  const page = await read(model).catch(async (error) => {
-    if (!hasCode(error, 'UNAVAILABLE')) throw error;
-    stores.feed.refresh(); // The edition may have been dropped after a switch.
-    if ((await stores.feed.live()) === model) throw error;
-  });
-  // An asker who keeps changing is told to ask again.
-  return page ?? (await read(await stores.feed.live())) ?? { profiles: [] };
-}
-
-async function begin(
-  stores: FeedStores,
-  model: Feed,
-  user: UserId,
-  { restart, random, homeRewinds }: { restart: boolean; random(): number; homeRewinds?: Rewinds },
-): Promise<FeedRequest> {
-  const nowMs = Date.now();
-  const [asker, session, likers, rewinds] = await Promise.all([
-    askerOf(model, user),
-    FeedSession.read(stores, user, nowMs, restart),
-    stores.likes.live().then((all) => all.likersOf(user, nowMs)),
-    homeRewinds ?? stores.seen.live().then((seen) => seen.rewindsOf(user)),
-  ]);
-  // Once a session, askers see to it that others can find them.
-  if (!session.position && (await model.placement.absent([asker])).length > 0) await model.refeed([user]);
-  return { stores, model, asker, session, likers: new Set(likers), rewinds, nowMs, random };
-}
-
-async function askerOf(model: Feed, user: UserId): Promise<Entry> {
-  const stored = async (): Promise<Entry | undefined> => (await model.placement.homesOf([user])).get(user)?.entry;
-  const entry = (await stored()) ?? (await model.refeed([user]).then(stored));
-  if (!entry) throw new NoLocation();
-  return entry;
+  underWayOn(stores.feed).feeds++;
+  try {
+    const model = await stores.feed.live();
+    const page = await read(model).catch(async (error) => {
+      if (!hasCode(error, 'UNAVAILABLE')) throw error;
+      stores.feed.refresh(); // The edition may have been dropped after a switch.
+      if ((await stores.feed.live()) === model) throw error;
+    });
+    // An asker who keeps changing is told to ask again.
+    return page ?? (await read(await stores.feed.live())) ?? { profiles: [] };
+  } finally {
+    underWayOn(stores.feed).feeds--;
+  }
 }
 
 /** Undefined if the asker's entry proved stale, which has been repaired. */
-async function serve(
-  feedRequest: FeedRequest,
-  limit: number,
-  { ranker, mixesLikersIn }: { ranker: Ranker; mixesLikersIn: boolean },
-): Promise<Deck | undefined> {
+async function serve(feedRequest: FeedRequest, limit: number, options: FeedOptions): Promise<Deck | undefined> {
   const { stores, model, asker, session, likers, rewinds, nowMs, random } = feedRequest;
-  const { feedPoolCap, feedAuditFile } = stores.settings;
-  const returning = await returningCards(feedRequest, limit);
+  const [returning, area] = await Promise.all([returningCards(feedRequest, limit), areaOf(feedRequest)]);
   if (!returning) return undefined;
   const { replayed, replayNext } = returning;
   const room = limit - returning.cards.length;
 
-  const pools = model.poolsFor(asker);
-  const scan = await RingScan.resume(pools, asker, session.position, feedPoolCap, random);
-  const search = new Search(feedRequest, scan, idsOf(returning.cards));
-  const all: Found[] = [];
-  const requestFor = (found: Found[], places: number): RankingRequest => ({
-    asker: { id: asker.id, signals: search.askerSignals! },
-    candidates: found.filter(isRankable).map(({ candidate }) => candidate),
-    population: Math.max(scan.population, found.length),
-    limit: places,
-    askerIsLiked: likers.size > 0,
-    nowMs,
-    random,
-  });
-
-  const page = await fillPage(feedRequest, scan, room, async (places) => {
-    const found = await search.next(places);
-    for (const one of found) all.push(one);
-    return ranked(found, requestFor(found, places), ranker);
-  });
+  const scan = new RingScan(area, stores.settings.feedPoolCap);
+  const search = new Search(feedRequest, area, scan, idsOf(returning.cards));
+  const ranking = new PageRanking(feedRequest, area.seeker.point, options);
+  const page = await fillPage(feedRequest, scan, room, async (places) =>
+    ranking.order(await search.next(places), scan.population, places),
+  );
   if (!page) return undefined;
   let fresh = page.cards.slice(0, room);
   // Otherwise those who stand in for refused cards would come last, and they are seldom likers.
-  if (mixesLikersIn && likers.size > 0) fresh = nearestFirst(fresh, ({ distance_km }) => distance_km, random);
+  if (ranking.mixesLikersIn && likers.length > 0) fresh = nearestFirst(fresh, ({ distance_km }) => distance_km, random);
   const cards = returning.cards.concat(fresh);
-  const { position, exhausted } = scan.end(page.leftSome, nowMs);
-  const inDoubt = exhausted && (await model.watch.check(pools.tags)).some(({ flagged }) => flagged);
+
+  const end = scan.end(page.leftSome, nowMs);
+  const tags = area.sieves.map(({ copy }) => copy.tag);
+  const inDoubt = end.isCleared && (await model.watch.check(tags)).some(({ flagged }) => flagged);
   if (inDoubt && cards.length === 0) {
     throw new RequiteError('UNAVAILABLE', 'A geoshard has lost many of its people, and is being refed.');
   }
+  const isCleared = end.isCleared && !inDoubt;
+  const position = isCleared ? afterArea(area, end.position) : end.position;
   const dealt = idsOf(cards).filter((id) => !replayed.includes(id));
   const taken = await session.step({ position, dealt, replayed, replayNext, rewinds });
   const profiles = cards.filter(({ id }) => !taken.has(id as UserId));
-  const ids = new Set(profiles.map(({ id }) => id));
-  const served = all.map(({ candidate }) => candidate).filter(({ id }) => ids.has(id));
+
+  const ids = new Set(idsOf(profiles));
+  const served = page.checked.filter(({ id }) => ids.has(id));
   await Promise.all([
-    served.length > 0 && noteServed(stores.signals, requestFor(all, limit), served),
-    feedAuditFile && audit(feedAuditFile, asker, profiles.length, nowMs),
+    noteServed(feedRequest, ranking.factor, served),
+    options.audit?.write(asker, profiles.length, nowMs),
   ]);
-  if (!exhausted || inDoubt) return { profiles };
+  const loggedAtMs = originOfVersion(asker.version).timestampMs;
+  if (!isCleared || !area.isLast) return { profiles, loggedAtMs };
   const allServed = new Set([...(await session.served()), ...dealt]);
-  return { profiles, unswiped: await unswipedAmong(stores, asker.id, [...allServed]) };
+  return { profiles, loggedAtMs, unswiped: await unswipedAmong(stores, asker.id, [...allServed]) };
 }
 
-const idsOf = (cards: FeedCard[]): UserId[] => cards.map(({ id }) => id as UserId);
+const idsOf = (cards: readonly { id: string }[]): UserId[] => cards.map(({ id }) => id as UserId);
 
 /** Checks the best candidates until `limit` have passed or none is left. Undefined if the asker's entry proved stale. */
 async function fillPage(
@@ -170,39 +142,31 @@ async function fillPage(
   scan: RingScan,
   limit: number,
   bestCandidates: (places: number) => Promise<Found[]>,
-): Promise<{ cards: FeedCard[]; leftSome: boolean } | undefined> {
+): Promise<{ cards: FeedCard[]; checked: Found[]; leftSome: boolean } | undefined> {
   const cards: FeedCard[] = [];
+  const checked: Found[] = [];
   let queue: Found[] = [];
-  let checked = 0;
   while (cards.length < limit && (queue.length > 0 || !scan.isOver)) {
     const places = limit - cards.length;
     if (queue.length === 0) queue = await bestCandidates(places);
     // After a refusal a few spares are checked too, and more after many, to save round trips.
-    const spares = checked > 0 ? Math.max(2, checked >> 2) : 0;
+    const spares = checked.length > 0 ? Math.max(2, checked.length >> 2) : 0;
     const batch = queue.splice(0, places + spares);
-    const result = await lastCheck(
-      feedRequest,
-      batch.map(({ entry }) => entry),
-    );
-    if (result.askerChanged) return undefined;
-    checked += batch.length;
-    cards.push(...result.cards);
+    const passed = await lastCheck(feedRequest, idsOf(batch), batch);
+    if (!passed) return undefined;
+    checked.push(...batch);
+    cards.push(...passed);
   }
-  return { cards, leftSome: queue.length > 0 || cards.length > limit };
+  return { cards, checked, leftSome: queue.length > 0 || cards.length > limit };
 }
 
-/** Someone incognito who is not among the recent likers can only be shown for an old like, so they wait until last. */
-function isRankable({ entry, candidate }: Found): boolean {
-  return candidate.likesAsker || !isIncognito(entry);
-}
-
-/** A ranker only orders: whatever it repeats or makes up is ignored, and those that it leaves out go last. */
-function ranked(found: Found[], request: RankingRequest, ranker: Ranker): Found[] {
-  const left = new Map(found.map((one) => [one.candidate.id, one]));
-  const order: Found[] = [];
-  for (const { id } of request.candidates.length > 0 ? ranker(request) : []) {
-    const one = left.get(id);
-    if (one && left.delete(id)) order.push(one);
-  }
-  return [...order, ...left.values()];
+/** Reading a feed counts as being active, so someone who was away comes back into the indexes. */
+async function noteServed(feedRequest: FeedRequest, factor: number, cards: Found[]): Promise<void> {
+  const { stores, model, asker, askerSignals, nowMs } = feedRequest;
+  const { signals } = indexOf(stores);
+  const served = { asker: asker.id, factor, atMs: nowMs, cards };
+  const wasAway = nowMs - askerSignals.activeAtMs >= signalLimits.awayMs;
+  if (!wasAway && underWayOn(stores.feed).feeds > 1) return signals.noteLater(served);
+  await signals.note(served);
+  if (wasAway) await model.placement.announce([asker.id]);
 }

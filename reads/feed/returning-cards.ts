@@ -4,7 +4,7 @@ import { feedLimits } from '../../projections/feed/limits.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { type FeedCard, lastCheck } from './last-check.ts';
-import type { FeedRequest } from './search.ts';
+import type { FeedRequest } from './request.ts';
 
 export interface Returning {
   cards: FeedCard[];
@@ -27,7 +27,7 @@ export async function returningCards(feedRequest: FeedRequest, limit: number): P
   const again = await firstUnswiped(feedRequest, others, places);
   if (!again) return undefined;
 
-  const numberOf = ({ id }: FeedCard): number => session.numberOf(id as UserId) ?? -1;
+  const numberOf = ({ id }: FeedCard): number => session.numberOf(id as UserId);
   const replayed = again.map(({ id }) => id as UserId);
   const cards = rewound.concat(again).sort((one, other) => numberOf(one) - numberOf(other));
   if (again.length < places) return { cards, replayed, replayNext: session.replay.end };
@@ -55,9 +55,5 @@ async function firstUnswiped(feedRequest: FeedRequest, ids: UserId[], places: nu
 }
 
 async function checked(feedRequest: FeedRequest, ids: UserId[]): Promise<FeedCard[] | undefined> {
-  if (ids.length === 0) return [];
-  const homes = await feedRequest.model.placement.homesOf(ids);
-  const entries = ids.flatMap((id) => homes.get(id)?.entry ?? []);
-  const { cards, askerChanged } = await lastCheck(feedRequest, entries);
-  return askerChanged ? undefined : cards;
+  return ids.length > 0 ? lastCheck(feedRequest, ids) : [];
 }

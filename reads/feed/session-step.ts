@@ -16,9 +16,9 @@ export interface Position {
   /** How much of the ring behind the cursor held nobody who is still unserved, and since when. */
   cleared: number;
   clearedSinceMs: number;
-  /** Estimates: the entries in the asker's pools, and how many in a thousand are candidates. */
-  entries: number;
-  perMille: number;
+  /** The area, as places among the circle's geoshards, nearest first. If they are equal, its end is yet to be chosen. */
+  from: number;
+  to: number;
 }
 
 /** The cards that a restart has yet to serve again, by their numbers: from `next` up to `end`. */
@@ -57,16 +57,16 @@ export function parseStep(text: string): Step {
 
 /** All but the first line. */
 export function stepBody(position: Position, ids: UserId[], rewinds: Rewinds): string {
-  const { search, cursor, cleared, clearedSinceMs, entries, perMille } = position;
-  const place = [search, cursor, cleared, clearedSinceMs, entries, perMille].join(' ');
+  const { search, cursor, cleared, clearedSinceMs, from, to } = position;
+  const place = [search, cursor, cleared, clearedSinceMs, from, to].join(' ');
   const rewindTimes = ids.map((id) => rewinds.get(id) ?? '').join(' ');
   return `${place}\n${rewindTimes.trimEnd()}\n${ids.map(cardOfId).join(' ')}`;
 }
 
 export function parsePosition(text: string): Position {
   const numbers = text.split(' ').map(Number);
-  const [search = 0, cursor = 0, cleared = 0, clearedSinceMs = 0, entries = 0, perMille = 0] = numbers;
-  return { search, cursor, cleared, clearedSinceMs, entries, perMille };
+  const [search = 0, cursor = 0, cleared = 0, clearedSinceMs = 0, from = 0, to = 0] = numbers;
+  return { search, cursor, cleared, clearedSinceMs, from, to };
 }
 
 export const replayText = ({ next, end }: Replay): string => `${next}-${end}`;

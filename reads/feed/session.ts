@@ -3,9 +3,10 @@ import { feedLimits } from '../../projections/feed/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { KeyTable, notInTable } from '../../stores/key-table.ts';
 import { Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
-import { parseKey } from '../../stores/user-key.ts';
+import { parseKey, type UserKey, userKey } from '../../stores/user-key.ts';
 import {
   cardOfId,
   type Position,
@@ -43,7 +44,9 @@ export class FeedSession {
   readonly #restarts: boolean;
   readonly #end: number;
   /** The number that each card got when it was first served. */
-  readonly #numbers = new Map<string, number>();
+  readonly #numbers: KeyTable;
+  /** In that order. */
+  readonly #cards: UserKey[] = [];
   /** The newest rewind that each card has answered, and the number that the card got then. */
   readonly #answered = new Map<string, { rewindAtMs: number; number: number }>();
 
@@ -58,6 +61,7 @@ export class FeedSession {
     this.#key = key;
     this.#nowMs = nowMs;
     this.#restarts = restart;
+    this.#numbers = new KeyTable(steps.reduce((count, { cards }) => count + cards.length, 0));
     for (const step of steps) if (step.atMs >= this.#sinceMs) this.#note(step);
     const last = steps.at(-1);
     this.#end = last?.end ?? 0;
@@ -70,15 +74,17 @@ export class FeedSession {
 
   /** In the order in which they were first served. */
   served(): Promise<UserId[]> {
-    return this.#idsOf([...this.#numbers.keys()]);
+    return this.#idsOf(this.#cards);
   }
 
-  hasServed(id: UserId): boolean {
-    return this.#numbers.size > 0 && this.#numbers.has(cardOfId(id));
+  /** Of the person whose key has these words. */
+  hasServed(high: number, low: number): boolean {
+    return this.#numbers.at(high, low) !== notInTable;
   }
 
-  numberOf(id: UserId): number | undefined {
-    return this.#numbers.get(cardOfId(id));
+  /** -1 for a card that was not served. */
+  numberOf(id: UserId): number {
+    return this.#numbers.get(userKey(id));
   }
 
   hasAnswered(id: UserId, rewindAtMs: number): boolean {
@@ -90,10 +96,11 @@ export class FeedSession {
   async dueAgain(): Promise<UserId[]> {
     const { next, end } = this.replay;
     if (next >= end) return [];
-    const due = [...this.#numbers].filter(
-      ([card, number]) => number >= next && number < end && (this.#answered.get(card)?.number ?? -1) < end,
-    );
-    return this.#idsOf(due.map(([card]) => card));
+    const due = this.#cards.filter((key) => {
+      const number = this.#numbers.get(key);
+      return number >= next && number < end && (this.#answered.get(String(key))?.number ?? -1) < end;
+    });
+    return this.#idsOf(due);
   }
 
   /** Stores a request. Returns those of its cards that a concurrent request has served. */
@@ -115,8 +122,7 @@ export class FeedSession {
   }
 
   /** Without those who have been purged. */
-  async #idsOf(cards: string[]): Promise<UserId[]> {
-    const keys = cards.map(parseKey);
+  async #idsOf(keys: UserKey[]): Promise<UserId[]> {
     const names = await (await this.#stores.profiles.live()).storage.namesOf(keys);
     return keys.flatMap((key) => names.get(key) ?? []);
   }
@@ -128,7 +134,11 @@ export class FeedSession {
   #note({ first, cards, rewindTimes }: Step): void {
     for (const [place, card] of cards.entries()) {
       const number = first + place;
-      if (!this.#numbers.has(card)) this.#numbers.set(card, number);
+      const key = parseKey(card);
+      if (this.#numbers.get(key) === notInTable) {
+        this.#numbers.set(key, number);
+        this.#cards.push(key);
+      }
       if (rewindTimes[place]) this.#answered.set(card, { rewindAtMs: Number(rewindTimes[place]), number });
     }
   }

@@ -8,10 +8,10 @@ import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { classicRanker } from './classic.ts';
 import type { ExposureSettings } from './exposure.ts';
-import type { Candidate, Ranker, RankingRequest } from './ranker.ts';
-import { askerFactor, reciprocalRanker } from './reciprocal.ts';
+import type { CustomRanker } from './ranker.ts';
+import { reciprocalRanker } from './reciprocal.ts';
 
-const modules = new Map<string, Ranker>();
+const modules = new Map<string, CustomRanker>();
 
 /** In the order of `users`. It fails while the projection is not ready. */
 export async function loadSignals(signals: Editions<Signals>, users: readonly string[]): Promise<UserSignals[]> {
@@ -22,7 +22,7 @@ export async function loadSignals(signals: Editions<Signals>, users: readonly st
 export async function loadRanker(
   settings: ExposureSettings & Pick<Settings, 'ranker'>,
   source = 'REQUITE_RANKER',
-): Promise<Ranker> {
+): Promise<CustomRanker> {
   const { ranker } = settings;
   if (ranker === 'classic') return classicRanker(settings);
   if (ranker === 'reciprocal') return reciprocalRanker(settings);
@@ -30,17 +30,9 @@ export async function loadRanker(
   return modules.get(ranker)!;
 }
 
-/** Counts the impressions, and moves the asker's TU factor a step. */
-export async function noteServed(
-  signals: Editions<Signals>,
-  request: RankingRequest,
-  served: readonly Candidate[],
-): Promise<void> {
-  const shown = served.map(({ id }) => id);
-  await (await signals.live()).expose(request.asker.id, askerFactor(request), shown, request.nowMs);
-}
+export const isBuiltIn = (ranker: string): boolean => ranker === 'classic' || ranker === 'reciprocal';
 
-async function importRanker(path: string, source: string): Promise<Ranker> {
+async function importRanker(path: string, source: string): Promise<CustomRanker> {
   const rule = `${source} must be classic, reciprocal, or the path of a module whose default export is a function.`;
   const loaded = await import(pathToFileURL(resolve(path)).href).catch((cause) => {
     throw new RequiteError('BAD_SETTING', `${rule} Loading ${path} failed: ${messageOf(cause)}`, { cause });

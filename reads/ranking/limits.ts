@@ -12,5 +12,7 @@ export const rankingLimits = {
   likeliestFrom: 4 / 20, // Places 5 to 8 of 20.
   likeliestShare: 4 / 20,
   likerShare: 0.4, // Of a page at most, so that any one card more likely than not hides no like.
+  crowdedShare: 0.5, // Of the sample's mean impressions. Tuned on the seeds 101 to 104.
+  factorSample: 40, // Of the candidates, for the asker's TU factor. It is a mean, which more would hardly change.
   nearKm: 10, // Within this, distance hardly matters. Far beyond it, twice as far is half the odds of a like.
 } as const;

@@ -6,11 +6,11 @@ import { byScore, nearestFirst, shareOf } from './order.ts';
 import type { Ranker, RankingRequest } from './ranker.ts';
 import { nextFactor, pairWeight, tuScore } from './tu.ts';
 
-/** Ranks for matches. TU matching picks the page, and people whose like is waiting are mixed in unseen. */
+/** Ranks for matches. The likeliest, and least crowded, make the page, and people whose like is waiting are mixed in unseen. */
 export function reciprocalRanker(settings: ExposureSettings): Ranker {
   return (request) => {
     const { limit, nowMs, random } = request;
-    const usual = usualFactor(request);
+    const crowded = crowdedFrom(request);
     // Not only while a liker is among the candidates: the change would tell that the last one has just been served.
     const hidesLikers = request.askerIsLiked || request.candidates.some(({ likesAsker }) => likesAsker);
     // A card shows its distance, and likers are on the page however far they are.
@@ -25,7 +25,7 @@ export function reciprocalRanker(settings: ExposureSettings): Ranker {
       ({ candidate: { signals }, p, q }) =>
         isCapped(settings, signals)
           ? 0
-          : tuScore(pairWeight(p, q), signals.factor || usual) * boostOf(settings, signals, nowMs),
+          : (p * q * boostOf(settings, signals, nowMs)) / (1 + signals.recentImpressions / crowded),
     );
     const mixedIn = likers.splice(0, Math.max(shareOf(limit, rankingLimits.likerShare, random), limit - others.length));
     const picked = mixedIn.concat(others.splice(0, limit - mixedIn.length));
@@ -37,7 +37,13 @@ export function reciprocalRanker(settings: ExposureSettings): Ranker {
   };
 }
 
-/** One step of the TU iteration, with the sample standing for all of the asker's partners. */
+/** The recent impressions that halve a score. It follows the sample, so it suits a quiet app and a busy one alike. */
+function crowdedFrom({ candidates }: RankingRequest): number {
+  const mean = candidates.reduce((sum, { signals }) => sum + signals.recentImpressions, 0) / candidates.length;
+  return rankingLimits.crowdedShare * mean + rankingLimits.rarelyShownBelow;
+}
+
+/** One step of the TU iteration, with the sample standing for all of the asker's partners. It is for custom rankers. */
 export function askerFactor(request: RankingRequest): number {
   const { asker, candidates, population } = request;
   if (candidates.length === 0) return asker.signals.factor;

@@ -62,14 +62,14 @@ async function rewriteProfiles(eventLog: EventLog, { profiles, signals, erased }
   for await (const batch of eventLog.replay('migrate', range)) {
     const events = await erased.without(batch);
     for (const model of await modelsOf([profiles, signals])) await model.write(events);
-    for (const model of await profiles.all()) await storeAttributes(model, events.profiles);
+    for (const model of await profiles.all()) await storeNewFields(model, events.profiles);
   }
 }
 
 /** Format 1 passed over them, and a write leaves a row alone that has the same version. */
-async function storeAttributes({ storage }: Profiles, changes: ProfileChange[]): Promise<void> {
+async function storeNewFields({ storage }: Profiles, changes: ProfileChange[]): Promise<void> {
   const rows = changes
-    .filter(({ profile }) => profile?.attributes)
+    .filter(({ profile }) => profile?.attributes || profile?.filters || profile?.genders)
     .map((change) => ({
       owner: userKey(change.userId),
       user_id: change.userId,

@@ -1,11 +1,12 @@
 import { RequiteError } from '../../schemas/errors.ts';
-import { holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
+import { auditTopic, holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
 import type { KafkaAdmin, TopicPlan, TopicState } from '../../stores/kafka/admin.ts';
 import { isAgainstPolicy } from '../../stores/kafka/admin.ts';
 import { isForbidden } from '../../stores/kafka/kafkajs.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
+import type { Settings } from '../../stores/settings.ts';
 import { dropsTombstones, tombstoneSetting } from './keep-tombstones.ts';
 import { topicLimits } from './limits.ts';
 
@@ -46,7 +47,7 @@ export async function ensureTopics(admin: KafkaAdmin, log: Log, { isPublisher = 
 async function createTopics(admin: KafkaAdmin, topics: Topic[], log: Log): Promise<void> {
   if (topics.length === 0) return;
   const replicationFactor = admin.settings.replicationFactor ?? Math.min(3, await admin.brokerCount());
-  const plans = topics.map((topic) => planFor(topic, admin.settings.partitions, replicationFactor));
+  const plans = topics.map((topic) => planFor(topic, admin.settings, replicationFactor));
   try {
     await admin.createTopics(plans);
   } catch (error) {
@@ -84,14 +85,14 @@ async function allowedPartOf(plan: TopicPlan, admin: KafkaAdmin, log: Log): Prom
   return { ...plan, config };
 }
 
-function planFor(topic: Topic, partitions: number, replicationFactor: number): TopicPlan {
+function planFor(topic: Topic, { partitions, feedAuditKafkaDays }: Settings, replicationFactor: number): TopicPlan {
   return {
     topic,
     partitions: topic === 'dead-letters' ? 1 : partitions,
     replicationFactor,
     config: {
       'cleanup.policy': holdsProfiles(topic) ? 'compact' : 'delete',
-      'retention.ms': '-1',
+      'retention.ms': topic === auditTopic ? String(feedAuditKafkaDays! * 86_400_000) : '-1',
       'retention.bytes': '-1',
       'min.insync.replicas': String(Math.min(2, Math.max(1, replicationFactor - 1))),
       ...(inputTopics.includes(topic) && { 'message.timestamp.type': 'LogAppendTime' }),
@@ -105,6 +106,7 @@ function planFor(topic: Topic, partitions: number, replicationFactor: number): T
 
 /** Each problem is the rest of a sentence that starts with the topic's name. */
 export function topicProblems(topic: Topic, config: Record<string, string>): string[] {
+  if (topic === auditTopic) return [];
   const policy = config['cleanup.policy'] ?? 'delete';
   const problems: string[] = [];
   for (const name of policy.includes('delete') ? ['retention.ms', 'retention.bytes'] : []) {

@@ -1,5 +1,5 @@
 import { RequiteError } from '../../schemas/errors.ts';
-import { topicsOf } from '../../schemas/topics.ts';
+import { auditTopic, topicsOf } from '../../schemas/topics.ts';
 import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
 import type { Log } from '../../stores/log.ts';
@@ -10,7 +10,8 @@ export const startOver =
 
 /** Offsets alone can't show that a topic was recreated, once it has grown past the checkpoints. Its id does. */
 export async function pinTopics(sql: Sql, admin: KafkaAdmin, log: Log): Promise<void> {
-  const topics = topicsOf(admin.settings).filter((topic) => topic !== 'dead-letters'); // No checkpoint points into it.
+  // No checkpoint points into these two.
+  const topics = topicsOf(admin.settings).filter((topic) => topic !== 'dead-letters' && topic !== auditTopic);
   const ids = await admin.topicIds(topics);
   const [engine] = await sql.query<{ ids: Record<string, string> }>('select topic_ids as ids from requite.engine');
   const changed = topics.filter((topic) => ids[topic] && ids[topic] !== engine!.ids[topic]);

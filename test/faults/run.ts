@@ -86,6 +86,7 @@ function settingsOf(namespace: string) {
     REQUITE_JWT_SECRET: jwtSecret,
     REQUITE_SERVICE_KEYS: serviceKey,
     REQUITE_READ_TIMEOUT_MS: '10000', // The machine may be busy.
+    REQUITE_FEEDS_PER_MINUTE: '6000',
     REQUITE_RECONCILE_EVERY_MS: '2000',
     REQUITE_KAFKA_SESSION_TIMEOUT_MS: String(limits.sessionTimeoutMs),
   };

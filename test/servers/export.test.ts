@@ -30,11 +30,13 @@ async function newApp() {
 
 async function fill({ publish, http }) {
   const attributes = { height_cm: 171, languages: ['pt'], value: text };
+  const filters = { height_cm: { min: 170.5 }, languages: ['pt', 'en'], undeclared: true };
+  const genders = ['woman', 'two, words'];
   await publish(
     ...[...users, 'gone'].map((user_id) => ({
       type: 'profile',
       user_id,
-      ...profileOf(user_id, { bio: text, location, attributes, seeking: ['any', 'woman'] }),
+      ...profileOf(user_id, { bio: text, location, attributes, filters, genders, seeking: ['any', 'woman'] }),
     })),
   );
   await publish(
@@ -98,6 +100,7 @@ describe('an export', () => {
     await fill(app);
     await app.publishRaw('profile-events', { key: Buffer.from('left'), value: null });
     reads = await readsOf(app);
+    reads.reads[1][0] = (await app.http.as('ben').get('/users/me')).body; // Reading his feed has made him active.
     expect(reads.matches).toHaveLength(9);
     expect(reads.reads[0]).toMatchObject([
       { bio: text },

@@ -99,7 +99,7 @@ test("after a purge, other people's sessions and rewinds hold no id, and serve t
 test('a session keeps only its newest cards', async () => {
   const world = await feedWorld();
   const read = () => FeedSession.read(world.readSide, 'ana' as UserId, Date.now(), false);
-  const position = { search: 0, cursor: 0, cleared: 0, clearedSinceMs: 0, entries: 0, perMille: 0 };
+  const position = { search: 0, cursor: 0, cleared: 0, clearedSinceMs: 0, from: 0, to: 0 };
   const size = feedLimits.sessionCards / 2;
   for (const name of ['a', 'b', 'c']) {
     const dealt = Array.from({ length: size }, (_, index) => `${name}${index}` as UserId);
@@ -107,7 +107,7 @@ test('a session keeps only its newest cards', async () => {
     await session.step({ position, dealt, replayed: [], replayNext: session.replay.end, rewinds: new Map() });
   }
   const session = await read();
-  expect([`a${size - 1}`, 'b0', `c${size - 1}`].map((id) => session.hasServed(id))).toEqual([false, true, true]);
+  expect([`a${size - 1}`, 'b0', `c${size - 1}`].map((id) => session.numberOf(id) >= 0)).toEqual([false, true, true]);
 });
 
 test("everyone is still found after the ring's key is lost", async () => {

@@ -1,7 +1,7 @@
 import { mkdtemp, readFile, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { signToken } from '../../api/auth.ts';
 import { planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import { activeUsersByCell } from '../../reads/feed/geoshard-loads.ts';
@@ -15,25 +15,22 @@ import {
   bornFor,
   centre,
   crowd,
+  daysAgo,
   feedWorld,
   idsOf,
   km,
   lisbon,
   namesOf,
   person,
+  shiftClock,
   suits,
 } from '../support/feed-world.ts';
+import { patiently } from '../support/kafka.ts';
 import { setUpOnce } from '../support/world.ts';
 
 type FeedWorld = Awaited<ReturnType<typeof feedWorld>>;
 
 const roles = ['matcher', 'relay', 'projections'];
-const daysAgo = (days: number) => new Date(Date.now() - days * 86_400_000).toISOString();
-
-function shiftClock(ms: number) {
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + ms, shouldAdvanceTime: true });
-  onTestFinished(() => void vi.useRealTimers());
-}
 
 test('draining a feed gives exactly what brute force gives, anywhere on Earth and on every edge', async () => {
   const world = await feedWorld({ REQUITE_FEED_POOL_CAP: '60' });
@@ -298,6 +295,13 @@ describe('over HTTP', () => {
     expect(await lastActive()).toBeGreaterThan(before.active!);
   });
 
+  test('reading the feed counts as activity', async () => {
+    const lastActive = async () => (await world.readSide.signals.live()).lastActiveMs('w0');
+    const startMs = Date.now();
+    await call('w0', '/feed');
+    expect(await lastActive()).toBeGreaterThanOrEqual(startMs);
+  });
+
   test('a move shows at once in a feed that was exhausted', async () => {
     expect((await call('host', '/feed')).body).toMatchObject({ profiles: [], exhausted: true });
     expect(await ping('mover', porto)).toBe(204);
@@ -319,6 +323,13 @@ describe('over HTTP', () => {
     shiftClock(7 * 3_600_000);
     expect(await ping('sleeper', away)).toBe(204);
     expect(await records()).toBe(before + 1);
+  });
+
+  test('so does a read of the feed, for a rebuild to know of', async () => {
+    const before = await records();
+    shiftClock(7 * 3_600_000);
+    expect((await call('w1', '/feed')).status).toBe(200);
+    await expect.poll(records, patiently).toBe(before + 1);
   });
 });
 

@@ -3,14 +3,21 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { bucketOf } from '../../projections/core/buckets.ts';
-import { markReadyIfCaughtUp } from '../../projections/core/consumer.ts';
-import { feed } from '../../projections/feed/feed.ts';
 import { profiles } from '../../projections/profiles/profiles.ts';
 import { signals } from '../../projections/signals/signals.ts';
-import { parseProfile } from '../../schemas/profile.ts';
+import { indexOf } from '../../reads/feed/index/feed-index.ts';
 import { seededRandom } from '../../stores/random.ts';
-import { noEvents } from '../../streams/codec/logged-events.ts';
-import { crowd, feedWorld, idsOf, lisbon, namesOf, type Person, person, sydney } from '../support/feed-world.ts';
+import {
+  crowd,
+  feedWorld,
+  idsOf,
+  lisbon,
+  namesOf,
+  type Person,
+  person,
+  stillWorld,
+  sydney,
+} from '../support/feed-world.ts';
 import { setUpOnce } from '../support/world.ts';
 
 type World = Awaited<ReturnType<typeof feedWorld>>;
@@ -21,37 +28,11 @@ async function keysOf({ redis }: World, pattern: string) {
   return [...keys];
 }
 
-/** The id of every entry in every pool, with repeats. */
+/** The id of every member of every geoshard, with repeats. */
 async function pooled(world: World) {
-  const keys = await keysOf(world, 'feed_*:pools');
-  const entries = await world.redis.use((client) => Promise.all(keys.map((key) => client.zrange(key, 0, -1))));
+  const keys = await keysOf(world, 'feed_*:members');
+  const entries = await world.redis.use((client) => Promise.all(keys.map((key) => client.hvals(key))));
   return entries.flatMap((pool) => pool.map((entry) => entry.split(' ')[2]!)).sort();
-}
-
-/** With no worker, so that the test decides what reaches which projection, and in what order. */
-async function stillWorld() {
-  const world = await feedWorld();
-  for (const one of world.readSide.projections)
-    await markReadyIfCaughtUp(await one.open(), one.projection, world.connections.admin);
-  let offset = 0;
-  const changes = (...people: Person[]) => ({
-    ...noEvents(),
-    profiles: people.map((one) => {
-      const atMs = Date.now();
-      return {
-        userId: one.user_id,
-        profile: parseProfile(one, atMs),
-        atMs,
-        storedAtMs: atMs,
-        partition: 0,
-        offset: offset++,
-      };
-    }),
-  });
-  const write = async (events, to = [profiles, signals, feed]) => {
-    for (const projection of to) await (await world.readSide[projection.name].live()).write(events);
-  };
-  return { ...world, changes, write, model: await world.readSide.feed.live() };
 }
 
 async function travellersWorld() {
@@ -105,7 +86,7 @@ test('forgotten travellers leave nothing in any place that they were in', async 
     await world.write(world.changes(...travellers.map((one) => ({ ...one, location }))));
   }
   await world.model.forget(namesOf(travellers));
-  const hashes = [...(await keysOf(world, 'feed_*:members')), ...(await keysOf(world, 'feed_*:homes'))];
+  const hashes = [...(await keysOf(world, 'feed_*:left')), ...(await keysOf(world, 'feed_*:homes'))];
   const left = await world.redis.use((client) => Promise.all(hashes.map((key) => client.hkeys(key))));
   expect([...new Set(left.flat())].sort()).toEqual(['ana', 'syd']);
   expect(await pooled(world)).toEqual(['ana', 'syd']);
@@ -164,7 +145,7 @@ describe('when the feed has missed changes', () => {
     expect(seen.byStaleAsker).toEqual(['moved', 'new', 'syd']);
   });
 
-  test('the sweep leaves everyone in one pool, even someone whose home was lost', () => {
+  test('the sweep leaves everyone in one geoshard, even someone whose home was lost', () => {
     expect(seen.pooledAfterSweep).toEqual(['ana', 'hidden', 'moved', 'new', 'picky', 'swept', 'syd']);
     expect(seen.missingAfterSweep).toEqual([]);
   });
@@ -179,14 +160,14 @@ describe('a geoshard that loses its people', () => {
     const world = await stillWorld();
     await world.write(world.changes(person('ana', lisbon, { gender: 'other' }), ...women, ...men, ...far));
     expect(await world.drain('ana')).toHaveLength(60);
-    const keys = await keysOf(world, 'feed_*:pools');
+    const keys = await keysOf(world, 'feed_*:members');
     await world.redis.use(async (client) => {
       for (const key of keys) {
-        for (const member of await client.zrange(key, 0, -1))
-          if (member.split(' ')[2].startsWith('m')) await client.zrem(key, member);
+        for (const [field, member] of Object.entries(await client.hgetall(key)))
+          if (member.split(' ')[2].startsWith('m')) await client.hdel(key, field);
       }
     });
-
+    indexOf(world.readSide).clear(); // As in a process that starts after the loss.
     await world.startOver('ana');
     return world;
   }

@@ -22,7 +22,7 @@ import { newWorld, setUpOnce, type World } from '../support/world.ts';
 const slowly = { ...patiently, interval: 300 };
 
 describe('the figures', () => {
-  const quiet = { swipesPerSecond: 0, matchesPerSecond: 0, timeToMatchMs: null };
+  const quiet = { swipesPerSecond: 0, matchesPerSecond: 0, timeToMatchMs: null, feedFreshnessSeconds: null };
   let world: World;
   let figures: Figures;
   let atFirst;

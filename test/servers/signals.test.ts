@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
-import { loadSignals, noteServed } from '../../reads/ranking/index.ts';
+import { loadSignals } from '../../reads/ranking/index.ts';
 import { askerFactor } from '../../reads/ranking/reciprocal.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { seededRandom } from '../../stores/random.ts';
@@ -116,6 +116,12 @@ test('the scripts agree with a plain model over weeks of swipes', async () => {
     }
   }
 });
+
+async function noteServed(signals, request, served) {
+  const read = { atMs: request.nowMs, factor: askerFactor(request) };
+  const exposures = [{ user: 'ana', impressions: 0, read }, ...served.map(({ id }) => ({ user: id, impressions: 1 }))];
+  await (await signals.live()).expose(exposures, request.nowMs);
+}
 
 /** Ben's card is served to Ana twice, and Cy's is not. */
 async function servedTwice() {

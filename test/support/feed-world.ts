@@ -1,9 +1,15 @@
 // People, and the feed that they should get, worked out by brute force with another S2 library.
 import { createRequire } from 'node:module';
-import { expect } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
+import { markReadyIfCaughtUp } from '../../projections/core/consumer.ts';
 import { transientKey } from '../../projections/core/transient.ts';
+import { feed } from '../../projections/feed/feed.ts';
+import { profiles } from '../../projections/profiles/profiles.ts';
+import { signals } from '../../projections/signals/signals.ts';
 import { readFeed } from '../../reads/feed/read-feed.ts';
+import { parseProfile } from '../../schemas/profile.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { noEvents } from '../../streams/codec/logged-events.ts';
 import { newWorld } from './world.ts';
 
 const { S2 } = createRequire(import.meta.url)('s2-geometry');
@@ -54,8 +60,16 @@ export function age({ birth_date }: Person) {
   );
 }
 
+function passes(value, filter) {
+  if (value === undefined) return false;
+  if (Array.isArray(filter)) return [value].flat().some((one) => filter.includes(one));
+  return typeof filter === 'boolean' ? value === filter : !(value < filter.min) && !(value > filter.max);
+}
+
 const seeks = (one: Person, other: Person) =>
-  (one.seeking.length === 0 || one.seeking.includes(other.gender)) &&
+  (one.seeking.length === 0 ||
+    [other.gender, ...(other.genders ?? [])].some((gender) => one.seeking.includes(gender))) &&
+  Object.entries(one.filters ?? {}).every(([name, filter]) => passes(other.attributes?.[name], filter)) &&
   age(other) >= one.age_min &&
   age(other) <= one.age_max;
 
@@ -93,4 +107,38 @@ export async function feedWorld(variables: Record<string, string> = {}) {
       }
     },
   };
+}
+
+/** With no worker, so that the test decides what reaches which projection, and in what order. */
+export async function stillWorld(variables: Record<string, string> = {}) {
+  const world = await feedWorld(variables);
+  for (const one of world.readSide.projections)
+    await markReadyIfCaughtUp(await one.open(), one.projection, world.connections.admin);
+  let offset = 0;
+  const changes = (...people: Person[]) => ({
+    ...noEvents(),
+    profiles: people.map((one) => {
+      const storedAtMs = Date.now();
+      const atMs = 'occurred_at' in one ? Date.parse(one.occurred_at) : storedAtMs;
+      return {
+        userId: one.user_id,
+        profile: parseProfile(one, storedAtMs),
+        atMs,
+        storedAtMs,
+        partition: 0,
+        offset: offset++,
+      };
+    }),
+  });
+  const write = async (events, to = [profiles, signals, feed]) => {
+    for (const projection of to) await (await world.readSide[projection.name].live()).write(events);
+  };
+  return { ...world, changes, write, model: await world.readSide.feed.live() };
+}
+
+export const daysAgo = (days: number) => new Date(Date.now() - days * 86_400_000).toISOString();
+
+export function shiftClock(ms: number) {
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + ms, shouldAdvanceTime: true });
+  onTestFinished(() => void vi.useRealTimers());
 }

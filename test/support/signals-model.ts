@@ -4,14 +4,15 @@ import { signalLimits } from '../../projections/signals/limits.ts';
 import {
   dayOf,
   likeRateOf,
+  RecordCursor,
   ratingOf,
-  recordAt,
-  recordBytes,
   type SignalRecord,
   signalsOf,
 } from '../../projections/signals/record.ts';
 
 const { countedSwipes, ratingStep, startRating } = signalLimits;
+const fields = Object.entries(Object.getOwnPropertyDescriptors(RecordCursor.prototype)).filter(([, { get }]) => get);
+const blank = Object.fromEntries(fields.map(([name]) => [name, 0]));
 const keptOf = (count: number) => Math.min(1, (countedSwipes - 1) / count);
 
 export class SignalsModel {
@@ -51,10 +52,13 @@ export class SignalsModel {
     });
   }
 
-  /** Within one day. */
   expose(asker: string, factor: number, shown: string[], nowMs: number) {
     this.#tally(asker).factor = factor;
+    this.active(asker, nowMs);
     for (const exposure of shown.map((id) => this.#tally(id))) {
+      const days = dayOf(nowMs) - exposure.shownDay;
+      if (days > 0)
+        [exposure.impressionsThatDay, exposure.recentImpressions] = [0, exposure.recentImpressions / 2 ** days];
       exposure.shownDay = dayOf(nowMs);
       exposure.impressionsThatDay++;
       exposure.recentImpressions++;
@@ -62,7 +66,7 @@ export class SignalsModel {
   }
 
   #tally(id: string) {
-    if (!this.#tallies.has(id)) this.#tallies.set(id, recordAt(new DataView(new ArrayBuffer(recordBytes)), 0));
+    if (!this.#tallies.has(id)) this.#tallies.set(id, { ...blank });
     return this.#tallies.get(id)!;
   }
 }

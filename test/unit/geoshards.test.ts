@@ -2,9 +2,17 @@ import { createRequire } from 'node:module';
 import { s2 } from 's2js';
 import { describe, expect, test } from 'vitest';
 import { centreOfCell } from '../../projections/feed/cell-centre.ts';
-import { idOfCell, isCentreOf, kmBetween, parentOf, tokenOf, userCellAt } from '../../projections/feed/cells.ts';
-import { covering } from '../../projections/feed/covering.ts';
+import {
+  idOfCell,
+  kmBetween,
+  parentOf,
+  pointAt,
+  reachKmAt,
+  tokenOf,
+  userCellAt,
+} from '../../projections/feed/cells.ts';
 import { defaultMapping, Geoshards, parseMapping } from '../../projections/feed/geoshards/mapping.ts';
+import { geoshardsNear } from '../../projections/feed/geoshards/nearby.ts';
 import { deviationOf, planGeoshards } from '../../projections/feed/geoshards/plan.ts';
 import { centreOf } from '../../schemas/location.ts';
 import { seededRandom } from '../../stores/random.ts';
@@ -22,10 +30,16 @@ describe("a cell's centre, on every face", () => {
     }
   });
 
-  test("is told from its neighbour's", () => {
-    for (const cell of cells) {
-      const location = centreOf(idOfCell(cell, 13));
-      expect([cell, cell ^ 1].map((one) => isCentreOf(location, centreOfCell(one)))).toEqual([true, false]);
+  test('is where its snapped location is', () => {
+    for (const cell of cells)
+      expect(kmBetween(centreOfCell(cell), pointAt(centreOf(idOfCell(cell, 13))))).toBeLessThan(1e-6);
+  });
+
+  test.each([0, 1, 2, 3, 4, 5, 6, 7, 8])('is within reach of its corners, at level %i', (level) => {
+    for (const cell of cells.slice(0, 600).map((one) => parentOf(one, level))) {
+      const shape = s2.Cell.fromCellID(idOfCell(cell, level));
+      const kms = [0, 1, 2, 3].map((corner) => kmBetween(centreOfCell(cell, level), shape.vertex(corner).vector));
+      expect(Math.max(...kms)).toBeLessThan(reachKmAt(level));
     }
   });
 });
@@ -51,18 +65,39 @@ describe('around the globe', () => {
     }
   });
 
-  test('a covering holds every point of its circle', () => {
+  /** A geoshard for each cell that holds one of the points, and one for each gap between those. */
+  function cutAround(points: { lat: number; lng: number }[]) {
+    const cells = points.map((point) => parentOf(userCellAt(point)));
+    const firsts = [...new Set([0, ...cells, ...cells.map((cell) => cell + 1)])].filter((cell) => cell < 6 * 4 ** 8);
+    const shards = firsts.sort((one, other) => one - other).map((cell) => ({ first: tokenOf(cell, 8) }));
+    const geoshards = new Geoshards(parseMapping({ version: 1, level: 8, shards }));
+    return { geoshards, tagOf: (point) => geoshards.tagOf(parentOf(userCellAt(point))) };
+  }
+
+  test('the geoshards near a circle hold every point of it', () => {
     for (const { lat, lng, radiusKm, nearEdge, cell } of circles) {
-      const cells = new Set(covering(cell, radiusKm));
+      const { geoshards, tagOf } = cutAround(nearEdge);
+      const tags = geoshardsNear(geoshards, centreOfCell(cell), radiusKm);
       const inside = nearEdge.filter((point) => km({ lat, lng }, point) <= radiusKm);
-      expect(inside.filter((point) => !cells.has(parentOf(userCellAt(point))))).toEqual([]);
+      expect(inside.filter((point) => !tags.includes(tagOf(point)))).toEqual([]);
     }
   });
 
-  test('a covering is little larger than its circle', () => {
-    for (const { radiusKm, cell } of circles) {
-      expect(new Set(covering(cell, radiusKm)).size).toBeLessThan(((radiusKm + 70) ** 2 * Math.PI) / 750);
+  test('they hold no cell that is far outside it', () => {
+    for (const { lat, lng, radiusKm, nearEdge, cell } of circles) {
+      const { geoshards, tagOf } = cutAround(nearEdge);
+      const tags = geoshardsNear(geoshards, centreOfCell(cell), radiusKm / 3);
+      const far = nearEdge.filter((point) => km({ lat, lng }, point) > radiusKm / 3 + 2 * reachKmAt(8));
+      expect(far.filter((point) => tags.includes(tagOf(point)))).toEqual([]);
     }
+  });
+
+  test('for the whole world they are all, nearest first', () => {
+    const { geoshards, tagOf } = cutAround(circles);
+    const tags = geoshardsNear(geoshards, centreOfCell(circles[0].cell), 20_040);
+    expect(tags.toSorted()).toEqual(geoshards.tags.toSorted());
+    const kms = tags.flatMap((tag) => circles.filter((one) => tagOf(one) === tag).map((one) => km(circles[0], one)));
+    expect(kms.filter((one, at) => one < (kms[at - 1] ?? 0) - 2 * reachKmAt(8))).toEqual([]);
   });
 });
 

@@ -75,7 +75,7 @@ describe('reciprocal', () => {
     ['likelier to like back', { likeRate: 0.05 }],
     ['likelier to be liked', { appeal: 0.2 }],
     ['likelier to return', { activeAtMs: nowMs - 9 * dayMs }],
-    ['less in demand', { factor: 0.05 }],
+    ['shown less', { recentImpressions: 80 }],
   ])('prefers who is %s', (_, worse) => {
     expect(first(person('worse', worse), person('better'))).toBe('better');
   });
@@ -140,7 +140,10 @@ describe.each([
   });
 
   const served = (settings: object, signals: Partial<UserSignals>) => {
-    const candidates = [...many(200, (id) => person(id, { appeal: 1.1, likesLastDay: 1 })), person('odd', signals)];
+    const candidates = [
+      ...many(200, (id) => person(id, { appeal: 1.1, likesLastDay: 1, recentImpressions: 10 })),
+      person('odd', { recentImpressions: 10, ...signals }),
+    ];
     return idsOf(rankerFor({ ...plain, ...settings })(requestFor(candidates))).indexOf('odd') < 20;
   };
 
@@ -190,7 +193,7 @@ test('the Gini is 0 for equals, and near 1 when one has everything', () => {
 
 test('in memory, the default ranker gives a quarter more matches than classic, with no higher Gini', async () => {
   const population = populate(1, 1000, largestCities(2));
-  const outcomeOf = (ranker: Ranker) => play(population, memoryBackend(population, ranker));
+  const outcomeOf = (ranker: Ranker) => play(population, memoryBackend(ranker));
   const defaults = resolveSettings({});
   const classic = await outcomeOf(classicRanker(defaults));
   const winner = await outcomeOf(await loadRanker(defaults));

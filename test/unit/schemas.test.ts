@@ -195,11 +195,11 @@ describe('swipes', () => {
 
 describe('profiles', () => {
   test('the defaults are those of the Avro schema', () => {
-    const { type, event_id, occurred_at, attributes, ...filled } = avro.Type.forSchema(
+    const { type, event_id, occurred_at, attributes, genders, filters, ...filled } = avro.Type.forSchema(
       JSON.parse(avroSchemas.profile),
     ).clone(ana);
     expect(parseProfile(ana, nowMs)).toEqual({ ...filled, ...noResidence });
-    expect(parseProfile({ ...filled, attributes }, nowMs)).toEqual(parseProfile(ana, nowMs));
+    expect(parseProfile({ ...filled, attributes, genders, filters }, nowMs)).toEqual(parseProfile(ana, nowMs));
   });
 
   test('a long profile comes back from Avro', () => {

@@ -12,7 +12,7 @@ export class UnmetGenders {
     for (const write of writes) {
       if (write.type !== 'profile' || !write.profile) continue;
       if (this.#had.size + this.#sought.size > importLimits.gendersCompared) return;
-      this.#had.add(write.profile.gender);
+      for (const gender of write.profile.genders ?? [write.profile.gender]) this.#had.add(gender);
       for (const gender of write.profile.seeking) this.#sought.add(gender);
     }
   }

@@ -11,6 +11,8 @@ export interface Swipe {
 
 /** Where a population plays. */
 export interface Backend {
+  /** Signs these people up, at the start of a day, of which `daysLeft` are to follow. */
+  beginDay(newcomers: Person[], daysLeft: number): Promise<void>;
   /** The ids on a page of cards. */
   feed(asker: Person, random: () => number): Promise<string[]>;
   /** Resolves when the next feeds can know of them. */
@@ -29,17 +31,25 @@ export interface Outcome {
   usersMatched: number;
 }
 
-/** Plays one day, an hour a round. Who comes when does not depend on the ranker. */
+/** Plays the last `days` days, an hour a round. People come from the day they joined, and when does not depend on the ranker. */
 export async function play(
   { seed, people }: Population,
   backend: Backend,
-  onRound?: (done: number) => void,
+  { days = 1, onRound }: { days?: number; onRound?(done: number): void } = {},
 ): Promise<Outcome> {
   const byId = new Map(people.map((person) => [person.id, person]));
+  const firstDayOf = ({ joinedDaysAgo }: Person): number => Math.max(0, days - 1 - Math.floor(joinedDaysAgo));
   const totals = { cards: 0, swipes: 0, likes: 0 };
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < rounds * days; round++) {
+    const day = Math.floor(round / rounds);
+    if (round % rounds === 0) {
+      await backend.beginDay(
+        people.filter((person) => firstDayOf(person) === day),
+        days - 1 - day,
+      );
+    }
     const swipes: Swipe[] = [];
-    for (const person of people) {
+    for (const person of people.filter((one) => firstDayOf(one) <= day)) {
       const random = randomFor(seed, `visit ${round} ${person.id}`);
       if (random() >= person.visitsPerDay / rounds) continue;
       const cards = await backend.feed(person, randomFor(seed, `feed ${round} ${person.id}`));
@@ -63,6 +73,11 @@ export async function play(
     gini: gini(people.map(({ id }) => counts.get(id) ?? 0)),
     usersMatched: counts.size,
   };
+}
+
+/** When someone joined, and when they were last there, in days before the end, for a sign-up with `daysLeft` to go. */
+export function visitsBefore({ joinedDaysAgo, activeDaysAgo }: Person, daysLeft: number): [number, number] {
+  return [joinedDaysAgo, Math.min(joinedDaysAgo, activeDaysAgo + daysLeft)];
 }
 
 /** 0 when all have the same, and near 1 when one has everything. */

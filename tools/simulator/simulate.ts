@@ -1,5 +1,5 @@
 import { startOneOffEngine } from '../../engine/engine.ts';
-import { ringKey } from '../../projections/feed/pools/ring-key.ts';
+import { ringKey } from '../../projections/feed/placement/ring-key.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { whenAborted } from '../../stores/timing.ts';
@@ -15,10 +15,15 @@ export interface Watcher {
   onRound(done: number): void;
 }
 
-/** Plays a day against a new engine, with the ranker that the settings name. */
-export function simulate(given: Settings, population: Population, { log, signal, onRound }: Watcher): Promise<Outcome> {
-  // The day passes in seconds, so which cards came back would otherwise depend on the machine's speed.
-  return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 24 * 60 }, log, async (connections) => {
+/** Plays some days against a new engine, with the ranker that the settings name. */
+export function simulate(
+  given: Settings,
+  population: Population,
+  days: number,
+  { log, signal, onRound }: Watcher,
+): Promise<Outcome> {
+  // The clock stands still within a day, so a card that was served and not swiped comes back on the next.
+  return withThrowAwayNamespace({ ...given, feedRepeatMinutes: 23 * 60 }, log, async (connections) => {
     await ringKey(connections.redis, `simulation ${population.seed}`); // The ring's order decides who meets whom.
     const engine = await startOneOffEngine(connections.settings, { roles: ['matcher', 'relay', 'projections'], log });
     const caughtUp = async (): Promise<void> => {
@@ -28,8 +33,8 @@ export function simulate(given: Settings, population: Population, { log, signal,
     try {
       const publisher = await createPublisher(connections.settings, log);
       try {
-        const backend = await engineBackend(population.people, connections.readSide, publisher, caughtUp);
-        return await play(population, backend, onRound);
+        const backend = engineBackend(connections.readSide, publisher, caughtUp);
+        return await play(population, backend, { days, onRound });
       } finally {
         await publisher.close();
       }

@@ -1,7 +1,14 @@
 import { RequiteError } from '../../../schemas/errors.ts';
 import type { Sql } from '../../../stores/postgres/database.ts';
+import type { WorkerPosition } from '../../../streams/consumer/position.ts';
 import type { EventLog } from '../../../streams/event-log.ts';
-import { DeadLetterCount, type MatchFigures, RecentMatches, swipesPerSecond } from './log-figures.ts';
+import {
+  DeadLetterCount,
+  type MatchFigures,
+  profileLagSeconds,
+  RecentMatches,
+  swipesPerSecond,
+} from './log-figures.ts';
 import { oneAtATime } from './one-at-a-time.ts';
 
 interface Repairs {
@@ -13,6 +20,8 @@ export interface FigureValues extends MatchFigures, Repairs {
   swipesPerSecond: number;
   /** All that the topic holds, redriven or not. */
   deadLetters: number;
+  /** How far the feed is behind moves and other changes of profiles. Null where that can't be read. */
+  feedFreshnessSeconds: number | null;
 }
 
 /** The namespace's traffic and mishaps. It does nothing between one `read` and the next. */
@@ -21,17 +30,19 @@ export class Figures {
   /** Rejects while Kafka or PostgreSQL is down. */
   readonly read: () => Promise<FigureValues>;
 
-  constructor(eventLog: EventLog, sql: Sql) {
+  constructor(eventLog: EventLog, sql: Sql, feed: WorkerPosition | undefined) {
     const { signal } = this.#closing;
     const matches = new RecentMatches(eventLog);
     const deadLetters = new DeadLetterCount(eventLog.admin);
     this.read = oneAtATime(async () => {
       signal.throwIfAborted();
+      const position = await feed?.checkpoints().catch(() => undefined); // The rest needs no Redis.
       return {
         ...(await readRepairs(sql)),
         swipesPerSecond: await swipesPerSecond(eventLog.admin),
         ...(await matches.read(signal)),
         deadLetters: await deadLetters.read(signal),
+        feedFreshnessSeconds: position ? await profileLagSeconds(eventLog, position) : null,
       };
     });
   }

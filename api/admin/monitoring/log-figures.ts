@@ -23,6 +23,20 @@ export async function swipesPerSecond(admin: KafkaAdmin): Promise<number> {
   return perSecond(lagOf(await offsetsSince(admin, 'swipe-events', Date.now() - limits.rateWindowMs, ends), ends));
 }
 
+/** How long the oldest profile has waited that a worker has yet to reach. */
+export async function profileLagSeconds({ admin }: EventLog, position: Offsets): Promise<number> {
+  const [starts, ends] = await Promise.all([admin.starts(['profile-events']), admin.ends(['profile-events'])]);
+  const waits = Object.entries(ends).map(async ([name, end]) => {
+    const from = Math.max(starts[name]!, position[name] ?? 0);
+    for await (const { records, to } of readRange(admin.settings, { [name]: from }, { [name]: end })) {
+      if (records[0]) return Date.now() - records[0].timestampMs;
+      if (to[name] === from) break; // A transaction is open.
+    }
+    return 0;
+  });
+  return Math.max(0, ...(await Promise.all(waits))) / 1000;
+}
+
 /** Reads the records, since offsets would count transaction markers, aborted records and ended matches too. */
 export class RecentMatches {
   readonly #eventLog: EventLog;

@@ -98,6 +98,8 @@ function addFigures(to: Registry, figures: FigureValues): void {
   add(to, 'requite_matches_per_second', 'Matches announced on match-events.', figures.matchesPerSecond);
   add(to, 'requite_repairs_total', 'Differences that the reconciler has repaired.', figures.repairsTotal);
   add(to, 'requite_dead_letters', 'Records in dead-letters, redriven or not.', figures.deadLetters);
+  const freshness: Sample[] = figures.feedFreshnessSeconds === null ? [] : [[{}, figures.feedFreshnessSeconds]];
+  add(to, 'requite_feed_freshness_seconds', 'The age of the oldest profile change that feeds do not show.', freshness);
   const times = Object.entries(figures.timeToMatchMs ?? {}).map(
     ([name, ms]): Sample => [{ percentile: name }, ms / 1000],
   );

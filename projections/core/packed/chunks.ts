@@ -1,5 +1,7 @@
 import { hash } from 'node:crypto';
 import type { UserId } from '../../../schemas/user-id.ts';
+import { gathered } from '../../../stores/gather.ts';
+import { limits } from '../../../stores/limits.ts';
 import { bigintArray, byteaArray } from '../../../stores/postgres/binary.ts';
 import { StoreRewound } from '../../../stores/postgres/checkpoints.ts';
 import { column } from '../../../stores/postgres/columns.ts';
@@ -7,6 +9,7 @@ import { prepared } from '../../../stores/postgres/prepared.ts';
 import { bucketOfUser, userKey } from '../../../stores/user-key.ts';
 import { projectionLimits } from '../../limits.ts';
 import { bucketOf } from '../buckets.ts';
+import { notReady } from '../projection.ts';
 import type { Table, TableDefinition } from '../table.ts';
 import type { FlushCount } from './flush-counts.ts';
 import { flushCountsName } from './flush-counts.ts';
@@ -65,6 +68,20 @@ export class Chunks {
     );
     return { chunks: rows.filter(({ data }) => data), isReady: rows[0]!.isReady };
   }
+
+  /** All of a user's chunks, joined. Requests that ask together share a query. It fails while the table is being filled. */
+  readonly packedOf = gathered(async (users: UserId[]): Promise<Buffer[]> => {
+    const rows = await this.#table.onOwners([...new Set(users)], bucketOfUser, (sql, own) =>
+      sql.query<{ user: UserId; data: Buffer | null }>(
+        prepared(`select name as "user", (select string_agg(data, '') from $table where owner = key and user_id = name) as data
+         from unnest($1::bigint[], string_to_array($2, E'\\n')) as given (key, name) where $routed and $ready`),
+        [bigintArray(own.map(userKey)), own.join('\n')],
+      ),
+    );
+    const byUser = new Map(rows.map(({ user, data }) => [user, data ?? Buffer.alloc(0)]));
+    if (users.some((user) => !byUser.has(user))) throw notReady(this.#table.id);
+    return users.map((user) => byUser.get(user)!);
+  }, limits.callsGathered);
 
   /** By user. It answers while the table is being filled too. */
   async around(questions: readonly ChunkQuestion[]): Promise<Map<UserId, StoredChunk[]>> {

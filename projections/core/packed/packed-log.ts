@@ -10,7 +10,6 @@ import { projectionLimits } from '../../limits.ts';
 import { both } from '../both.ts';
 import { Buckets, bucketOf, userTags } from '../buckets.ts';
 import type { ShardedTable, Storage, Stores } from '../projection.ts';
-import { notReady } from '../projection.ts';
 import type { PackedRows } from '../script-input.ts';
 import type { TableDefinition } from '../table.ts';
 import { Table } from '../table.ts';
@@ -72,9 +71,7 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
   /** All of a user's entries, with repeats. It fails while the edition is being filled. */
   async entriesOf(user: UserId): Promise<Entry[]> {
     const [tail] = await this.tails.of([user], { anyState: false });
-    const { chunks, isReady } = await this.chunks.of(user);
-    if (!isReady) throw notReady(this.table.id);
-    return this.#unpack(tail, chunks);
+    return this.#unpack(tail, [{ data: await this.chunks.packedOf(user) }]);
   }
 
   /** Each user's entries between two times, and some more. It answers while the edition is being filled too. */
@@ -172,7 +169,7 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
     return given.map(({ user, entries }) => ({ user, ...merge(entries, stored.get(user)!) }) as Flush);
   }
 
-  #unpack(tail: Tail | undefined, chunks: readonly Chunk[]): Entry[] {
+  #unpack(tail: Tail | undefined, chunks: readonly Pick<Chunk, 'data'>[]): Entry[] {
     return this.#packing.unpack(Buffer.concat([...chunks.map(({ data }) => data), ...(tail ? [tail.bytes] : [])]));
   }
 

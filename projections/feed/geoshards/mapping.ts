@@ -75,13 +75,4 @@ export class Geoshards {
     }
     return this.tags[low]!;
   }
-
-  group(poolCells: readonly number[]): Map<string, number[]> {
-    const groups = new Map<string, number[]>();
-    for (const cell of poolCells) {
-      const tag = this.tagOf(cell);
-      if (!groups.get(tag)?.push(cell)) groups.set(tag, [cell]);
-    }
-    return groups;
-  }
 }

@@ -1,6 +1,6 @@
 -- A line is "user version geoshard entry", with "-" for no geoshard or no entry. The newest version stays.
 -- A home is "version geoshards entry": the first geoshard is the user's own, and the others were lately.
--- Replies with "user geoshards version entry": the geoshards that must hear of what now stands.
+-- Replies with "user geoshards version entry": the geoshards that must hear of what now stands, the user's own first.
 local settledMs = 60000
 
 local function write(base, lines, reply)
@@ -12,6 +12,8 @@ local function write(base, lines, reply)
     end
     if oldVersion and oldVersion > version then
       version, entry = oldVersion, oldEntry
+      local own = string.match(oldShards, '[^,]+')
+      shards = own .. string.gsub(',' .. shards, ',([^,]+)', function(other) return other == own and '' or nil end)
     else
       local kept = shards
       -- Writes that old have landed, so of the earlier geoshards only the last need be remembered.

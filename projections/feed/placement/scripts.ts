@@ -8,7 +8,6 @@ export const scripts = {
   homeRead: readScript(lua('home-read')),
   place: writeScript(lua('place')),
   absent: readScript(lua('absent')),
-  count: readScript(lua('each-pool'), lua('count')),
-  scan: readScript(lua('each-pool'), lua('scan')),
+  follow: readScript(lua('follow')),
   watch: readScript(lua('watch')),
 } satisfies Record<string, Script>;

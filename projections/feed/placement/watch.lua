@@ -12,7 +12,7 @@ local function read(base, line)
   local last = counts[#counts]
   local counted = last and nowMs - last.atMs < sampleMs
 
-  local count = redis.call('EXISTS', base .. 'kinds') * redis.call('ZCARD', base .. 'pools')
+  local count = redis.call('HLEN', base .. 'members')
   local before, recent = tonumber(written) or 0, {}
   if verb == 'refed' then
     before, flagged, counts, counted = count, false, {}, false
