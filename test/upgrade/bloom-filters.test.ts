@@ -52,8 +52,8 @@ async function upgraded(deployment: Deployment, losesLog: boolean) {
     });
   }
   await deployment.command(thisBuild, 'migrate');
-  // The other workers go on from their checkpoints.
-  const { url } = await deployment.start(thisBuild);
+  // The other workers go on from their checkpoints. The reconciler's is before the gap, at which it would rightly stop.
+  const { url } = await deployment.start(thisBuild, ['matcher', 'relay', 'projections', 'api']);
   await deployment.caughtUp(thisBuild);
   const reader = await deployment.open(thisBuild, 'reader');
   await vi.waitFor(() => Promise.all([reader.seen('ana', []), reader.likes('ana')]), patiently);

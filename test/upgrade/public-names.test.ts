@@ -107,9 +107,9 @@ async function servedBy(deployment: Deployment, root: string) {
   };
 }
 
-/** A limit on a length may rise. */
+/** A limit on a length or a number may rise. */
 function isRaised(released: string, now: string[]) {
-  const limit = /(?<=\/maxLength |\/pattern .*\{1,)\d+/;
+  const limit = /(?<=\/maxLength |\/maximum |\/pattern .*\{1,)\d+/;
   const lengthIn = (line: string) => Number(limit.exec(line)?.[0]);
   const rest = released.replace(limit, '');
   return now.some((one) => one.replace(limit, '') === rest && lengthIn(one) > lengthIn(released));
