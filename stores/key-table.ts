@@ -3,12 +3,12 @@ import type { UserKey } from './user-key.ts';
 const scratch = new DataView(new ArrayBuffer(8));
 
 /** A key's two halves. Hot loops compare those, since every BigInt is an allocation. */
-export function highWordOf(key: UserKey): number {
+export function highHalfOf(key: UserKey): number {
   scratch.setBigInt64(0, key);
   return scratch.getInt32(0);
 }
 
-export function lowWordOf(key: UserKey): number {
+export function lowHalfOf(key: UserKey): number {
   scratch.setBigInt64(0, key);
   return scratch.getInt32(4);
 }
@@ -31,7 +31,7 @@ export class KeyTable {
   }
 
   get(key: UserKey): number {
-    return this.at(highWordOf(key), lowWordOf(key));
+    return this.at(highHalfOf(key), lowHalfOf(key));
   }
 
   at(high: number, low: number): number {
@@ -39,7 +39,7 @@ export class KeyTable {
   }
 
   set(key: UserKey, value: number): void {
-    this.setAt(highWordOf(key), lowWordOf(key), value);
+    this.setAt(highHalfOf(key), lowHalfOf(key), value);
   }
 
   setAt(high: number, low: number, value: number): void {

@@ -65,7 +65,7 @@ async function timeOurs(deployment: Deployment, bench: Bench, run: number): Prom
 
 /** Until the compilers have settled, and every asker's geoshards and history have been loaded. */
 async function warmUp(service: Service): Promise<void> {
-  await service.feeds((work) => flatOut(16, seconds, work));
+  for (const lanes of [16, 64]) await service.feeds((work) => flatOut(lanes, seconds, work));
 }
 
 /** So light that no queue adds to the latency. */

@@ -14,6 +14,7 @@ import { placesPerSource, sourceOfSequence } from '../../schemas/sequence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { ByteReader, ByteWriter } from '../../stores/bytes.ts';
 import { hashOf } from '../../stores/hash.ts';
+import { lowHalfOf } from '../../stores/key-table.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { userKey } from '../../stores/user-key.ts';
 import type { Packing } from '../core/packed/packing.ts';
@@ -138,7 +139,7 @@ function readSequence(bytes: ByteReader, places?: Previous['places']): number {
 
 /** The last 32 bits of a key, by which entries are picked out without reading them whole. */
 export function lowWordOf(key: UserKey): number {
-  return Number(BigInt.asUintN(32, key));
+  return lowHalfOf(key) >>> 0;
 }
 
 /** With `lowWords`, little more than the entries about the people who have those. */

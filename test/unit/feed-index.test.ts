@@ -13,7 +13,7 @@ import { Swiped, verdicts } from '../../projections/seen/swiped.ts';
 import { GeoshardCopy } from '../../reads/feed/index/geoshard-copy.ts';
 import { Sieve } from '../../reads/feed/index/sieve.ts';
 import { parseProfile } from '../../schemas/profile.ts';
-import { highWordOf, KeyTable, lowWordOf } from '../../stores/key-table.ts';
+import { highHalfOf, KeyTable, lowHalfOf } from '../../stores/key-table.ts';
 import { userKey } from '../../stores/user-key.ts';
 
 const seeded = { seed: 19, numRuns: 150 };
@@ -112,10 +112,10 @@ test("a history's quick verdict is the exact one, unless it is in doubt", () => 
   fc.assert(
     fc.property(steps, steps, fc.nat(4), (stored, tail, day) => {
       const swiped = new Swiped(buildIndex(stored, startMs), tail, startMs + day);
-      const verdict = swiped.verdictOn(highWordOf(other), lowWordOf(other));
+      const verdict = swiped.verdictOn(highHalfOf(other), lowHalfOf(other));
       const stands = standingSwipes(stepsOf([...stored, ...tail])).some(({ atMs }) => atMs >= startMs + day);
       expect([verdicts.doubt, stands ? verdicts.swiped : verdicts.unswiped]).toContain(verdict);
-      expect(swiped.verdictOn(highWordOf(other) + 1, lowWordOf(other))).toBe(verdicts.unswiped);
+      expect(swiped.verdictOn(highHalfOf(other) + 1, lowHalfOf(other))).toBe(verdicts.unswiped);
       given.add(verdict);
     }),
     { ...seeded, numRuns: 3_000 },

@@ -61,7 +61,8 @@ export class FeedIndex {
   /** These geoshards, with every change that Redis had when this was called. */
   async copiesOf(model: Feed, tags: readonly string[]): Promise<GeoshardCopy[]> {
     for (let tries = 0; tries < 3; tries++) {
-      const held = tags.map((tag) => this.#hold(model, tag));
+      const nowMs = Date.now();
+      const held = tags.map((tag) => this.#hold(model, tag, nowMs));
       const copies = await Promise.all(held.map(({ loading }) => loading));
       const lost = await this.#followerOf(model)(copies);
       if (Date.now() - this.#trimmedAtMs > 1_000) this.#trim(model);
@@ -77,7 +78,7 @@ export class FeedIndex {
     this.#held.clear();
   }
 
-  #hold(model: Feed, tag: string): Held {
+  #hold(model: Feed, tag: string, nowMs: number): Held {
     const name = model.storage.key(tag, '');
     let held = this.#held.get(name);
     if (!held) {
@@ -92,7 +93,7 @@ export class FeedIndex {
       this.#held.set(name, fresh);
       held = fresh;
     }
-    held.usedAtMs = Date.now();
+    held.usedAtMs = nowMs;
     return held;
   }
 

@@ -7,7 +7,7 @@ import type { AttributeValue, Filter } from '../../../schemas/events.ts';
 import { appliedFilters, declaredValue } from '../../../schemas/filters.ts';
 import type { UserId } from '../../../schemas/user-id.ts';
 import { hashOf } from '../../../stores/hash.ts';
-import { highWordOf, KeyTable, lowWordOf, notInTable } from '../../../stores/key-table.ts';
+import { highHalfOf, KeyTable, lowHalfOf, notInTable } from '../../../stores/key-table.ts';
 import type { UserKey } from '../../../stores/user-key.ts';
 import { IdList } from './id-list.ts';
 import { Interned } from './interned.ts';
@@ -162,8 +162,8 @@ export class GeoshardCopy {
   }
 
   #slotFor(key: UserKey, id: UserId): number {
-    const high = highWordOf(key);
-    const low = lowWordOf(key);
+    const high = highHalfOf(key);
+    const low = lowHalfOf(key);
     const known = this.#slots.at(high, low);
     if (known !== notInTable) return known;
     const slot = this.#size++;
