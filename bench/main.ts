@@ -61,8 +61,8 @@ const program = new Command('npm run bench --')
 const { runs, percent, save } = program.opts<{ runs: number; percent: number; save?: boolean }>();
 if (save && percent < 100) program.error('A trial is not saved.');
 const names = program.args.includes('all') ? Object.keys(measures) : program.args.length > 0 ? program.args : ['drain'];
-const needsDrain = names.includes('tenfold') || names.includes('beyond-memory'); // They are compared with it.
-if (needsDrain && !names.includes('drain')) names.unshift('drain');
+const comparedWithDrain = ['tenfold', 'beyond-memory'];
+if (names.some((name) => comparedWithDrain.includes(name)) && !names.includes('drain')) names.unshift('drain');
 
 const results: Results = {};
 const dir = await mkdtemp(join(tmpdir(), 'requite-peers-'));
@@ -83,6 +83,10 @@ await withServers(async (servers) => {
         note(`${name}, ${prefix}: ${rounded.map((figure) => figure.join(' ')).join(', ')}`);
       },
     });
+    // They keep their own copy of it, since a later `drain` may be from another machine.
+    for (const figure of comparedWithDrain.includes(name) ? ['perSecond', 'memoryMb'] : []) {
+      samples[`drain.${figure}`] = results.drain![`requite.${figure}`]!;
+    }
     results[name] = samples;
     if (save) saveResults(results);
   }

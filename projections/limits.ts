@@ -26,7 +26,7 @@ export const projectionLimits = {
   smallChunkBytes: 512, // The next tail is added to such a chunk, since a row costs 120 bytes beside its data.
   usersPerFlush: 500,
   wholeHistoryBytes: 256 * 1024, // Some 15,000 swipes. Of a longer history, a feed looks up only its candidates.
-  historyCachedMs: 30 * 60_000, // Longer than most sessions.
+  historyCachedMs: 15 * 60_000, // Longer than most sessions. Redis's memory is mostly these caches, and grows with it.
 
   stepsKeptPerType: 8, // Of one pair, outside PostgreSQL. Only the newest decide what stands.
 

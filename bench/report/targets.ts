@@ -12,7 +12,7 @@ export interface Row {
   targetRatio?: number;
 }
 
-type Figure = (figure: string, measure?: string) => number;
+type Figure = (figure: string) => number;
 type RowMaker = (figure: Figure) => Omit<Row, 'measure'>;
 
 function rateRow(title: string, ours: number, peer: string, theirs: number, targetRatio: number): Omit<Row, 'measure'> {
@@ -98,8 +98,8 @@ const httpRow: RowMaker = (of) => {
 };
 
 const tenfoldRow: RowMaker = (of) => {
-  const row = rateRow('Drain 30M', of('requite.perSecond'), 'itself at 3M', of('requite.perSecond', 'drain'), 0.6);
-  const holds = row.holds && of('requite.memoryMb') <= of('requite.memoryMb', 'drain') * 1.1;
+  const row = rateRow('Drain 30M', of('requite.perSecond'), 'itself at 3M', of('drain.perSecond'), 0.6);
+  const holds = row.holds && of('requite.memoryMb') <= of('drain.memoryMb') * 1.1;
   return {
     ...row,
     ours: `${row.ours} in ${shown(of('requite.memoryMb'))} MB`,
@@ -139,7 +139,7 @@ const erasureRow: RowMaker = (of) => ({
 const beyondMemoryRow: RowMaker = (of) => ({
   title: `Drain 3M, table ${shown(of('requite.tableOverMemory'))} times the memory`,
   ours: `${shown(of('requite.perSecond'))}/s`,
-  peer: `in memory: ${shown(of('requite.perSecond', 'drain'))}/s`,
+  peer: `in memory: ${shown(of('drain.perSecond'))}/s`,
   target: '',
 });
 
@@ -263,7 +263,7 @@ const makers: [measure: string, make: RowMaker][] = [
 export function targetRows(results: Results): Row[] {
   return makers
     .filter(([measure]) => results[measure])
-    .map(([measure, make]) => ({ ...make((figure, other = measure) => median(results, other, figure)), measure }));
+    .map(([measure, make]) => ({ ...make((figure) => median(results, measure, figure)), measure }));
 }
 
 export function targetTable(results: Results): string {
