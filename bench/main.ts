@@ -49,7 +49,7 @@ const measures: Record<string, Measure> = {
 
 const program = new Command('npm run bench --')
   .addArgument(
-    new Argument('[measure...]', 'by default only `drain`; `all` takes about an hour').choices([
+    new Argument('[measure...]', 'by default only `drain`; `all` takes about two hours').choices([
       ...Object.keys(measures),
       'all',
     ]),
