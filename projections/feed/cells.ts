@@ -5,7 +5,7 @@ import { cellAt, userCellLevel } from '../../schemas/location.ts';
 import type { Point } from './cell-centre.ts';
 
 export const poolLevel = 8;
-export const earthRadiusKm = 6_371.0088;
+const earthRadiusKm = 6_371.0088;
 
 const degrees = 180 / Math.PI;
 const spareBits = (level: number): bigint => BigInt(61 - 2 * level);
@@ -26,7 +26,7 @@ export function pointAt({ lat, lng }: Location): Point {
 }
 
 /** The square of the straight line through the unit sphere. It orders as distance does, and needs no trigonometry. */
-export function chordSquaredBetween(one: Point, other: Point): number {
+function chordSquaredBetween(one: Point, other: Point): number {
   const x = one.x - other.x;
   const y = one.y - other.y;
   const z = one.z - other.z;
