@@ -144,10 +144,10 @@ test('past its capacity the API refuses feeds first, and blocks last', () => {
 
 test('as many feeds may be under way as were lately finished in the time that one should take', () => {
   const overload = new Overload(80);
-  const startMs = performance.now();
+  const startMs = Math.ceil(performance.now()) + 1_000; // Its first request then begins a new count.
   for (let turn = 0; turn < 2_000; turn++) overload.admit('feed', startMs)();
   const { releases } = fill(overload, 'feed', startMs + 1_000);
-  expect(releases.length).toBeCloseTo(400, -1);
+  expect(releases).toHaveLength(400);
   for (const release of releases) release();
   expect(fill(overload, 'feed', startMs + 5_000).releases).toHaveLength(96);
 });
