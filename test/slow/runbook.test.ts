@@ -62,7 +62,7 @@ describe('the commands bring back', () => {
   });
 
   test('a projection that is wrong', async () => {
-    await world.connections.redis.removeAll(`${world.connections.redis.prefix}likes_*likers:ana`);
+    await world.connections.redis.removeAll(`${world.connections.redis.prefix}likes_*tail:ana`);
     expect(await output(world, 'reconcile', '--dry-run')).toContain('likes: not projected: like by cho of ana');
     await follow(world, 'One projection is wrong');
     await expectWhole();
