@@ -5,6 +5,7 @@ import { Argument, Command } from 'commander';
 import { wholeNumber } from '../cli/arguments.ts';
 import { note, print } from '../cli/output.ts';
 import type { Measure } from './measure.ts';
+import { archive, archiveTenfold } from './measures/archive.ts';
 import { beyondMemory } from './measures/beyond-memory.ts';
 import { drain, drainTenfold } from './measures/drain.ts';
 import { erasures } from './measures/erasures.ts';
@@ -41,6 +42,8 @@ const measures: Record<string, Measure> = {
   publishing,
   limits,
   storage,
+  archive,
+  'archive-tenfold': archiveTenfold,
   erasures,
   idle,
   'beyond-memory': beyondMemory,

@@ -34,15 +34,15 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Matching waits for the database to be recovered from the log.
-      # The reconciler rests between rounds, so its lag says nothing.
+      # The reconciler and the archive rest between rounds, so their lag says nothing.
       - alert: RequiteLagging
-        expr: max by (job, worker) (requite_worker_lag{worker!="reconciler"}) > 10000
+        expr: max by (job, worker) (requite_worker_lag{worker!~"reconciler|archive"}) > 10000
         for: 5m
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.worker }} is over 10,000 behind."
       - alert: RequiteNeedsWorkers
-        expr: max by (job, worker) (requite_worker_lag{worker!="reconciler"}) > 50000
+        expr: max by (job, worker) (requite_worker_lag{worker!~"reconciler|archive"}) > 50000
         for: 5m
         labels: { severity: critical }
         annotations:
@@ -98,3 +98,9 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: Webhooks have failed for good. Run `requite webhooks list`.
+      - alert: RequiteArchiveLate
+        expr: max by (job, step) (requite_archive_lag_seconds) > 86400
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "The archive's {{ $labels.step }} is over a day behind. Run `requite archive status`."

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import type { AdminServer, AdminSources } from '../api/admin/server.ts';
 import type { ApiServer } from '../api/server.ts';
+import { noteTurnedOn } from '../archive/progress.ts';
 import { allProjections } from '../projections/all.ts';
 import { knownVersions } from '../projections/core/editions.ts';
 import { sourcesOf } from '../sources/source.ts';
@@ -127,6 +128,7 @@ async function setUp(connections: Connections, roles: Role[]): Promise<ApiServer
     required(settings, 'redisUrl');
   sourcesOf(settings); // A wrong file fails the start, whichever roles read it.
   await connections.prepare();
+  if (settings.archiveUrl) await noteTurnedOn(db, settings);
   if (roles.includes('webhooks')) await fixStartingPoints(admin, db);
   if (!roles.includes('api')) return undefined;
   // Loaded late: a process that only runs workers is spared the HTTP server's memory.

@@ -1,4 +1,4 @@
-import { editionOfName } from '../projections/core/edition-table.ts';
+import { hasProjections } from '../projections/core/edition-table.ts';
 import type { Editions } from '../projections/core/editions.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { within } from '../stores/kafka/names.ts';
@@ -14,10 +14,7 @@ export async function projectionsInUse({
   db,
   projections,
 }: Pick<ReadSide, 'settings' | 'db' | 'projections'>): Promise<readonly Editions[]> {
-  const tables = await db.query<{ name: string }>('select tablename as name from pg_tables where schemaname = $1', [
-    db.schema,
-  ]);
-  if (!settings.redisUrl || !tables.some(({ name }) => editionOfName(name))) return [];
+  if (!settings.redisUrl || !(await hasProjections(db))) return [];
   for (const editions of projections) await editions.open();
   return projections;
 }

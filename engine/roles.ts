@@ -1,3 +1,4 @@
+import { archivePositions } from '../archive/progress.ts';
 import { reconcilerPosition } from '../reconciler/worker.ts';
 import { regionLinks, regionSenders } from '../regions/workers.ts';
 import { RequiteError } from '../schemas/errors.ts';
@@ -18,6 +19,7 @@ export const allRoles = [
   'regions',
   'webhooks',
   'reconciler',
+  'archive',
   'api',
 ] as const;
 export type Role = (typeof allRoles)[number];
@@ -29,12 +31,13 @@ export function parseRoles(names: readonly string[]): Role[] {
   throw new RequiteError('BAD_ARGUMENT', `There is no role named ${unknown}. The roles are ${allRoles.join(', ')}.`);
 }
 
-export function needsRedis(roles: Role[], { region, webhookUrl }: Settings): boolean {
+export function needsRedis(roles: Role[], { region, webhookUrl, logKeepDays, redisUrl }: Settings): boolean {
   const readers: Role[] = [
     'projections',
     'api',
     ...(region ? ['regions' as const] : []),
     ...(webhookUrl ? ['webhooks' as const] : []),
+    ...(logKeepDays !== undefined && redisUrl ? ['archive' as const] : []),
   ];
   return readers.some((role) => roles.includes(role));
 }
@@ -47,6 +50,7 @@ export function listedOf(stores: Stores, roles: Role[]): (WorkerPosition | 'rela
     ...trackedOf(stores, roles),
     ...(roles.includes('regions') ? regionLinks(stores.settings) : []),
     ...(roles.includes('reconciler') ? [reconcilerPosition(stores.db)] : []),
+    ...(roles.includes('archive') ? archivePositions(stores.settings, stores.db) : []),
   ];
 }
 

@@ -1,4 +1,6 @@
+import { readArchiveLag } from '../archive/progress.ts';
 import type { Editions } from '../projections/core/editions.ts';
+import { archivedTopics } from '../schemas/topics.ts';
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { limits } from '../stores/limits.ts';
 import { lagOf } from '../stores/offsets.ts';
@@ -6,10 +8,11 @@ import type { Sql } from '../stores/postgres/database.ts';
 import { seenLately } from '../stores/postgres/processes.ts';
 import type { ShardMap } from '../stores/postgres/shards/map.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { archiveLimits } from '../streams/archive/limits.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import type { WorkerState } from '../streams/consumer/worker.ts';
 import { phaseOf, worstPhase } from '../streams/matcher/phase.ts';
-import type { Status, WebhookStatus, WorkerStatus } from '../streams/status.ts';
+import type { ArchiveStatus, Status, WebhookStatus, WorkerStatus } from '../streams/status.ts';
 import { readWebhookStatus } from '../webhooks/failures.ts';
 import type { Connections } from './connections.ts';
 import { countOf } from './format.ts';
@@ -53,7 +56,9 @@ export async function readStatus(
   const lags = members.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
   const queue = await readWebhookStatus(shards.primary(0));
   const hasWebhooks = admin.settings.webhookUrl !== undefined || queue.waiting + queue.failed > 0;
+  const archive = admin.settings.archiveUrl ? await archiveLag(admin, shards.primary(0)) : undefined;
   const status = {
+    ...(archive && { archive }),
     ...(hasWebhooks && { webhooks: queue }),
     phase: worstPhase(map.serving.map((number) => members[number]!.phase)),
     workers: statuses,
@@ -64,6 +69,7 @@ export async function readStatus(
     ...storeWarnings(status, shards, map),
     ...workerWarnings(statuses),
     ...webhookWarnings(queue),
+    ...archiveWarnings(archive),
     ...(await upgradeWarnings(readSide.projections)),
   ];
   return { ...status, warnings };
@@ -76,6 +82,10 @@ async function consumerLag(admin: KafkaAdmin, worker: WorkerPosition): Promise<L
   const ends = await (worker.ends?.() ?? admin.ends(worker.topics));
   const byPartition = Object.entries(ends).map(([name, end]) => [name, lagOf(position, { [name]: end })]);
   return { lag: lagOf(position, ends), lagByPartition: Object.fromEntries(byPartition) };
+}
+
+async function archiveLag(admin: KafkaAdmin, sql: Sql): Promise<ArchiveStatus> {
+  return readArchiveLag(sql, admin.settings, Object.keys(await admin.ends(archivedTopics)));
 }
 
 async function outboxLag(shards: Shards): Promise<Lag> {
@@ -117,7 +127,7 @@ function workerWarnings(workers: WorkerStatus[]): string[] {
     if (name.startsWith('source-') && Object.keys(lagByPartition).length === 0)
       warnings.push(`${name}: its topic does not exist yet, or may not be described.`);
     if (error) warnings.push(`${name}: ${error}`);
-    if (name === 'reconciler') continue; // It rests between rounds.
+    if (['reconciler', 'archive'].includes(name)) continue; // They rest between rounds.
     const goesFirst =
       lag > limits.lagPausesLowPriority && /^(matcher|blocks) (starting|active)$/.test(`${name} ${state}`);
     const waiting = goesFirst ? ' Passes and ranking signals wait for it.' : '';
@@ -147,4 +157,13 @@ function webhookWarnings({ retrying, failed, lagSeconds, error }: WebhookStatus)
     warnings.push(`The oldest webhook has waited for ${Math.round(lagSeconds / 60)} minutes.`);
   if (failed > 0) warnings.push(`${countOf(failed, 'webhook')} failed for good. See \`requite webhooks list\`.`);
   return warnings;
+}
+
+function archiveWarnings(archive: ArchiveStatus | undefined): string[] {
+  return Object.entries(archive?.lagSeconds ?? {})
+    .filter(([, seconds]) => seconds > archiveLimits.lagWarningSeconds)
+    .map(
+      ([step, seconds]) =>
+        `The archive's ${step} is ${Math.round(seconds / 3600)} hours behind. See \`requite archive status\`.`,
+    );
 }

@@ -1,5 +1,6 @@
 // The one place that hands each worker its connections.
 
+import { archiveWorkers } from '../archive/worker.ts';
 import { projectionConsumer } from '../projections/core/consumer.ts';
 import { urgentWorkIsBehind } from '../projections/priority.ts';
 import type { ReadSide } from '../projections/read-side.ts';
@@ -20,6 +21,7 @@ import { pairStore } from '../streams/matcher/pair-store.ts';
 import { relay } from '../streams/relay/relay.ts';
 import { pruneWebhooks } from '../webhooks/queue.ts';
 import { webhookWorkers } from '../webhooks/workers.ts';
+import { archivePartsOf } from './archiving.ts';
 import type { Connections } from './connections.ts';
 import type { Role } from './roles.ts';
 
@@ -36,6 +38,7 @@ const workersByRole: Record<Role, (connections: Connections) => Worker[]> = {
   reconciler: (connections) => [
     reconciler(connections.eventLog, matcherTablesOf(connections), connections.settings.reconcileEveryMs),
   ],
+  archive: (connections) => archiveWorkers(archivePartsOf(connections)),
   api: () => [],
 };
 

@@ -25,6 +25,10 @@ export const projectionLimits = {
   chunkBytes: 1_930, // Four such rows fill a page of PostgreSQL's.
   smallChunkBytes: 512, // The next tail is added to such a chunk, since a row costs 120 bytes beside its data.
   usersPerFlush: 500,
+  // A rebuild gathers this much before it writes. They bound its memory, and what an interruption costs.
+  usersPerLoad: 250_000,
+  bytesPerLoad: 16 * 1024 * 1024,
+  eventsPerLoad: 1_000_000,
   wholeHistoryBytes: 256 * 1024, // Some 15,000 swipes. Of a longer history, a feed looks up only its candidates.
   historyCachedMs: 15 * 60_000, // Longer than most sessions. Redis's memory is mostly these caches, and grows with it.
 

@@ -130,10 +130,7 @@ class GroupMember {
     try {
       await this.commit();
       const committed = await this.#admin.commitsOf(this.#name, ['match-events']);
-      const starts = await this.#admin.starts(['match-events']);
-      const position = Object.fromEntries(
-        partitions.map((name) => [name, Math.max(committed[name]?.offset ?? 0, starts[name] ?? 0)]),
-      );
+      const position = Object.fromEntries(partitions.map((name) => [name, committed[name]?.offset ?? 0]));
       if (partitions.length === 0) return await whenAborted(signal);
 
       for await (const { partition, offset, storedAtMs: _, ...event } of followMatches(

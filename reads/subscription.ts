@@ -33,6 +33,6 @@ export async function subscribe(settings: Settings, from: string, signal: AbortS
 
 export async function startOf(admin: KafkaAdmin, from: string): Promise<Offsets> {
   const given = from === 'now' || from === 'start' ? {} : positionOf(from);
-  const bounds = await (from === 'now' ? admin.ends(['match-events']) : admin.starts(['match-events']));
-  return Object.fromEntries(Object.entries(bounds).map(([name, offset]) => [name, given[name] ?? offset]));
+  const ends = await admin.ends(['match-events']);
+  return from === 'now' ? ends : Object.fromEntries(Object.keys(ends).map((name) => [name, given[name] ?? 0]));
 }

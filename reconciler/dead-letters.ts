@@ -80,11 +80,15 @@ export async function withWholeRecord(
 export const markOf = ({ topic, partition, offset, kind, at }: DeadLetter): string =>
   `${topic}:${partition}:${offset}${kind ? `:${kind}:${at}` : ''}`;
 
+export function storedAtMsOf(letter: LogRecord): number {
+  return Number(String(letter.header(deadLetterHeaders.firstStoredAt))) || letter.timestampMs;
+}
+
 function letterOf(settings: Settings, record: LogRecord): DeadLetter {
   const header = (name: keyof typeof deadLetterHeaders): string => String(record.header(deadLetterHeaders[name]) ?? '');
   return {
     id: record.partition === 0 ? String(record.offset) : `${record.partition}:${record.offset}`,
-    at: new Date(record.timestampMs).toISOString(),
+    at: new Date(storedAtMsOf(record)).toISOString(),
     topic: header('kind') ? (header('topic') as Topic) : withoutNamespace(settings, header('topic')),
     kind: header('kind') || undefined,
     partition: Number(header('partition')),
@@ -100,6 +104,6 @@ function fits({ id, topic, reason, record }: DeadLetter, filter: LetterFilter): 
     (!filter.ids?.length || filter.ids.includes(id)) &&
     (!filter.topic || filter.topic === topic) &&
     reason.toLowerCase().includes(filter.reason?.toLowerCase() ?? '') &&
-    record.timestampMs >= (filter.sinceMs ?? 0)
+    storedAtMsOf(record) >= (filter.sinceMs ?? 0)
   );
 }

@@ -1,6 +1,7 @@
 import { RequiteError } from '../schemas/errors.ts';
-import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import type { OffsetRange, Offsets } from '../stores/offsets.ts';
+import { logStarts, offsetsAtTime } from '../streams/archive/bounds.ts';
+import type { EventLog } from '../streams/event-log.ts';
 
 /** The same offset in every partition, or a time. */
 export type Bound = { offset: number } | { timeMs: number };
@@ -8,12 +9,16 @@ export type Bound = { offset: number } | { timeMs: number };
 const topics = ['swipe-events', 'block-events', 'profile-events', 'match-events'] as const;
 
 /** The part of the log between two bounds. Without one, it reaches to that end. */
-export async function rangeOf(admin: KafkaAdmin, from: Bound | undefined, to: Bound | undefined): Promise<OffsetRange> {
+export async function rangeOf(
+  eventLog: EventLog,
+  from: Bound | undefined,
+  to: Bound | undefined,
+): Promise<OffsetRange> {
   if (from && to && isAfter(from, to)) throw new RequiteError('BAD_ARGUMENT', '--from is after --to.');
-  const starts = await admin.starts(topics);
-  const ends = await admin.ends(topics);
-  const offsetsOf = async (bound: Bound): Promise<Offsets> => {
-    const found = 'timeMs' in bound ? await admin.offsetsAt(topics, bound.timeMs) : undefined;
+  const starts = await logStarts(eventLog, topics);
+  const ends = await eventLog.admin.ends(topics);
+  const offsetsOf = async (bound: Bound, edge: 'from' | 'to'): Promise<Offsets> => {
+    const found = 'timeMs' in bound ? await offsetsAtTime(eventLog, topics, bound.timeMs, edge) : undefined;
     return Object.fromEntries(
       Object.entries(ends).map(([name, end]) => {
         const offset = 'offset' in bound ? bound.offset : found![name]!;
@@ -21,7 +26,7 @@ export async function rangeOf(admin: KafkaAdmin, from: Bound | undefined, to: Bo
       }),
     );
   };
-  return { from: from ? await offsetsOf(from) : starts, to: to ? await offsetsOf(to) : ends };
+  return { from: from ? await offsetsOf(from, 'from') : starts, to: to ? await offsetsOf(to, 'to') : ends };
 }
 
 /** An offset and a time can't be compared. */

@@ -5,27 +5,21 @@ import type { Model, Projection } from '../projections/core/projection.ts';
 import { projectionLimits } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { hasCode, RequiteError } from '../schemas/errors.ts';
-import { within } from '../stores/kafka/names.ts';
 import type { Log } from '../stores/log.ts';
-import { lagOf, type Offsets } from '../stores/offsets.ts';
-import type { Sql } from '../stores/postgres/database.ts';
+import type { Database, Sql } from '../stores/postgres/database.ts';
 import { type Build, runningBuilds } from '../stores/postgres/processes.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { backoffMs, sleep, until } from '../stores/timing.ts';
-import { eventsOn } from '../streams/codec/logged-events.ts';
 import type { EventLog } from '../streams/event-log.ts';
 import { matcherCheckpoints } from '../streams/matcher/checkpoints.ts';
-import type { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { appendBatch } from '../streams/matcher/pair-store.ts';
+import { type CatchUpOptions, catchUp, type Part } from './catch-up.ts';
 
-export interface RebuildOptions {
+export interface RebuildOptions extends Omit<CatchUpOptions, 'part'> {
   /** The new editions' options. By default they keep those that they have. */
   options?: unknown;
-  signal?: AbortSignal;
   /** Work that goes on meanwhile, and may add to the log. */
   switchAfter?: Promise<void>;
-  /** In offsets. `done` starts above 0 when an interrupted rebuild goes on. */
-  onProgress?(names: string, done: number, total: number): void;
 }
 
 export type RebuildStores = Pick<ReadSide, 'settings' | 'shards' | 'db' | 'redis' | 'erased' | 'editionTable'>;
@@ -48,12 +42,7 @@ export async function rebuild(
   options: RebuildOptions = {},
 ): Promise<void> {
   options.switchAfter?.catch(() => {}); // It is awaited in its turn.
-  const running = await runningBuilds(stores.db);
-  const editions: NewEdition[] = [];
-  for (const one of projections) {
-    const row = await one.begin(await versionToBuild(one, running), options.options);
-    editions.push({ projection: one.projection, row, model: one.modelOf(row) });
-  }
+  const editions = await beginEditions(stores.db, projections, options.options);
   const rows = editions.map(({ row }) => row);
   const round = (): Promise<void> =>
     withRetries(() => catchUp(eventLog, stores.erased, editions, options), eventLog.log, options.signal);
@@ -64,6 +53,27 @@ export async function rebuild(
     throw new RequiteError('UNAVAILABLE', 'Another rebuild has replaced this one, or the database was rolled back.');
   }
   await dropReplacedEditions(stores, projections, options.signal);
+}
+
+/** Fills a share of the new editions, up to where the log now ends. A whole `rebuild` afterwards has only the rest to do. */
+export async function rebuildPart(
+  eventLog: EventLog,
+  { db, erased }: RebuildStores,
+  projections: readonly Editions[],
+  options: CatchUpOptions & { part: Part },
+): Promise<void> {
+  const editions = await beginEditions(db, projections);
+  await withRetries(() => catchUp(eventLog, erased, editions, options), eventLog.log, options.signal);
+}
+
+async function beginEditions(db: Database, projections: readonly Editions[], options?: unknown): Promise<NewEdition[]> {
+  const running = await runningBuilds(db);
+  const editions: NewEdition[] = [];
+  for (const one of projections) {
+    const row = await one.begin(await versionToBuild(one, running), options);
+    editions.push({ projection: one.projection, row, model: one.modelOf(row) });
+  }
+  return editions;
 }
 
 /** Waits until nobody reads them any more. */
@@ -135,50 +145,5 @@ export async function storeErasures(eventLog: EventLog, shards: Shards): Promise
       shards,
       blocks.filter(({ type }) => type === 'erase'),
     );
-  }
-}
-
-/** One reading of the log feeds them all, from wherever the one furthest behind stands. */
-async function catchUp(
-  eventLog: EventLog,
-  erased: ErasedUsers,
-  editions: NewEdition[],
-  { signal, onProgress }: RebuildOptions,
-): Promise<void> {
-  signal?.throwIfAborted();
-  const to = await eventLog.admin.ends([...new Set(editions.flatMap(({ projection }) => projection.topics))]);
-  const from: Offsets = { ...to };
-  for (const { projection, model } of editions) {
-    await model.storage.open();
-    const stored = await model.storage.checkpoints();
-    for (const name of Object.keys(within(to, projection.topics)))
-      from[name] = Math.min(from[name]!, stored[name] ?? 0);
-  }
-  const names = editions.map(({ projection }) => projection.name).join(', ');
-  const total = lagOf({}, to);
-  // Each may be a batch ahead of the others, so that one's rows are made ready while another's are written.
-  let writes = editions.map(async () => {});
-  try {
-    for await (const batch of eventLog.replay('rebuild', { from, to })) {
-      signal?.throwIfAborted();
-      const events = await erased.without(batch);
-      const earlier = writes;
-      writes = editions.map(async ({ projection: { topics }, model }, index) => {
-        await earlier[index];
-        const range = { from: within(batch.from, topics), to: within(batch.to, topics) };
-        if (lagOf(range.from, range.to) > 0) await model.write(eventsOn(topics, events), range);
-      });
-      void Promise.allSettled(writes); // They are awaited in their turn.
-      await Promise.all(earlier);
-      onProgress?.(names, lagOf({}, batch.from), total);
-    }
-    await Promise.all(writes);
-  } finally {
-    await Promise.allSettled(writes); // None may still be under way when a failure starts the round again.
-  }
-  onProgress?.(names, total, total);
-  for (const { projection, model } of editions) {
-    if (await model.storage.markReady(within(to, projection.topics))) continue;
-    throw new RequiteError('UNAVAILABLE', `The new edition of ${projection.name} lost data while it was being built.`);
   }
 }

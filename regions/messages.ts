@@ -1,5 +1,6 @@
 // What stands on a region's outbound topic. It is always JSON, since regions need not share a schema registry.
 
+import { hash } from 'node:crypto';
 import { blockTypes, swipeTypes } from '../schemas/avro-types.ts';
 import { encodeJson } from '../schemas/encoder.ts';
 import type { Profile } from '../schemas/events.ts';
@@ -55,7 +56,8 @@ export function recordOf(message: Message): OutgoingRecord {
     const fields = { to, ...fieldsOf(message.event), sequence: message.event.sequence };
     if (message.kind === 'erase') return { key: keyOf(to, 'card', target), value: encodeJson(fields) };
     return {
-      key: keyOf(to, type, actor, target, String(atMs), id),
+      // A hash, since the tombstone that an erasure brings keeps the key.
+      key: keyOf(to, type, hash('sha256', [actor, target, atMs, id].join(' '), 'base64url')),
       value: encodeJson(message.kind === 'ban' ? fields : { ...fields, homes: message.homes }),
     };
   }

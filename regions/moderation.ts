@@ -10,7 +10,7 @@ import { ask } from './routing.ts';
 /** For what was published in this region. */
 export async function spreadModeration(
   parts: Pick<RegionParts, 'map' | 'db' | 'writer'>,
-  { blocks, reports }: Events,
+  { blocks, reports }: Pick<Events, 'blocks' | 'reports'>,
 ): Promise<void> {
   const bans = blocks.filter(isBanOrUnban);
   if (bans.length + reports.length === 0) return;

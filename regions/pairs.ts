@@ -2,10 +2,7 @@ import { pairEvents } from '../reads/visibility.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
 import { hasNoActor } from '../schemas/pair-event.ts';
 import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
-import { noEvents } from '../streams/codec/logged-events.ts';
-import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 import type { Consumer } from '../streams/consumer/consumer.ts';
-import { type BySource, decodeBySource } from './by-source.ts';
 import { spreadErasures } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import { spreadModeration } from './moderation.ts';
@@ -17,16 +14,20 @@ import { route, routesOf } from './routing.ts';
 type PairParts = Routing & Pick<RegionParts, 'shards' | 'waitFor'>;
 
 /** Puts the events of cross-region pairs, erasures and bans on the outbound topic. */
-export function pairsConsumer(parts: PairParts, schemas: SchemaCache): Consumer<unknown, { bySource: BySource }> {
+export function pairsConsumer(parts: PairParts): Consumer {
   const position = pairsPosition(parts.db);
   return {
     ...position,
     ownsDeadLetters: [],
     paceMs: () => regionLimits.paceMs,
-    decode: async (records) => ({ ...noEvents(), bad: [], bySource: await decodeBySource(schemas, records) }),
     async handle(batch) {
-      await spreadModeration(parts, batch.bySource.get(undefined) ?? noEvents());
-      for (const [source, { swipes, blocks }] of batch.bySource) await sendOut(parts, swipes.concat(blocks), source);
+      const isOurs = ({ fromRegion }: { fromRegion?: string }): boolean => fromRegion === undefined;
+      await spreadModeration(parts, { blocks: batch.blocks.filter(isOurs), reports: batch.reports.filter(isOurs) });
+      const events = batch.swipes.concat(batch.blocks);
+      for (const source of new Set(events.map(({ fromRegion }) => fromRegion))) {
+        const fromThere = events.filter(({ fromRegion }) => fromRegion === source);
+        await sendOut(parts, fromThere, source);
+      }
       await moveCheckpoints(parts.db, position.name, batch);
     },
   };

@@ -50,7 +50,7 @@ export function regionWorkers(eventLog: EventLog, stores: Omit<RegionParts, 'map
   });
   return [
     consumer(cardsPosition(stores.db), (parts) => cardsConsumer(parts, schemas)),
-    consumer(pairsPosition(stores.db), (parts) => pairsConsumer(parts, schemas)),
+    consumer(pairsPosition(stores.db), (parts) => pairsConsumer(parts)),
     electedWorker(
       'region-mover',
       withParts((parts, term) => moveHomes(parts, admin.settings.regionMoveDays, term)),

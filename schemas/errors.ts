@@ -4,7 +4,7 @@ export type ErrorCode =
   | 'BAD_SETTING'
   | 'BAD_ARGUMENT'
   | 'CLOSED' // The client was used after `close()`.
-  | 'LOG_GAP' // A topic no longer holds records that a worker still needs.
+  | 'LOG_GAP' // Neither a topic nor the archive holds records that a reader still needs.
   | 'MISSING_PREREQUISITE'
   | 'SCHEMA_AHEAD' // This build is too old for the stored data.
   | 'SCHEMA_BEHIND' // The database needs `requite migrate`.

@@ -11,6 +11,11 @@ export const allTopics: readonly Topic[] = [
   'dead-letters',
 ];
 
+/** What the archive copies, and may then delete from Kafka. */
+export const archivedTopics = ['swipe-events', 'block-events', 'match-events'] as const;
+export type ArchivedTopic = (typeof archivedTopics)[number];
+export const isArchived = (topic: Topic): topic is ArchivedTopic => archivedTopics.includes(topic as ArchivedTopic);
+
 export const compactedTopic: Topic = 'profile-events';
 
 /** All that leaves a region. It exists only where a region is set. */

@@ -10,6 +10,7 @@ export const layers = [
   'reconciler',
   'regions',
   'webhooks',
+  'archive',
   'api',
   'engine',
   'tools',

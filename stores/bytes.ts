@@ -63,9 +63,9 @@ export class ByteWriter {
     return this;
   }
 
-  bytes(more: Buffer): this {
-    this.#reserve(more.length).set(more, this.length);
-    this.length += more.length;
+  bytes(more: Buffer, count = more.length): this {
+    more.copy(this.#reserve(count), this.length, 0, count);
+    this.length += count;
     return this;
   }
 

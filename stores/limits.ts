@@ -13,6 +13,8 @@ export const limits = {
   migrationTries: 30, // About a minute in all.
   idleInTransactionMs: 15_000, // A frozen worker gives up its locks after this long.
   registryTimeoutMs: 5_000,
+  objectSilenceMs: 20_000, // Of the archive's store, within a request.
+  objectTimeoutMs: 300_000, // For a whole file, at a quarter of a megabyte a second.
   registerTries: 5,
   tokenTimeoutMs: 5_000,
   tokenRetryMs: 1_000, // For how long a failure to get a token stands for every connection.

@@ -1,5 +1,6 @@
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { webhookTypes } from '../schemas/webhook-types.ts';
+import { archiveUrl, withAwsVariables } from './objects/url.ts';
 import {
   addresses,
   decimal,
@@ -69,6 +70,12 @@ const table = {
   replicationFactor: optional(integer(1, 9)),
   acceptLogGaps: preset(flag, false),
   schemaRegistryUrl: optional(url('http', 'https')),
+
+  archiveUrl: optional(archiveUrl),
+  archiveEveryMinutes: preset(decimal(0.01, 720), 360),
+  logKeepDays: optional(decimal(0, 36_500)),
+  deadLetterKeepDays: optional(decimal(0, 36_500)),
+  erasureDays: preset(integer(1, 3_650), 30),
 
   databaseUrl: optional(url('postgres', 'postgresql')),
   replicaUrl: optional(url('postgres', 'postgresql')),
@@ -149,10 +156,12 @@ export function variableOf(name: string): string {
 
 /** Reads the `REQUITE_*` variables. One error names every problem. */
 export function settingsFromEnv(env: Readonly<Record<string, string | undefined>>): Settings {
-  // For a Service named requite, Kubernetes sets REQUITE_PORT to tcp://… in every pod.
-  return parseAll((name) =>
-    /port$/i.test(name) && isServiceLink(env[variableOf(name)]) ? undefined : env[variableOf(name)],
-  );
+  return parseAll((name) => {
+    const value = env[variableOf(name)];
+    if (name === 'archiveUrl' && value) return withAwsVariables(value, env);
+    // For a Service named requite, Kubernetes sets REQUITE_PORT to tcp://… in every pod.
+    return /port$/i.test(name) && isServiceLink(value) ? undefined : value;
+  });
 }
 
 export function isServiceLink(value: string | undefined): boolean {
@@ -204,6 +213,9 @@ function conflictsIn(settings: Settings): string[] {
     ...together('kafkaTlsCertFile', 'kafkaTlsKeyFile'),
     ...together('region', 'regionsFile'),
     ...together('webhookUrl', 'webhookSecret'),
+    ...(['logKeepDays', 'deadLetterKeepDays'] as const)
+      .filter((name) => settings[name] !== undefined && !settings.archiveUrl)
+      .map((name) => `${variableOf(name)} needs REQUITE_ARCHIVE_URL, since only the archive's role deletes.`),
     ...(settings.shardUrls?.split(' ').includes('-') ? ['REQUITE_SHARD_URLS can leave no place empty.'] : []),
     ...((settings.shardReplicaUrls?.split(' ').length ?? 0) > (settings.shardUrls?.split(' ').length ?? 0)
       ? ['REQUITE_SHARD_REPLICA_URLS lists more shards than REQUITE_SHARD_URLS does.']

@@ -35,6 +35,13 @@ export interface WebhookStatus {
   error: string | null;
 }
 
+export type ArchiveStep = 'copy' | 'erase' | 'trim';
+
+export interface ArchiveStatus {
+  /** For each step that is set up, how long ago it had last done all that was due. */
+  lagSeconds: Partial<Record<ArchiveStep, number>>;
+}
+
 export interface Status {
   /** That of the shard which is furthest from live. */
   phase: Phase;
@@ -44,5 +51,7 @@ export interface Status {
   replicaLagBytes: number | null;
   /** Where webhooks are set up, or some are left in the queue. */
   webhooks?: WebhookStatus;
+  /** Where an archive is set up. */
+  archive?: ArchiveStatus;
   warnings: string[];
 }

@@ -3,16 +3,13 @@ import { dayMs } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { isBanOrUnban } from '../schemas/pair-event.ts';
 import type { Topic } from '../schemas/topics.ts';
-import type { LogRecord } from '../stores/kafka/log-record.ts';
 import { partitionName } from '../stores/kafka/names.ts';
 import { hasReached } from '../stores/offsets.ts';
 import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { sleep, until } from '../stores/timing.ts';
-import { decodeRecords } from '../streams/codec/decode.ts';
 import type { Events } from '../streams/codec/logged-events.ts';
 import { noEvents } from '../streams/codec/logged-events.ts';
-import { sourceHeader } from '../streams/codec/origin.ts';
 import type { EventBatch } from '../streams/consumer/consumer.ts';
 import { consumerWorker } from '../streams/consumer/consumer.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
@@ -80,19 +77,10 @@ export class Intake {
   }
 
   consume(): Promise<void> {
-    const { schemas } = this.#eventLog;
-    // A ban or a report is told by the region where it was made.
-    const isForeign = (record: LogRecord): boolean =>
-      record.topic === 'block-events' && Boolean(record.header(sourceHeader));
     return consumerWorker(this.#eventLog, {
       ...this.#position,
       ownsDeadLetters: [],
-      decode: (records) =>
-        decodeRecords(
-          records.filter((record) => !isForeign(record)),
-          schemas,
-          false,
-        ),
+      skipsPasses: true,
       paceMs: () => webhookLimits.intakePaceMs,
       handle: (batch) => this.#handle(batch),
     }).work(this.#assignment);
@@ -146,11 +134,13 @@ export class Intake {
         const bookmark = this.#recovering.get(partitionName(topic, partition));
         return !bookmark || isOwed(bookmark, offset);
       });
+    // A ban or a report is told by the region where it was made.
+    const isOurs = ({ fromRegion }: { fromRegion?: string }): boolean => fromRegion === undefined;
     return {
       ...noEvents(),
       swipes: owed('swipe-events', swipes),
-      blocks: owed('block-events', blocks.filter(isBanOrUnban)),
-      reports: owed('block-events', reports),
+      blocks: owed('block-events', blocks.filter(isBanOrUnban).filter(isOurs)),
+      reports: owed('block-events', reports.filter(isOurs)),
       matches: owed('match-events', matches),
     };
   }

@@ -13,6 +13,7 @@ export interface QueuedWebhook extends Webhook {
   is_resent: boolean;
 }
 
+const namesErased = 'exists (select from requite.erasures where user_id in (user_a, user_b))';
 const after = (ms: string): string => `now() + ${ms} * interval '1 ms'`;
 const isSamePair = (one: string, other: string): string =>
   `(${one}.user_a, ${one}.user_b) = (${other}.user_a, ${other}.user_b)`;
@@ -83,13 +84,21 @@ export async function postpone(sql: Sql, { id }: QueuedWebhook, ms: number): Pro
 
 /** Drops the old ones, and what may not be kept of those who are erased. */
 export async function pruneWebhooks(sql: Sql): Promise<void> {
-  const namesErased = 'exists (select from requite.erasures where user_id in (user_a, user_b))';
   await sql.query(
     `delete from requite.webhooks
      where greatest(queued_at, failed_at) < now() - interval '${webhookLimits.keptDays} days' or ${namesErased}
        and (type in ('match.created', 'like.received') or type = 'report.created' and due_at is null);
      update requite.webhooks set data = (data::jsonb - 'reason')::json where type = 'user.banned' and ${namesErased}`,
     [],
+    limits.maintenanceTimeoutMs,
+  );
+}
+
+/** Drops those that failed for good before a time, and name someone erased. */
+export async function pruneFailedOfErased(sql: Sql, beforeMs: number): Promise<void> {
+  await sql.query(
+    `delete from requite.webhooks where due_at is null and failed_at <= to_timestamp($1::float / 1000) and ${namesErased}`,
+    [beforeMs],
     limits.maintenanceTimeoutMs,
   );
 }

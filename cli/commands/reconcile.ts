@@ -43,7 +43,7 @@ export function reconcileCommand(): Command {
 
 async function run(connections: Connections, { from, to, dryRun = false, json }: Options): Promise<void> {
   await prepare(connections, dryRun);
-  const range = await rangeOf(connections.admin, from, to);
+  const range = await rangeOf(connections.eventLog, from, to);
   const projections = await projectionsInUse(connections.readSide);
   if (projections.length === 0) note('No projections are kept in this namespace, so only the matches are checked.');
   const graceMs = (await waitForRunningWorkers(connections, range.to)) ? limits.repairGraceMs : 0;

@@ -38,7 +38,7 @@ workers:
       requests: { cpu: 500m, memory: 384Mi }
       limits: { memory: 768Mi }
   projections:
-    roles: [projections, regions, webhooks, reconciler]
+    roles: [projections, regions, webhooks, reconciler, archive]
     replicas: 2
     resources:
       requests: { cpu: 500m, memory: 512Mi }

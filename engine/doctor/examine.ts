@@ -1,6 +1,7 @@
 import { Database } from '../../stores/postgres/database.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { type PinnedSchema, readPinnedSchemas } from '../../streams/codec/own-schemas.ts';
+import { examineArchive } from './archive.ts';
 import type { Finding } from './finding.ts';
 import { examineKafka } from './kafka.ts';
 import { doctorLimits } from './limits.ts';
@@ -29,6 +30,7 @@ export async function examine(settings: Settings): Promise<Finding[]> {
     examineUserIds(settings),
     examineTokens(settings),
     examineRegions(settings),
+    examineArchive(settings),
   ]);
   return findings.flat();
 }

@@ -1,4 +1,4 @@
-import { holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
+import { auditTopic, holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
 import type { TopicState } from '../../stores/kafka/admin.ts';
 import { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { type Admin, Client, isForbidden, kafkaUnavailable, topicResource } from '../../stores/kafka/kafkajs.ts';
@@ -131,7 +131,9 @@ async function configOf(admin: Admin, name: string): Promise<TopicConfig> {
 /** A broker tells its time only by stamping a record. Without writing one, only a clock that is ahead shows. */
 async function checkRecords(offsets: KafkaAdmin, topic: Topic, config: TopicConfig): Promise<Verdict[]> {
   const verdicts: Verdict[] = [];
-  const deleted = holdsProfiles(topic) ? 0 : lagOf({}, await offsets.starts([topic]));
+  const { archiveUrl } = offsets.settings;
+  const mayBeTrimmed = holdsProfiles(topic) || topic === auditTopic || Boolean(archiveUrl); // It has its own check.
+  const deleted = mayBeTrimmed ? 0 : lagOf({}, await offsets.starts([topic]));
   if (deleted > 0) {
     const detail = `Its first ${count(deleted)} offsets were deleted, so a rebuild would lack them.`;
     verdicts.push(warning('history', detail, 'Restore the topic, or rebuild with REQUITE_ACCEPT_LOG_GAPS=true.'));

@@ -101,6 +101,11 @@ export class Reports {
     return this.#read('actor = $1', [actor]);
   }
 
+  /** By or of this user. */
+  naming(user: UserId): Promise<StoredReport[]> {
+    return this.#read('(actor = $1 or owner = $2::bigint and target = $1)', [user, String(userKey(user))]);
+  }
+
   async resolvedAmong(ids: string[]): Promise<Set<string>> {
     const rows = await this.#table.readAll<{ id: string }>(
       'select id from $table_reports where id = any ($1) and resolved_at_ms is not null',

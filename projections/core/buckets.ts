@@ -109,6 +109,12 @@ export class Buckets implements Storage {
     return offsets;
   }
 
+  /** Whether no bucket has come further on these partitions. */
+  async isAtMost(position: Offsets): Promise<boolean> {
+    const buckets = await this.#checkpointsOfEach();
+    return buckets.every((one) => Object.entries(position).every(([name, offset]) => (one.get(name) ?? 0) <= offset));
+  }
+
   async markReady(targets: Offsets): Promise<boolean> {
     return (await this.#lowest(JSON.stringify(targets))).ready === 1;
   }
@@ -130,13 +136,17 @@ export class Buckets implements Storage {
   }
 
   async #lowest(targets?: string): Promise<Offsets> {
-    const lines = new Lines();
-    for (const tag of this.#tags) lines.set(tag, targets ? [targets] : []);
-    const buckets = (await this.read<string[]>(checkpointsScript, lines, { anyState: true })).map((flat) => {
-      return new Map(flat.flatMap((name, at) => (at % 2 === 0 ? [[name, Number(flat[at + 1])] as const] : [])));
-    });
+    const buckets = await this.#checkpointsOfEach(targets);
     const names = [...buckets[0]!.keys()];
     return Object.fromEntries(names.map((name) => [name, Math.min(...buckets.map((one) => one.get(name) ?? 0))]));
+  }
+
+  async #checkpointsOfEach(targets?: string): Promise<Map<string, number>[]> {
+    const lines = new Lines();
+    for (const tag of this.#tags) lines.set(tag, targets ? [targets] : []);
+    return (await this.read<string[]>(checkpointsScript, lines, { anyState: true })).map((flat) => {
+      return new Map(flat.flatMap((name, at) => (at % 2 === 0 ? [[name, Number(flat[at + 1])] as const] : [])));
+    });
   }
 
   /** An idle worker looks at a few buckets each time, in turn. */

@@ -68,11 +68,13 @@ export class EditionTable {
     );
   }
 
+  /** One with the same version and options stays, so that rebuilds which start together fill one edition. */
   async listBuilding({ projection, number, version, options }: EditionRow): Promise<void> {
     await this.#change(
-      `insert into requite.editions (projection, state, number, version, options) values ($1, 'building', $2, $3, $4)
+      `insert into requite.editions as stored (projection, state, number, version, options) values ($1, 'building', $2, $3, $4)
        on conflict (projection, state) do update
-       set number = excluded.number, version = excluded.version, options = excluded.options`,
+       set number = excluded.number, version = excluded.version, options = excluded.options
+       where (stored.version, stored.options::jsonb) is distinct from (excluded.version, excluded.options::jsonb)`,
       [projection, number, version, JSON.stringify(options)],
     );
   }

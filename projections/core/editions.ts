@@ -97,7 +97,8 @@ export class Editions<M extends Model = Model> {
     // Its storage first: the API writes to an edition as soon as it is listed.
     await this.modelOf(row).storage.open();
     await this.#table.listBuilding(row);
-    return row;
+    const listed = await this.buildingRow();
+    return listed?.version === version && isDeepStrictEqual(listed.options, options) ? listed : row;
   }
 
   refresh(): void {

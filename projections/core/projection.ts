@@ -79,6 +79,14 @@ export interface Storage {
   drop(): Promise<void>;
 }
 
+/** Takes many batches, and writes them as one. It is used once. */
+export interface Loader {
+  add(events: Events): Promise<void>;
+  isFull(): boolean;
+  /** As `write` would, for all that was added. */
+  commit(range: OffsetRange): Promise<void>;
+}
+
 /** An edition's writer and reader. */
 export interface Model {
   storage: Storage;
@@ -87,6 +95,8 @@ export interface Model {
    * it throws `StoreRewound` if they are behind `range.from`. The API and the reconciler write without.
    */
   write(events: Events, range?: OffsetRange): Promise<void>;
+  /** For a rebuild, if the model can load in bulk from this position on. */
+  loader?(from: Offsets): Promise<Loader | undefined>;
   /** For a model that must write to the log. Its worker calls this once it has no backlog. */
   repairLog?(eventLog: EventLog): Promise<void>;
   /** Describes each of these events whose effect is not in the store. Writing them again repairs that. */

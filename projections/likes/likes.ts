@@ -11,7 +11,7 @@ import { bucketOf } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
 import { allTime, PackedLog, questionAbout } from '../core/packed/packed-log.ts';
 import { tailName } from '../core/packed/tails.ts';
-import type { Model, Projection, Stores } from '../core/projection.ts';
+import type { Loader, Model, Projection, Stores } from '../core/projection.ts';
 import { PackedRows } from '../core/script-input.ts';
 import { projectionLimits } from '../limits.ts';
 import type { Liker } from './likers.ts';
@@ -44,6 +44,14 @@ export class Likes implements Model {
       likes.map(({ actor }) => actor),
       range,
     );
+  }
+
+  async loader(): Promise<Loader> {
+    return this.storage.loader(async ({ swipes }, tails) => {
+      const likes = recentLikes(swipes);
+      for (const like of likes) tails.add(like.target, packLiker, likerOf(like));
+      return likes.map(({ actor }) => actor);
+    });
   }
 
   /** In no order, and perhaps with repeats. */

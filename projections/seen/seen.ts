@@ -10,7 +10,7 @@ import { bucketOf } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
 import { PackedLog, questionAbout } from '../core/packed/packed-log.ts';
 import { tailName } from '../core/packed/tails.ts';
-import type { Edition, Model, Projection, Stores } from '../core/projection.ts';
+import type { Edition, Loader, Model, Projection, Stores } from '../core/projection.ts';
 import { PackedRows } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import type { Entry } from './entries.ts';
@@ -53,16 +53,18 @@ export class Seen implements Model {
     this.#options = options ?? {};
   }
 
-  async write({ swipes, blocks }: Events, range?: OffsetRange): Promise<void> {
-    // First, since the next write moves the checkpoints.
-    await this.#rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
+  async write(events: Events, range?: OffsetRange): Promise<void> {
     const rows = new PackedRows();
-    const addRow = (user: UserId, entry: Entry): void =>
-      rows.row(bucketOf(user), tailName(user)).sized(packEntry, entry);
-    for (const event of swipes.concat(blocks)) eachEntry(event, addRow);
-    // The matcher too holds only their keys.
-    const named = swipes.map(({ target }) => target).concat(blocks.flatMap(({ actor, target }) => [actor, target]));
+    const named = await this.#spread(events, (user, entry) =>
+      rows.row(bucketOf(user), tailName(user)).sized(packEntry, entry),
+    );
     await this.storage.append(rows, named, range);
+  }
+
+  async loader(): Promise<Loader> {
+    return this.storage.loader((events, tails) =>
+      this.#spread(events, (user, entry) => tails.add(user, packEntry, entry)),
+    );
   }
 
   /** The user's steps with each of the others. It answers from a history that is being filled too. */
@@ -170,6 +172,14 @@ export class Seen implements Model {
 
   sweep(_: number, signal?: AbortSignal): Promise<void> {
     return this.storage.flushAll(signal);
+  }
+
+  /** Hands each entry to its user, and returns whose names must be stored. The matcher too holds only their keys. */
+  async #spread({ swipes, blocks }: Events, take: (user: UserId, entry: Entry) => void): Promise<UserId[]> {
+    // First, since the entries' write moves the checkpoints.
+    await this.#rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
+    for (const event of swipes.concat(blocks)) eachEntry(event, take);
+    return swipes.map(({ target }) => target).concat(blocks.flatMap(({ actor, target }) => [actor, target]));
   }
 
   /** An earlier swipe no longer hides a card. */

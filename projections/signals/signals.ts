@@ -4,12 +4,13 @@ import { hasNoActor, isLike } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { gathered } from '../../stores/gather.ts';
 import { limits } from '../../stores/limits.ts';
-import type { OffsetRange } from '../../stores/offsets.ts';
+import type { OffsetRange, Offsets } from '../../stores/offsets.ts';
 import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
 import { Buckets, readScript, writeScript } from '../core/buckets.ts';
-import type { Model, Projection, Stores } from '../core/projection.ts';
+import type { Loader, Model, Projection, Stores } from '../core/projection.ts';
 import { feed } from '../feed/feed.ts';
 import { dayMs } from '../limits.ts';
+import { GatheredSignals } from './gathered-signals.ts';
 import { signalLimits } from './limits.ts';
 import { PackedRecords, PagedRows, pageOf } from './pages.ts';
 import { dayOf, likeRateOf, RecordCursor, ratingOf, type SignalRecord, signalsOf } from './record.ts';
@@ -18,6 +19,7 @@ import type { UserSignals } from './user-signals.ts';
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
 const scripts = {
   write: writeScript(lua('each-page'), lua('write')),
+  load: writeScript(lua('each-page'), lua('load')),
   expose: writeScript(lua('each-page'), lua('expose')),
   read: readScript(lua('each-page'), lua('read')),
 };
@@ -46,7 +48,7 @@ export interface Exposure {
   read?: { atMs: number; factor: number };
 }
 
-type SignalStores = Pick<Stores, 'redis' | 'settings' | 'live'>;
+type SignalStores = Pick<Stores, 'redis' | 'settings' | 'live' | 'erased'>;
 
 export class Signals implements Model {
   readonly storage: Buckets;
@@ -58,7 +60,7 @@ export class Signals implements Model {
   }
 
   /** Counts can't be written twice, so without a checkpoint to skip by, only last active is refreshed. */
-  async write({ swipes, blocks, profiles }: Events, range?: OffsetRange): Promise<void> {
+  async write(events: Events, range?: OffsetRange): Promise<void> {
     const rows = new PagedRows();
     const add = (user: UserId, kind: number, atMs: number, swipe?: LoggedEvent, gain = 0, rate = 0): void => {
       const row = rows.row(user).int16(kind).double(atMs);
@@ -66,13 +68,7 @@ export class Signals implements Model {
       row.int16(gain).int16(rate);
     };
     const active = range ? kinds.activeInLog : kinds.active;
-    for (const { userId, atMs } of profiles) add(userId, active, atMs);
-    for (const { type, actor, atMs } of blocks) if (!hasNoActor(type)) add(actor, active, atMs);
-    const verdicts: LoggedEvent[] = [];
-    for (const swipe of swipes) {
-      if (range && isVerdict[swipe.type as SwipeType]) verdicts.push(swipe);
-      else add(swipe.actor, active, swipe.atMs);
-    }
+    const verdicts = verdictsIn(events, range !== undefined, (user, atMs) => add(user, active, atMs));
     // A swiper lives in another bucket than the swipee, so they count as they stood before the batch.
     const gains = new Int16Array(verdicts.length);
     const rates = new Int16Array(verdicts.length);
@@ -80,8 +76,8 @@ export class Signals implements Model {
       verdicts.map(({ actor }) => actor),
       'any state',
       (swiper, place) => {
-        gains[place] = Math.round(ratingOf(swiper, verdicts[place]!.atMs) - signalLimits.startRating);
-        rates[place] = Math.round(likeRateOf(swiper) * 1_000);
+        gains[place] = gainOf(swiper, verdicts[place]!.atMs);
+        rates[place] = rateOf(swiper);
       },
     );
     verdicts.forEach((swipe, place) => {
@@ -90,6 +86,20 @@ export class Signals implements Model {
       add(target, isLike(type) ? kinds.likeReceived : kinds.passReceived, atMs, swipe, gains[place], rates[place]);
     });
     await this.#announceReturns(await this.storage.write(scripts.write, rows, range));
+  }
+
+  /** Not from where an interrupted write has left some buckets ahead: only `write` can skip what those have counted. */
+  async loader(from: Offsets): Promise<Loader | undefined> {
+    if (!(await this.storage.isAtMost(from))) return undefined;
+    const gathered = new GatheredSignals();
+    return {
+      add: (events) => this.#gather(events, gathered),
+      isFull: () => gathered.isFull,
+      commit: async (range) => {
+        const erased = await this.#stores.erased.among(() => gathered.users());
+        await this.storage.write(scripts.load, gathered.rowsWithout(erased), range);
+      },
+    };
   }
 
   async lastActiveMs(user: UserId): Promise<number | undefined> {
@@ -149,6 +159,22 @@ export class Signals implements Model {
     await this.#stores.redis.use((client) => Promise.all(users.map((user, index) => client.hdel(pages[index]!, user))));
   }
 
+  async #gather(events: Events, gathered: GatheredSignals): Promise<void> {
+    const active: { slot: number; atMs: number }[] = [];
+    const verdicts = verdictsIn(events, true, (user, atMs) => active.push({ slot: gathered.slotOf(user), atMs }));
+    const swipers = verdicts.map(({ actor }) => gathered.slotOf(actor));
+    const swipees = verdicts.map(({ target }) => gathered.slotOf(target));
+    await gathered.readNew((users) => this.#packed(users, 'any state'));
+    const gains = verdicts.map(({ atMs }, place) => gainOf(gathered.recordAt(swipers[place]!), atMs));
+    const rates = swipers.map((slot) => rateOf(gathered.recordAt(slot)));
+    for (const { slot, atMs } of active) gathered.noteActive(slot, atMs);
+    verdicts.forEach(({ type, atMs }, place) => {
+      const liked = Number(isLike(type));
+      gathered.noteMade(swipers[place]!, atMs, liked);
+      gathered.noteReceived(swipees[place]!, atMs, liked, gains[place]!, rates[place]!);
+    });
+  }
+
   async #read(
     users: readonly string[],
     state: 'ready' | 'any state',
@@ -177,4 +203,30 @@ export class Signals implements Model {
       .then(({ placement }) => placement.announce([...new Set(users as UserId[])]))
       .catch((error) => (hasCode(error, 'UNAVAILABLE') ? undefined : Promise.reject(error)));
   }
+}
+
+/** The swipes to count, if any `counts`. Every other event only shows that someone was active. */
+function verdictsIn(
+  { swipes, blocks, profiles }: Events,
+  counts: boolean,
+  noteActive: (user: UserId, atMs: number) => void,
+): LoggedEvent[] {
+  for (const { userId, atMs } of profiles) noteActive(userId, atMs);
+  for (const { type, actor, atMs } of blocks) if (!hasNoActor(type)) noteActive(actor, atMs);
+  const verdicts: LoggedEvent[] = [];
+  for (const swipe of swipes) {
+    if (counts && isVerdict[swipe.type as SwipeType]) verdicts.push(swipe);
+    else noteActive(swipe.actor, swipe.atMs);
+  }
+  return verdicts;
+}
+
+/** A swiper's rating, less the starting one. */
+function gainOf(swiper: SignalRecord, atMs: number): number {
+  return Math.round(ratingOf(swiper, atMs) - signalLimits.startRating);
+}
+
+/** Their like rate, in thousandths. */
+function rateOf(swiper: SignalRecord): number {
+  return Math.round(likeRateOf(swiper) * 1_000);
 }

@@ -8,13 +8,14 @@ import {
   type Admin,
   type Broker,
   type Cluster,
+  deleteRecords,
   kafkaErrorType,
   leaderNotAvailable,
   readMetadata,
   topicError,
   topicResource,
 } from './kafkajs.ts';
-import { namespaced, partitionName, withoutNamespace } from './names.ts';
+import { namespaced, partitionName, splitPartitionName, withoutNamespace } from './names.ts';
 import { setTopicConfig } from './set-topic-config.ts';
 import { readTopicIds } from './topic-ids.ts';
 
@@ -172,6 +173,23 @@ export class KafkaAdmin {
         ),
       );
     });
+  }
+
+  /** Deletes each partition's records below an offset, for good. */
+  async deleteBefore(offsets: Offsets): Promise<void> {
+    for (const [name, offset] of Object.entries(offsets)) {
+      const { topic: bareTopic, partition } = splitPartitionName(name);
+      const topic = namespaced(this.settings, bareTopic);
+      await this.#patiently(this.#cluster, async (cluster) => {
+        await cluster.addTargetTopic(topic);
+        await cluster.refreshMetadataIfNecessary();
+        const { leader } = cluster
+          .findTopicPartitionMetadata(topic)
+          .find(({ partitionId }) => partitionId === partition)!;
+        if (leader < 0) throw topicError(leaderNotAvailable, topic);
+        await deleteRecords(await cluster.findBroker({ nodeId: String(leader) }), topic, partition, offset);
+      });
+    }
   }
 
   async committed({ group, topic, partition, isForeign }: Position): Promise<number | undefined> {

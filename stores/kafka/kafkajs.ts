@@ -307,3 +307,11 @@ export function kafkaUnavailable(cause: unknown, settings?: Settings): RequiteEr
   const advice = settings && securityAdvice(message, settings);
   return new RequiteError('UNAVAILABLE', `Kafka is unavailable: ${message}${advice ? `. ${advice}` : ''}`, { cause });
 }
+
+/** The admin's own way fails unless it has happened to load the topic's metadata. */
+export async function deleteRecords(broker: Broker, topic: string, partition: number, below: number): Promise<void> {
+  const request = { topics: [{ topic, partitions: [{ partition, offset: String(below) }] }] };
+  await (broker as unknown as { deleteRecords(request: object): Promise<unknown> })
+    .deleteRecords(request)
+    .catch((error) => Promise.reject(error.partitions?.[0]?.error ?? error));
+}

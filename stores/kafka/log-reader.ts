@@ -183,3 +183,21 @@ export async function* readRange(settings: Settings, from: Offsets, until: Offse
     }
   }
 }
+
+/** Reads from `from` for ever. The longer the log is idle, the rarer are its empty chunks. `signal` fails a read. */
+export async function* followLog(settings: Settings, from: Offsets, signal?: AbortSignal): AsyncGenerator<Chunk> {
+  const reader = new LogReader(settings, from);
+  const interrupt = (): void => reader.close();
+  signal?.addEventListener('abort', interrupt);
+  try {
+    if (signal?.aborted) interrupt();
+    for (let waitMs: number = limits.storeCheckMs; ; ) {
+      const chunk = await reader.read(Math.round(waitMs));
+      waitMs = chunk.records.length > 0 ? limits.storeCheckMs : Math.min(waitMs * 1.5, limits.idleFetchWaitMs);
+      yield chunk;
+    }
+  } finally {
+    signal?.removeEventListener('abort', interrupt);
+    reader.close();
+  }
+}

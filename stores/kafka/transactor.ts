@@ -97,6 +97,20 @@ export class Transactor {
     });
   }
 
+  /** An empty transaction: a write that no consumer sees, which lets a broker end a segment that is due. */
+  markEveryPartition(): Promise<void> {
+    return this.#orClose(async () => {
+      const topic = namespaced(this.#settings, this.#topic);
+      await this.#cluster.refreshMetadataIfNecessary();
+      const partitions = this.#cluster
+        .findTopicPartitionMetadata(topic)
+        .map(({ partitionId }) => ({ partition: partitionId }));
+      this.#transactions.beginTransaction();
+      await whenLastHasEnded(() => this.#transactions.addPartitionsToTransaction([{ topic, partitions }]));
+      await this.#transactions.commit();
+    });
+  }
+
   close(): void {
     this.#client.destroy();
   }

@@ -13,7 +13,7 @@ import { readTrace, traceHeader } from '../../schemas/trace.ts';
 import { type LogRecord, parkedHeader } from '../../stores/kafka/log-record.ts';
 import type { SchemaRef } from '../../stores/registry/registry.ts';
 import { type BadRecord, type Events, type LoggedEvent, noEvents } from './logged-events.ts';
-import { originOf } from './origin.ts';
+import { originOf, sourceHeader } from './origin.ts';
 import { readOwnSwipe } from './own-swipe.ts';
 import { readPlainSwipe } from './plain-swipe.ts';
 import { addProfileRecord } from './profile-record.ts';
@@ -121,7 +121,7 @@ function addEvent(events: Events, record: LogRecord, value: unknown, isFramedJso
     return isReportType(fields.type) ? parseCaseEvent(fields, origin) : parseBlock(fields, origin);
   });
   if (parsed.type === 'report' || parsed.type === 'report_resolved') {
-    events.reports.push({ ...parsed, partition, offset, storedAtMs });
+    events.reports.push({ ...parsed, partition, offset, storedAtMs, ...regionOf(record) });
     return;
   }
   const event = placed(parsed, record);
@@ -151,5 +151,10 @@ function placed(
   if (trace) event.trace = trace;
   if (note) event.note = note;
   if (historical) event.historical = true;
-  return event;
+  return record.hasHeaders ? Object.assign(event, regionOf(record)) : event;
+}
+
+function regionOf(record: LogRecord): Pick<LoggedEvent, 'fromRegion'> {
+  const fromRegion = record.header(sourceHeader)?.toString();
+  return fromRegion ? { fromRegion } : {};
 }

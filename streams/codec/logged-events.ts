@@ -6,6 +6,7 @@ import type { CaseEvent } from '../../schemas/report.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
+import type { OffsetRange } from '../../stores/offsets.ts';
 
 export interface ProfileChange {
   userId: UserId;
@@ -41,18 +42,32 @@ export interface LoggedEvent extends PairEvent {
   offset: number;
   /** Only on what was read from block-events. */
   storedAtMs?: number;
+  /** Where it was published, if that was in another region. */
+  fromRegion?: string;
 }
 
-export type LoggedCaseEvent = CaseEvent & Pick<LoggedEvent, 'partition' | 'offset' | 'storedAtMs'>;
+export type LoggedCaseEvent = CaseEvent & Pick<LoggedEvent, 'partition' | 'offset' | 'storedAtMs' | 'fromRegion'>;
+
+/** A ban or unban of someone erased, as the archive keeps it. */
+export type NamelessBan = Omit<LoggedEvent, 'actor' | 'target'> & { targetKey: string };
 
 export interface Events {
   swipes: LoggedEvent[];
   blocks: LoggedEvent[];
   reports: LoggedCaseEvent[];
+  namelessBans: NamelessBan[];
   profiles: ProfileChange[];
   holds: Hold[];
   profileRecords: ProfileRecord[];
   matches: LoggedMatchEvent[];
+}
+
+/** The good events between two positions. */
+export interface Replayed extends Events, OffsetRange {
+  /** Of the records or rows that were read. */
+  count: number;
+  /** Whether more is waiting in the log already. */
+  behind: boolean;
 }
 
 export interface BadRecord {
@@ -61,7 +76,22 @@ export interface BadRecord {
 }
 
 export function noEvents(): Events {
-  return { swipes: [], blocks: [], reports: [], profiles: [], holds: [], profileRecords: [], matches: [] };
+  return {
+    swipes: [],
+    blocks: [],
+    reports: [],
+    namelessBans: [],
+    profiles: [],
+    holds: [],
+    profileRecords: [],
+    matches: [],
+  };
+}
+
+export function addEvents(into: Events, more: Events): void {
+  for (const [kind, some] of Object.entries(more) as [keyof Events, never[]][]) {
+    into[kind] = into[kind].length === 0 ? some : (into[kind] as never[]).concat(some);
+  }
 }
 
 export function eventsOn(topics: readonly Topic[], events: Events): Events {
@@ -69,6 +99,7 @@ export function eventsOn(topics: readonly Topic[], events: Events): Events {
     swipes: topics.includes('swipe-events') ? events.swipes : [],
     blocks: topics.includes('block-events') ? events.blocks : [],
     reports: topics.includes('block-events') ? events.reports : [],
+    namelessBans: topics.includes('block-events') ? events.namelessBans : [],
     profiles: topics.includes('profile-events') ? events.profiles : [],
     holds: topics.includes('profile-events') ? events.holds : [],
     profileRecords: topics.includes('profile-events') ? events.profileRecords : [],

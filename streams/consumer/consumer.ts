@@ -1,23 +1,14 @@
 import type { Topic } from '../../schemas/topics.ts';
-import { LogReader } from '../../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
-import { sleep } from '../../stores/timing.ts';
-import { decodeRecords } from '../codec/decode.ts';
-import type { BadRecord, Events } from '../codec/logged-events.ts';
-import type { SchemaCache } from '../codec/schema-cache.ts';
-import type { EventLog } from '../event-log.ts';
+import { eitherSignal, sleep } from '../../stores/timing.ts';
+import type { BadRecord, Events, Replayed } from '../codec/logged-events.ts';
+import type { EventLog, ReadBatch } from '../event-log.ts';
 import { DeadLetters } from './dead-letters.ts';
 import type { Assignment, Worker } from './worker.ts';
 
-/** The good events between two positions. */
-export interface EventBatch extends Events {
-  from: Offsets;
-  to: Offsets;
-  /** Whether more is waiting in the log already. */
-  behind: boolean;
-}
+export type EventBatch = Omit<Replayed, 'count'>;
 
 export interface Consumer<Begun = unknown, More = unknown> {
   name: string;
@@ -33,7 +24,7 @@ export interface Consumer<Begun = unknown, More = unknown> {
   skipsPasses?: boolean;
   /** Asked while there is a backlog. As long as it says so, other workers have the machine. */
   mustWait?(): Promise<boolean>;
-  /** In place of the usual decoding, for a consumer that needs more of the records than their events. */
+  /** In place of the usual decoding, for a consumer that needs more of the records than their events. None of its topics may be archived. */
   decode?(records: LogRecord[]): Promise<Events & { bad: BadRecord[] } & More>;
   /** A first step, which with a backlog runs while the batch before is still being handled. */
   begin?(batch: EventBatch): Promise<Begun>;
@@ -44,9 +35,7 @@ export interface Consumer<Begun = unknown, More = unknown> {
   handle(batch: EventBatch & More, begun: Begun): Promise<void>;
 }
 
-interface Fetched extends EventBatch {
-  bad: BadRecord[];
-  count: number;
+interface Fetched extends ReadBatch {
   /** When a fetch last gave any record. */
   lastRecordAtMs: number;
   begun?: unknown;
@@ -59,15 +48,20 @@ export function consumerWorker(eventLog: EventLog, consumer: Consumer): Worker {
     await consumer.open?.();
     const stored = await consumer.checkpoints();
     const from = Object.fromEntries(partitions.map((partition) => [partition, stored[partition] ?? 0]));
-    const reader = new LogReader(eventLog.admin.settings, await eventLog.startingPoint(consumer.name, from));
+    const ending = new AbortController();
+    const either = eitherSignal(signal, ending.signal);
+    const batches = eventLog.read(consumer.name, from, {
+      skipsPasses: consumer.skipsPasses,
+      decode: consumer.decode?.bind(consumer),
+      signal: either.signal,
+    });
     const deadLetters = new DeadLetters(eventLog.admin, eventLog.log, consumer.ownsDeadLetters);
-    const interrupt = (): void => reader.close();
-    signal.addEventListener('abort', interrupt);
     try {
-      await consume(consumer, fetcher(consumer, reader, eventLog.schemas, from), deadLetters, assignment);
+      await consume(consumer, fetcher(consumer, batches), deadLetters, assignment);
     } finally {
-      signal.removeEventListener('abort', interrupt);
-      reader.close();
+      ending.abort();
+      either.release();
+      void batches.return(undefined);
       deadLetters.close();
     }
   }
@@ -93,7 +87,7 @@ async function consume(
     // With no backlog, a fetch made now would return a sliver, and make what comes meanwhile wait a turn longer.
     ahead = batch.behind ? fetch() : undefined;
     ahead?.catch(() => {}); // It is awaited in its turn.
-    await deadLetters.write(batch.bad);
+    await deadLetters.write(batch.bad ?? []);
     await consumer.handle(batch, batch.begun);
     progress(batch.count);
     const restMs = batch.lastRecordAtMs + (consumer.paceMs?.(batch.begun) ?? 0) - performance.now();
@@ -102,18 +96,12 @@ async function consume(
 }
 
 /** Each call reads and decodes the next batch, and takes the consumer's first step with it. */
-function fetcher(consumer: Consumer, reader: LogReader, schemas: SchemaCache, start: Offsets): () => Promise<Fetched> {
-  let from = start;
+function fetcher(consumer: Consumer, batches: AsyncGenerator<ReadBatch>): () => Promise<Fetched> {
   let lastRecordAtMs = Number.NEGATIVE_INFINITY;
-  let waitMs: number = limits.storeCheckMs;
   return async () => {
-    const { records, to, behind } = await reader.read(Math.round(waitMs));
-    if (records.length > 0) lastRecordAtMs = performance.now();
-    waitMs = records.length > 0 ? limits.storeCheckMs : Math.min(waitMs * 1.5, limits.idleFetchWaitMs);
-    const events = await (consumer.decode?.(records) ?? decodeRecords(records, schemas, !consumer.skipsPasses));
-    const fetched = { ...events, from, to, behind, lastRecordAtMs, count: records.length };
-    from = to;
-    return { ...fetched, begun: await consumer.begin?.(fetched) };
+    const batch: ReadBatch = (await batches.next()).value;
+    if (batch.count > 0) lastRecordAtMs = performance.now();
+    return { ...batch, lastRecordAtMs, begun: await consumer.begin?.(batch) };
   };
 }
 

@@ -22,6 +22,8 @@ export const deadLetterHeaders = {
   kind: 'requite.source.kind',
   /** Only where the topic had no room for the record: its size. The letter then holds only its start. */
   cut: 'requite.cut',
+  /** Only on a letter that was copied to the topic's end: when it was first stored, in epoch milliseconds. */
+  firstStoredAt: 'requite.first-stored-at',
 } as const;
 
 /**
@@ -102,7 +104,8 @@ export function letterFor(
   topic: string,
   kind?: string,
 ): OutgoingRecord {
-  const { [deadLetterHeaders.kind]: _kind, [deadLetterHeaders.cut]: _cut, ...theirs } = headersOf(record);
+  const theirs = headersOf(record);
+  for (const name of Object.values(deadLetterHeaders)) delete theirs[name];
   const ours = {
     [deadLetterHeaders.topic]: topic,
     [deadLetterHeaders.partition]: String(record.partition),

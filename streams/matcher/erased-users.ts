@@ -52,6 +52,7 @@ export class ErasedUsers {
       swipes: erased.size > 0 ? swipes.filter(allowed) : swipes,
       blocks: blocks.filter(allowed),
       reports,
+      namelessBans: [],
       profiles: profiles.filter(({ userId }) => !erased.has(userId)),
       holds: holds.filter(({ userId }) => !erased.has(userId)),
       profileRecords,

@@ -8,6 +8,7 @@ import type { WorkerPosition } from '../consumer/position.ts';
 import { distrustRewound, matcherCheckpoints, moveMatcherCheckpoints } from './checkpoints.ts';
 import type { Fence } from './fence.ts';
 import { type Appended, matchBatch } from './match-batch.ts';
+import { appendNamelessBans } from './nameless-bans.ts';
 import { bulkPairStore } from './pair-store.ts';
 import { advancePhase } from './phase.ts';
 import { settleWaiting } from './settle.ts';
@@ -45,6 +46,7 @@ export function matcher(shards: Shards, fence: Fence, outboxWakeups: Wakeups): C
     begin: (batch) => store.append(eventsOf(batch)),
     async handle(batch, appended) {
       await matchBatch(eventsOf(batch), { ...store, append: async () => appended });
+      await appendNamelessBans(shards, batch.namelessBans);
       await moveMatcherCheckpoints(shards, batch, appended.identities);
       await finishRecovery();
     },

@@ -1,6 +1,7 @@
 // After a restore, a promotion or a wipe, match-events knows more than the database. Each step can be repeated.
 
 import { type Pair, pairOfMatch } from '../../schemas/pair.ts';
+import { hasReached, type Offsets } from '../../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints } from '../../stores/postgres/checkpoints.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
 import { storeMap } from '../../stores/postgres/shards/set-up.ts';
@@ -79,6 +80,7 @@ export async function loadAnnounced(
 ): Promise<void> {
   const to = await eventLog.admin.ends(['match-events']);
   const from = await readCheckpoints(db, 'relay');
+  await markIfFromArchive(db, eventLog, from);
   for await (const batch of eventLog.replay('relay', { from, to })) {
     if (recovery?.assignment.signal.aborted) return;
     const matches = batch.matches.filter((one) => isWanted(pairOfMatch(one)));
@@ -90,6 +92,38 @@ export async function loadAnnounced(
 
     recovery?.assignment.progress(0);
   }
+  await forgetErasedMatches(db, eventLog, from, recovery?.assignment);
+}
+
+const archiveMark = 'relay-read-archive';
+
+/** A load that is broken off goes on from its checkpoints, and must still know that it has read the archive. */
+async function markIfFromArchive(db: Database, { admin }: EventLog, from: Offsets): Promise<boolean> {
+  if (!admin.settings.archiveUrl) return false;
+  if (!hasReached(from, await admin.starts(['match-events'])))
+    await moveCheckpoints(db, archiveMark, { from: {}, to: { yes: 1 } });
+  return 'yes' in (await readCheckpoints(db, archiveMark));
+}
+
+/**
+ * The archive drops an erased user's match events, so their match may seem to stand although its end was announced. It
+ * says for which erasures that can be so, and those matches are forgotten here, or their end would be announced again.
+ */
+async function forgetErasedMatches(
+  db: Database,
+  eventLog: EventLog,
+  from: Offsets,
+  assignment?: Assignment,
+): Promise<void> {
+  if (!(await markIfFromArchive(db, eventLog, from))) return;
+  const to = await eventLog.withArchive((archive) => archive.announcedErasures());
+  for await (const { blocks } of eventLog.replay('relay', { from: {}, to })) {
+    if (assignment?.signal.aborted) return;
+    const erased = blocks.filter(({ type }) => type === 'erase').map(({ target }) => target);
+    await db.query('delete from requite.pairs where user_a = any ($1) or user_b = any ($1)', [erased]);
+    assignment?.progress(0);
+  }
+  await db.query('delete from requite.checkpoints where worker = $1', [archiveMark]);
 }
 
 export async function storeAnnounced(sql: Sql, events: readonly LoggedMatchEvent[]): Promise<void> {

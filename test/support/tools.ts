@@ -16,6 +16,8 @@ const tools = {
   kcat: { probe: ['kcat', '-V'], advice: 'Install kcat.' },
   openssl: { probe: ['openssl', 'version'], advice: 'Install openssl.' },
   helm: { probe: ['helm', 'version'], advice: 'Install Helm.' },
+  weed: { probe: ['weed', 'version'], advice: 'Install SeaweedFS, which serves the S3 API.' },
+  pg_dump: { probe: ['pg_dump', '--version'], advice: "Install PostgreSQL's client, in the server's version." },
   psql: { probe: ['psql', '--version'], advice: "Install PostgreSQL's client." },
   pgbouncer: { probe: [pgbouncer, '--version'], advice: 'Install PgBouncer.' },
   javac: { probe: ['javac', '-version'], advice: 'Install a JDK, 17 or newer.' },

@@ -23,9 +23,9 @@ export function liveness(workerHealth: WorkerHealth[]): Health {
   return { ok: workerHealth.every(({ state }) => state !== 'stalled'), workers: statesOf(workerHealth) };
 }
 
-/** A link fails while another region is down, which must not take this one out of service too. */
+/** A link fails while another region is down, and the archive with its store. Neither takes a process out of service. */
 export function readiness(workerHealth: WorkerHealth[], stores: StoresUp): Health {
-  const own = workerHealth.filter(({ name }) => !name.startsWith(linkName('')));
+  const own = workerHealth.filter(({ name }) => !name.startsWith(linkName('')) && !name.startsWith('archive'));
   const working = own.every(({ state }) => state === 'active' || state === 'standby');
   return { ok: working && Object.values(stores).every(Boolean), workers: statesOf(workerHealth), stores };
 }

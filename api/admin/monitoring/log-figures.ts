@@ -3,6 +3,7 @@
 import { oldLikeHeader } from '../../../schemas/match-event.ts';
 import type { Topic } from '../../../schemas/topics.ts';
 import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
+import { firstStoredAtMs } from '../../../stores/kafka/first-record.ts';
 import { type Chunk, readRange } from '../../../stores/kafka/log-reader.ts';
 import { hasReached, lagOf, type Offsets } from '../../../stores/offsets.ts';
 import type { Settings } from '../../../stores/settings.ts';
@@ -25,14 +26,12 @@ export async function swipesPerSecond(admin: KafkaAdmin): Promise<number> {
 
 /** How long the oldest profile has waited that a worker has yet to reach. */
 export async function profileLagSeconds({ admin }: EventLog, position: Offsets): Promise<number> {
-  const [starts, ends] = await Promise.all([admin.starts(['profile-events']), admin.ends(['profile-events'])]);
-  const waits = Object.entries(ends).map(async ([name, end]) => {
-    const from = Math.max(starts[name]!, position[name] ?? 0);
-    for await (const { records, to } of readRange(admin.settings, { [name]: from }, { [name]: end })) {
-      if (records[0]) return Date.now() - records[0].timestampMs;
-      if (to[name] === from) break; // A transaction is open.
-    }
-    return 0;
+  const behind = Object.entries(await admin.ends(['profile-events'])).filter(
+    ([name, end]) => (position[name] ?? 0) < end,
+  );
+  const waits = behind.map(async ([name]) => {
+    const storedAtMs = await firstStoredAtMs(admin, name, position[name]);
+    return storedAtMs === undefined ? 0 : Date.now() - storedAtMs;
   });
   return Math.max(0, ...(await Promise.all(waits))) / 1000;
 }

@@ -52,7 +52,7 @@ function addProcess(to: Registry, workerHealth: WorkerHealth[], stores: StoresUp
   add(to, 'requite_local_worker_records_total', "Records that this process's copy has dealt with.", records);
 }
 
-function addStatus(to: Registry, { phase, workers }: Status): void {
+function addStatus(to: Registry, { phase, workers, archive }: Status): void {
   const each = (value: 'copies' | 'lag' | 'perSecond'): Sample[] =>
     workers.map((worker) => [{ worker: worker.name }, worker[value]]);
   const states = workers.flatMap(({ name, state }) =>
@@ -72,6 +72,8 @@ function addStatus(to: Registry, { phase, workers }: Status): void {
   add(to, 'requite_worker_lag', 'Offsets not yet processed. For the relay, events in the outbox.', each('lag'));
   add(to, 'requite_worker_partition_lag', 'Offsets not yet processed, by partition.', lags);
   add(to, 'requite_worker_records_per_second', "The rate of all of a worker's copies.", each('perSecond'));
+  const steps = Object.entries(archive?.lagSeconds ?? {}).map(([step, seconds]): Sample => [{ step }, seconds]);
+  add(to, 'requite_archive_lag_seconds', 'How long ago a step of the archive had last done all that was due.', steps);
 }
 
 function addWebhooks(

@@ -6,16 +6,18 @@ import type { OffsetRange, Offsets } from '../../../stores/offsets.ts';
 import { hasReached, lowestOf } from '../../../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../../stores/postgres/checkpoints.ts';
 import { allEnded } from '../../../stores/postgres/shards/shards.ts';
+import type { Events } from '../../../streams/codec/logged-events.ts';
 import { projectionLimits } from '../../limits.ts';
 import { both } from '../both.ts';
 import { Buckets, bucketOf, userTags } from '../buckets.ts';
-import type { ShardedTable, Storage, Stores } from '../projection.ts';
+import type { Loader, ShardedTable, Storage, Stores } from '../projection.ts';
 import type { PackedRows } from '../script-input.ts';
 import type { TableDefinition } from '../table.ts';
 import { Table } from '../table.ts';
 import type { ChunkQuestion, Flush } from './chunks.ts';
 import { Chunks, chunkTable } from './chunks.ts';
 import { knownFlushCounts, tagsWithLostFlushes } from './flush-counts.ts';
+import { GatheredTails } from './gathered-tails.ts';
 import type { Chunk, Packing } from './packing.ts';
 import type { Tail } from './tails.ts';
 import { Tails } from './tails.ts';
@@ -33,12 +35,12 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
   readonly tables: readonly ShardedTable[];
   readonly tails: Tails;
   readonly chunks: Chunks;
-  readonly #stores: Pick<Stores, 'redis' | 'shards' | 'names'>;
+  readonly #stores: Pick<Stores, 'redis' | 'shards' | 'names' | 'erased'>;
   readonly #packing: Packing<Entry>;
   readonly #both: Storage;
 
   constructor(
-    stores: Pick<Stores, 'redis' | 'shards' | 'names'>,
+    stores: Pick<Stores, 'redis' | 'shards' | 'names' | 'erased'>,
     id: string,
     packing: Packing<Entry>,
     ...sideTables: TableDefinition[]
@@ -66,6 +68,17 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
     const isIdle = range && hasReached(range.from, range.to);
     if (isIdle && (await this.#tagsWithLostFlushes(this.buckets.someTags())).length > 0)
       throw new StoreRewound(this.table.id);
+  }
+
+  /** `gather` adds a batch's entries, and returns the people whose keys they hold. */
+  loader(gather: (events: Events, into: GatheredTails) => Promise<UserId[]>): Loader {
+    const gathered = new GatheredTails();
+    const { names, erased } = this.#stores;
+    return {
+      add: async (events) => names.add(await gather(events, gathered)),
+      isFull: () => gathered.isFull,
+      commit: async (range) => this.append(gathered.rowsWithout(await erased.among(() => gathered.users())), [], range),
+    };
   }
 
   /** All of a user's entries, with repeats. It fails while the edition is being filled. */
