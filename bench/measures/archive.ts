@@ -30,19 +30,20 @@ export async function archive(bench: Bench): Promise<void> {
   const { runs, scale, record } = bench;
   for (let run = 0; run < runs; run++) {
     await withArchived(bench, 'short', shortIds, 2_000_000 * scale, async (archived) => {
-      record('rebuild', await rebuildAll(archived));
+      record('rebuild', await rebuildAll(archived, 2)); // As many as live processing has.
     });
   }
-  await withArchived(bench, 'uuid', uuidIds, 1_000_000 * scale, async (archived) =>
-    record('erasure', await eraseEverywhere(archived)),
-  );
+  await withArchived(bench, 'uuid', uuidIds, 1_000_000 * scale, async (archived) => {
+    record('uuid.rebuild', await rebuildAll(archived, 1));
+    record('erasure', await eraseEverywhere(archived));
+  });
 }
 
 /** The same at two sizes, for the memory of the archiving and of the rebuild. */
 export async function archiveTenfold(bench: Bench): Promise<void> {
   for (const [size, swipes] of Object.entries({ small: 1_000_000, large: 10_000_000 })) {
     await withArchived(bench, size, shortIds, swipes * bench.scale, async (archived) => {
-      bench.record(`${size}.rebuild`, await rebuildAll(archived));
+      bench.record(`${size}.rebuild`, await rebuildAll(archived, 1));
     });
   }
 }
@@ -76,11 +77,11 @@ async function withArchived(
   }).finally(() => rm(folder, { recursive: true, force: true }));
 }
 
-async function rebuildAll(archived: Archived): Promise<Record<string, number>> {
+async function rebuildAll(archived: Archived, processes: number): Promise<Record<string, number>> {
   const { connections, pairs } = archived;
   const announced = await connections.admin.ends(['match-events']);
   await wipe(connections, () => true);
-  const figures = await timed(['rebuild', '--all'], archived);
+  const figures = await timed(['rebuild', '--all', '--processes', String(processes)], archived);
   await checkTable(connections, pairs);
   if (lagOf(announced, await connections.admin.ends(['match-events'])) > 0)
     throw new Error('Matches were announced again.');

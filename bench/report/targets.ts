@@ -180,6 +180,20 @@ const feedRows: RowMaker[] = [
   }),
 ];
 
+function flatMemoryRow(title: string, step: string): RowMaker {
+  return (of) => {
+    const at = (size: string): string =>
+      `${shown(of(`${size}.${step}.perSecond`))}/s in ${shown(of(`${size}.${step}.memoryMb`))} MB`;
+    return {
+      title,
+      ours: at('large'),
+      peer: `itself at 1M: ${at('small')}`,
+      target: 'memory within a quarter',
+      holds: of(`large.${step}.memoryMb`) <= 1.25 * of(`small.${step}.memoryMb`),
+    };
+  };
+}
+
 const makers: [measure: string, make: RowMaker][] = [
   ['drain', drainRow('uniform, Avro')],
   ['drain-zipf', drainRow('Zipf, Avro')],
@@ -222,6 +236,30 @@ const makers: [measure: string, make: RowMaker][] = [
     'peak',
     (of) => rateRow('rebuild --all, 1M', of('rebuild.perSecond'), 'live processing', of('requite.perSecond'), 1),
   ],
+  [
+    'archive',
+    (of) =>
+      rateRow(
+        'rebuild --all from the archive, 2M',
+        of('rebuild.perSecond'),
+        'live processing',
+        of('short.live.perSecond'),
+        2,
+      ),
+  ],
+  ['archive', limitRow('Archive per swipe, numeric ids', 'short.copy.bytes', 20)],
+  ['archive', limitRow('Archive per swipe, UUIDs', 'uuid.copy.bytes', 50)],
+  [
+    'archive',
+    (of) => ({
+      title: 'archive now, UUIDs',
+      ours: `${shown(of('uuid.copy.perSecond'))}/s copied and trimmed, ${shown(of('erasure.perSecond'))}/s rewritten`,
+      peer: '',
+      target: '',
+    }),
+  ],
+  ['archive-tenfold', flatMemoryRow('archive now, 10M', 'copy')],
+  ['archive-tenfold', flatMemoryRow('rebuild --all from the archive, 10M', 'rebuild')],
   ['tenfold', tenfoldRow],
   ['beyond-memory', beyondMemoryRow],
   ['erasures', erasureRow],
@@ -289,6 +327,9 @@ export function profileTable(results: Results): string {
       'peak.release',
       'drain.requite',
       'drain.release',
+      'uuid.copy',
+      'uuid.rebuild',
+      'erasure',
     ]
       .filter((who) => figures[`${who}.cpu.workers`])
       .map((who) => [

@@ -157,17 +157,26 @@ const send =
 const gilsMatch = { user_a: 'gil', user_b: 'hal', match_id: 'gh', version: 1 };
 const early = { signedAtMs: 0, atMs: 90 };
 
-const violationsOf = ({ history, view, log, strangerView, stored }) =>
-  check(history, { log, views: [view], strangerView, stored }).violations;
+const violationsOf = ({ history, view, log, strangerView, stored, archived }) =>
+  check(history, { log, views: [view], strangerView, stored, archived }).violations;
 
 test('a sound run has no violations', () => {
   expect(violationsOf(soundRun())).toEqual([]);
 });
 
+/** Trims the log up to the match's record, which the archive then has so many times. */
+function archive(run, copies: number) {
+  const { topic, partition, offset, value } = run.created;
+  const rows = Array(copies).fill({ topic, partition, offset, type: value.type });
+  run.archived = { starts: { [`${topic}:${partition}`]: offset + 1 }, rows };
+}
+
 const ended = { type: 'match_ended', version: 2 };
 
 test.each<[string, (run) => unknown]>([
   ['G1: not in the log', ({ history }) => history.acks.push({ ...history.acks[0] })],
+  ['G1: neither in Kafka nor in the archive', (run) => archive(run, 0)],
+  ['Archive: ', (run) => archive(run, 2)],
   ['G1: in no store', ({ view }) => view.actions.pop()],
   ['G1: bad record', ({ history }) => history.badRecords.push('2')],
   ['G2: lost', ({ log, created }) => log.splice(log.indexOf(created), 1)],

@@ -42,6 +42,7 @@ describe('G1 to G9 hold', () => {
     console.error(`Seed ${seed}: ${counts.acknowledged} events, ${violations.length} violations, ${seconds} s`);
     expect(violations).toEqual([]);
     expect(counts.matches).toBeGreaterThan(0);
+    if (outcome.plan.archive) expect(counts.trimmed).toBeGreaterThan(0);
     expect(counts.reads).toBeGreaterThan(0);
     expect(counts.webhooksOwed).toBeGreaterThan(0);
   });

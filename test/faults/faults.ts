@@ -1,7 +1,9 @@
 // Each fault does its harm, lets it last, and undoes it. The sleeps here are how long a fault lasts.
+
 import { cpSync, renameSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { kafkaApi } from '../support/kafka-proxy.ts';
+import type { ArchiveStore } from './archive.ts';
 import { loseBroker, moveLeaders } from './broker-faults.ts';
 import { cutBroker, cutRedisNode, cutShard, failOverRedis, migrateSlots, restoreShard } from './cluster-faults.ts';
 import type { Dice } from './dice.ts';
@@ -19,6 +21,7 @@ export interface Scene {
   fleet: Fleet;
   kafka: KafkaClient;
   namespace: string;
+  archive?: ArchiveStore;
   dice: Dice;
   /** The one of the fault's `targets` that it strikes this time. */
   target: string;
@@ -176,6 +179,17 @@ export const faults = {
         until('a worker to need the registry', () => registry.counts.refused > before),
       ]);
       registry.restore();
+    },
+  },
+
+  "The archive's store cut off": {
+    targets: ['archive'],
+    async inject(scene) {
+      const { proxy } = scene.archive;
+      const before = proxy.counts.refused;
+      proxy.cut();
+      await Promise.all([aWhile(scene), until('a worker to need the archive', () => proxy.counts.refused > before)]);
+      proxy.restore();
     },
   },
 

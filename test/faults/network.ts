@@ -6,8 +6,11 @@ import type { Servers } from './servers.ts';
 
 export type Network = Awaited<ReturnType<typeof startNetwork>>;
 
-export async function startNetwork({ env, brokers, shards: databases, cluster }: Servers) {
-  const kafka = await startKafkaProxies(brokers);
+export async function startNetwork(
+  { env, brokers, shards: databases, cluster }: Servers,
+  mayDelete: (partition: string, below: number) => boolean,
+) {
+  const kafka = await startKafkaProxies(brokers, mayDelete);
   const { proxies: redis, throughProxies } = await startRedisProxies(cluster.addresses);
   const registry = await startProxy(env.REQUITE_SCHEMA_REGISTRY_URL);
   const shards = [];

@@ -7,6 +7,7 @@ export interface Plan {
   seed: number;
   faults: FaultKind[];
   reconciler: boolean;
+  archive?: boolean;
   rebuild?: 'amid the faults' | 'after the faults';
   raceEveryMs?: number;
   variables?: Record<string, string>;
@@ -14,12 +15,18 @@ export interface Plan {
 
 /** Restarting a JVM takes as long as a whole seed, so only every fifth seed does. */
 const slowFault = 'One of three brokers killed';
+const storeFault = "The archive's store cut off";
 
 export function planOf(seed: number, distributed: boolean): Plan {
-  const deck = diceFor(`${seed} faults`).shuffled(faultKindsFor(distributed).filter((kind) => kind !== slowFault));
+  const archive = seed % 2 === 0;
+  const deck = diceFor(`${seed} faults`).shuffled(
+    faultKindsFor(distributed).filter((kind) => kind !== slowFault && kind !== storeFault),
+  );
+  if (archive) deck.splice(4, 0, storeFault);
   return {
     seed,
     faults: [...(seed % 5 === 1 ? ([slowFault] as const) : []), ...deck.slice(0, limits.faultsPerSeed)],
+    archive,
     reconciler: seed % 3 === 0,
     rebuild: ({ 0: 'amid the faults', 3: 'after the faults' } as const)[seed % 5],
   };

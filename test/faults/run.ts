@@ -4,8 +4,9 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { onTestFinished } from 'vitest';
+import { startArchiveStore } from './archive.ts';
 import { check } from './checker/check.ts';
-import { logEnds, readLog, topicsOf } from './checker/log.ts';
+import { logEnds, newWitness, topicsOf, type Witness } from './checker/log.ts';
 import { readShards } from './checker/shards.ts';
 import { diceFor } from './dice.ts';
 import { openEvidence } from './evidence.ts';
@@ -31,18 +32,22 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
   const namespace = `seed${plan.seed}_${randomBytes(3).toString('hex')}`;
   onTestFinished(() => dropNamespace(servers, namespace));
   const evidence = openEvidence(namespace);
-  const network = await startNetwork(servers);
+  const witness = newWitness(servers, namespace);
+  onTestFinished(witness.stop);
+  const network = await startNetwork(servers, witness.has);
+  const archive = plan.archive ? await startArchiveStore(servers, namespace) : undefined;
   const history = newHistory();
   const receiver = await startFlakyReceiver(plan.seed, history);
-  const roles = ['matcher', 'relay', 'projections', 'webhooks', ...(plan.reconciler ? ['reconciler'] : [])];
+  const roles = ['matcher', 'relay', 'projections', 'webhooks', 'archive', ...(plan.reconciler ? ['reconciler'] : [])];
   const fleet = newFleet(
     buildDir,
-    { ...network.env, ...receiver.env, ...settingsOf(namespace), ...plan.variables },
+    { ...network.env, ...receiver.env, ...archive?.env, ...settingsOf(namespace), ...plan.variables },
     roles,
     evidence.note,
   );
 
   await Promise.all((['worker-1', 'worker-2', 'api'] as const).map(fleet.start));
+  if (archive) witness.start();
   const http = httpClient(fleet.apiUrl);
   const kafka = await kafkaClient(servers, namespace, history);
   onTestFinished(kafka.close);
@@ -58,7 +63,7 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
   ];
   try {
     await inService(history);
-    const injected = injectAll(plan, history, { servers, network, fleet, kafka, namespace });
+    const injected = injectAll(plan, history, { servers, network, fleet, kafka, namespace, archive });
     await allOf([injected, plan.rebuild === 'amid the faults' && sleep(4_000).then(() => rebuild(fleet, 5))]);
     await inService(history);
     if (plan.rebuild === 'after the faults') history.calmRebuild = await rebuildInCalm(fleet, http);
@@ -67,14 +72,14 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
     await Promise.all(stops.map((stop) => stop()));
   }
 
-  const end = await atRest(servers, namespace, fleet, http);
+  const end = await atRest(servers, namespace, fleet, http, witness);
   fleet.note('Waiting for the last notices and webhooks.');
   await Promise.all([streams.drain(end.log), drainWebhooks(servers, namespace)]);
   fleet.note('Checking.');
   evidence.save({ plan, history, ...end });
-  const { violations, counts } = check(history, end);
-  violations.push(...fleet.crashes.map((words) => `A process ended unasked: ${words}`));
   await fleet.killAll();
+  const { violations, counts } = check(history, { ...end, archived: await archive?.read() });
+  violations.push(...fleet.crashes.map((words) => `A process ended unasked: ${words}`));
   return { plan, violations, counts };
 }
 
@@ -176,7 +181,7 @@ function keepSweeping({ shards: [{ primary }] }: Servers, namespace: string) {
 }
 
 /** A write that its client gave up on may still arrive, so it looks again if the input has grown meanwhile. */
-async function atRest(servers: Servers, namespace: string, fleet: Fleet, http: HttpClient) {
+async function atRest(servers: Servers, namespace: string, fleet: Fleet, http: HttpClient, witness: Witness) {
   const inputEnds = () => logEnds(servers, [`${namespace}.swipe-events`, `${namespace}.block-events`]);
   const served: string[] = [];
   for (;;) {
@@ -187,7 +192,7 @@ async function atRest(servers: Servers, namespace: string, fleet: Fleet, http: H
     const [views, strangerView, log, stored] = await Promise.all([
       finalViewsOf(http, viewers),
       strangerViewOf(http, stranger, crowd),
-      readLog(servers, namespace),
+      witness.read(),
       readShards(servers, namespace),
     ]);
     served.push(...strangerView.feed); // A second look is not served the same cards again.

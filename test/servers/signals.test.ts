@@ -186,3 +186,30 @@ test('signals go with an erased user, and a late impression does not bring them 
   await noteServed(readSide.signals, request, candidates);
   expect(await keys()).toEqual([]);
 });
+
+test('a bulk load gives the records that batch after batch gives, and is not used where some buckets are ahead', async () => {
+  const [plain, bulk] = [await setUp(), await setUp()];
+  const random = seededRandom(20);
+  const users = Array.from({ length: 12 }, (_, n) => `user${n}`);
+  const someone = () => users[Math.floor(random() * users.length)];
+  for (let n = 0; n < 8_000; n++) {
+    const atMs = startMs + (n / 200 + random() * 2 + (n > 4_000 ? 10 : 0)) * dayMs;
+    plain.add(['like', 'pass', 'pass', 'rewind'][Math.floor(random() * 4)], someone(), someone(), Math.round(atMs));
+  }
+  const at = (offset: number) => ({ 'swipe-events:0': offset });
+  for (let from = 0; from < 8_000; from += 2_000) {
+    const loader = await bulk.model.loader(at(from));
+    for (let start = from; start < from + 2_000; start += 500) {
+      await plain.apply(start, start + 500);
+      await loader.add({ ...noEvents(), swipes: plain.log.slice(start, start + 500) });
+    }
+    await loader.commit({ from: at(from), to: at(from + 2_000) });
+  }
+  for (const { model } of [plain, bulk]) await model.storage.markReady({});
+  for (const user of users) {
+    const expected = Object.entries(await plain.of(user, startMs + 51 * dayMs));
+    const close = Object.fromEntries(expected.map(([name, value]) => [name, expect.closeTo(value, 2)]));
+    expect(await bulk.of(user, startMs + 51 * dayMs)).toEqual(close);
+  }
+  expect(await bulk.model.loader(at(7_999))).toBeUndefined();
+});

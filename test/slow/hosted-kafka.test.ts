@@ -12,6 +12,7 @@ import { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
 import { createPublisher } from '../../streams/publisher/publisher.ts';
 import { ensureTopics } from '../../streams/topics/ensure-topics.ts';
+import { archiveFolder } from '../support/archive.ts';
 import { change, likeRow, likesSource } from '../support/changes.ts';
 import { block, erase, like } from '../support/events.ts';
 import { documentedRights, hostedKafka } from '../support/hosted-kafka.ts';
@@ -30,7 +31,7 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
   let kafka: Awaited<ReturnType<typeof hostedKafka>>;
 
   setUpOnce(async () => {
-    kafka = await hostedKafka([...roles, 'migrator', 'admin', 'liker', 'nobody']);
+    kafka = await hostedKafka([...roles, 'archive', 'migrator', 'admin', 'liker', 'nobody']);
   });
 
   test.each([
@@ -243,6 +244,12 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
         patiently,
       )
       .toBe(0);
+
+    const toTrim = ['DELETE', 'DESCRIBE_CONFIGS', 'ALTER_CONFIGS'].map((right) => [right, 'TOPIC', topics]);
+    await kafka.grant('archive', [...documentedRights(namespace, 'archive'), ...toTrim]);
+    const archiving = { ...archiveFolder('8').env, ...kafka.envOf('archive'), REQUITE_DEAD_LETTER_KEEP_DAYS: '0' };
+    const archived = await world.spawn(['archive', 'now', '--json'], archiving).exited;
+    expect(JSON.parse(archived.stdout), archived.stderr).toMatchObject({ dead_letters_deleted: 4, faults: [] });
     expect(warnings.filter((warning) => /right|NOPERM|ACL|permission|denied/i.test(warning))).toEqual([]);
   });
 });

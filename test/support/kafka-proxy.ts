@@ -1,6 +1,13 @@
 import { type Filter, startProxy } from './proxy.ts';
 
-export const kafkaApi = { produce: 0, metadata: 3, findCoordinator: 10, heartbeat: 12, endTransaction: 26 };
+export const kafkaApi = {
+  produce: 0,
+  metadata: 3,
+  findCoordinator: 10,
+  heartbeat: 12,
+  deleteRecords: 21,
+  endTransaction: 26,
+};
 
 /** Calls `each` for every whole message of a stream, in which each stands behind its length. */
 function framed(each: (message: Buffer) => Buffer) {
@@ -24,8 +31,18 @@ function onTheWire(address: string) {
   return bytes;
 }
 
+/** Requite deletes from one partition with each request. */
+function deletionIn(request: Buffer): [partition: string, below: number] {
+  const topicAt = 14 + request.readInt16BE(12) + 4;
+  const end = topicAt + 2 + request.readInt16BE(topicAt);
+  return [
+    `${request.toString('utf8', topicAt + 2, end)}:${request.readInt32BE(end + 4)}`,
+    Number(request.readBigInt64BE(end + 8)),
+  ];
+}
+
 /** One for each broker at 127.0.0.1. Replies name the proxies in place of the brokers, so clients stay on them. */
-export async function startKafkaProxies(brokers: string[]) {
+export async function startKafkaProxies(brokers: string[], mayDelete = (_partition: string, _below: number) => true) {
   const proxies = [];
   const toLose = new Map<number, number>();
   const requested = new Map<number, number>();
@@ -36,7 +53,9 @@ export async function startKafkaProxies(brokers: string[]) {
         const api = message.readInt16BE(4);
         apiOfRequest.set(message.readInt32BE(8), api);
         requested.set(api, (requested.get(api) ?? 0) + 1);
-        return message;
+        if (api !== kafkaApi.deleteRecords || mayDelete(...deletionIn(message))) return message;
+        hangUp();
+        return Buffer.of();
       }),
       reply: framed((message) => {
         const api = apiOfRequest.get(message.readInt32BE(4));

@@ -6,9 +6,10 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, inject, test } from 'vitest';
 import { releases } from '../../bench/peers/releases.ts';
 import { pairEvents } from '../../reads/visibility.ts';
+import { archivedTopics } from '../../schemas/topics.ts';
 import { block, like } from '../support/events.ts';
 import { idsOf } from '../support/feed-world.ts';
-import { jwtSecret } from '../support/http.ts';
+import { clientOf, jwtSecret } from '../support/http.ts';
 import { areas } from '../support/regions.ts';
 import { copySource, type SourceCopy } from '../support/source-copy.ts';
 import { type Deployment, newDeployment, thisBuild } from './deployment.ts';
@@ -189,6 +190,30 @@ describe.each(releases)('from format $format', ({ root: released }) => {
         code: 0,
         stdout: '',
       });
+    });
+
+    test('the archive can be turned on, and a rebuild from it gives the same reads', async () => {
+      const { admin } = deployment.connections;
+      const ends = await admin.ends(['match-events']);
+      const reads = async () => {
+        const asked = ['/matches', '/likes/incoming', '/blocks'].map(async (path) => (await ana.get(path)).body);
+        return [await deployment.command(thisBuild, 'matches'), ...(await Promise.all(asked))];
+      };
+      const ana = clientOf(deployment, after.service.url, 'ana', { premium: true });
+      const untrimmed = await reads();
+      const archiving = {
+        REQUITE_ARCHIVE_URL: `file://${folder}/${deployment.settings.namespace}`,
+        REQUITE_LOG_KEEP_DAYS: '0',
+      };
+      for (const args of [
+        ['archive', 'now'],
+        ['rebuild', '--all'],
+      ]) {
+        expect(await deployment.spawn(thisBuild, args, archiving).exited).toMatchObject({ code: 0 });
+        expect(await admin.starts(archivedTopics)).toEqual(await admin.ends(archivedTopics));
+      }
+      expect(await reads()).toEqual(untrimmed);
+      expect(await admin.ends(['match-events'])).toEqual(ends);
     });
   });
 

@@ -2,6 +2,7 @@
 
 import type { FinalView, History, StrangerView } from '../history.ts';
 import { checkRaces, checkRepeats } from './answers.ts';
+import { type Archived, checkArchive } from './archive.ts';
 import { checkCounts } from './counts.ts';
 import { checkDeadLetters } from './dead-letters.ts';
 import { eventsOfAcks, isBanOrUnban, on } from './events.ts';
@@ -23,10 +24,14 @@ export interface End {
   views: FinalView[];
   strangerView: StrangerView;
   stored: StoredMatch[];
+  archived?: Archived;
 }
 
-/** Each violation starts with the guarantee that it breaks, or with `Race`, `Retry`, `Stream`, `Webhook` or `Bug`. */
-export function check(history: History, { log, views, strangerView, stored }: End) {
+/** Each violation starts with the guarantee that it breaks, or with `Archive`, `Race`, `Retry`, `Stream`, `Webhook` or `Bug`. */
+export function check(
+  history: History,
+  { log, views, strangerView, stored, archived = { starts: {}, rows: [] } }: End,
+) {
   const truth = truthOf(log, history.holds);
   const standing = [...truth.standing.values()];
   const acknowledged = eventsOfAcks(history.acks, truth.events);
@@ -36,6 +41,7 @@ export function check(history: History, { log, views, strangerView, stored }: En
   const webhooks = checkWebhooks(history, notifiablesOf(log, truth, acknowledged), hidings);
   const races = checkRaces(history, truth);
   const repeats = checkRepeats(history, truth);
+  const archive = checkArchive(archived, log);
   const violations = [
     ...history.acks.filter((ack) => !acknowledged.get(ack)).map((ack) => `G1: not in the log: ${JSON.stringify(ack)}`),
     ...checkAnnouncements(on(log, 'match-events'), standing, truth.byPair),
@@ -48,6 +54,7 @@ export function check(history: History, { log, views, strangerView, stored }: En
     ...checkFlawedActs(truth, stored),
     ...checkStrangerView(strangerView, truth),
     ...checkBurdened(history, truth, stored),
+    ...archive.violations,
     ...races.violations,
     ...repeats.violations,
     ...checkStreams(history, log),
@@ -63,6 +70,7 @@ export function check(history: History, { log, views, strangerView, stored }: En
     flawedActs: truth.events.filter(({ isFlawed }) => isFlawed).length,
     holds: history.holds.length,
     badRecords: history.badRecords.length,
+    trimmed: archive.trimmed,
     matches: truth.matches.length,
     reads: answered.length,
     ...hidden.counts,

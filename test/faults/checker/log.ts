@@ -1,6 +1,9 @@
 // Reads the topics as any outside consumer would: kafkajs's consumer, read_committed, and avsc with the writer's schema.
+
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import avro from 'avsc';
+import type { KafkaMessage } from 'kafkajs';
 import { fixAbortOrder } from '../../support/abort-order.ts';
 import { badRecordHeader } from '../history.ts';
 import type { Servers } from '../servers.ts';
@@ -37,10 +40,7 @@ export function logEnds(servers: Servers, topics: string[]) {
   );
 }
 
-/** Every committed record of the namespace, in order per partition. */
-export async function readLog(servers: Servers, namespace: string): Promise<Logged[]> {
-  fixAbortOrder();
-  const records = await until('the whole log', () => readRecords(servers, topicsOf(namespace)));
+async function decoded(servers: Servers, records: Logged[]): Promise<Logged[]> {
   const types = new Map<number, avro.Type>();
   for (const record of records) {
     if (!record.bytes || badRecordHeader in record.headers || record.topic.endsWith('dead-letters')) continue;
@@ -59,35 +59,85 @@ export async function readLog(servers: Servers, namespace: string): Promise<Logg
   return records;
 }
 
-async function readRecords(servers: Servers, topics: string[]) {
-  const ends = await logEnds(servers, topics);
+/** Follows the namespace's topics from their start. A consumer that fails is replaced. */
+export function newWitness(servers: Servers, namespace: string) {
+  const topics = topicsOf(namespace);
   const reached: Record<string, number> = {};
   const records = new Map<string, Logged>();
-  const consumer = servers.kafka.consumer({ groupId: randomUUID(), readUncommitted: false, maxWaitTimeInMs: 100 });
-  // Also for a batch with only transaction markers, which never comes to `eachMessage`.
-  consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload: { topic, partition, lastOffset } }) => {
-    reached[`${topic}:${partition}`] = Number(lastOffset) + 1;
-  });
-  try {
-    await consumer.connect();
-    await consumer.subscribe({ topics, fromBeginning: true });
-    await consumer.run({
-      autoCommit: false,
-      async eachMessage({ topic, partition, message: { offset, timestamp, key, value, headers } }) {
-        records.set(`${topic}:${partition}:${offset}`, {
-          topic,
-          partition,
-          offset: Number(offset),
-          loggedAtMs: Number(timestamp),
-          key: key?.toString(),
-          bytes: value?.toString('hex') ?? '',
-          headers: Object.fromEntries(Object.entries(headers).map(([name, text]) => [name, String(text)])),
-        });
-      },
+  const over = new AbortController();
+  let following: Promise<void> | undefined;
+
+  async function followUntilFailure() {
+    const retry = { retries: 2, restartOnFailure: async () => false };
+    const consumer = servers.kafka.consumer({
+      groupId: randomUUID(),
+      readUncommitted: false,
+      maxWaitTimeInMs: 300,
+      retry,
     });
-    await until('the last record', () => Object.entries(ends).every(([name, end]) => (reached[name] ?? 0) >= end));
-    return [...records.values()];
-  } finally {
-    await consumer.disconnect();
+    const ended = new Promise((resolve) => {
+      consumer.on(consumer.events.CRASH, resolve);
+      over.signal.addEventListener('abort', resolve);
+    });
+    // Also for a batch with only transaction markers, which never comes to `eachBatch`.
+    consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload: { topic, partition, lastOffset } }) => {
+      reached[`${topic}:${partition}`] = Math.max(reached[`${topic}:${partition}`] ?? 0, Number(lastOffset) + 1);
+    });
+    try {
+      await consumer.connect();
+      await consumer.subscribe({ topics, fromBeginning: true });
+      await consumer.run({
+        autoCommit: false,
+        async eachBatch({ batch: { topic, partition, messages } }) {
+          for (const message of messages)
+            records.set(`${topic}:${partition}:${message.offset}`, loggedOf(topic, partition, message));
+        },
+      });
+      if (!over.signal.aborted) await ended;
+    } finally {
+      await consumer.disconnect();
+    }
   }
+
+  function start() {
+    fixAbortOrder();
+    following ??= (async () => {
+      while (!over.signal.aborted) await followUntilFailure().catch(() => sleep(300));
+    })();
+  }
+
+  return {
+    start,
+    has: (partition: string, below: number) => (reached[partition] ?? 0) >= below,
+
+    /** Every committed record so far, in order per partition. A dead letter that was only moved counts once. */
+    async read() {
+      start();
+      const ends = await logEnds(servers, topics);
+      await until('the last record', () => Object.entries(ends).every(([name, end]) => (reached[name] ?? 0) >= end));
+      return decoded(
+        servers,
+        [...records.values()].filter(({ headers }) => !('requite.first-stored-at' in headers)),
+      );
+    },
+
+    async stop() {
+      over.abort();
+      await following;
+    },
+  };
+}
+
+export type Witness = ReturnType<typeof newWitness>;
+
+function loggedOf(topic: string, partition: number, { offset, timestamp, key, value, headers }: KafkaMessage): Logged {
+  return {
+    topic,
+    partition,
+    offset: Number(offset),
+    loggedAtMs: Number(timestamp),
+    key: key?.toString(),
+    bytes: value?.toString('hex') ?? '',
+    headers: Object.fromEntries(Object.entries(headers).map(([name, text]) => [name, String(text)])),
+  };
 }
