@@ -88,7 +88,7 @@ export async function trimStep(pass: Pass, outcome: Outcome): Promise<void> {
   if (outcome.faults.length > 0) return;
   for (const name of pass.partitions) {
     const overdueMs = heldBy[name] ? await overdueMsOf(pass, name, logKeepDays!) : 0;
-    await noteDone(pass.db, 'trim', name, startMs - overdueMs);
+    await noteDone(pass.db, 'trim', name, Math.round(startMs - overdueMs));
   }
 }
 
