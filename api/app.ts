@@ -2,7 +2,7 @@ import cors from '@fastify/cors';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import { fastify } from 'fastify';
 import { readJsonBodies } from './bodies.ts';
-import { refuseRestrictedWrites, requireKey, requireUser } from './guards.ts';
+import { refuseOnStandby, refuseRestrictedWrites, requireKey, requireUser } from './guards.ts';
 import { apiLimits } from './limits.ts';
 import { addOpenApi } from './openapi.ts';
 import { Problem, problemOf, sendProblem } from './problems.ts';
@@ -48,6 +48,7 @@ export async function buildApp(services: Services): Promise<App> {
   await app.register(
     async (routes: App) => {
       requireUser(routes, keys, services);
+      refuseOnStandby(routes, services);
       if (services.regions) sendHome(routes, services.regions);
       refuseRestrictedWrites(routes, services.stores);
       for (const addRoutes of routeGroups) addRoutes(routes, services);
@@ -58,6 +59,7 @@ export async function buildApp(services: Services): Promise<App> {
     await app.register(
       async (routes: App) => {
         requireKey(routes, keys);
+        refuseOnStandby(routes, services);
         for (const addRoutes of serviceRouteGroups) addRoutes(routes, services);
       },
       { prefix: `${prefix}/service` },

@@ -5,6 +5,7 @@ import type { ReadSide } from '../projections/read-side.ts';
 import { isBuiltIn } from '../reads/ranking/index.ts';
 import type { Restriction } from '../reads/visibility.ts';
 import { restrictionOf } from '../reads/visibility.ts';
+import { ifUnavailable } from '../schemas/errors.ts';
 import { Admission } from './admission.ts';
 import { Authenticator, refused } from './auth.ts';
 import { apiLimits } from './limits.ts';
@@ -49,7 +50,8 @@ export function requireUser(
       config.isFeed && countAgainst(stores.redis, user, feedRate),
     ]);
     if (isRead(request) || config.openToErased) return;
-    if ((await stores.erased.among(() => [user], apiLimits.erasureCheckMs)).has(user)) {
+    // If it can't be told, the workers drop the write.
+    if ((await stores.erased.among(() => [user], apiLimits.erasureCheckMs).catch(ifUnavailable))?.has(user)) {
       throw new Problem(410, 'erased', 'This user was erased.');
     }
   });
@@ -70,5 +72,12 @@ export function requireKey(app: App, keys: ServiceKeys): void {
   app.addHook('onRequest', async (request, reply) => {
     reply.header('cache-control', 'no-store');
     if (!keys.areIn(request.headers)) throw refused('Send a service key, as "Authorization: Bearer KEY".');
+  });
+}
+
+export function refuseOnStandby(app: App, { settings, standby }: Pick<Services, 'settings' | 'standby'>): void {
+  if (!settings.standbyOf) return;
+  app.addHook('onRequest', async (request) => {
+    if (!isRead(request) || request.routeOptions.config.isStream) await standby.pass();
   });
 }

@@ -11,6 +11,7 @@ export const apiLimits = {
   tokenCacheMs: 60_000, // How long a token outlives its key's removal from the JWKS.
   idempotencyKeyChars: 255,
   attemptKeptMs: 86_400_000, // How long an Idempotency-Key, and a failed swipe's right to a retry, are remembered.
+  keptLocally: 50_000, // Of answers, counts and doubts each, which a process falls back on while Redis is down.
   erasureCheckMs: 250, // How soon other instances refuse an erased user's writes. The stores refuse them at once.
   admitEveryMs: 10, // What a request may wait for its group, under load.
   admittedAtOnce: 3, // Up to this many in that time need not wait.

@@ -13,6 +13,7 @@ import type { Settings } from '../stores/settings.ts';
 import type { Caller } from './auth.ts';
 import type { NoticeHub } from './live/notice-hub.ts';
 import type { Regions } from './regions/regions.ts';
+import type { StandbyGate } from './standby-gate.ts';
 import type { Attempts } from './writes/attempts.ts';
 import type { DoubtResolver } from './writes/doubt.ts';
 import type { Quotas } from './writes/quotas.ts';
@@ -29,6 +30,9 @@ export interface Services {
   doubts: DoubtResolver;
   notices: NoticeHub;
   audit: AuditLog;
+  standby: StandbyGate;
+  /** Of this log's offsets, for the ids of live events. */
+  lineage: string;
   /** Only where a region is set. */
   regions?: Regions;
 }

@@ -31,6 +31,8 @@ const commands: Record<string, () => Promise<Command>> = {
   doctor: async () => (await import('./commands/doctor.ts')).doctorCommand(),
   geoshards: async () => (await import('./commands/geoshards.ts')).geoshardsCommand(),
   shards: async () => (await import('./commands/shards.ts')).shardsCommand(),
+  promote: async () => (await import('./commands/promote.ts')).promoteCommand(),
+  merge: async () => (await import('./commands/merge.ts')).mergeCommand(),
   simulate: async () => (await import('./commands/simulate.ts')).simulateCommand(),
   token: async () => (await import('./commands/token.ts')).tokenCommand(),
 };

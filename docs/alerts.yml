@@ -104,3 +104,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "The archive's {{ $labels.step }} is over a day behind. Run `requite archive status`."
+      - alert: RequiteDegraded
+        expr: max by (job, server) (requite_degraded) == 1
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.server }} does not answer. `requite status` says what fails meanwhile."
+      - alert: RequiteStandbyBehind
+        expr: max by (job) (requite_standby_lag_seconds) > 30
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: The standby is over 30 s behind its region, which may be down. A promotion would lack those events until a merge.

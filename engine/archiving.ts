@@ -6,6 +6,7 @@ import { hasProjections } from '../projections/core/edition-table.ts';
 import { reconcilerPosition } from '../reconciler/worker.ts';
 import { RequiteError } from '../schemas/errors.ts';
 import { archivedTopics, isArchived } from '../schemas/topics.ts';
+import { standbyOf } from '../standby/position-mirror.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { seenLately } from '../stores/postgres/processes.ts';
 import { until } from '../stores/timing.ts';
@@ -34,7 +35,8 @@ async function readersOf(connections: Connections): Promise<WorkerPosition[]> {
   const roles: Role[] = ['matcher', 'regions', 'webhooks', ...(keepsProjections ? ['projections' as const] : [])];
   const workers = trackedOf(connections, roles).flatMap((one) => (one === 'relay' ? [] : [one]));
   if ((await runningWorkers(db)).has('reconciler')) workers.push(reconcilerPosition(db));
-  return workers.filter(({ topics }) => topics.some(isArchived));
+  const standby = await standbyOf(connections.admin);
+  return [...workers.filter(({ topics }) => topics.some(isArchived)), ...(standby ? [standby] : [])];
 }
 
 async function runningWorkers(sql: Sql): Promise<Set<string>> {

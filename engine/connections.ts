@@ -1,4 +1,5 @@
 import { type ReadSide, readSideOn } from '../projections/read-side.ts';
+import { prepareStandby } from '../standby/state.ts';
 import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
@@ -35,6 +36,7 @@ export class Connections {
   #hasTopics = false;
   #hasSameStores = false;
   #knowsWal = false;
+  #isPinned = false;
   #preparing: Promise<void> | undefined;
 
   constructor(settings: Settings, log: Log, { usesRedis = Boolean(settings.redisUrl) } = {}) {
@@ -74,11 +76,18 @@ export class Connections {
     // A mistyped database looks like a wiped one, and the next step would create it.
     if (!this.#hasSameStores) await this.sameStores.beforeStart();
     this.#hasSameStores = true;
-    const { serving } = await ensureShards(this.shards);
+    const map = await ensureShards(this.shards);
+    const down = await this.shards.down();
+    const serving = map.serving.filter((shard) => !down.includes(shard));
     if (!this.#knowsWal) await this.shards.each(serving, (db, shard) => this.#warnIfNoWal(db, shard));
     this.#knowsWal = true;
-    await pinTopics(this.db, this.admin, this.log);
-    await this.schemas.pin(this.db);
+    if (!down.includes(0) || !this.#isPinned) {
+      await pinTopics(this.db, this.admin, this.log);
+      await this.schemas.pin(this.db);
+      await this.readSide.editionTable.rows(); // Known from now on, should shard 0 go down.
+    }
+    this.#isPinned = true;
+    if (this.settings.standbyOf) await prepareStandby(this.admin, this.shards.without(down), this.log);
     await this.shards.each(serving, (db) => trustIfNew(db, this.admin));
   }
 }

@@ -6,6 +6,7 @@ import { noteTurnedOn } from '../archive/progress.ts';
 import { allProjections } from '../projections/all.ts';
 import { knownVersions } from '../projections/core/editions.ts';
 import { sourcesOf } from '../sources/source.ts';
+import { refuseIfUnpromoted } from '../standby/state.ts';
 import { limits } from '../stores/limits.ts';
 import { type Log, silentLog } from '../stores/log.ts';
 import { type Build, isNotSetUp, type Process } from '../stores/postgres/processes.ts';
@@ -128,6 +129,7 @@ async function setUp(connections: Connections, roles: Role[]): Promise<ApiServer
     required(settings, 'redisUrl');
   sourcesOf(settings); // A wrong file fails the start, whichever roles read it.
   await connections.prepare();
+  if (!settings.standbyOf) await refuseIfUnpromoted(db);
   if (settings.archiveUrl) await noteTurnedOn(db, settings);
   if (roles.includes('webhooks')) await fixStartingPoints(admin, db);
   if (!roles.includes('api')) return undefined;

@@ -4,6 +4,7 @@ import { regionLinks, regionSenders } from '../regions/workers.ts';
 import { RequiteError } from '../schemas/errors.ts';
 import { sourcePosition } from '../sources/position.ts';
 import { sourcesOf } from '../sources/source.ts';
+import { onlyAfterPromotion, standbyPositions } from '../standby/workers.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
@@ -59,12 +60,17 @@ export function trackedOf(
   { settings, admin, shards, db, readSide }: Stores,
   roles: Role[],
 ): (WorkerPosition | 'relay')[] {
+  const idleOnStandby = (position: WorkerPosition): WorkerPosition =>
+    settings.standbyOf ? onlyAfterPromotion(position, admin, shards) : position;
   return [
-    ...(roles.includes('sources') ? sourcesOf(settings).map((source) => sourcePosition(source, admin, db)) : []),
+    ...(roles.includes('regions') ? standbyPositions(admin, shards) : []),
+    ...(roles.includes('sources')
+      ? sourcesOf(settings).map((source) => idleOnStandby(sourcePosition(source, admin, db)))
+      : []),
     ...(roles.includes('matcher') ? [matcherPosition(shards)] : []),
     ...(roles.includes('relay') ? ['relay' as const] : []),
     ...(roles.includes('projections') ? readSide.projections.map(({ position }) => position) : []),
     ...(roles.includes('regions') ? regionSenders(settings, db) : []),
-    ...(roles.includes('webhooks') ? webhookPositions(settings, db) : []),
+    ...(roles.includes('webhooks') ? webhookPositions(settings, db).map(idleOnStandby) : []),
   ];
 }

@@ -1,21 +1,32 @@
 import { readArchiveLag } from '../archive/progress.ts';
 import type { Editions } from '../projections/core/editions.ts';
-import { archivedTopics } from '../schemas/topics.ts';
+import { archivedTopics, type Topic } from '../schemas/topics.ts';
+import { standbyLimits } from '../standby/limits.ts';
+import { readStandbyStatus } from '../standby/state.ts';
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { limits } from '../stores/limits.ts';
-import { lagOf } from '../stores/offsets.ts';
+import { lagOf, type Offsets } from '../stores/offsets.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { seenLately } from '../stores/postgres/processes.ts';
 import type { ShardMap } from '../stores/postgres/shards/map.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { withDeadline } from '../stores/timing.ts';
 import { archiveLimits } from '../streams/archive/limits.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
 import type { WorkerState } from '../streams/consumer/worker.ts';
 import { phaseOf, worstPhase } from '../streams/matcher/phase.ts';
-import type { ArchiveStatus, Status, WebhookStatus, WorkerStatus } from '../streams/status.ts';
+import type {
+  ArchiveStatus,
+  ShardStatus,
+  StandbyStatus,
+  Status,
+  WebhookStatus,
+  WorkerStatus,
+} from '../streams/status.ts';
 import { readWebhookStatus } from '../webhooks/failures.ts';
 import type { Connections } from './connections.ts';
 import { countOf } from './format.ts';
+import { findOutages } from './outages.ts';
 
 interface Heartbeat {
   name: string;
@@ -27,59 +38,103 @@ interface Heartbeat {
 /** A worker is in the worst state of its copies. */
 const worstFirst: WorkerState[] = ['stalled', 'failing', 'active', 'starting', 'standby'];
 
-export async function readStatus(
-  { admin, shards, readSide }: Pick<Connections, 'admin' | 'shards' | 'readSide'>,
-  workers: (WorkerPosition | 'relay')[],
-): Promise<Status> {
-  const heartbeats = await shards
-    .primary(0)
-    .query<Heartbeat>(`select name, state, per_second, error from requite.workers where ${seenLately}`);
-  const statuses: WorkerStatus[] = [];
-  for (const worker of workers) {
-    const name = worker === 'relay' ? worker : worker.name;
-    const copies = heartbeats.filter((heartbeat) => heartbeat.name === name);
-    statuses.push({
-      name,
-      state: worstFirst.find((state) => copies.some((copy) => copy.state === state)) ?? 'stopped',
-      copies: copies.length,
-      ...(worker === 'relay' ? await outboxLag(shards) : await consumerLag(admin, worker)),
-      perSecond: Math.round(copies.reduce((sum, copy) => sum + copy.per_second, 0)),
-      error: copies.find((copy) => copy.error)?.error ?? undefined,
-    });
-  }
-  const map = await shards.map();
-  const members = await shards.each(map.members, async (db, number) => ({
-    number,
-    phase: await phaseOf(db),
-    replicaLagBytes: await replicaLag(db, shards.replicas[number]),
-  }));
-  const lags = members.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
-  const queue = await readWebhookStatus(shards.primary(0));
-  const hasWebhooks = admin.settings.webhookUrl !== undefined || queue.waiting + queue.failed > 0;
-  const archive = admin.settings.archiveUrl ? await archiveLag(admin, shards.primary(0)) : undefined;
+type Stores = Pick<Connections, 'settings' | 'admin' | 'shards' | 'redis' | 'schemas' | 'readSide'>;
+
+/** It answers during an outage too, with what can be read. */
+export async function readStatus(stores: Stores, workers: (WorkerPosition | 'relay')[]): Promise<Status> {
+  const outages = await findOutages(stores);
+  const { admin, shards, readSide } = stores;
+  const { standbyOf } = stores.settings;
+  const db = shards.primary(0);
+  const ifKnown = <T>(read: () => Promise<T>): Promise<T | undefined> =>
+    outages.length === 0 ? read() : withDeadline(read(), limits.outageProbeMs / 4, 'It').catch(() => undefined);
+  const [heartbeats, lags, members = [], queue, archive, upgrades = [], unfit = [], standby] = await Promise.all([
+    ifKnown(() =>
+      db.query<Heartbeat>(`select name, state, per_second, error from requite.workers where ${seenLately}`),
+    ),
+    lagsOf(stores, workers, ifKnown),
+    ifKnown(async () => shardStatuses(shards.without(await shards.down()))),
+    ifKnown(() => readWebhookStatus(db)),
+    admin.settings.archiveUrl ? ifKnown(() => archiveLag(admin, db)) : undefined,
+    ifKnown(() => upgradeWarnings(readSide.projections)),
+    ifKnown(async () => [...(await shards.unfit())]),
+    standbyOf ? ifKnown(() => readStandbyStatus(db, standbyOf)) : undefined,
+  ]);
+  const statuses = heartbeats ? workers.map((worker, at) => workerStatus(worker, heartbeats, lags[at])) : [];
+  const replicaLags = members.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
+  const hasWebhooks = queue && (admin.settings.webhookUrl !== undefined || queue.waiting + queue.failed > 0);
+  const map = await shards.map().catch(() => undefined);
   const status = {
+    outages,
+    ...(standby && { standby }),
     ...(archive && { archive }),
     ...(hasWebhooks && { webhooks: queue }),
-    phase: worstPhase(map.serving.map((number) => members[number]!.phase)),
+    phase: worstPhase(members.filter(({ number }) => number !== map?.joining).map(({ phase }) => phase)),
     workers: statuses,
     shards: members,
-    replicaLagBytes: lags.length > 0 ? Math.max(...lags) : null,
+    replicaLagBytes: replicaLags.length > 0 ? Math.max(...replicaLags) : null,
   };
   const warnings = [
+    ...outages.map(({ server, effect, error }) => `Degraded: ${server} does not answer. ${effect} (${error})`),
+    ...members
+      .filter(({ number }) => unfit.includes(number))
+      .map(({ number }) => `Shard ${number} is back, and serves once it has what waited for it.`),
     ...storeWarnings(status, shards, map),
-    ...workerWarnings(statuses),
-    ...webhookWarnings(queue),
+    ...workerWarnings(statuses, outages.length > 0),
+    ...(queue ? webhookWarnings(queue) : []),
     ...archiveWarnings(archive),
-    ...(await upgradeWarnings(readSide.projections)),
+    ...standbyWarnings(standby),
+    ...upgrades,
   ];
   return { ...status, warnings };
 }
 
+function workerStatus(worker: WorkerPosition | 'relay', heartbeats: Heartbeat[], lag: Lag | undefined): WorkerStatus {
+  const name = worker === 'relay' ? worker : worker.name;
+  const copies = heartbeats.filter((heartbeat) => heartbeat.name === name);
+  return {
+    name,
+    state: worstFirst.find((state) => copies.some((copy) => copy.state === state)) ?? 'stopped',
+    copies: copies.length,
+    ...(lag ?? { lag: 0, lagByPartition: {}, isLagUnknown: true }),
+    perSecond: Math.round(copies.reduce((sum, copy) => sum + copy.per_second, 0)),
+    error: copies.find((copy) => copy.error)?.error ?? undefined,
+  };
+}
+
+function lagsOf(
+  { admin, shards }: Stores,
+  workers: (WorkerPosition | 'relay')[],
+  ifKnown: <T>(read: () => Promise<T>) => Promise<T | undefined>,
+): Promise<(Lag | undefined)[]> {
+  const ends = new Map<string, Promise<Offsets>>();
+  const endsOf = (topics: readonly Topic[]): Promise<Offsets> =>
+    ends.get(topics.join()) ?? ends.set(topics.join(), admin.ends(topics)).get(topics.join())!;
+  return Promise.all(
+    workers.map((worker) =>
+      ifKnown<Lag | undefined>(() =>
+        worker === 'relay' ? outboxLag(shards) : consumerLag(worker, endsOf).catch(unlessOfRegion(worker)),
+      ),
+    ),
+  );
+}
+
+async function shardStatuses(shards: Shards): Promise<ShardStatus[]> {
+  return shards.each((await shards.map()).members, async (db, number) => ({
+    number,
+    phase: await phaseOf(db),
+    replicaLagBytes: await replicaLag(db, shards.replicas[number]),
+  }));
+}
+
 type Lag = Pick<WorkerStatus, 'lag' | 'lagByPartition'>;
 
-async function consumerLag(admin: KafkaAdmin, worker: WorkerPosition): Promise<Lag> {
+async function consumerLag(
+  worker: WorkerPosition,
+  endsOf: (topics: readonly Topic[]) => Promise<Offsets>,
+): Promise<Lag> {
   const position = await worker.checkpoints();
-  const ends = await (worker.ends?.() ?? admin.ends(worker.topics));
+  const ends = await (worker.ends?.() ?? endsOf(worker.topics));
   const byPartition = Object.entries(ends).map(([name, end]) => [name, lagOf(position, { [name]: end })]);
   return { lag: lagOf(position, ends), lagByPartition: Object.fromEntries(byPartition) };
 }
@@ -104,7 +159,11 @@ async function replicaLag(db: Sql, replica: Sql | undefined): Promise<number | n
   return bytes == null ? null : Math.max(0, bytes);
 }
 
-function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }: Shards, map: ShardMap): string[] {
+function storeWarnings(
+  { phase, shards }: Omit<Status, 'warnings'>,
+  { replicas }: Shards,
+  map: ShardMap | undefined,
+): string[] {
   const warnings: string[] = [];
   if (phase === 'unverified') warnings.push('Matching waits until the relay has compared the database with the log.');
   if (phase === 'replaying') warnings.push('Matching waits until the matcher has replayed the log.');
@@ -113,7 +172,7 @@ function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }
     const replica = shards.length > 1 ? `The replica of shard ${number}` : 'The replica';
     warnings.push(`${replica} does not answer, or tells no WAL position, so the primary does its work.`);
   }
-  if (map.step) {
+  if (map?.step) {
     warnings.push(
       `Shard ${shards.length - 1} is being added (${map.step}). If that has stopped, run \`requite shards add\`.`,
     );
@@ -121,19 +180,23 @@ function storeWarnings({ phase, shards }: Omit<Status, 'warnings'>, { replicas }
   return warnings;
 }
 
-function workerWarnings(workers: WorkerStatus[]): string[] {
+function workerWarnings(workers: WorkerStatus[], isDegraded: boolean): string[] {
+  // Then the outage is why they are behind.
+  if (isDegraded) return workers.flatMap(({ name, error }) => (error ? `${name}: ${error}` : []));
+  return workers.flatMap(warningsOf);
+}
+
+function warningsOf({ name, state, lag, lagByPartition, error }: WorkerStatus): string[] {
   const warnings: string[] = [];
-  for (const { name, state, lag, lagByPartition, error } of workers) {
-    if (name.startsWith('source-') && Object.keys(lagByPartition).length === 0)
-      warnings.push(`${name}: its topic does not exist yet, or may not be described.`);
-    if (error) warnings.push(`${name}: ${error}`);
-    if (['reconciler', 'archive'].includes(name)) continue; // They rest between rounds.
-    const goesFirst =
-      lag > limits.lagPausesLowPriority && /^(matcher|blocks) (starting|active)$/.test(`${name} ${state}`);
-    const waiting = goesFirst ? ' Passes and ranking signals wait for it.' : '';
-    if (lag > limits.lagNeedsWorkers) warnings.push(`${name} is ${lag} behind. Start more workers.${waiting}`);
-    else if (lag > limits.lagWarning) warnings.push(`${name} is ${lag} behind.`);
-  }
+  if (name.startsWith('source-') && Object.keys(lagByPartition).length === 0)
+    warnings.push(`${name}: its topic does not exist yet, or may not be described.`);
+  if (error) warnings.push(`${name}: ${error}`);
+  if (['reconciler', 'archive'].includes(name)) return warnings; // They rest between rounds.
+  const goesFirst =
+    lag > limits.lagPausesLowPriority && /^(matcher|blocks) (starting|active)$/.test(`${name} ${state}`);
+  const waiting = goesFirst ? ' Passes and ranking signals wait for it.' : '';
+  if (lag > limits.lagNeedsWorkers) warnings.push(`${name} is ${lag} behind. Start more workers.${waiting}`);
+  else if (lag > limits.lagWarning) warnings.push(`${name} is ${lag} behind.`);
   return warnings;
 }
 
@@ -166,4 +229,16 @@ function archiveWarnings(archive: ArchiveStatus | undefined): string[] {
       ([step, seconds]) =>
         `The archive's ${step} is ${Math.round(seconds / 3600)} hours behind. See \`requite archive status\`.`,
     );
+}
+
+function standbyWarnings(standby: StandbyStatus | undefined): string[] {
+  if (!standby?.lagSeconds || standby.lagSeconds <= standbyLimits.lagWarningSeconds) return [];
+  return [`This standby is ${Math.round(standby.lagSeconds)} s behind ${standby.of}.`];
+}
+
+/** For `catch`: a standby's region may be down. */
+function unlessOfRegion({ name }: WorkerPosition): (error: unknown) => undefined {
+  return (error) => {
+    if (name !== 'standby') throw error;
+  };
 }

@@ -2,6 +2,7 @@
 
 import { archiveWorkers } from '../archive/worker.ts';
 import { projectionConsumer } from '../projections/core/consumer.ts';
+import { projectionDetour } from '../projections/detour.ts';
 import { urgentWorkIsBehind } from '../projections/priority.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { runSweeper } from '../projections/sweeper.ts';
@@ -11,6 +12,7 @@ import { reconciler } from '../reconciler/worker.ts';
 import { regionWorkers } from '../regions/workers.ts';
 import { sourcesOf } from '../sources/source.ts';
 import { sourceWorker } from '../sources/worker.ts';
+import { afterPromotion, standbyWorkers } from '../standby/workers.ts';
 import { consumerWorker } from '../streams/consumer/consumer.ts';
 import { electedWorker } from '../streams/consumer/leader-election.ts';
 import { type Assignment, together, type Worker } from '../streams/consumer/worker.ts';
@@ -33,7 +35,10 @@ const workersByRole: Record<Role, (connections: Connections) => Worker[]> = {
   ],
   relay: ({ shards, eventLog, outboxWakeups }) => [relay(shards, eventLog, outboxWakeups)],
   projections: ({ eventLog, readSide }) => projectionWorkers(eventLog, readSide),
-  regions: ({ eventLog, readSide }) => regionWorkers(eventLog, readSide),
+  regions: ({ eventLog, readSide }) => [
+    ...standbyWorkers(eventLog, readSide.shards),
+    ...regionWorkers(eventLog, readSide),
+  ],
   webhooks: ({ eventLog, readSide }) => webhookWorkers(eventLog, readSide),
   reconciler: (connections) => [
     reconciler(connections.eventLog, matcherTablesOf(connections), connections.settings.reconcileEveryMs),
@@ -43,7 +48,14 @@ const workersByRole: Record<Role, (connections: Connections) => Worker[]> = {
 };
 
 export function workersOf(connections: Connections, roles: Role[]): Worker[] {
-  return roles.flatMap((role) => workersByRole[role](connections));
+  const { settings, shards } = connections;
+  const waitsOnStandby = (role: Role, { name }: Worker): boolean =>
+    ['sources', 'webhooks', 'reconciler'].includes(role) || name === 'region-mover';
+  return roles.flatMap((role) =>
+    workersByRole[role](connections).map((worker) =>
+      settings.standbyOf && waitsOnStandby(role, worker) ? afterPromotion(worker, shards) : worker,
+    ),
+  );
 }
 
 export function matcherTablesOf({
@@ -56,10 +68,11 @@ export function matcherTablesOf({
 
 function projectionWorkers(eventLog: EventLog, readSide: ReadSide): Worker[] {
   const { admin } = eventLog;
-  const mustWait = (): Promise<boolean> => urgentWorkIsBehind(readSide, admin);
-  const consumers = readSide.projections.map((editions) =>
-    projectionConsumer(editions, readSide.erased, eventLog, mustWait),
-  );
+  const mustWait = (): Promise<boolean> => urgentWorkIsBehind(readSide, admin).catch(() => false);
+  const consumers = readSide.projections.map((editions) => ({
+    ...projectionConsumer(editions, readSide.erased, eventLog, mustWait),
+    detour: () => projectionDetour(readSide, editions.projection.name),
+  }));
   // Upgrades share the sweeper's election, since a group of their own would need new rights on the brokers.
   const chores = [
     (term: Assignment) => runSweeper(readSide, eventLog, term, () => pruneWebhooks(readSide.db)),

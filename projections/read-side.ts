@@ -1,3 +1,4 @@
+import { onePer } from '../stores/gather.ts';
 import { Shards } from '../stores/postgres/shards/shards.ts';
 import { Redis } from '../stores/redis/redis.ts';
 import type { Settings } from '../stores/settings.ts';
@@ -17,14 +18,25 @@ export interface ReadSide extends EditionsByName, Omit<Stores, 'live'> {
   projections: readonly Editions[];
 }
 
-export function readSideOn(settings: Settings, shards: Shards, redis: Redis): ReadSide {
+export function readSideOn(settings: Settings, shards: Shards, redis: Redis, whole?: ReadSide): ReadSide {
   const db = shards.primary(0);
-  const editionTable = new EditionTable(db);
-  const shared = { settings, shards, db, redis, erased: new ErasedUsers(db), names: new Names(shards) };
+  const { editionTable, erased } = whole ?? { editionTable: new EditionTable(db), erased: new ErasedUsers(shards.any) };
+  const shared = { settings, shards, db, redis, erased, names: new Names(shards) };
   const stores: Stores = { ...shared, live: ({ name }) => byName[name]!.live() as Promise<never> };
   const projections = allProjections.map((projection) => new Editions(projection, editionTable, stores));
   const byName = Object.fromEntries(projections.map((editions) => [editions.projection.name, editions]));
   return { ...(byName as EditionsByName), ...shared, editionTable, projections };
+}
+
+const partsOf = onePer((_: ReadSide) => new Map<string, ReadSide>());
+
+/** The same projections on the shards that are left, as `Shards.without` says. */
+export function readSideWithout(whole: ReadSide, away: readonly number[]): ReadSide {
+  if (away.length === 0) return whole;
+  const parts = partsOf(whole);
+  if (!parts.has(away.join()))
+    parts.set(away.join(), readSideOn(whole.settings, whole.shards.without(away), whole.redis, whole));
+  return parts.get(away.join())!;
 }
 
 /** On connections of its own, which give up on a store quickly, since someone waits for the answer. */

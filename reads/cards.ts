@@ -9,7 +9,7 @@ import { cardFieldsOf } from '../schemas/profile.ts';
 import type { CardFields } from '../schemas/profile-fields.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { appConfigOf } from '../stores/config-file.ts';
-import { gathered, onePer } from '../stores/gather.ts';
+import { gathered, onePer, orEachAlone } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { VisibilityStores } from './visibility.ts';
@@ -41,13 +41,17 @@ export function cardOf(id: UserId, profile: Profile | undefined, settings: Setti
   };
 }
 
-const loaderOf = onePer((profiles: Editions<Profiles>) =>
-  gathered(async (lists: (readonly UserId[])[]): Promise<StoredProfile[][]> => {
+const loaderOf = onePer((profiles: Editions<Profiles>) => {
+  async function load(lists: (readonly UserId[])[]): Promise<StoredProfile[][]> {
     const rows = await (await profiles.live()).load(([] as UserId[]).concat(...lists));
     const all = new Map(rows.map((row) => [row.user_id, withPauseHeld(row)]));
     return lists.map((users) => users.map((user) => all.get(user)).filter((row) => row !== undefined));
-  }, limits.callsGathered),
-);
+  }
+  return gathered(
+    orEachAlone(load, () => profiles.isSharded),
+    limits.callsGathered,
+  );
+});
 
 /** With their holds, and as they count. */
 export async function loadStoredProfiles(

@@ -66,6 +66,7 @@ export async function subscribeInGroup(
 class GroupMember {
   readonly #settings: Settings;
   readonly #name: string;
+  #lineage = '';
   readonly #admin: KafkaAdmin;
   readonly #membership: Membership;
   readonly #schemas: SchemaCache;
@@ -82,7 +83,8 @@ class GroupMember {
 
   async join(from: string): Promise<void> {
     // Read first: a copy that starts at the same moment then can't put the start behind an event that we were promised.
-    const start = await startOf(this.#admin, from);
+    const { position: start, lineage } = await startOf(this.#admin, from);
+    this.#lineage = lineage;
     for (let failures = 1; ; failures++) {
       try {
         await this.#membership.assignment();
@@ -142,7 +144,7 @@ class GroupMember {
         if (signal.aborted) return;
         const name = partitionName('match-events', partition);
         position[name] = offset + 1;
-        yield { ...event, cursor: positionText(position) };
+        yield { ...event, cursor: positionText(position, this.#lineage) };
         this.#done[name] = offset + 1; // Only now that the next is asked for.
       }
     } finally {

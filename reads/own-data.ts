@@ -12,6 +12,7 @@ import type { UserId } from '../schemas/user-id.ts';
 import { inChunks } from '../stores/chunks.ts';
 import { appConfigOf } from '../stores/config-file.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { ifRedisDown } from '../stores/redis/unavailable.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { CardStores } from './cards.ts';
 import { loadProfiles } from './cards.ts';
@@ -46,7 +47,10 @@ export function withShownAttributes<Whole extends Profile>(whole: Whole, setting
 async function wholeProfile(stores: OwnProfileStores, user: UserId): Promise<OwnProfile | null> {
   const [found, activeMs, erased] = await Promise.all([
     loadProfiles(stores.profiles, [user]),
-    stores.signals.live().then((model) => model.lastActiveMs(user)),
+    stores.signals
+      .live()
+      .then((model) => model.lastActiveMs(user))
+      .catch(ifRedisDown()),
     stores.erased.among(() => [user]),
   ]);
   const profile = found.get(user);

@@ -81,7 +81,6 @@ export async function findReport(
   id: string,
 ): Promise<{ target: UserId } | 'resolved' | undefined> {
   const model = await blocks.live();
-  if ((await model.reports.resolvedAmong([id])).has(id)) return 'resolved';
   const report = await model.reports.find(id);
   if (report) return report;
   const review = (await openReviews(model)).find(({ report_id }) => report_id === id);

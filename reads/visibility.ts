@@ -2,16 +2,18 @@ import type { Editions } from '../projections/core/editions.ts';
 import type { Profiles } from '../projections/profiles/profiles.ts';
 import { isUnderAge, type StoredProfile } from '../projections/profiles/stored-profile.ts';
 import type { ReadSide } from '../projections/read-side.ts';
-import { hasCode, RequiteError } from '../schemas/errors.ts';
+import { ifUnavailable, RequiteError } from '../schemas/errors.ts';
 import type { Profile } from '../schemas/events.ts';
 import { pairKey, pairOf } from '../schemas/pair.ts';
 import { groupByPair, hasNoActor, type PairEvent } from '../schemas/pair-event.ts';
 import { type PairState, pairState, standingBan } from '../schemas/pair-rule.ts';
 import type { UserId } from '../schemas/user-id.ts';
-import { gathered, onePer } from '../stores/gather.ts';
+import { gathered, onePer, orEachAlone } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
 import { blameOldSchema } from '../stores/postgres/migrate.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
+import { ifRedisDown } from '../stores/redis/unavailable.ts';
+import { bucketOfUser } from '../stores/user-key.ts';
 import { directionKey } from '../streams/matcher/event-keys.ts';
 import { readEventsByDirection } from '../streams/matcher/events-by-direction.ts';
 
@@ -24,7 +26,9 @@ type Question = [user: UserId, others: readonly UserId[]];
 interface Answer {
   /** For each of the others. */
   histories: PairEvent[][];
+  /** Whether all of their shards have answered, and none is catching up. */
   trusted: boolean;
+  failure?: unknown;
 }
 
 const eventsReaderOf = onePer((shards: Shards) =>
@@ -36,8 +40,8 @@ const eventsReaderOf = onePer((shards: Shards) =>
       for (const other of others) keys.add(directionKey(user, other)).add(directionKey(other, user));
     }
     for (const user of users) keys.add(directionKey(user, user));
-    const { events, trusted } = await shards
-      .routed((map) => readEventsByDirection(shards, map, [...keys], users))
+    const { events, untrusted, failure, map } = await shards
+      .routed(async (map) => ({ ...(await readEventsByDirection(shards, map, [...keys], users)), map }))
       .catch((error) => blameOldSchema(shards.primary(0), error));
 
     // Erasures and bans are filed under the pair of their user with themselves.
@@ -48,34 +52,46 @@ const eventsReaderOf = onePer((shards: Shards) =>
       anyOwn && user !== other
         ? between(user, other).concat(between(user, user), between(other, other))
         : between(user, other);
-    return questions.map(([user, others]) => ({ histories: others.map((other) => historyOf(user, other)), trusted }));
+    const isTrusted = (user: UserId): boolean => !untrusted.has(map.ownerOf(bucketOfUser(user)));
+    return questions.map(([user, others]) => ({
+      histories: others.map((other) => historyOf(user, other)),
+      trusted: untrusted.size === 0 || (isTrusted(user) && others.every(isTrusted)),
+      failure,
+    }));
   }, limits.callsGathered),
 );
 
-const underAgeReaderOf = onePer((profiles: Editions<Profiles>) =>
-  gathered(async (lists: UserId[][]): Promise<Set<UserId>[]> => {
+const underAgeReaderOf = onePer((profiles: Editions<Profiles>) => {
+  async function read(lists: UserId[][]): Promise<Set<UserId>[]> {
     const found = await (await profiles.live()).underAgeAmong(lists.flat());
     return lists.map(() => found);
-  }, limits.callsGathered),
-);
+  }
+  return gathered(
+    orEachAlone(read, () => profiles.isSharded),
+    limits.callsGathered,
+  );
+});
 
-/** The events of the user's pair with each other, from the primaries. It fails while one that it needs is recovering. */
+/** The events of the user's pair with each other, from the primaries. It fails while one that it needs is down or catching up. */
 export async function pairEvents(shards: Shards, user: UserId, others: readonly UserId[]): Promise<PairEvent[][]> {
   if (others.length === 0) return [];
-  const { histories, trusted } = await eventsReaderOf(shards)([user, others]);
+  const { histories, trusted, failure } = await eventsReaderOf(shards)([user, others]);
+  if (!trusted && failure) await blameOldSchema(shards.primary(0), failure);
   if (!trusted) throw new RequiteError('UNAVAILABLE', 'The database is recovering, so blocks can not be checked.');
   return histories;
 }
 
 /** The user's bans, unbans and erasure, as far as the primary has them. It answers during a recovery too. */
 export async function ownEventsSoFar(shards: Shards, user: UserId): Promise<PairEvent[]> {
-  return (await eventsReaderOf(shards)([user, [user]])).histories[0]!;
+  const { histories, trusted, failure } = await eventsReaderOf(shards)([user, [user]]);
+  if (!trusted && failure) throw failure;
+  return histories[0]!;
 }
 
 export type Restriction = 'banned' | 'under_age';
 
 /**
- * Why the user may not write, as far as the stores know. One that is catching up refuses nobody: what slips through is
+ * Why the user may not write, as far as the stores know. One that is down or catching up refuses nobody: what slips through is
  * shown to no one, since every read fails closed.
  */
 export async function restrictionOf(
@@ -83,12 +99,10 @@ export async function restrictionOf(
   user: UserId,
 ): Promise<Restriction | undefined> {
   const [events, underAge] = await Promise.all([
-    ownEventsSoFar(shards, user),
-    underAgeReaderOf(profiles)([user]).catch((error) =>
-      hasCode(error, 'UNAVAILABLE') ? undefined : Promise.reject(error),
-    ),
+    ownEventsSoFar(shards, user).catch(ifUnavailable),
+    underAgeReaderOf(profiles)([user]).catch(ifUnavailable),
   ]);
-  if (standingBan(user, events)) return 'banned';
+  if (standingBan(user, events ?? [])) return 'banned';
   return underAge?.has(user) ? 'under_age' : undefined;
 }
 
@@ -119,7 +133,7 @@ export interface Verdict {
   isWithheld: boolean;
 }
 
-/** A block that either Redis or PostgreSQL knows of hides a pair, so losing one of the two shows nobody. */
+/** PostgreSQL decides, and must answer. A block that only Redis knows of hides a pair too, in case the database was rolled back. */
 export async function verdictsOn(
   stores: VisibilityStores,
   user: UserId,
@@ -127,7 +141,7 @@ export async function verdictsOn(
   loading?: Promise<StoredProfile[]>,
 ): Promise<Map<UserId, Verdict>> {
   const [blocked, states, isHiddenForAge] = await Promise.all([
-    stores.blocks.live().then(({ filter }) => filter.among(user, others)),
+    stores.blocks.live().then(({ filter }) => filter.among(user, others).catch(ifRedisDown(() => new Set<UserId>()))),
     pairStates(stores.shards, user, others),
     loading?.then((rows) => hiddenForAge(user, new Set(rows.filter(isUnderAge).map(({ user_id }) => user_id)))) ??
       underAgeCheck(stores.profiles, user, others),
@@ -156,6 +170,22 @@ export async function showable(
     if (isShowable) allowed.set(other, state);
   }
   return allowed;
+}
+
+/** Those of these people whose shards can be asked now. */
+export async function checkable(shards: Shards, users: readonly UserId[]): Promise<readonly UserId[]> {
+  const map = await shards.map();
+  if (map.stored.shards === 1 || users.length === 0) return users;
+  const [unfit, down] = await Promise.all([shards.unfit(), shards.down()]);
+  const shardOf = (user: UserId): number => map.ownerOf(bucketOfUser(user));
+  return users.filter((user) => !unfit.has(shardOf(user)) && !down.includes(shardOf(user)));
+}
+
+/** The same, by asking each of their shards. */
+export async function checkableAfterFailure(shards: Shards, users: readonly UserId[]): Promise<readonly UserId[]> {
+  if (shards.primaries.length === 1) return users;
+  const answers = await Promise.all(users.map((user) => eventsReaderOf(shards)([user, [user]])));
+  return users.filter((_, at) => answers[at]!.trusted);
 }
 
 export interface PairStanding {

@@ -1,11 +1,11 @@
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import { decodeRecords } from '../streams/codec/decode.ts';
-import type { Events } from '../streams/codec/logged-events.ts';
+import type { BadRecord, Events } from '../streams/codec/logged-events.ts';
 import { sourceHeader } from '../streams/codec/origin.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
 
 /** A batch's events by the region that they came from. Those published here are under `undefined`. */
-export type BySource = Map<string | undefined, Events>;
+export type BySource = Map<string | undefined, Events & { bad: BadRecord[] }>;
 
 export async function decodeBySource(schemas: SchemaCache, records: LogRecord[]): Promise<BySource> {
   const groups = new Map<string | undefined, LogRecord[]>();

@@ -3,22 +3,51 @@ import { outboundTopic, type Topic } from '../schemas/topics.ts';
 import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { splitPartitionName } from '../stores/kafka/names.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { eitherSignal, sleep } from '../stores/timing.ts';
 import { noEvents } from '../streams/codec/logged-events.ts';
 import { type Consumer, consumerWorker } from '../streams/consumer/consumer.ts';
 import { DeadLetters } from '../streams/consumer/dead-letters.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
 import { EventLog } from '../streams/event-log.ts';
+import { untilFailover, whereNow } from './failover.ts';
 import { regionLimits } from './limits.ts';
 import { readMessages } from './messages.ts';
 import { linkName } from './positions.ts';
 import type { Region } from './region-map.ts';
 import { type IntakeParts, takeIn } from './take-in.ts';
 
+/** Reads from the region, and from its standby once that is promoted. */
+export async function followLink(
+  parts: IntakeParts,
+  eventLog: EventLog,
+  given: Region,
+  assignment: Assignment,
+): Promise<void> {
+  const region = await whereNow(parts.db, given);
+  if (!region.standby) return readLink(parts, eventLog, region, assignment);
+  const over = new AbortController();
+  const { signal, release } = eitherSignal(assignment.signal, over.signal);
+  const failover = untilFailover(parts.db, eventLog.admin.settings, region, signal).finally(() => over.abort());
+  failover.catch(() => {}); // It is awaited in its turn.
+  try {
+    await readLink(parts, eventLog, region, { ...assignment, signal });
+    await failover;
+  } catch (error) {
+    // A region that refuses at once must leave its standby the time to answer.
+    await Promise.race([failover, sleep(regionLimits.failoverCheckMs * 2, signal)]);
+    if (!signal.aborted) throw error;
+  } finally {
+    over.abort();
+    release();
+  }
+  if (!assignment.signal.aborted) await followLink(parts, eventLog, given, assignment);
+}
+
 /**
  * Reads another region's outbound topic, or a mirrored copy of it, for one assignment. The copies of this worker form their
  * group on this region's brokers, over its own outbound partitions, so they need only the right to read elsewhere.
  */
-export async function readLink(
+async function readLink(
   parts: IntakeParts,
   { admin, schemas, log }: EventLog,
   region: Region,

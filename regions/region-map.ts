@@ -15,6 +15,8 @@ export interface Region {
   apiUrl: string;
   /** The Kafka settings and the namespace under which its outbound topic is read. */
   outbound: Partial<Settings>;
+  /** Where it will be once its standby is promoted. */
+  standby?: Pick<Region, 'apiUrl' | 'outbound'>;
 }
 
 /** All regions, as seen from one of them. */

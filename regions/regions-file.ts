@@ -26,12 +26,37 @@ const kafkaFields = {
   token_provider: 'kafkaTokenProvider',
 } as const;
 
+const regionFields = ['name', 'area', 'api_url', 'outbound', 'standby', 'schema_registry_url', 'archive_url'];
+
 /** Undefined where no region is set. */
 export function loadRegionMap(settings: Settings): RegionMap | undefined {
   if (!settings.region) return undefined;
+  return fromFile(settings, (text) => parseRegionMap(text, settings.region!));
+}
+
+/** How a standby reaches its region's log. An app with one region needs no more in the file than this reads. */
+export function loadLogSettings(settings: Settings): Partial<Settings> {
+  return fromFile(settings, (text) => {
+    const { regions } = readObject(parseJson(text), 'the file', ['secret', 'regions']);
+    const entries = readList(regions, 'regions', (value, name) => ({
+      name,
+      fields: readObject(value, name, regionFields),
+    }));
+    const entry = entries.find(({ fields }) => fields.name === settings.standbyOf);
+    if (!entry) throw badEvent(`it has no region ${settings.standbyOf}, which REQUITE_STANDBY_OF names`);
+    const { name, fields } = entry;
+    const { schemaRegistryUrl, archiveUrl } = readSettings(
+      { schemaRegistryUrl: fields.schema_registry_url, archiveUrl: fields.archive_url },
+      name,
+    );
+    return { ...readOutbound(fields.outbound, `${name}.outbound`), schemaRegistryUrl, archiveUrl };
+  });
+}
+
+function fromFile<T>(settings: Settings, parse: (text: string) => T): T {
   const path = required(settings, 'regionsFile');
   try {
-    return parseRegionMap(readFileSync(path, 'utf8'), settings.region);
+    return parse(readFileSync(path, 'utf8'));
   } catch (cause) {
     throw new RequiteError('BAD_SETTING', `REQUITE_REGIONS_FILE (${path}): ${messageOf(cause)}.`, { cause });
   }
@@ -71,10 +96,19 @@ function readList<T>(value: unknown, name: string, readItem: (item: unknown, nam
 }
 
 function readRegion(value: unknown, name: string): Region {
-  const fields = readObject(value, name, ['name', 'area', 'api_url', 'outbound']);
+  const fields = readObject(value, name, regionFields);
+  const standby =
+    fields.standby === undefined ? undefined : readObject(fields.standby, `${name}.standby`, ['api_url', 'outbound']);
   return {
     name: readRegionName(fields.name, `${name}.name`),
     area: readList(fields.area, `${name}.area`, readBox),
+    ...readAddresses(fields, name),
+    ...(standby && { standby: readAddresses(standby, `${name}.standby`) }),
+  };
+}
+
+function readAddresses(fields: Fields, name: string): Pick<Region, 'apiUrl' | 'outbound'> {
+  return {
     apiUrl: readApiUrl(fields.api_url, `${name}.api_url`),
     outbound: readOutbound(fields.outbound, `${name}.outbound`),
   };
@@ -100,13 +134,18 @@ function readOutbound(value: unknown, name: string): Partial<Settings> {
   const prefix = new RegExp(`^(?:([\\w.-]+)\\.)?${outboundTopic}$`).exec(topic);
   if (!prefix) throw badEvent(`${name}.topic is neither ${outboundTopic} nor PREFIX.${outboundTopic}`);
   if (!String(fields.brokers ?? '')) throw badEvent(`${name}.brokers is missing`);
+  const names = Object.entries(kafkaFields);
+  const settings = readSettings(Object.fromEntries(names.map(([field, setting]) => [setting, fields[field]])), name);
+  return { ...Object.fromEntries(names.map(([, setting]) => [setting, settings[setting]])), namespace: prefix[1] };
+}
+
+/** An error names the field under `name`, in place of the variable. */
+function readSettings(given: Fields, name: string): Settings {
   try {
-    const names = Object.entries(kafkaFields);
-    const settings = resolveSettings(Object.fromEntries(names.map(([field, setting]) => [setting, fields[field]])));
-    return { ...Object.fromEntries(names.map(([, setting]) => [setting, settings[setting]])), namespace: prefix[1] };
+    return resolveSettings(given);
   } catch (error) {
     if (!hasCode(error, 'BAD_SETTING')) throw error;
-    const reason = error.message.replace(/REQUITE_KAFKA_(\w+)/g, (_, field) => `${name}.${field.toLowerCase()}`);
+    const reason = error.message.replace(/REQUITE_(?:KAFKA_)?(\w+)/g, (_, field) => `${name}.${field.toLowerCase()}`);
     throw badEvent(reason.replace(/\.$/, ''));
   }
 }

@@ -10,7 +10,7 @@ import type { WorkerPosition } from '../streams/consumer/position.ts';
 import type { Assignment, Worker } from '../streams/consumer/worker.ts';
 import type { EventLog } from '../streams/event-log.ts';
 import { cardsConsumer } from './cards.ts';
-import { readLink } from './link.ts';
+import { followLink } from './link.ts';
 import { moveHomes } from './mover.ts';
 import { pairsConsumer } from './pairs.ts';
 import type { RegionParts } from './parts.ts';
@@ -46,7 +46,7 @@ export function regionWorkers(eventLog: EventLog, stores: Omit<RegionParts, 'map
   const link = (region: Region): Worker => ({
     name: linkName(region.name),
     topics: [outboundTopic],
-    work: withParts((parts, assignment) => readLink(parts, eventLog, region, assignment)),
+    work: withParts((parts, assignment) => followLink(parts, eventLog, region, assignment)),
   });
   return [
     consumer(cardsPosition(stores.db), (parts) => cardsConsumer(parts, schemas)),

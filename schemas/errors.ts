@@ -44,3 +44,8 @@ export function unknownEventType(store: string): never {
 export function unhandled(value: never): never {
   throw new Error(`Unhandled case: ${value}`);
 }
+
+/** For `catch`: an outage gives nothing, and any other error is rethrown. */
+export function ifUnavailable(error: unknown): undefined {
+  if (!hasCode(error, 'UNAVAILABLE')) throw error;
+}

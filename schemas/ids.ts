@@ -44,6 +44,11 @@ export function numberedIdSource(): () => string {
   return () => `~${(next++).toString(16)}`;
 }
 
+/** One of those, which is the same for the same name. */
+export function numberedIdOf(name: string): string {
+  return `~${(2 ** 40 + (Number.parseInt(hash('sha256', name).slice(0, 13), 16) % (2 ** 44 - 2 ** 40))).toString(16)}`;
+}
+
 /** Undefined for an id of any other form. */
 export function numberInId(id: string): number | undefined {
   return id[0] === '~' && /^~[1-9a-f][\da-f]{10}$/.test(id) ? Number.parseInt(id.slice(1), 16) : undefined;

@@ -1,7 +1,8 @@
 import type { EventKind } from './events.ts';
 
 /** A topic's name without the namespace. A dead letter names another region's outbound topic `region-events.NAME`. */
-export type Topic = `${EventKind}-events` | 'dead-letters' | 'feed-audit' | 'region-events' | `region-events.${string}`;
+export type Topic =
+  `${EventKind}-events` | 'dead-letters' | 'feed-audit' | 'standby' | 'region-events' | `region-events.${string}`;
 
 export const allTopics: readonly Topic[] = [
   'swipe-events',
@@ -26,6 +27,9 @@ export const holdsProfiles = (topic: Topic): boolean => topic === compactedTopic
 
 /** A line for each feed that was read. It exists only where its retention is set, and nothing is derived from it. */
 export const auditTopic: Topic = 'feed-audit';
+
+/** It exists only in a namespace that began as a standby. */
+export const standbyTopic: Topic = 'standby';
 
 export function topicsOf(settings: { region?: string; feedAuditKafkaDays?: number }): readonly Topic[] {
   const { region, feedAuditKafkaDays } = settings;

@@ -11,6 +11,7 @@ export const layers = [
   'regions',
   'webhooks',
   'archive',
+  'standby',
   'api',
   'engine',
   'tools',

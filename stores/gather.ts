@@ -1,3 +1,5 @@
+import { hasCode } from '../schemas/errors.ts';
+
 interface Waiting<Item, Result> {
   item: Item;
   resolve(result: Result): void;
@@ -31,6 +33,18 @@ export function gathered<Item, Result>(
       const count = waiting.push({ item, resolve, reject });
       if (count === 1) setImmediate(flush);
       else if (count >= most) flush();
+    });
+}
+
+/** For `gathered` reads of several shards. If one is down, each item is asked again alone, so that only its own fail. */
+export function orEachAlone<Item, Result>(
+  run: (items: Item[]) => Promise<Result[]>,
+  isSharded: () => boolean,
+): (items: Item[]) => Promise<Result[]> {
+  return (items) =>
+    run(items).catch((error) => {
+      if (items.length === 1 || !isSharded() || !hasCode(error, 'UNAVAILABLE')) throw error;
+      return items.map((item) => run([item]).then(([result]) => result)) as Result[];
     });
 }
 

@@ -6,6 +6,10 @@ export const limits = {
 
   connectTimeoutMs: 3_000,
   workerQueryTimeoutMs: 60_000, // A full batch takes under a second; this only catches a server that hangs.
+  probePatienceMs: 500, // How long a call waits for the probe of a server that has just failed.
+  slowQueryMs: 3_000, // From here on a worker probes its server, and does not wait out the query's own timeout.
+  arrearsCacheMs: 1_000, // How long a reader believes that no shard has missed anything.
+  outageProbeMs: 2_000,
   replicaTimeoutMs: 5_000, // The primary can answer instead.
   redisTimeoutMs: 10_000,
   maintenanceTimeoutMs: 3_600_000, // Migrations and sweeps may read a whole table.

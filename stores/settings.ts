@@ -139,6 +139,7 @@ const table = {
   adminToken: optional(matching(/^[!-~]{16,512}$/, '16 to 512 printable ASCII characters without spaces')),
 
   region: optional(matching(/^[a-z][a-z0-9-]{0,31}$/, '1 to 32 small letters, digits or dashes, from a letter')),
+  standbyOf: optional(matching(/^[a-z][a-z0-9-]{0,31}$/, '1 to 32 small letters, digits or dashes, from a letter')),
   regionsFile: optional(file),
   regionMoveDays: preset(integer(1, 36_500), 30),
 };
@@ -211,7 +212,10 @@ function conflictsIn(settings: Settings): string[] {
     ...together('kafkaOauthTokenUrl', 'kafkaOauthClientId', 'kafkaOauthClientSecret'),
     ...oauthConflictsIn(settings),
     ...together('kafkaTlsCertFile', 'kafkaTlsKeyFile'),
-    ...together('region', 'regionsFile'),
+    ...together(settings.standbyOf ? 'standbyOf' : 'region', 'regionsFile'),
+    ...(settings.region && (settings.standbyOf ?? settings.region) !== settings.region
+      ? ['A standby has the REQUITE_REGION that REQUITE_STANDBY_OF names.']
+      : []),
     ...together('webhookUrl', 'webhookSecret'),
     ...(['logKeepDays', 'deadLetterKeepDays'] as const)
       .filter((name) => settings[name] !== undefined && !settings.archiveUrl)

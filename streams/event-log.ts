@@ -1,4 +1,4 @@
-import { RequiteError } from '../schemas/errors.ts';
+import { hasCode, RequiteError } from '../schemas/errors.ts';
 import { compactedTopic, isArchived, type Topic } from '../schemas/topics.ts';
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { kafkaErrorType } from '../stores/kafka/kafkajs.ts';
@@ -18,10 +18,20 @@ export interface ReadOptions {
   until?: Offsets;
   /** Spares the decoding of passes, most of the traffic. */
   skipsPasses?: boolean;
-  /** In place of the usual decoding. The archive has no records, so it is only for topics that are not archived. */
+  /** In place of the usual decoding. What comes from the archive has no records, and does not pass through it. */
   decode?(records: LogRecord[]): Promise<Events & { bad: BadRecord[] }>;
   /** Fails a read that is under way. */
   signal?: AbortSignal;
+}
+
+/** The schema registry is in doubt, and one of these records needs it. */
+export class Undecoded extends RequiteError {
+  readonly records: LogRecord[];
+
+  constructor(cause: Error, records: LogRecord[]) {
+    super('UNAVAILABLE', cause.message, { cause });
+    this.records = records;
+  }
 }
 
 /** Bad records are only ever in Kafka. */
@@ -151,7 +161,9 @@ export class EventLog {
     const { settings } = this.admin;
     const chunks: AsyncIterable<Chunk> = until ? readRange(settings, from, until) : followLog(settings, from, signal);
     for await (const { records, ...range } of chunks) {
-      const events = await (decode?.(records) ?? decodeRecords(records, this.schemas, !skipsPasses));
+      const events = await (decode?.(records) ?? decodeRecords(records, this.schemas, !skipsPasses)).catch((error) => {
+        throw hasCode(error, 'UNAVAILABLE') ? new Undecoded(error, records) : error;
+      });
       yield { ...events, ...range, count: records.length };
     }
   }

@@ -11,6 +11,8 @@ export interface WorkerStatus {
   /** Offsets not yet processed. For the relay, events in the outbox. */
   lag: number;
   lagByPartition: Offsets;
+  /** A store that would tell is down. `lag` is then 0. */
+  isLagUnknown?: true;
   perSecond: number;
   error?: string;
 }
@@ -42,7 +44,26 @@ export interface ArchiveStatus {
   lagSeconds: Partial<Record<ArchiveStep, number>>;
 }
 
+/** A server that does not answer. */
+export interface Outage {
+  store: 'kafka' | 'postgres' | 'redis' | 'registry';
+  server: string;
+  /** What fails meanwhile, and what goes on. */
+  effect: string;
+  error: string;
+}
+
+export interface StandbyStatus {
+  of: string;
+  isPromoted: boolean;
+  /** How long ago it last had all that its region had. Null before its first start, and after the promotion. */
+  lagSeconds: number | null;
+}
+
 export interface Status {
+  /** With any of these, whatever can't be read is left out below. */
+  outages: Outage[];
+  standby?: StandbyStatus;
   /** That of the shard which is furthest from live. */
   phase: Phase;
   workers: WorkerStatus[];

@@ -25,6 +25,7 @@ export interface Rates {
 }
 
 export interface Health {
+  outages: { server: string }[];
   workers: WorkerRow[];
   shards: { number: number }[];
   /** That of the shard which is furthest behind. */
@@ -56,6 +57,7 @@ export interface Resent {
 }
 
 export interface WorkerRow {
+  isLagUnknown?: true;
   name: string;
   state: string;
   copies: number;

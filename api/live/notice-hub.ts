@@ -1,5 +1,4 @@
-import type { Editions } from '../../projections/core/editions.ts';
-import type { Inbox } from '../../projections/inbox/inbox.ts';
+import { type ReadSide, readSideWithout } from '../../projections/read-side.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { hasReached, type Offsets } from '../../stores/offsets.ts';
 import { sleep } from '../../stores/timing.ts';
@@ -11,13 +10,13 @@ import { tooMany } from '../problems.ts';
 
 /** Tells this instance's open streams when their user has a new notice. One poll of the inbox serves them all. */
 export class NoticeHub {
-  readonly #inbox: Editions<Inbox>;
+  readonly #stores: ReadSide;
   readonly #listeners = new Map<UserKey, Set<Wakeup>>();
   readonly #closing = new AbortController();
   #polling = false;
 
-  constructor(inbox: Editions<Inbox>) {
-    this.#inbox = inbox;
+  constructor(stores: ReadSide) {
+    this.#stores = stores;
   }
 
   get closed(): boolean {
@@ -49,8 +48,8 @@ export class NoticeHub {
     this.#polling = true;
     for (let from: Offsets | undefined; this.#listeners.size > 0 && !this.closed; ) {
       try {
-        const model = await this.#inbox.live();
-        const to = await model.storage.checkpoints();
+        const model = await readSideWithout(this.#stores, await this.#stores.shards.down()).inbox.live();
+        const to = await model.storage.writtenUpTo();
         // With no earlier position to compare, or one that the inbox has fallen behind, anyone may have news.
         if (!from || !hasReached(to, from)) this.#wake(this.#listeners.keys());
         else if (!hasReached(from, to)) this.#wake(await model.recipients({ from, to }));

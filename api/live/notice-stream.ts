@@ -13,22 +13,30 @@ import { backoffMs } from '../../stores/timing.ts';
 import type { Wakeup } from '../../stores/wakeup.ts';
 import { apiLimits } from '../limits.ts';
 
+interface Start {
+  from: Offsets;
+  lineage: string;
+  /** The client's own position means nothing in this log. */
+  mayHaveMissed: boolean;
+}
+
 /** The text of a user's server-sent events from a position on, for as long as `isOpen`. */
 export async function* noticeStream(
   stores: CardStores & Pick<ReadSide, 'inbox'>,
   user: UserId,
-  from: Offsets,
+  { from, lineage, mayHaveMissed }: Start,
   wakeup: Wakeup,
   isOpen: () => boolean,
 ): AsyncGenerator<string> {
   const position = { ...from };
   // An id with no event, so that a client which leaves before its first event misses nothing either.
-  yield `retry: 1000\nid: ${positionText(position)}\n\n`;
+  const first = `id: ${positionText(position, lineage)}\n`;
+  yield mayHaveMissed ? `retry: 1000\n${first}event: reload\ndata: {}\n\n` : `retry: 1000\n${first}\n`;
   let failures = 0;
   while (isOpen()) {
     try {
       const notices = await (await stores.inbox.live()).since(user, position, apiLimits.noticesPerRead);
-      yield* eventsOf(notices, await bodiesOf(stores, user, notices), position);
+      yield* eventsOf(notices, await bodiesOf(stores, user, notices), position, lineage);
       failures = 0;
       if (notices.length < apiLimits.noticesPerRead) yield* keepAliveUntilWoken(wakeup, isOpen);
     } catch (error) {
@@ -40,11 +48,16 @@ export async function* noticeStream(
 }
 
 /** Moves `position` past each notice, also one that has no body and is not told. */
-function* eventsOf(notices: Notice[], bodies: (object | undefined)[], position: Offsets): Generator<string> {
+function* eventsOf(
+  notices: Notice[],
+  bodies: (object | undefined)[],
+  position: Offsets,
+  lineage: string,
+): Generator<string> {
   for (const [index, { kind, partition, offset }] of notices.entries()) {
     position[partition] = offset + 1;
     if (bodies[index])
-      yield `id: ${positionText(position)}\nevent: ${kind}\ndata: ${JSON.stringify(bodies[index])}\n\n`;
+      yield `id: ${positionText(position, lineage)}\nevent: ${kind}\ndata: ${JSON.stringify(bodies[index])}\n\n`;
   }
 }
 

@@ -2,9 +2,11 @@ import { hash, timingSafeEqual } from 'node:crypto';
 import { type IncomingMessage, request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import type { FastifyRequest } from 'fastify';
+import { whereNow } from '../../regions/failover.ts';
 import type { RegionMap } from '../../regions/region-map.ts';
 import { messageOf } from '../../schemas/errors.ts';
 import type { Log } from '../../stores/log.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem } from '../problems.ts';
@@ -26,9 +28,11 @@ const digestOf = (text: string): Buffer => Buffer.from(hash('sha256', text));
 export class Peers {
   readonly #map: RegionMap;
   readonly #timeoutMs: number;
+  readonly #sql: Sql;
   readonly #log: Log;
 
-  constructor(map: RegionMap, { readTimeoutMs }: Settings, log: Log) {
+  constructor(map: RegionMap, { readTimeoutMs }: Settings, sql: Sql, log: Log) {
+    this.#sql = sql;
     this.#map = map;
     this.#timeoutMs = readTimeoutMs * apiLimits.forwardTimeouts;
     this.#log = log;
@@ -45,8 +49,8 @@ export class Peers {
   }
 
   /** Makes the same request of another region. Resolves with the head of its answer; only a stream may then take longer. */
-  pass(request: FastifyRequest, region: string, forVisitor = false): Promise<IncomingMessage> {
-    const url = new URL(this.#map.named(region)!.apiUrl);
+  async pass(request: FastifyRequest, region: string, forVisitor = false): Promise<IncomingMessage> {
+    const url = new URL((await whereNow(this.#sql, this.#map.named(region)!)).apiUrl);
     const body = request.body === undefined ? undefined : JSON.stringify(request.body);
     const headers = {
       ...Object.fromEntries(Object.entries(request.headers).filter(([name]) => passedOn.includes(name))),

@@ -30,7 +30,7 @@ export class Regions {
   constructor(map: RegionMap, stores: RegionStores, log: Log) {
     this.map = map;
     this.#stores = stores;
-    this.peers = new Peers(map, stores.settings, log);
+    this.peers = new Peers(map, stores.settings, stores.db, log);
   }
 
   /** A profile just written is in its projection first, while a home without a card is only among the people. */

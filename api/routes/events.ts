@@ -9,9 +9,9 @@ const description = `Server-sent events, until the token expires:
 - \`match\`, to both: \`{match_id, matched_at, user, note}\`. \`user\` is left out if the match has ended since.
 - \`unmatch\`, to both, whatever ended the match: \`{match_id}\`.
 - \`remove_card\`, to a blocker: \`{user_id}\`.
-- \`reload\`, to a client that was away for over 90 days and has missed some: \`{}\`. Load the lists anew.`;
+- \`reload\`, to a client that was away for over 90 days and has missed some, or whose id is from before a failover: \`{}\`. Load the lists anew.`;
 
-export function eventRoutes(app: App, { stores, notices }: Services): void {
+export function eventRoutes(app: App, { stores, notices, lineage }: Services): void {
   app.get(
     '/events',
     {
@@ -31,9 +31,11 @@ export function eventRoutes(app: App, { stores, notices }: Services): void {
       },
     },
     async ({ caller, headers }, reply) => {
-      const given = headers['last-event-id'] ? positionOf(headers['last-event-id']) : undefined;
+      const lastId = headers['last-event-id'];
+      const given = lastId ? positionOf(lastId, lineage) : undefined;
       // Asked in any case, so that an outage is a 503 and not a silent stream.
       const end = await (await stores.inbox.live()).endOf(caller.user);
+      const start = { from: given ?? end, lineage, mayHaveMissed: Boolean(lastId) && !given };
       const { wakeup, leave } = notices.listen(caller.user);
       const { raw } = reply;
       const isOpen = (): boolean => !notices.closed && !raw.destroyed && Date.now() < caller.expiresAtMs;
@@ -45,7 +47,7 @@ export function eventRoutes(app: App, { stores, notices }: Services): void {
       else raw.once('close', onClose);
       return reply
         .headers({ 'content-type': 'text/event-stream', 'x-accel-buffering': 'no', connection: 'close' })
-        .send(Readable.from(noticeStream(stores, caller.user, given ?? end, wakeup, isOpen), { objectMode: false }));
+        .send(Readable.from(noticeStream(stores, caller.user, start, wakeup, isOpen), { objectMode: false }));
     },
   );
 }

@@ -43,9 +43,12 @@ const givenSwipe = Type.Object({
   note: Type.Optional(nullable(Type.String({ maxLength: eventLimits.noteChars, description: 'Only with a like.' }))),
 });
 
+const pending = Type.Literal(true, { description: 'If the swipe makes a match, that follows as a notification.' });
+
 const batchResult = Type.Object({
   status: oneOf(['recorded', 'refused']),
   match: Type.Optional(match),
+  pending: Type.Optional(pending),
   code: Type.Optional(Type.String({ description: 'Of a refusal, as `POST /swipes` would give it.' })),
   detail: Type.Optional(Type.String()),
 });
@@ -79,13 +82,18 @@ export function swipeRoutes(app: App, services: Services): void {
             { status: Type.Literal('recorded'), match: Type.Optional(match) },
             { description: 'Kafka has the swipe. `match` is there only if it made one.' },
           ),
+          202: Type.Object(
+            { status: Type.Literal('recorded'), pending },
+            { description: 'Kafka has the swipe, and a shard that it needs is down or catching up.' },
+          ),
           ...problems({ ...writeProblems, ...reusedKey, 400: 'Malformed, a self-swipe, or the same swipe again.' }),
         },
       },
     },
     async ({ caller, body, headers }, reply) => {
       const given = readSwipe(body, caller.user, readTrace(headers[traceHeader]));
-      return reply.code(201).send(await swipe(services, given, caller.plan, headers['idempotency-key']));
+      const answer = await swipe(services, given, caller.plan, headers['idempotency-key']);
+      return reply.code(answer.pending ? 202 : 201).send(answer);
     },
   );
 

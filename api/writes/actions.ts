@@ -1,9 +1,11 @@
 // Blocks, unblocks, unmatches and erasure.
 
 import { pairStates } from '../../reads/visibility.ts';
+import { ifUnavailable } from '../../schemas/errors.ts';
 import { pairOf } from '../../schemas/pair.ts';
 import { latestTimeOf } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import { readHistories } from '../../streams/matcher/histories.ts';
 import { partnerIn } from '../../streams/matcher/standing-matches.ts';
 import { Problem } from '../problems.ts';
@@ -17,7 +19,8 @@ export function act({ stores, recorder, settings, doubts }: Services, action: Ac
   if (actor === target) throw new Problem(400, 'self_block', 'Nobody can block themselves.');
   return withPairLock(stores.redis, settings, action, async ({ isInDoubt, write }) => {
     const resolving = Promise.all(isInDoubt ? [doubts.resolve(actor), doubts.resolve(target)] : []);
-    await (type === 'unblock' ? resolving : resolving.catch(() => {})); // A protective act waits for no worker.
+    // A protective act waits for no worker.
+    await resolving.catch(type === 'unblock' ? ifRedisDown() : () => {});
     const [history] = await readHistories(stores.shards, [pairOf(actor, target)]);
     return write(() => recorder.record(action, latestTimeOf(history!.events)));
   });
@@ -44,6 +47,6 @@ export async function forgetErased(
 ): Promise<void> {
   await recorder.recordProfile(user, null);
   for (const editions of stores.projections) {
-    for (const model of await editions.all()) await model.forget([user]);
+    for (const model of await editions.all()) await model.forget([user]).catch(ifUnavailable); // The sweeper does it again.
   }
 }

@@ -5,11 +5,13 @@ import { eventIdSource } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { type Redis, Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
 import { userKey } from '../../stores/user-key.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem } from '../problems.ts';
+import { type LocalTurns, localTurnsOf } from './local-turns.ts';
 import type { RecentSwipe } from './recent-swipes.ts';
 import { recentSwipesKey, swipeNote } from './recent-swipes.ts';
 
@@ -39,8 +41,17 @@ export interface Turn {
   claims: ReadonlyMap<string, Claim>;
   /** Call it right before a write. */
   beginWrite(target: string): void;
+  /** The write is in the log, and a store lacks it. */
+  noteUnapplied(target: string): void;
   /** Lists it among the recent ones, when the attempt ends. */
   noteSwipe(swipe: RecentSwipe): void;
+}
+
+/** An attempt's id, and its keys in Redis. */
+interface Keys {
+  id: string;
+  answer: string;
+  claims: string[];
 }
 
 type Began = ['answered', string] | ['busy'] | ['claimed', ...number[]];
@@ -63,44 +74,83 @@ export function claimKey(redis: Redis, user: UserId, target: string): string {
   return transientKey(redis, `claim:${userKey(target)}`, user);
 }
 
-/** Makes swipes and rewinds safe to send twice, or at the same moment. */
+/** Makes swipes and rewinds safe to send twice, or at the same moment. While Redis is down, that holds within this process. */
 export class Attempts {
   readonly #redis: Redis;
   readonly #settings: Settings;
+  readonly #local: LocalTurns;
   readonly #nextId = eventIdSource();
 
   constructor(redis: Redis, settings: Settings) {
     this.#redis = redis;
     this.#settings = settings;
+    this.#local = localTurnsOf(redis);
   }
 
   /** What `work` returns is remembered for a retry, so it must name nobody. */
   async run<T>(attempt: Attempt, work: (turn: Turn) => Promise<T>): Promise<T> {
     const { user, targets, idempotencyKey } = attempt;
-    const id = this.#nextId();
-    const claimKeys = targets.map((target) => claimKey(this.#redis, user, target));
+    const claims = targets.map((target) => claimKey(this.#redis, user, target));
     const hasKey = idempotencyKey !== undefined;
-    const answerKey = transientKey(this.#redis, hasKey ? `answer:${digestOf(idempotencyKey)}` : 'answer', user);
-    const began = await this.#begin([answerKey, ...claimKeys], id, hasKey);
-    if (began[0] === 'answered') return earlierAnswer(began[1], digestOf(attempt.request));
+    const answer = transientKey(this.#redis, hasKey ? `answer:${digestOf(idempotencyKey)}` : 'answer', user);
+    const keys = { id: this.#nextId(), answer, claims };
+    const began = await this.#begin([answer, ...claims], keys.id, hasKey).catch(ifRedisDown());
+    if (began?.[0] === 'answered') return earlierAnswer(began[1], digestOf(attempt.request));
+    if (began) return this.#takeTurn(attempt, keys, began.slice(1) as number[], work);
+    const release = await this.#local.hold(hasKey ? [answer, ...claims] : claims, this.#settings.readTimeoutMs * 2);
+    return this.#takeTurn(attempt, keys, undefined, work).finally(release);
+  }
 
-    const claims = new Map(targets.map((target, index) => [target, claimOf(began.slice(1 + index * 3) as number[])]));
+  /** `left` is what Redis says of the claims, unless it is down. */
+  async #takeTurn<T>(
+    attempt: Attempt,
+    keys: Keys,
+    left: number[] | undefined,
+    work: (turn: Turn) => Promise<T>,
+  ): Promise<T> {
+    const { user, targets, idempotencyKey } = attempt;
+    const { answers, unsure } = this.#local;
+    const claims = new Map(
+      targets.map((target, at) => [target, claimOf(left?.slice(at * 3), unsure.has(keys.claims[at]!))]),
+    );
     const writing = new Set<string>();
+    const unapplied = new Set<string>();
     const swipes: RecentSwipe[] = [];
-    const finish = (failed: boolean[], answer?: T): Promise<unknown> => {
-      const remembered =
-        answer === undefined || !hasKey ? '' : JSON.stringify({ request: digestOf(attempt.request), answer });
-      const keys = [this.#doubtKey(user), answerKey, recentSwipesKey(this.#redis, user), ...claimKeys];
-      const values = [id, failed.map(Number).join(''), apiLimits.attemptKeptMs, remembered, apiLimits.recentSwipes];
-      return runShared(this.#redis, end, keys, [...values, ...swipes.flatMap(swipeNote)]);
+    const finish = async (failed: boolean[], answer?: T): Promise<void> => {
+      const hasAnswer = answer !== undefined && idempotencyKey !== undefined;
+      const remembered = hasAnswer ? JSON.stringify({ request: digestOf(attempt.request), answer }) : '';
+      if (hasAnswer) answers.set(keys.answer, remembered);
+      const named = [this.#doubtKey(user), keys.answer, recentSwipesKey(this.#redis, user), ...keys.claims];
+      const values = [
+        keys.id,
+        failed.map(Number).join(''),
+        apiLimits.attemptKeptMs,
+        remembered,
+        apiLimits.recentSwipes,
+      ];
+      const isNoted = await runShared(this.#redis, end, named, [...values, ...swipes.flatMap(swipeNote)]).then(
+        () => true,
+        ifRedisDown(),
+      );
+      for (const [at, key] of keys.claims.entries()) {
+        if (failed[at] && !isNoted) unsure.set(key, true).set(this.#doubtKey(user), true);
+        else unsure.delete(key);
+      }
     };
     try {
-      const answer = await work({
-        claims,
-        beginWrite: (target) => writing.add(target),
-        noteSwipe: (swipe) => swipes.push(swipe),
-      });
-      await finish([], answer);
+      const earlier = idempotencyKey === undefined ? undefined : answers.get(keys.answer);
+      const answer = earlier
+        ? earlierAnswer<T>(earlier, digestOf(attempt.request))
+        : await work({
+            claims,
+            beginWrite: (target) => writing.add(target),
+            noteUnapplied: (target) => unapplied.add(target),
+            noteSwipe: (swipe) => swipes.push(swipe),
+          });
+      await finish(
+        targets.map((target) => unapplied.has(target)),
+        answer,
+      );
       return answer;
     } catch (error) {
       const failed = targets.map(
@@ -112,11 +162,12 @@ export class Attempts {
     }
   }
 
-  /** Runs `resolve` if one of the user's writes has failed since it was last run. */
+  /** Runs `resolve` if a store may lack one of the user's writes, and it has not been run since. */
   async ifInDoubt(user: UserId, resolve: () => Promise<void>): Promise<void> {
     const key = this.#doubtKey(user);
-    if (!(await this.#redis.use((client) => client.exists(key)))) return;
+    if (!(await this.#redis.use((client) => client.exists(key))) && !this.#local.unsure.has(key)) return;
     await resolve();
+    this.#local.unsure.delete(key);
     await this.#redis.remove([key]);
   }
 
@@ -160,8 +211,8 @@ export class Attempts {
   }
 }
 
-function claimOf([afterFailure, afterMs, isInDoubt]: number[]): Claim {
-  return { afterFailure: afterFailure === 1, afterMs: afterMs!, isInDoubt: isInDoubt === 1 };
+function claimOf([afterFailure, afterMs = 0, isInDoubt]: number[] = [], hasFailedHere = false): Claim {
+  return { afterFailure: afterFailure === 1 || hasFailedHere, afterMs, isInDoubt: isInDoubt === 1 };
 }
 
 function earlierAnswer<T>(stored: string, request: string): T {

@@ -2,10 +2,12 @@ import { RequiteError } from '../../schemas/errors.ts';
 import { eventIdSource } from '../../schemas/ids.ts';
 import { type Argument, type Redis, Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { sleep } from '../../stores/timing.ts';
 import { apiLimits } from '../limits.ts';
 import { claimKey } from './attempts.ts';
+import { localTurnsOf } from './local-turns.ts';
 import type { Action, Recorded } from './recorder.ts';
 
 const script = new Script(new URL('./pair-lock.lua', import.meta.url));
@@ -21,7 +23,7 @@ export interface PairTurn {
 /**
  * Runs a write that undoes something while no other write of the pair is under way, on any instance. So one clock orders
  * the pair, and each answer knows of all that is timed before it. A protective write waits only a moment, and then
- * goes ahead: nobody may keep a block off by swiping.
+ * goes ahead: nobody may keep a block off by swiping. While Redis is down a rewind fails, and the others take turns within this process.
  */
 export async function withPairLock<T>(
   redis: Redis,
@@ -36,7 +38,9 @@ export async function withPairLock<T>(
   // In one order, so that two holders can't wait for each other.
   const keys = [claimKey(redis, actor, target), claimKey(redis, target, actor)].sort();
   const taken: string[] = [];
-  let leavesDoubt = false;
+  const local = localTurnsOf(redis);
+  const release = await local.hold(keys, giveUpAtMs - performance.now());
+  let leavesDoubt = keys.some((key) => local.unsure.has(key));
   let atMs: number | undefined;
   async function write(record: () => Promise<Recorded>): Promise<Recorded> {
     leavesDoubt = true;
@@ -47,7 +51,10 @@ export async function withPairLock<T>(
   }
   try {
     for (const key of keys) {
-      const doubt = await take(redis, key, [id, holdMs, apiLimits.attemptKeptMs], giveUpAtMs);
+      const doubt = await take(redis, key, [id, holdMs, apiLimits.attemptKeptMs], giveUpAtMs).catch((error) =>
+        type === 'rewind' ? Promise.reject(error) : ifRedisDown()(error),
+      );
+      if (doubt === undefined) continue;
       if (doubt === null && !isProtective)
         throw new RequiteError('UNAVAILABLE', "The pair's other writes are still under way.");
       if (doubt !== null) taken.push(key);
@@ -55,6 +62,7 @@ export async function withPairLock<T>(
     }
     return await work({ isInDoubt: leavesDoubt, write });
   } finally {
+    release();
     const values = ['give', id, Number(leavesDoubt), atMs ?? '', apiLimits.pairTimeKeptMs];
     await Promise.allSettled(taken.map((key) => runShared(redis, script, key, values))); // The lock runs out by itself.
   }

@@ -12,6 +12,7 @@ import { noVersion, originOfVersion } from '../../schemas/profile-version.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { appConfigOf } from '../../stores/config-file.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import type { Caller } from '../auth.ts';
 import { Problem } from '../problems.ts';
@@ -105,7 +106,7 @@ function ownProfileIn(stored: StoredProfile | undefined): Profile {
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {
   const { stores } = services;
   const nowMs = Date.now();
-  const home = (await (await stores.feed.live()).placement.homesOf([user])).get(user);
+  const home = (await (await stores.feed.live()).placement.homesOf([user]).catch(ifRedisDown()))?.get(user);
   // Now and then a ping goes to the log as well, or a rebuild would take someone who never moves for idle.
   if (
     home?.entry?.cell === userCellAt(location) &&

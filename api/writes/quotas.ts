@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { transientKey } from '../../projections/core/transient.ts';
 import { dayMs } from '../../projections/limits.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
@@ -5,6 +6,8 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { Redis } from '../../stores/redis/redis.ts';
 import { Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
+import { apiLimits } from '../limits.ts';
 import type { Plan, Quota } from '../plans.ts';
 import type { Problem } from '../problems.ts';
 import { tooMany } from '../problems.ts';
@@ -18,9 +21,14 @@ export interface QuotaLeft {
   resets_at: string;
 }
 
-/** The daily quotas of likes and super likes. */
+/** The daily quotas of likes and super likes. While Redis is down, each process counts what it has granted itself. */
 export class Quotas {
   readonly #redis: Redis;
+  readonly #granted = new LRUCache<string, Set<string>>({
+    max: apiLimits.keptLocally,
+    maxSize: apiLimits.keptLocally * 10,
+    sizeCalculation: ({ size }) => size + 1,
+  });
 
   constructor(redis: Redis) {
     this.#redis = redis;
@@ -39,9 +47,12 @@ export class Quotas {
     if (draws.length === 0) return new Map();
     const keys = draws.map(({ kind }) => this.#keyOf(user, kind));
     const values = draws.flatMap(({ swipe, most }) => [most, digestOf(swipe.target)]);
-    const granted = await runShared<number[]>(this.#redis, draw, keys, [dayMs, ...values]);
+    const granted = await runShared<number[]>(this.#redis, draw, keys, [dayMs, ...values]).catch(ifRedisDown());
+    const isGranted = draws.map(({ swipe, most }, index) =>
+      this.#note(keys[index]!, digestOf(swipe.target), most, granted?.[index]),
+    );
     return new Map(
-      draws.filter((_, index) => !granted[index]).map(({ swipe, kind, most }) => [swipe, usedUp(kind, most)]),
+      draws.filter((_, index) => !isGranted[index]).map(({ swipe, kind, most }) => [swipe, usedUp(kind, most)]),
     );
   }
 
@@ -51,7 +62,11 @@ export class Quotas {
     const left = async (kind: Quota): Promise<number | null> => {
       const most = quotas[kind];
       if (most === undefined) return null;
-      return Math.max(0, most - (await this.#redis.use((client) => client.scard(this.#keyOf(user, kind)))));
+      const key = this.#keyOf(user, kind);
+      const used = await this.#redis
+        .use((client) => client.scard(key))
+        .catch(ifRedisDown(() => this.#granted.get(key)?.size ?? 0));
+      return Math.max(0, most - used);
     };
     const [likes_left, super_likes_left] = await Promise.all([left('like'), left('super_like')]);
     return {
@@ -63,7 +78,18 @@ export class Quotas {
 
   async refund(user: UserId, target: UserId): Promise<void> {
     const keys = [this.#keyOf(user, 'like'), this.#keyOf(user, 'super_like')];
+    for (const key of keys) this.#granted.get(key)?.delete(digestOf(target));
     await this.#redis.use((client) => Promise.all(keys.map((key) => client.srem(key, digestOf(target)))));
+  }
+
+  /** Returns whether the draw is granted. `verdict` is Redis's, if it gave one. */
+  #note(key: string, digest: string, most: number, verdict: number | undefined): boolean {
+    const spent = this.#granted.get(key) ?? new Set<string>();
+    const isGranted = verdict === undefined ? spent.has(digest) || spent.size < most : verdict === 1;
+    if (!isGranted) return false;
+    this.#granted.delete(key); // So that its size is taken anew.
+    this.#granted.set(key, spent.add(digest));
+    return true;
   }
 
   #keyOf(user: UserId, quota: Quota): string {

@@ -2,8 +2,9 @@ import { dayMs } from '../../projections/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import { standingSwipes } from '../../projections/seen/standing-swipes.ts';
 import type { Step } from '../../projections/seen/steps.ts';
-import { isSevered, pairStates, removedAmong } from '../../reads/visibility.ts';
-import { RequiteError } from '../../schemas/errors.ts';
+import { isAmong, stepsOfEvents } from '../../projections/seen/steps.ts';
+import { isSevered, pairEvents, pairStates, removedAmong } from '../../reads/visibility.ts';
+import { ifUnavailable } from '../../schemas/errors.ts';
 import { isLike, latestTimeOf } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { allEnded } from '../../stores/postgres/shards/shards.ts';
@@ -19,14 +20,19 @@ export interface Swipe {
   target: UserId;
   note?: string;
   trace?: string;
+  /** With an Idempotency-Key it follows from that, so that a retry is the same event also where the key is not known. */
+  id?: string;
 }
 
-/** The id of the match that a swipe made, null if it made none, or why it was refused. */
+/** In place of a match's id: Kafka has the swipe, and a match will follow if it makes one. */
+export const pending = 'pending';
+
+/** The id of the match that a swipe made, null if it made none, `pending`, or why it was refused. */
 export type Outcome = string | null | Problem;
 
 /** What is known of a swipe's pair before it. */
 interface Before extends Claim {
-  standing: Step[];
+  standing: Pick<Step, 'type' | 'atMs'>[];
 }
 
 /** One user's swipes on different people, in order. Those of a batch have places in it, from `firstPlace` on. */
@@ -40,7 +46,7 @@ export async function recordSwipes(
   const { actor } = swipes[0]!;
   const before = await readPairs(services, actor, swipes, turn);
   const repeated = swipes.filter(({ type }, index) => repeats(type, before[index]!.standing, services));
-  const duplicates = await withinReach(services.stores, actor, repeated);
+  const duplicates = (await withinReach(services.stores, actor, repeated).catch(ifUnavailable)) ?? [];
   const refusals = await services.quotas.draw(
     actor,
     plan,
@@ -71,20 +77,35 @@ async function readPairs(
 ): Promise<Before[]> {
   const targets = swipes.map(({ target }) => target);
   const inDoubt = targets.filter((target) => claims.get(target)!.isInDoubt);
-  if (inDoubt.length > 0) await Promise.all([actor, ...inDoubt].map((user) => doubts.resolve(user)));
-  const histories = await (await stores.seen.live()).stepsWith(actor, targets);
-  return histories.map((steps, index) => {
-    const { afterFailure, afterMs, isInDoubt } = claims.get(targets[index]!)!;
+  // Kafka times the swipe after a write that is in doubt, so without the answer it only may not be known for a repeat.
+  const resolving = Promise.all(inDoubt.length > 0 ? [actor, ...inDoubt].map((user) => doubts.resolve(user)) : []);
+  const isResolved = Boolean(await resolving.catch(ifUnavailable));
+  const histories = await historiesOf(stores, actor, targets);
+  return swipes.map(({ target, id }, index) => {
+    const steps = histories[index]!;
+    const claim = claims.get(target)!;
+    const afterFailure = claim.afterFailure || !isResolved || (id !== undefined && isAmong(steps, id));
     return {
       afterFailure,
-      isInDoubt,
-      afterMs: Math.max(afterMs, latestTimeOf(steps)),
+      isInDoubt: claim.isInDoubt,
+      afterMs: Math.max(claim.afterMs, latestTimeOf(steps)),
       standing: afterFailure ? [] : standingSwipes(steps),
     };
   });
 }
 
-/** Returns the id of the match that the swipe made. */
+/** Without Redis, the matcher's table tells all but the passes. Without that too, nothing is known. */
+async function historiesOf(
+  { seen, shards }: Pick<ReadSide, 'seen' | 'shards'>,
+  actor: UserId,
+  targets: UserId[],
+): Promise<Step[][]> {
+  const whole = await (await seen.live()).stepsWith(actor, targets).catch(ifUnavailable);
+  if (whole) return whole;
+  const events = await pairEvents(shards, actor, targets).catch(ifUnavailable);
+  return targets.map((_, index) => stepsOfEvents(actor, events?.[index] ?? []));
+}
+
 async function write(
   recorder: Recorder,
   swipe: Swipe,
@@ -95,12 +116,11 @@ async function write(
   const { type, target } = swipe;
   turn.beginWrite(target);
   const startMs = performance.now();
-  const { atMs, state, deferred } = await recorder.record(swipe, before.afterMs, place);
+  const { atMs, state, deferred, isUnapplied } = await recorder.record(swipe, before.afterMs, place);
   turn.noteSwipe({ target, atMs });
-  if (type === 'pass') return null;
-  if (deferred)
-    throw new RequiteError('UNAVAILABLE', 'The database is recovering, so it is not known if a like matches.');
-  if (!state?.match || before.standing.some((one) => isLike(one.type))) return null;
+  if (isUnapplied) turn.noteUnapplied(target);
+  if (deferred) return pending;
+  if (type === 'pass' || !state?.match || before.standing.some((one) => isLike(one.type))) return null;
   // After a lost reply the producer sends the like again, and it counts from the copy that Kafka took first.
   const earliestMs = atMs - Math.ceil(performance.now() - startMs);
   // An older match was made by a like that the history has yet to get, or else by the attempt that failed.
@@ -122,7 +142,7 @@ async function withinReach(
 }
 
 /** A super like on top of a like is news, and so is a pass on a card that has come round again. */
-function repeats(type: Swipe['type'], standing: Step[], { settings }: Services): boolean {
+function repeats(type: Swipe['type'], standing: Before['standing'], { settings }: Services): boolean {
   if (type === 'like') return standing.some((one) => isLike(one.type));
   if (type === 'super_like') return standing.some((one) => one.type === type);
   const last = standing.at(-1);

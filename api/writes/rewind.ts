@@ -64,12 +64,12 @@ export async function takeBackSwipesOn(services: Services, user: UserId, target:
 
 /** Undefined if no swipe stands, and 0 for one that only a filter of format 1 holds. */
 async function lastSwipeTimeOn(
-  stores: Pick<ReadSide, 'shards' | 'seen' | 'redis' | 'db'>,
+  stores: Pick<ReadSide, 'shards' | 'seen' | 'redis'>,
   user: UserId,
   target: UserId,
 ): Promise<number | undefined> {
   const [state] = await pairStates(stores.shards, user, [target]);
-  if (isGone(target, state!)) return (await readRecentSwipes(stores.redis, stores.db, user)).timeOf(target);
+  if (isGone(target, state!)) return (await readRecentSwipes(stores.redis, stores.shards.any, user)).timeOf(target);
 
   const seen = await stores.seen.live();
   const [[steps], swiped] = await Promise.all([seen.stepsWith(user, [target]), seen.among(user, [target])]);
@@ -83,7 +83,7 @@ async function chooseSwipe(
 ): Promise<{ target: UserId; intent: Intent }> {
   const { user, idempotencyKey } = attempt;
   const [recent, earlier] = await Promise.all([
-    readRecentSwipes(stores.redis, stores.db, user),
+    readRecentSwipes(stores.redis, stores.shards.any, user),
     attempts.intentOf(attempt),
   ]);
   const { newestMs, last } = await lastStandingSwipe(stores, user, recent);
@@ -104,15 +104,13 @@ async function lastStandingSwipe(
   for await (const page of (await seen.live()).lastSwipes(user)) {
     const standing = page.filter((swipe): swipe is RecentSwipe => swipe.atMs !== undefined);
     newestMs = Math.max(newestMs, latestTimeOf(standing));
-    const states = await pairStates(
-      shards,
-      user,
-      standing.map(({ target }) => target),
-    );
-    const last = standing.find(
-      ({ target }, index) => recent.timeOf(target) !== undefined || !isGone(target, states[index]!),
-    );
-    if (last) return { newestMs, last: onErased && onErased.atMs > last.atMs ? onErased : last };
+    // One by one, so that only the shard of the one who is taken back must answer.
+    for (const last of standing) {
+      const { target } = last;
+      if (recent.timeOf(target) === undefined && isGone(target, (await pairStates(shards, user, [target]))[0]!))
+        continue;
+      return { newestMs, last: onErased && onErased.atMs > last.atMs ? onErased : last };
+    }
   }
   return { newestMs, last: onErased };
 }

@@ -4,15 +4,20 @@ import { loadStoredProfiles } from '../../reads/cards.ts';
 import { notesOf } from '../../reads/match-list.ts';
 import type { VisibilityStores } from '../../reads/visibility.ts';
 import { hasBan, pairStates, showable } from '../../reads/visibility.ts';
+import { ifUnavailable } from '../../schemas/errors.ts';
+import { numberedIdOf } from '../../schemas/ids.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { apiLimits } from '../limits.ts';
 import type { Plan } from '../plans.ts';
 import { Problem } from '../problems.ts';
 import type { Services } from '../services.ts';
 import type { Outcome, Swipe } from './record-swipes.ts';
-import { recordSwipes } from './record-swipes.ts';
+import { pending, recordSwipes } from './record-swipes.ts';
 
 export interface SwipeAnswer {
   status: 'recorded';
+  /** A shard is down or catching up. If the swipe makes a match, that follows. */
+  pending?: true;
   match?: {
     matched: true;
     match_id: string;
@@ -40,11 +45,10 @@ export async function swipe(
   const attempt = { user: given.actor, targets: [given.target], request: requestOf(given), idempotencyKey };
   let firstAnswer: SwipeAnswer | undefined;
   const matchId = await attempts.run(attempt, async (turn) => {
-    const [outcome = null] = await recordSwipes(services, [given], plan, turn);
+    const [outcome = null] = await recordSwipes(services, [withId(given, idempotencyKey, 0)], plan, turn);
     if (outcome instanceof Problem) throw outcome;
-    // Still within the attempt: if the card can't be read, the swipe may be sent again.
     firstAnswer = await answerOf(stores, given, outcome);
-    return outcome;
+    return firstAnswer.pending ? pending : outcome;
   });
   return firstAnswer ?? repeatedAnswerOf(stores, given, matchId);
 }
@@ -58,7 +62,8 @@ export async function swipeBatch(
   idempotencyKey?: string,
 ): Promise<(SwipeAnswer | SwipeRefusal)[]> {
   const { stores, attempts } = services;
-  const swipes = given.filter((one): one is Swipe => !(one instanceof Problem));
+  const sound = given.filter((one): one is Swipe => !(one instanceof Problem));
+  const swipes = sound.map((one, place) => withId(one, idempotencyKey, place));
   const targets = [...new Set(swipes.map(({ target }) => target))];
   const request = idempotencyKey === undefined ? '' : JSON.stringify(swipes.map(requestOf));
   const answersOf = (
@@ -84,6 +89,13 @@ export async function swipeBatch(
   return given.map((one) => (one instanceof Problem ? refusalOf(one) : answers.shift()!));
 }
 
+/** A key is remembered for a day, and may then stand for another swipe. So the day is part of the id. */
+function withId(given: Swipe, idempotencyKey: string | undefined, place: number): Swipe {
+  if (idempotencyKey === undefined) return given;
+  const day = Math.floor(Date.now() / apiLimits.attemptKeptMs);
+  return { ...given, id: numberedIdOf([day, place, given.actor, requestOf(given), idempotencyKey].join(' ')) };
+}
+
 /** Cuts them wherever someone comes up again, since that swipe depends on the earlier one. */
 function runsOf(swipes: readonly Swipe[]): Swipe[][] {
   const runs: Swipe[][] = [];
@@ -101,6 +113,7 @@ function refusalOf({ code, message }: Problem): SwipeRefusal {
 
 /** A block or an erasure since the first answer outranks the promise to repeat it. */
 async function repeatedAnswerOf(stores: VisibilityStores, given: Swipe, matchId: string | null): Promise<SwipeAnswer> {
+  if (matchId === pending) return answerOf(stores, given, matchId);
   const isShown = matchId && (await showable(stores, given.actor, [given.target])).has(given.target);
   return answerOf(stores, given, isShown ? matchId : null);
 }
@@ -112,10 +125,13 @@ async function answerOf(
   matchId: string | null,
 ): Promise<SwipeAnswer> {
   if (!matchId) return { status: 'recorded' };
-  const [both, [state]] = await Promise.all([
-    loadStoredProfiles(profiles, [actor, id]),
-    pairStates(shards, actor, [id]),
-  ]);
+  const reading =
+    matchId === pending
+      ? undefined
+      : Promise.all([loadStoredProfiles(profiles, [actor, id]), pairStates(shards, actor, [id])]);
+  const found = await reading?.catch(ifUnavailable);
+  if (!found) return { status: 'recorded', pending: true };
+  const [both, [state]] = found;
   if (hasBan(state!) || both.some(isUnderAge)) return { status: 'recorded' };
   const profile = both.find(({ user_id }) => user_id === id)?.profile;
   const matchedUser = profile ? { id, name: profile.name, photo_url: profile.photos[0] ?? null } : { id };

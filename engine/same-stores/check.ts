@@ -81,7 +81,9 @@ export class SameStoresCheck {
     if (members.length === 0) return undefined;
     for (let shard = 0, shardCount = await this.#shardCount(); shard < shardCount; shard++) {
       const lookUp = (ids: string[]): Promise<string[]> => reportedProcesses(this.#shards.primary(shard), ids);
-      if (!(await this.#knowsAny(shard, members, lookUp))) return databaseDoubt(shard, members);
+      const isDown = (error: unknown): boolean | Promise<never> =>
+        (shard > 0 && this.#shards.primary(shard).isSuspect) || Promise.reject(error);
+      if (!(await this.#knowsAny(shard, members, lookUp).catch(isDown))) return databaseDoubt(shard, members);
     }
     return undefined;
   }

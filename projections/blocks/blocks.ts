@@ -2,6 +2,7 @@ import type { PairEvent } from '../../schemas/pair-event.ts';
 import { isBanOrUnban, isBlockOrUnblock } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
+import { allEnded } from '../../stores/postgres/shards/shards.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
 import { both } from '../core/both.ts';
 import { describeEvent } from '../core/describe.ts';
@@ -38,7 +39,8 @@ export class Blocks implements Model {
 
   async write({ blocks, reports }: Events, range?: OffsetRange): Promise<void> {
     const writes = [this.audit.writeOf(blocks.filter(isAudited)), ...this.reports.writesOf(reports)];
-    await Promise.all([this.filter.add(blocks, range), this.#table.writeAll(writes, range)]);
+    // PostgreSQL's failure comes first, since the API can do without Redis.
+    await allEnded([this.#table.writeAll(writes, range), this.filter.add(blocks, range)]);
   }
 
   async missing({ blocks, reports }: Events): Promise<string[]> {
@@ -48,9 +50,9 @@ export class Blocks implements Model {
   }
 
   async forget(users: UserId[]): Promise<void> {
-    await this.filter.remove(users);
     await this.audit.remove(users);
     await this.reports.scrubOf(users, Date.now());
+    await this.filter.remove(users);
   }
 
   sweep(nowMs: number): Promise<void> {

@@ -93,8 +93,14 @@ export class Reports {
     return (await this.#read(condition, [after.atMs, after.id, limit])).slice(0, limit);
   }
 
-  async find(id: string): Promise<StoredReport | undefined> {
-    return (await this.#read('id = $1', [id]))[0];
+  /** Whom an open report is about, `resolved` for one that was, and nothing for an unknown id. */
+  async find(id: string): Promise<{ target: UserId } | 'resolved' | undefined> {
+    const row = await this.#table.readOne<{ target: UserId; is_resolved: boolean }>(
+      `select target, resolved_at_ms is not null as is_resolved from $table_reports as report
+       where id = $1 and (resolved_at_ms is not null or target is not null and $mine and not ${isOver(Date.now())})`,
+      [id],
+    );
+    return row?.is_resolved ? 'resolved' : row;
   }
 
   by(actor: UserId): Promise<StoredReport[]> {

@@ -4,6 +4,7 @@ import { StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import { evenTags } from '../../stores/redis/even-tags.ts';
 import { type Argument, type Redis, Script } from '../../stores/redis/redis.ts';
 import { runShared } from '../../stores/redis/shared-calls.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import { projectionLimits } from '../limits.ts';
 import { notReady, type Storage } from './projection.ts';
 import { Lines, type ScriptInput } from './script-input.ts';
@@ -81,9 +82,16 @@ export class Buckets implements Storage {
   async read<T>(
     script: Script,
     lines: ScriptInput,
-    options: { anyState?: boolean; bytes?: boolean } = {},
+    options: { anyState?: boolean; bytes?: boolean; ifNodeDown?(tag: string): T } = {},
   ): Promise<T[]> {
-    const replies = await this.#run<T>(script, options.anyState ? '0' : '1', [...lines.keys()], lines, options.bytes);
+    const replies = await this.#run<T>(
+      script,
+      options.anyState ? '0' : '1',
+      [...lines.keys()],
+      lines,
+      options.bytes,
+      options.ifNodeDown,
+    );
     if (!replies) throw notReady(this.id);
     return replies;
   }
@@ -164,6 +172,7 @@ export class Buckets implements Storage {
     tags: readonly string[],
     lines: ScriptInput,
     bytes = false,
+    ifNodeDown?: (tag: string) => T,
   ): Promise<T[] | null> {
     const room = (await this.#redis.isCluster()) ? 0 : projectionLimits.linesPerScript;
     const calls: { keys: string[]; values: Argument[] }[] = [];
@@ -188,8 +197,11 @@ export class Buckets implements Storage {
         ? runShared(this.#redis, script, keys, values, reply)
         : this.#redis.run(script, keys, values, reply);
     };
-    if (calls.length === 1) return run(calls[0]!);
-    const replies = await Promise.all(calls.map(run));
+    // On a cluster each call is for one bucket.
+    const runOrStandIn = (call: (typeof calls)[number], at: number): Promise<T[] | null> =>
+      ifNodeDown && room === 0 ? run(call).catch(ifRedisDown(() => [ifNodeDown(tags[at]!)])) : run(call);
+    if (calls.length === 1) return runOrStandIn(calls[0]!, 0);
+    const replies = await Promise.all(calls.map(runOrStandIn));
     return replies.includes(null) ? null : (replies as T[][]).flat();
   }
 }

@@ -28,6 +28,7 @@ export function editionOfName(name: string): EditionKey | undefined {
 /** Which edition of each projection serves, and which is being built. Every read of a projection asks here first. */
 export class EditionTable {
   readonly #db: Database;
+  #known: EditionRow[] | undefined;
   #cached: { askedAtMs: number; rows: Promise<EditionRow[]> } | undefined;
 
   constructor(db: Database) {
@@ -37,7 +38,7 @@ export class EditionTable {
   /** They may be a little outdated. It rejects if this build can't work on the database's schema. */
   rows(): Promise<EditionRow[]> {
     if (!this.#cached || performance.now() - this.#cached.askedAtMs > projectionLimits.editionsCacheMs) {
-      this.#cached = { askedAtMs: performance.now(), rows: this.#read() };
+      this.#cached = { askedAtMs: performance.now(), rows: this.#read().catch((error) => this.#lastKnown(error)) };
       this.#cached.rows.catch(() => this.refresh());
     }
     return this.#cached.rows;
@@ -110,7 +111,14 @@ export class EditionTable {
       `select ${storedVersionSql} as stored, (select json_agg(edition) from requite.editions as edition) as rows`,
     );
     checkVersion(answer!.stored);
-    return answer!.rows ?? [];
+    this.#known = answer!.rows ?? [];
+    return this.#known;
+  }
+
+  /** While the server is down, nobody can switch editions either. */
+  #lastKnown(error: unknown): EditionRow[] {
+    if (!this.#known || !this.#db.isSuspect) throw error;
+    return this.#known;
   }
 
   async #change(statement: string, values: unknown[]): Promise<void> {

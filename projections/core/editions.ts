@@ -32,6 +32,10 @@ export class Editions<M extends Model = Model> {
     this.#stores = stores;
   }
 
+  get isSharded(): boolean {
+    return this.#stores.shards.primaries.length > 1;
+  }
+
   /** The same object for as long as the edition serves. */
   async live(): Promise<M> {
     return this.modelOf(await this.liveRow());

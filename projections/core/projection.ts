@@ -77,6 +77,8 @@ export interface Storage {
   /** It may look at only a part of the store each time. */
   isReady(): Promise<boolean>;
   drop(): Promise<void>;
+  /** For one outage: wraps each write that runs ahead of the checkpoints, up to `to`. */
+  ahead?(): (to: Offsets, write: () => Promise<void>) => Promise<void>;
 }
 
 /** Takes many batches, and writes them as one. It is used once. */

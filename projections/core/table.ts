@@ -5,8 +5,9 @@ import { hasReached, lowestOf } from '../../stores/offsets.ts';
 import { bigintArray } from '../../stores/postgres/binary.ts';
 import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../stores/postgres/checkpoints.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
-import { preparedLike } from '../../stores/postgres/prepared.ts';
+import { prepared, preparedLike } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
+import { owing } from '../../stores/postgres/shards/owing.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { allEnded, routedBy } from '../../stores/postgres/shards/shards.ts';
 import type { UserKey } from '../../stores/user-key.ts';
@@ -66,6 +67,10 @@ export class Table implements Storage {
     await this.#shards.each((await this.#shards.map()).members, (db) => this.#createOn(db));
   }
 
+  get isSharded(): boolean {
+    return this.#shards.primaries.length > 1;
+  }
+
   /** Asks one user's shard. It fails, rather than giving too little, while the table is being filled. */
   read<Row>(user: UserId, text: string, values: unknown[]): Promise<Row[]> {
     return this.readAmong([user], bucketOfUser, text, () => values);
@@ -84,6 +89,16 @@ export class Table implements Storage {
   /** The same for all shards. */
   async readAll<Row>(text: string, values: unknown[] = []): Promise<Row[]> {
     return (await this.#onEach('serving', (sql) => this.#readReady<Row>(sql, text, values))).flat();
+  }
+
+  /** A row that may lie on any shard. If one has it, no other needs to answer. */
+  readOne<Row>(text: string, values: unknown[]): Promise<Row | undefined> {
+    return this.#shards.routed((map) =>
+      this.#shards.find(
+        map.serving,
+        async (_, shard) => (await this.#readReady<Row>(this.#sqlOn(map, shard), text, values))[0],
+      ),
+    );
   }
 
   /** Whose these keys are. The key of someone who has been purged is nobody's. */
@@ -174,6 +189,26 @@ export class Table implements Storage {
     return offsets;
   }
 
+  /** A shard that is down serves nobody until it has caught up with these writes. */
+  ahead(): (to: Offsets, write: () => Promise<void>) => Promise<void> {
+    const noteOwed = owing(this.#shards, this.id);
+    return async (to, write) => {
+      await noteOwed(to);
+      await write();
+      await this.#onEach('members', (sql) => moveCheckpoints(sql, `${this.id}_ahead`, { from: {}, to }));
+    };
+  }
+
+  /** How far the writes have come on every shard, ahead of the checkpoints or not. */
+  async writtenUpTo(): Promise<Offsets> {
+    const query = prepared(`select partition, max(next_offset) as next from requite.checkpoints
+      where worker in ($1, $1 || '_ahead') and partition <> 'ready' group by 1`);
+    const found = await this.#onEach('serving', (sql) =>
+      sql.query<{ partition: string; next: number }>(query, [this.id]),
+    );
+    return lowestOf(found.map((rows) => Object.fromEntries(rows.map(({ partition, next }) => [partition, next]))));
+  }
+
   async markReady(targets: Offsets): Promise<boolean> {
     const stored = await this.#lowest();
     if (stored.ready) return true;
@@ -256,7 +291,7 @@ export class Table implements Storage {
 }
 
 function rowsFor(map: ShardMap, shard: number, rows: readonly OwnedRow[]): readonly OwnedRow[] {
-  if (map.members.length === 1) return rows;
+  if (map.stored.shards === 1) return rows;
   return rows.filter(({ owner }) => owner === null || map.writersOf(bucketOfKey(owner)).includes(shard));
 }
 

@@ -5,7 +5,7 @@ import { hashOf } from '../../stores/hash.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import type { Entry, Kind } from './entries.ts';
-import { eventOf, kindOf } from './entries.ts';
+import { eachEntry, eventOf, kindOf } from './entries.ts';
 
 /** An event between a user and one other person, once its place in their order is settled. */
 export interface Step extends Kind {
@@ -80,4 +80,16 @@ export function byOther(entries: readonly Entry[]): Map<UserKey, Entry[]> {
   const groups = new Map<UserKey, Entry[]>();
   for (const entry of entries) if (!groups.get(entry.other)?.push(entry)) groups.set(entry.other, [entry]);
   return groups;
+}
+
+/** Of the events between the user and one other person. */
+export function stepsOfEvents(own: UserId, events: readonly PairEvent[]): Step[] {
+  const entries: Entry[] = [];
+  for (const event of events) eachEntry(event, (whose, entry) => whose === own && entries.push(entry));
+  return stepsOf(entries);
+}
+
+/** Whether one may be the event with this id, which is no default one. */
+export function isAmong(steps: readonly Step[], id: string): boolean {
+  return steps.some(({ mark }) => mark === (hashOf(id) & 0xffff));
 }

@@ -13,7 +13,7 @@ import { dayMs } from '../limits.ts';
 import { GatheredSignals } from './gathered-signals.ts';
 import { signalLimits } from './limits.ts';
 import { PackedRecords, PagedRows, pageOf } from './pages.ts';
-import { dayOf, likeRateOf, RecordCursor, ratingOf, type SignalRecord, signalsOf } from './record.ts';
+import { dayOf, likeRateOf, RecordCursor, ratingOf, recordBytes, type SignalRecord, signalsOf } from './record.ts';
 import type { UserSignals } from './user-signals.ts';
 
 const lua = (name: string): URL => new URL(`./${name}.lua`, import.meta.url);
@@ -189,7 +189,9 @@ export class Signals implements Model {
   async #packed(users: readonly string[], state: 'ready' | 'any state'): Promise<PackedRecords> {
     const rows = new PagedRows();
     for (const user of users) rows.row(user);
-    const options = { anyState: state === 'any state', bytes: true };
+    // A reader ranks those on a node that is down as newcomers who are active now.
+    const ifNodeDown = state === 'ready' ? (tag: string) => activeNow(rows.countOf(tag)) : undefined;
+    const options = { anyState: state === 'any state', bytes: true, ifNodeDown };
     return new PackedRecords(rows, await this.storage.read<Buffer>(scripts.read, rows, options));
   }
 
@@ -229,4 +231,10 @@ function gainOf(swiper: SignalRecord, atMs: number): number {
 /** Their like rate, in thousandths. */
 function rateOf(swiper: SignalRecord): number {
   return Math.round(likeRateOf(swiper) * 1_000);
+}
+
+function activeNow(count: number): Buffer {
+  const records = Buffer.alloc(count * recordBytes);
+  for (let at = 0; at < records.length; at += recordBytes) records.writeDoubleLE(Date.now(), at);
+  return records;
 }

@@ -2,14 +2,16 @@ import { kmBetween, pointAt } from '../../projections/feed/cells.ts';
 import { ageOf, dateOf, entryOf, entryText, shownKm, suits, traitsOf } from '../../projections/feed/entry.ts';
 import type { StoredProfile } from '../../projections/profiles/stored-profile.ts';
 import { shownAttributes } from '../../schemas/attributes.ts';
+import { hasCode } from '../../schemas/errors.ts';
 import type { Attributes, Profile } from '../../schemas/events.ts';
 import type { PairState } from '../../schemas/pair-rule.ts';
 import { cardFieldsOf } from '../../schemas/profile.ts';
 import type { CardFields } from '../../schemas/profile-fields.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { appConfigOf } from '../../stores/config-file.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import { loadStoredProfiles } from '../cards.ts';
-import { showable } from '../visibility.ts';
+import { checkable, checkableAfterFailure, showable } from '../visibility.ts';
 import type { Asker, FeedRequest } from './request.ts';
 import type { Found } from './search.ts';
 
@@ -24,12 +26,36 @@ export interface FeedCard extends CardFields {
 
 /**
  * The cards of those whom PostgreSQL, as of now, lets the asker see. Of those `found` in the index, the stale are refed.
- * Undefined if the search was made for a place or filters that the asker no longer has.
+ * Whoever can't be checked is left out. Undefined if the search was made for a place or filters that the asker no longer has.
  */
 export async function lastCheck(
   feedRequest: FeedRequest,
-  ids: readonly UserId[],
+  given: readonly UserId[],
   found: readonly Found[] = [],
+): Promise<FeedCard[] | undefined> {
+  const { shards } = feedRequest.stores;
+  const checkOnly = (ids: readonly UserId[]): Promise<FeedCard[] | undefined> => {
+    if (ids.length === given.length) return check(feedRequest, ids, found);
+    feedRequest.isIncomplete = true;
+    return check(
+      feedRequest,
+      ids,
+      found.filter(({ id }) => ids.includes(id)),
+    );
+  };
+  const ids = await checkable(shards, given);
+  return checkOnly(ids).catch(async (error) => {
+    // This may have been the first to find a shard down, or recovering.
+    const left = hasCode(error, 'UNAVAILABLE') ? await checkableAfterFailure(shards, ids) : ids;
+    if (left.length === ids.length) throw error;
+    return checkOnly(left);
+  });
+}
+
+async function check(
+  feedRequest: FeedRequest,
+  ids: readonly UserId[],
+  found: readonly Found[],
 ): Promise<FeedCard[] | undefined> {
   const { stores, model, asker } = feedRequest;
   const loading = loadStoredProfiles(stores.profiles, [asker.id, ...ids]);
@@ -37,7 +63,8 @@ export async function lastCheck(
   const stored = new Map(rows.map((row) => [row.user_id, row]));
 
   const stale = found.filter((one) => !one.isOfVersion(stored.get(one.id)?.version ?? ''));
-  if (stale.length > 0) await model.repair(stale.map(({ id, copy }) => ({ user: id, tag: copy.tag })));
+  if (stale.length > 0)
+    await model.repair(stale.map(({ id, copy }) => ({ user: id, tag: copy.tag }))).catch(ifRedisDown());
   const own = stored.get(asker.id);
   if (hasChanged(asker, own)) return model.refeed([asker.id]).then(() => undefined);
 

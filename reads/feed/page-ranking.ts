@@ -11,6 +11,7 @@ import { isBuiltIn, loadRanker } from '../ranking/index.ts';
 import { rankingLimits } from '../ranking/limits.ts';
 import type { Candidate, CustomRanker, RankingRequest } from '../ranking/ranker.ts';
 import { askerFactor, reciprocalRanker } from '../ranking/reciprocal.ts';
+import { checkable } from '../visibility.ts';
 import type { FeedRequest } from './request.ts';
 import type { Found } from './search.ts';
 
@@ -113,7 +114,7 @@ export class PageRanking {
     const { stores } = this.#feedRequest;
     const declared = appConfigOf(stores.settings).attributes;
     const ids = declared.size > 0 ? [request.asker, ...request.candidates].map(({ id }) => id as UserId) : [];
-    const profiles = await loadProfiles(stores.profiles, ids);
+    const profiles = await loadProfiles(stores.profiles, await checkable(stores.shards, ids));
     const described = ({ id, signals }: RankingRequest['asker']): RankingRequest['asker'] => {
       const profile = profiles.get(id as UserId);
       return { id, signals: { ...signals }, attributes: {}, ...(profile && shownAttributes(profile, declared)) };

@@ -2,10 +2,11 @@ import type { Feed } from '../../projections/feed/feed.ts';
 import { projectionLimits } from '../../projections/limits.ts';
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import { signalLimits } from '../../projections/signals/limits.ts';
-import { hasCode, RequiteError } from '../../schemas/errors.ts';
+import { hasCode, ifUnavailable, RequiteError } from '../../schemas/errors.ts';
 import { originOfVersion } from '../../schemas/profile-version.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { onePer } from '../../stores/gather.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import { nearestFirst } from '../ranking/order.ts';
 import { afterArea, areaOf } from './area.ts';
 import type { AuditLog } from './audit-log.ts';
@@ -112,12 +113,15 @@ async function serve(feedRequest: FeedRequest, limit: number, options: FeedOptio
 
   const end = scan.end(page.leftSome, nowMs);
   const tags = area.sieves.map(({ copy }) => copy.tag);
-  const inDoubt = end.isCleared && (await model.watch.check(tags)).some(({ flagged }) => flagged);
+  const watched = end.isCleared ? await model.watch.check(tags).catch(ifRedisDown()) : [];
+  const inDoubt = watched?.some(({ flagged }) => flagged);
   if (inDoubt && cards.length === 0) {
     throw new RequiteError('UNAVAILABLE', 'A geoshard has lost many of its people, and is being refed.');
   }
-  const isCleared = end.isCleared && !inDoubt;
-  const position = isCleared ? afterArea(area, end.position) : end.position;
+  const isIncomplete = feedRequest.isIncomplete || !watched;
+  const isCleared = end.isCleared && !inDoubt && !isIncomplete;
+  const scanned = isIncomplete ? { ...end.position, cleared: 0 } : end.position;
+  const position = isCleared ? afterArea(area, scanned) : scanned;
   const dealt = idsOf(cards).filter((id) => !replayed.includes(id));
   const taken = await session.step({ position, dealt, replayed, replayNext, rewinds });
   const profiles = cards.filter(({ id }) => !taken.has(id as UserId));
@@ -125,13 +129,16 @@ async function serve(feedRequest: FeedRequest, limit: number, options: FeedOptio
   const ids = new Set(idsOf(profiles));
   const served = page.checked.filter(({ id }) => ids.has(id));
   await Promise.all([
-    noteServed(feedRequest, ranking.factor, served),
+    noteServed(feedRequest, ranking.factor, served).catch(ifRedisDown()),
     options.audit?.write(asker, profiles.length, nowMs),
   ]);
   const loggedAtMs = originOfVersion(asker.version).timestampMs;
   if (!isCleared || !area.isLast) return { profiles, loggedAtMs };
-  const allServed = new Set([...(await session.served()), ...dealt]);
-  return { profiles, loggedAtMs, unswiped: await unswipedAmong(stores, asker.id, [...allServed]) };
+  // Someone who was served earlier may be on a shard that is down by now.
+  const counting = session
+    .served()
+    .then((earlier) => unswipedAmong(stores, asker.id, [...new Set([...earlier, ...dealt])]));
+  return { profiles, loggedAtMs, unswiped: await counting.catch(ifUnavailable) };
 }
 
 const idsOf = (cards: readonly { id: string }[]): UserId[] => cards.map(({ id }) => id as UserId);

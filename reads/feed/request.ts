@@ -5,8 +5,9 @@ import type { ReadSide } from '../../projections/read-side.ts';
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
 import type { Swiped } from '../../projections/seen/swiped.ts';
 import type { UserSignals } from '../../projections/signals/user-signals.ts';
-import { RequiteError } from '../../schemas/errors.ts';
+import { ifUnavailable, RequiteError } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { ifRedisDown } from '../../stores/redis/unavailable.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { FeedSession } from './session.ts';
 
@@ -32,6 +33,8 @@ export interface FeedRequest {
   likers: readonly UserKey[];
   /** The asker's recent rewinds, whether or not their cards have come back. */
   rewinds: Rewinds;
+  /** Someone may have been left out because a store is down, so the feed must not call itself exhausted. */
+  isIncomplete?: boolean;
   nowMs: number;
   random(): number;
 }
@@ -65,11 +68,24 @@ export async function beginRequest(
     FeedSession.read(stores, user, nowMs, restart),
     seen.swipedBy(user),
     likes.likerKeysOf(user, nowMs),
-    homeRewinds ?? seen.rewindsOf(user),
+    homeRewinds ?? seen.rewindsOf(user).catch(ifUnavailable), // It names people on other shards.
   ]);
   // Once a session, askers see to it that others can find them.
-  if (!session.position && (await model.placement.absent([[user, asker]])).length > 0) await model.refeed([user]);
-  return { stores, model, asker, askerSignals, session, swiped, likers, rewinds, nowMs, random };
+  const absent = session.position ? [] : await model.placement.absent([[user, asker]]).catch(ifRedisDown(() => []));
+  if (absent.length > 0) await model.refeed([user]);
+  return {
+    stores,
+    model,
+    asker,
+    askerSignals,
+    session,
+    swiped,
+    likers,
+    rewinds: rewinds ?? new Map(),
+    isIncomplete: !rewinds,
+    nowMs,
+    random,
+  };
 }
 
 async function askerOf(model: Feed, user: UserId): Promise<Asker> {

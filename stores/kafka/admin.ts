@@ -15,7 +15,7 @@ import {
   topicError,
   topicResource,
 } from './kafkajs.ts';
-import { namespaced, partitionName, splitPartitionName, withoutNamespace } from './names.ts';
+import { byTopic, namespaced, partitionName, splitPartitionName, withoutNamespace } from './names.ts';
 import { setTopicConfig } from './set-topic-config.ts';
 import { readTopicIds } from './topic-ids.ts';
 
@@ -195,6 +195,24 @@ export class KafkaAdmin {
   async committed({ group, topic, partition, isForeign }: Position): Promise<number | undefined> {
     const commits = await (isForeign ? this.foreign : this).#commitsOf(groupIdOf(this.settings, group), [topic]);
     return commits[partitionName(topic, partition)]?.offset;
+  }
+
+  /** For a group that has no members. */
+  async commit(group: string, offsets: Offsets): Promise<void> {
+    const groupId = groupIdOf(this.settings, group);
+    const request = { groupId, groupGenerationId: -1, memberId: '', topics: byTopic(this.settings, offsets) };
+    if (request.topics.length === 0) return;
+    await this.#patiently(this.#cluster, async (cluster) => {
+      await cluster.refreshMetadataIfNecessary();
+      await (await cluster.findGroupCoordinator({ groupId })).offsetCommit(request);
+    });
+  }
+
+  /** Of this namespace's groups, without its prefix. */
+  async groupsStartingWith(start: string): Promise<string[]> {
+    const { groups } = await this.#patiently(this.#admin, (admin) => admin.listGroups());
+    const ids = groups.map(({ groupId }) => groupId).filter((id) => id.startsWith(groupIdOf(this.settings, start)));
+    return ids.map((id) => id.slice(groupIdOf(this.settings, '').length));
   }
 
   /** Partitions with no committed offset are left out. */

@@ -26,3 +26,18 @@ export function within(offsets: Offsets, topics: readonly Topic[]): Offsets {
     Object.entries(offsets).filter(([name]) => topics.includes(splitPartitionName(name).topic)),
   );
 }
+
+/** As Kafka's requests take them. */
+export function byTopic(
+  settings: Settings,
+  offsets: Offsets,
+): { topic: string; partitions: { partition: number; offset: string }[] }[] {
+  const all = Object.entries(offsets).map(([name, offset]) => ({
+    ...splitPartitionName(name),
+    offset: String(offset),
+  }));
+  return [...new Set(all.map(({ topic }) => topic))].map((topic) => ({
+    topic: namespaced(settings, topic),
+    partitions: all.filter((one) => one.topic === topic).map(({ partition, offset }) => ({ partition, offset })),
+  }));
+}

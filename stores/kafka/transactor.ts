@@ -17,7 +17,7 @@ import {
   storedIn,
   type Transactions,
 } from './kafkajs.ts';
-import { namespaced, partitionName } from './names.ts';
+import { byTopic, namespaced, partitionName } from './names.ts';
 import type { OutgoingRecord } from './outgoing-record.ts';
 import { sizeOf } from './outgoing-record.ts';
 import { partitionOf } from './partitioner.ts';
@@ -71,8 +71,8 @@ export class Transactor {
     return transactor;
   }
 
-  /** Returns, for each partition written to, an offset that lies behind the new records. */
-  commit(records: (OutgoingRecord & { topic?: Topic })[], position: number): Promise<Offsets> {
+  /** Returns, for each partition written to, an offset that lies behind the new records. `others` are committed for the same group. */
+  commit(records: (OutgoingRecord & { topic?: Topic })[], position: number, others: Offsets = {}): Promise<Offsets> {
     return this.#orClose(async () => {
       this.#transactions.beginTransaction();
       const written: Offsets = {};
@@ -88,6 +88,7 @@ export class Transactor {
             topic: isForeign ? topic : namespaced(this.#settings, topic),
             partitions: [{ partition, offset: String(position) }],
           },
+          ...byTopic(this.#settings, others),
         ],
       };
       await whenLastHasEnded(() => this.#transactions.sendOffsets(offsets));

@@ -1,8 +1,10 @@
 import { createHash } from 'node:crypto';
 import { finished } from 'node:stream/promises';
+import { setTimeout as delay } from 'node:timers/promises';
 import pg from 'pg';
 import copyStreams from 'pg-copy-streams';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import { Breaker } from '../breaker.ts';
 import { limits } from '../limits.ts';
 import type { Settings } from '../settings.ts';
 import { withDeadline } from '../timing.ts';
@@ -25,6 +27,7 @@ const passingStates = /^(08|28|40|53|55|57|58|25006|25P03|3D000|3F000|42P01)/;
 
 /** Raised by `requite.accepts_build`. */
 const buildTooOld = 'RQ002';
+const tooManyConnections = '53300';
 
 export function sqlStateOf(error: unknown): string | undefined {
   const cause = error instanceof RequiteError ? error.cause : error;
@@ -38,6 +41,10 @@ export class Database implements Sql {
   readonly lockSpace: number;
   readonly #pool: pg.Pool;
   readonly #timeoutMs: number;
+  readonly #breaker = new Breaker(() => this.#probe());
+  /** Since when each has been in use. */
+  readonly #busy = new Map<pg.PoolClient, number>();
+  #isWatching = false;
 
   constructor(url: string, settings: Settings, timeoutMs: number = limits.workerQueryTimeoutMs) {
     this.url = url;
@@ -55,6 +62,16 @@ export class Database implements Sql {
     // Without listeners, a dropped connection would kill the process. Its next query fails instead.
     this.#pool.on('error', () => {});
     this.#pool.on('connect', (client) => client.on('error', () => {}));
+  }
+
+  /** A call has failed for want of an answer, and no probe has had one since. */
+  get isSuspect(): boolean {
+    return this.#breaker.isOpen;
+  }
+
+  /** It asks the server only while that is suspect. */
+  answers(): Promise<boolean> {
+    return this.#breaker.answers();
   }
 
   query<Row = never>(text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
@@ -88,7 +105,7 @@ export class Database implements Sql {
   copy<Row>(statement: string, rows: Buffer, afterwards: string): Promise<Row[]> {
     return this.#withClient(async (client) => {
       const stream = client.query(copyStreams.from(this.#inSchema(statement)));
-      await withDeadline(finished(stream.end(rows)), this.#timeoutMs, 'It').catch(rethrow);
+      await withDeadline(finished(stream.end(rows)), this.#timeoutMs, 'It').catch(this.#rethrow);
       return this.#run<Row>(client, afterwards);
     });
   }
@@ -98,9 +115,10 @@ export class Database implements Sql {
   }
 
   async #withClient<T>(work: (client: pg.PoolClient) => Promise<T>): Promise<T> {
-    const client = await this.#pool.connect().catch((error) => {
-      throw unavailable(error);
-    });
+    if (this.#breaker.isOpen) await this.#breaker.check();
+    const client = await this.#pool.connect().catch((error) => this.#fail(unavailable(error)));
+    this.#busy.set(client, performance.now());
+    if (!this.#isWatching && this.#timeoutMs > limits.slowQueryMs * 3) void this.#watch();
     try {
       const result = await work(client);
       client.release();
@@ -108,14 +126,56 @@ export class Database implements Sql {
     } catch (error) {
       client.release(true); // Closing it rolls back, and does not wait for a server that hangs.
       throw error;
+    } finally {
+      this.#busy.delete(client);
     }
+  }
+
+  /** Any other failure than an answer in SQL's terms may be the server's death. */
+  #fail(error: unknown): never {
+    if (/^(08|57P|3D000|none)/.test(sqlStateOf(error) ?? 'none') && !this.#pool.ending) this.#breaker.open(error);
+    throw error;
+  }
+
+  readonly #rethrow = (error: unknown): never => this.#fail(translated(error));
+
+  /** On a connection of its own, since the pool's may all be waiting. */
+  async #probe(): Promise<void> {
+    const timeoutMs = limits.replicaTimeoutMs;
+    const client = new pg.Client({
+      connectionString: this.url,
+      connectionTimeoutMillis: timeoutMs,
+      query_timeout: timeoutMs,
+    });
+    try {
+      await client.on('error', () => {}).connect();
+      await client.query('select');
+    } catch (error) {
+      if (sqlStateOf(error) !== tooManyConnections) throw error;
+    } finally {
+      client.end().catch(() => {});
+    }
+  }
+
+  /** A worker's queries may take long. So while one does, it asks whether the server is still there, and ends them all if not. */
+  async #watch(): Promise<void> {
+    this.#isWatching = true;
+    while (this.#busy.size > 0) {
+      await delay(limits.slowQueryMs, undefined, { ref: false });
+      if (![...this.#busy.values()].some((sinceMs) => performance.now() - sinceMs >= limits.slowQueryMs)) continue;
+      await this.#probe().catch((error) => {
+        this.#breaker.open(unavailable(error));
+        for (const client of this.#busy.keys()) (client as unknown as pg.Client).connection.stream.destroy();
+      });
+    }
+    this.#isWatching = false;
   }
 
   async #run<Row>(client: pg.PoolClient, text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
     const query_timeout = timeoutMs ?? this.#timeoutMs;
-    const name = await preparedName(client, text, query_timeout).catch(rethrow);
+    const name = await preparedName(client, text, query_timeout).catch(this.#rethrow);
     const config = { name, text: this.#inSchema(text), values, query_timeout };
-    const result: pg.QueryResult | pg.QueryResult[] = await client.query(config).catch(rethrow);
+    const result: pg.QueryResult | pg.QueryResult[] = await client.query(config).catch(this.#rethrow);
     return [result].flat().at(-1)!.rows;
   }
 
@@ -124,10 +184,10 @@ export class Database implements Sql {
   }
 }
 
-function rethrow(error: unknown): never {
+function translated(error: unknown): unknown {
   const state = sqlStateOf(error);
-  if (state === buildTooOld) throw new RequiteError('SCHEMA_AHEAD', messageOf(error), { cause: error });
-  throw state === undefined || passingStates.test(state) ? unavailable(error) : error;
+  if (state === buildTooOld) return new RequiteError('SCHEMA_AHEAD', messageOf(error), { cause: error });
+  return state === undefined || passingStates.test(state) ? unavailable(error) : error;
 }
 
 function unavailable(cause: unknown): RequiteError {

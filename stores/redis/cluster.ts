@@ -1,10 +1,12 @@
 import type { Redis as Client, Command, RedisOptions } from 'ioredis';
 import { messageOf } from '../../schemas/errors.ts';
+import { Breaker } from '../breaker.ts';
 import { inChunks } from '../chunks.ts';
 import { limits } from '../limits.ts';
 import { sleep } from '../timing.ts';
 import { corked, newClient, opened, splitAddress } from './connection.ts';
 import { slotCount } from './even-tags.ts';
+import { isReply } from './unavailable.ts';
 
 type SlotRange = [first: number, last: number, ...nodes: [host: string | null, port: number][]];
 
@@ -24,6 +26,7 @@ export class RedisCluster {
   readonly #seeds: string[];
   readonly #connections = new Map<string, Promise<Client>>();
   readonly #owners = new Array<string | undefined>(slotCount);
+  readonly #breakers = new Map<string, Breaker>();
   #members: string[] = [];
   #refreshing: Promise<void> | undefined;
   #closed = false;
@@ -47,8 +50,7 @@ export class RedisCluster {
   async layout(): Promise<Layout> {
     for (const giveUpAtMs = this.#deadline(); performance.now() < giveUpAtMs; await sleep(limits.retryFirstMs)) {
       await this.#refresh();
-      const addresses = [...new Set(this.#owners)].filter((address) => address !== undefined).sort();
-      const primaries = await Promise.all(addresses.map((address) => this.#connection(address)));
+      const primaries = await Promise.all(this.#primaries().map((address) => this.#connection(address)));
       const claims = (await Promise.all(primaries.map((node) => node.cluster('NODES')))).map(ownClaim);
       const ranges = claims.flatMap(({ ranges }) => ranges);
       if (ranges.reduce((sum, range) => sum + sizeOf(range), 0) === slotCount) {
@@ -56,6 +58,22 @@ export class RedisCluster {
       }
     }
     throw new Error('A slot is being migrated, or has no primary.');
+  }
+
+  async ping(): Promise<void> {
+    await this.#refresh();
+    const pingOne = (address: string): Promise<unknown> =>
+      this.#probe(address).catch((cause) =>
+        Promise.reject(new Error(`the node ${address}: ${messageOf(cause)}`, { cause })),
+      );
+    await Promise.all(this.#primaries().map(pingOne));
+  }
+
+  async downNodes(): Promise<string[]> {
+    const suspects = this.#primaries().filter((address) => this.#breakers.get(address)?.isOpen);
+    if (suspects.length > 0) this.#refresh().catch(() => {}); // A replica may have taken over.
+    const answers = await Promise.all(suspects.map((address) => this.#breakers.get(address)!.answers()));
+    return suspects.filter((_, at) => !answers[at]);
   }
 
   async close(): Promise<void> {
@@ -72,6 +90,7 @@ export class RedisCluster {
       try {
         return await sendTo(node, command, Boolean(askAt));
       } catch (error) {
+        if (!isReply(error)) this.#suspect(askAt ?? this.#owners[slot], error);
         askAt = this.#followRedirect(error, node, slot, giveUpAtMs);
       }
       if (tries > 1 && !askAt) await sleep(limits.retryFirstMs);
@@ -93,17 +112,39 @@ export class RedisCluster {
 
   /** A command that has not left yet can wait for a replica to take over, and for the other nodes to hear of that. */
   async #ownerOf(slot: number, giveUpAtMs: number): Promise<Client> {
+    const breaker = this.#breakers.get(this.#owners[slot] ?? '');
+    if (breaker?.isOpen) {
+      this.#refresh().catch(() => {}); // A replica may have taken over.
+      await breaker.check();
+    }
     for (let tries = 0; ; tries++) {
       try {
         const owner = this.#owners[slot];
         if (!owner) throw new Error(`No node of the cluster serves slot ${slot}.`);
         return await this.#connection(owner);
       } catch (error) {
-        if (this.#closed || (tries > 0 && performance.now() > giveUpAtMs)) throw error;
+        const isOver = this.#closed || (tries > 0 && performance.now() > giveUpAtMs);
+        if (isOver) throw this.#suspect(this.#owners[slot], error);
       }
       if (tries > 0) await sleep(limits.retryFirstMs);
       await this.#refresh();
     }
+  }
+
+  /** Returns the error. */
+  #suspect(address: string | undefined, error: unknown): unknown {
+    if (address === undefined) return error;
+    if (!this.#breakers.has(address)) this.#breakers.set(address, new Breaker(() => this.#probe(address)));
+    this.#breakers.get(address)!.open(error);
+    return error;
+  }
+
+  async #probe(address: string): Promise<void> {
+    await (await this.#connection(address)).ping();
+  }
+
+  #primaries(): string[] {
+    return [...new Set(this.#owners)].filter((address) => address !== undefined).sort();
   }
 
   #connection(address: string): Promise<Client> {

@@ -2,10 +2,12 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { Redis as Client, RedisOptions } from 'ioredis';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
+import { Breaker } from '../breaker.ts';
 import { limits } from '../limits.ts';
 import { required, type Settings } from '../settings.ts';
 import { type Layout, RedisCluster } from './cluster.ts';
 import { corked, newClient, opened } from './connection.ts';
+import { isReply, redisUnavailable } from './unavailable.ts';
 
 export type Argument = string | number | Buffer;
 
@@ -37,6 +39,9 @@ export class Redis {
   readonly #settings: Settings;
   readonly #timeoutMs: number;
   #connection: Promise<Connection> | undefined;
+  /** For one server. A cluster has one for each node. */
+  readonly #breaker = new Breaker(() => this.#probe());
+  #isCluster = false;
   #closed = false;
 
   constructor(settings: Settings, timeoutMs: number) {
@@ -69,6 +74,16 @@ export class Redis {
         return call('eval', [script.source, ...keys, ...values]);
       }) as Promise<T>;
     });
+  }
+
+  /** Throws unless every primary answers. */
+  async ping(): Promise<void> {
+    await this.#connected<unknown>(({ client, cluster }) => cluster?.ping() ?? client.ping());
+  }
+
+  /** Of a cluster, the primaries that have failed and have answered no probe since. */
+  async downNodes(): Promise<string[]> {
+    return this.#isCluster ? this.#connected(async ({ cluster }) => cluster?.downNodes() ?? []) : [];
   }
 
   /** Also behind a proxy. */
@@ -113,19 +128,32 @@ export class Redis {
   }
 
   #connected<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    const url = required(this.#settings, 'redisUrl');
+    required(this.#settings, 'redisUrl');
+    return this.#breaker.isOpen ? this.#breaker.check().then(() => this.#onConnection(work)) : this.#onConnection(work);
+  }
+
+  #onConnection<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     if (this.#closed) return Promise.reject(new RequiteError('CLOSED', 'The connection to Redis was closed.'));
-    this.#connection ??= this.#connect(url);
+    this.#connection ??= this.#connect(this.#settings.redisUrl!);
     const connecting = this.#connection;
     return connecting
       .then((connection) => {
+        this.#isCluster = connection.cluster !== undefined;
         corked(connection.client);
         return work(connection);
       })
       .catch((cause) => {
         if (/\b(READONLY|MASTERDOWN)\b/.test(messageOf(cause))) this.#abandon(connecting);
-        throw new RequiteError('UNAVAILABLE', `Redis is unavailable: ${messageOf(cause)}`, { cause });
+        const error = redisUnavailable(cause);
+        if (!isReply(cause) && !this.#isCluster && !this.#closed) this.#breaker.open(error);
+        throw error;
       });
+  }
+
+  #probe(): Promise<unknown> {
+    return this.#onConnection(({ client }) => client.ping()).catch(
+      (error) => isReply(error.cause ?? {}) || Promise.reject(error),
+    );
   }
 
   /** After a failover, the address leads to the new primary, and this connection still to the old. A cluster redirects instead. */

@@ -23,7 +23,8 @@ const callersOf = onePer((redis: Redis) =>
     const caller = (reply: 'text' | 'bytes'): ((call: Call) => Promise<unknown>) =>
       gathered(async (calls: Call[]): Promise<unknown[]> => {
         if (calls.length === 1 || (await redis.isCluster())) {
-          return Promise.all(calls.map(([keys, values]) => redis.run(script, keys, values, reply)));
+          // Each is given its own promise, so that a node which is down fails only its own.
+          return calls.map(([keys, values]) => redis.run(script, keys, values, reply));
         }
         const all: Argument[] = [];
         const declared: string[] = [];

@@ -1,11 +1,13 @@
+import { hasCode } from '../../schemas/errors.ts';
 import type { Topic } from '../../schemas/topics.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Offsets } from '../../stores/offsets.ts';
 import { eitherSignal, sleep } from '../../stores/timing.ts';
 import type { BadRecord, Events, Replayed } from '../codec/logged-events.ts';
-import type { EventLog, ReadBatch } from '../event-log.ts';
+import { type EventLog, type ReadBatch, Undecoded } from '../event-log.ts';
 import { DeadLetters } from './dead-letters.ts';
+import { type Detour, runAhead } from './run-ahead.ts';
 import type { Assignment, Worker } from './worker.ts';
 
 export type EventBatch = Omit<Replayed, 'count'>;
@@ -33,6 +35,8 @@ export interface Consumer<Begun = unknown, More = unknown> {
    * An idle consumer gets an empty one every few seconds, so that it notices a wiped store.
    */
   handle(batch: EventBatch & More, begun: Begun): Promise<void>;
+  /** For one that can run ahead of its checkpoints during an outage. Undefined if too little answers. */
+  detour?(): Promise<Detour | undefined>;
 }
 
 interface Fetched extends ReadBatch {
@@ -41,13 +45,39 @@ interface Fetched extends ReadBatch {
   begun?: unknown;
 }
 
+/** Where the checkpoints were last seen, for when they can't be read. */
+interface Reached {
+  position?: Offsets;
+}
+
 /** Runs a consumer from its checkpoints, on the partitions that its group assigns. */
 export function consumerWorker(eventLog: EventLog, consumer: Consumer): Worker {
   async function work(assignment: Assignment): Promise<void> {
-    const { partitions, signal } = assignment;
+    const { name: worker, skipsPasses } = consumer;
+    const reached: Reached = {};
+    while (!assignment.signal.aborted) {
+      try {
+        return await workInFull(assignment, reached);
+      } catch (cause) {
+        const detour = await detourAround(cause);
+        const from = reached.position ?? onlyOf(assignment, await detour.checkpoints());
+        await runAhead(eventLog, { worker, cause: cause as Error, detour, from, skipsPasses }, assignment);
+      }
+    }
+  }
+
+  /** Rethrows what can't be worked around. */
+  async function detourAround(cause: unknown): Promise<Detour> {
+    const detour = hasCode(cause, 'UNAVAILABLE') ? await consumer.detour?.().catch(() => undefined) : undefined;
+    if (detour && (detour.lacksStore || cause instanceof Undecoded)) return detour;
+    throw cause;
+  }
+
+  async function workInFull(assignment: Assignment, reached: Reached): Promise<void> {
+    const { signal } = assignment;
     await consumer.open?.();
-    const stored = await consumer.checkpoints();
-    const from = Object.fromEntries(partitions.map((partition) => [partition, stored[partition] ?? 0]));
+    const from = onlyOf(assignment, await consumer.checkpoints());
+    reached.position = from;
     const ending = new AbortController();
     const either = eitherSignal(signal, ending.signal);
     const batches = eventLog.read(consumer.name, from, {
@@ -57,7 +87,7 @@ export function consumerWorker(eventLog: EventLog, consumer: Consumer): Worker {
     });
     const deadLetters = new DeadLetters(eventLog.admin, eventLog.log, consumer.ownsDeadLetters);
     try {
-      await consume(consumer, fetcher(consumer, batches), deadLetters, assignment);
+      await consume(consumer, fetcher(consumer, batches), deadLetters, assignment, reached);
     } finally {
       ending.abort();
       either.release();
@@ -68,12 +98,17 @@ export function consumerWorker(eventLog: EventLog, consumer: Consumer): Worker {
   return { name: consumer.name, topics: consumer.topics, work };
 }
 
+function onlyOf({ partitions }: Assignment, stored: Offsets): Offsets {
+  return Object.fromEntries(partitions.map((partition) => [partition, stored[partition] ?? 0]));
+}
+
 /** The loop that all consumers share. It holds two batches at most: one being handled, and one being read. */
 async function consume(
   consumer: Consumer,
   fetch: () => Promise<Fetched>,
   deadLetters: DeadLetters,
   assignment: Assignment,
+  reached: Reached,
 ): Promise<void> {
   const { signal, progress } = assignment;
   const unlessInterrupted = (error: unknown): undefined => {
@@ -89,6 +124,7 @@ async function consume(
     ahead?.catch(() => {}); // It is awaited in its turn.
     await deadLetters.write(batch.bad ?? []);
     await consumer.handle(batch, batch.begun);
+    reached.position = batch.to;
     progress(batch.count);
     const restMs = batch.lastRecordAtMs + (consumer.paceMs?.(batch.begun) ?? 0) - performance.now();
     if (!batch.behind && restMs >= 1) await sleep(restMs, signal);

@@ -13,8 +13,8 @@ import { backoffMs, eitherSignal, sleep } from '../../stores/timing.ts';
 export interface Assignment {
   partitions: string[];
   signal: AbortSignal;
-  /** Call it after each step that went well, even an empty one. */
-  progress(records: number): void;
+  /** Call it after each step that went well, even an empty one. `outage` is what it has had to work around. */
+  progress(records: number, outage?: string): void;
   /** Stores offsets for the worker's group in Kafka, for one that must know its place when its own store is lost. */
   commit(commits: Commits): Promise<void>;
 }
@@ -79,9 +79,10 @@ export async function supervise(
   stop: AbortSignal,
 ): Promise<void> {
   const membership = new Membership(settings, worker.name, worker.topics, process);
-  const progress = (records: number): void => {
+  const progress = (records: number, outage?: string): void => {
     if (health.failures > 1) log.info({ worker: worker.name }, 'Working again.');
     health.beat('active', records);
+    health.error = outage;
   };
   async function workUntilRebalance(): Promise<void> {
     const { partitions, ended } = await membership.assignment();

@@ -1,3 +1,4 @@
+import { hasCode } from '../../schemas/errors.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import type { Offsets } from '../../stores/offsets.ts';
@@ -13,8 +14,10 @@ import { eventOfRow } from './type-codes.ts';
 export interface DirectionEvents {
   /** Rarely with some between two other of the users, whose direction has the same key. */
   events: PairEvent[];
-  /** Whether every shard that was asked is live. */
-  trusted: boolean;
+  /** The shards that are down or catching up. Nothing may be concluded about their people. */
+  untrusted: Set<number>;
+  /** Why one of them gave no answer. */
+  failure?: unknown;
 }
 
 type Row = Omit<PairEvent, 'type'> & { type: string };
@@ -28,21 +31,23 @@ export async function readEventsByDirection(
   lowWatermark?: Offsets,
 ): Promise<DirectionEvents> {
   const groups = map.byOwner(keys, bucketOfDirection);
-  const answers = await shards.each([...groups.keys()], (db, shard) =>
-    db.query<Row>(prepared('select * from requite.events_by_direction($1, $2, $3, $4, $5)'), [
-      schemaVersion,
-      map.version,
-      bigintArray(groups.get(shard)!),
-      users.join('\n'),
-      lowWatermark,
-    ]),
-  );
+  // Before the read: a shard that is found in order afterwards may have been read while it was not.
+  const untrusted = new Set([...map.away, ...(await shards.unfit())]);
+  let failure: unknown;
+  const answers = await shards.each([...groups.keys()], async (db, shard) => {
+    const values = [schemaVersion, map.version, bigintArray(groups.get(shard)!), users.join('\n'), lowWatermark];
+    const some = await db
+      .query<Row>(prepared('select * from requite.events_by_direction($1, $2, $3, $4, $5)'), values)
+      .catch((error): Row[] => {
+        if (map.stored.shards === 1 || !hasCode(error, 'UNAVAILABLE')) throw error;
+        failure = error;
+        return [];
+      });
+    if (!some.some(({ type }) => type === '.')) untrusted.add(shard);
+    return some;
+  });
   const rows = answers.flat().filter(({ type }) => type !== '.');
-
-  return {
-    events: rows.length > 0 ? named((rows as PairEvent[]).map(eventOfRow), users) : [],
-    trusted: answers.every((some) => some.some(({ type }) => type === '.')),
-  };
+  return { events: rows.length > 0 ? named((rows as PairEvent[]).map(eventOfRow), users) : [], untrusted, failure };
 }
 
 /** Puts ids in the place of keys, and leaves out the events of anyone else. */

@@ -11,7 +11,7 @@ import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { userKey } from '../../stores/user-key.ts';
 import type { Announced } from './announcements.ts';
 import { bucketOfDirection, bucketOfPair, directionKey } from './event-keys.ts';
-import { readEventsByDirection } from './events-by-direction.ts';
+import { type DirectionEvents, readEventsByDirection } from './events-by-direction.ts';
 import { typeOfCode } from './type-codes.ts';
 
 export interface History {
@@ -51,21 +51,22 @@ export function readHistories(shards: Shards, pairs: readonly Pair[]): Promise<H
     const found = await shards.each([...groups.keys()], (sql, shard) =>
       historiesIn({ shards, map, shard, sql }, groups.get(shard)!),
     );
+    for (const { failure } of found) if (failure) throw failure;
     const byPair = new Map(found.flatMap(({ histories }) => histories).map((one) => [one.pair, one]));
     return pairs.map((pair) => byPair.get(pair)!);
   });
 }
 
-/** Of pairs that share a shard. `trusted` is about the other shards, where their people's events may lie. */
+/** Of pairs that share a shard. Their people's events may lie on others, which `untrusted` and `failure` are about. */
 export async function historiesIn(
   { shards, map, shard, sql }: PairShard,
   pairs: readonly Pair[],
   lowWatermark?: Offsets,
-): Promise<{ histories: History[]; trusted: boolean }> {
-  if (pairs.length === 0) return { histories: [], trusted: true };
+): Promise<{ histories: History[] } & Omit<DirectionEvents, 'events'>> {
+  if (pairs.length === 0) return { histories: [], untrusted: new Set() };
   const keys = [pairs.map(({ a, b }) => directionKey(a, b)), pairs.map(({ a, b }) => directionKey(b, a))];
-  const far = map.members.length > 1 ? keys.flat().filter((key) => map.ownerOf(bucketOfDirection(key)) !== shard) : [];
-  const [rows, { events, trusted }] = await Promise.all([
+  const far = map.stored.shards > 1 ? keys.flat().filter((key) => map.ownerOf(bucketOfDirection(key)) !== shard) : [];
+  const [rows, { events, ...doubts }] = await Promise.all([
     sql.query<HistoryRow>(prepared(`select * from requite.histories($1, $2, $3, $4, $5, $6) where ${routedBy(map)}`), [
       ...pairColumns(pairs),
       bigintArray(pairs.map(({ a }) => userKey(a))),
@@ -79,7 +80,7 @@ export async function historiesIn(
   for (const one of events.length > 0 ? histories : []) {
     one.events = one.events.concat(farEvents.get(pairKey(one.pair)) ?? []);
   }
-  return { histories, trusted };
+  return { histories, ...doubts };
 }
 
 function historyOf(pair: Pair, row: HistoryRow): History {

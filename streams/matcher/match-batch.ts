@@ -18,7 +18,8 @@ export interface PairStore {
 export interface Appended {
   /** Of each shard when it took its first write. If one has changed by the end, that write may be lost. */
   identities: Map<number, string>;
-  recovering: boolean;
+  /** Those of the shards that are not live. */
+  recovering: number[];
   /** How many of the events were not stored yet. */
   fresh: number;
   /** Repeats too: their first try may have crashed after the append. */
@@ -40,14 +41,14 @@ export interface Matched {
 export async function matchBatch(events: PairEvent[], store: PairStore): Promise<Matched> {
   const { pairs, recovering } = await appendAndCheck(events, store);
   const settled = await store.settle(pairs);
-  return { settled, deferred: recovering || settled.length < pairs.length };
+  return { settled, deferred: recovering.length > 0 || settled.length < pairs.length };
 }
 
 /** Its first part, which gives the pairs to settle. */
 export async function appendAndCheck(
   events: PairEvent[],
   store: PairStore,
-): Promise<{ pairs: Pair[]; recovering: boolean }> {
+): Promise<{ pairs: Pair[]; recovering: number[] }> {
   const { likes, touched, recovering } = await store.append(events);
   const reader = await store.fence(likes);
   const answered = await store.check(likes, reader);

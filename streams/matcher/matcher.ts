@@ -1,10 +1,12 @@
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
+import { owing } from '../../stores/postgres/shards/owing.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Wakeups } from '../../stores/wakeup.ts';
 import type { Events } from '../codec/logged-events.ts';
 import type { Consumer } from '../consumer/consumer.ts';
 import type { WorkerPosition } from '../consumer/position.ts';
+import type { Detour } from '../consumer/run-ahead.ts';
 import { distrustRewound, matcherCheckpoints, moveMatcherCheckpoints } from './checkpoints.ts';
 import type { Fence } from './fence.ts';
 import { type Appended, matchBatch } from './match-batch.ts';
@@ -23,16 +25,34 @@ export function matcher(shards: Shards, fence: Fence, outboxWakeups: Wakeups): C
   const eventsOf = ({ swipes, blocks }: Events): PairEvent[] => swipes.concat(blocks);
   let phaseCheckedAtMs = 0;
 
-  async function finishRecovery(): Promise<void> {
+  async function finishRecovery(live: Shards): Promise<void> {
     if (performance.now() - phaseCheckedAtMs < limits.storeCheckMs) return;
-    const { serving } = await shards.map();
-    const waiting = await shards.each(serving, advancePhase);
+    const { serving } = await live.map();
+    const waiting = await live.each(serving, advancePhase);
     // In slices of time, so that new likes and a stop are not kept waiting.
     const until = performance.now() + limits.drainTimeoutMs / 4;
     for (const shard of serving.filter((_, index) => waiting[index])) {
-      while (performance.now() < until && (await settleWaiting(shards, shard)) > 0) outboxWakeups.wake();
+      while (performance.now() < until && (await settleWaiting(live, shard)) > 0) outboxWakeups.wake();
     }
     phaseCheckedAtMs = performance.now();
+  }
+
+  async function detour(): Promise<Detour | undefined> {
+    const away = await shards.down();
+    const live = shards.without(away);
+    if ((await live.map()).serving.length === 0) return undefined;
+    const liveStore = bulkPairStore(live, outboxWakeups, fence);
+    const noteOwed = owing(live, 'matcher');
+    return {
+      lacksStore: away.length > 0,
+      isOutdated: async () => (await shards.down()).join() !== away.join(),
+      checkpoints: () => matcherCheckpoints(live),
+      async apply(batch) {
+        await noteOwed(batch.to);
+        await matchBatch(eventsOf(batch), liveStore);
+        await finishRecovery(live);
+      },
+    };
   }
 
   return {
@@ -48,7 +68,8 @@ export function matcher(shards: Shards, fence: Fence, outboxWakeups: Wakeups): C
       await matchBatch(eventsOf(batch), { ...store, append: async () => appended });
       await appendNamelessBans(shards, batch.namelessBans);
       await moveMatcherCheckpoints(shards, batch, appended.identities);
-      await finishRecovery();
+      await finishRecovery(shards);
     },
+    detour,
   };
 }

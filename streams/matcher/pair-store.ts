@@ -55,7 +55,7 @@ export function appendBatch(
   return shards.routed(async (map) => {
     const appended: Appended = {
       identities: new Map(),
-      recovering: false,
+      recovering: [],
       fresh: 0,
       likes: events.filter(({ type }) => isLike(type)),
       touched: events.filter(({ type }) => !isLike(type)).map(pairOfEvent),
@@ -70,7 +70,7 @@ export function appendBatch(
     await shards.each([...groups.keys()], async (_, shard) => {
       const { identity, recovering, fresh } = await write(shard, map, groups.get(shard)!);
       appended.fresh += fresh;
-      appended.recovering ||= recovering && shard !== map.joining;
+      if (recovering && shard !== map.joining) appended.recovering.push(shard);
       if (!appended.identities.has(shard)) appended.identities.set(shard, identity);
     });
     return appended;

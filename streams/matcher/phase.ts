@@ -13,6 +13,10 @@ export type Phase = 'unverified' | 'replaying' | 'live' | 'joining';
 /** Every settling holds this lock shared, so whoever holds it alone knows that none is under way. */
 export const gateLock = -1;
 
+/** A checkpoint under this name marks the shard of a standby that has not been promoted. */
+export const followingMark = 'standby-following';
+export const isFollowingSql = `exists (select from requite.checkpoints where worker = '${followingMark}')`;
+
 export function behindGate<T>(db: Database, work: (sql: Sql) => Promise<T>): Promise<T> {
   return db.transaction(async (sql) => {
     await sql.query(`select pg_advisory_xact_lock(${db.lockSpace}, ${gateLock})`);

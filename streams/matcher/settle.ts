@@ -7,13 +7,14 @@ import type { Database, Sql } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { routedBy, type Shards } from '../../stores/postgres/shards/shards.ts';
 import { sleep } from '../../stores/timing.ts';
+import { bucketOfUser } from '../../stores/user-key.ts';
 import { announce } from './announce.ts';
 import { type Announcement, announcementsFor } from './announcements.ts';
 import { noteCauses } from './causes.ts';
 import { lowWatermarkName } from './checkpoints.ts';
 import { bucketOfPair } from './event-keys.ts';
-import { givenPairs, historiesIn, type PairShard, pairColumns } from './histories.ts';
-import { gateLock, type Phase } from './phase.ts';
+import { givenPairs, type History, historiesIn, type PairShard, pairColumns } from './histories.ts';
+import { gateLock, isFollowingSql, type Phase } from './phase.ts';
 
 export interface Settled {
   pair: Pair;
@@ -25,7 +26,7 @@ export interface Settled {
 
 /**
  * Brings the pairs' matches in line with their histories, and puts the difference in the outbox. While a shard that they
- * need is recovering, pairs are only noted for later, and are missing from the result. No pair may be given twice.
+ * need is down or recovering, pairs are only noted for later, and are missing from the result. No pair may be given twice.
  */
 export async function settle(shards: Shards, pairs: readonly Pair[], { historical = false } = {}): Promise<Settled[]> {
   const settled: Settled[][] = [];
@@ -77,7 +78,7 @@ async function thawed(shards: Shards, given: ShardMap, pairs: Pair[]): Promise<S
 
 async function settleIn(
   home: PairShard,
-  { phase, lowWatermark }: LockedState,
+  { phase, lowWatermark, isStandby }: LockedState,
   all: readonly Pair[],
   historical: boolean,
 ): Promise<Settled[]> {
@@ -85,16 +86,25 @@ async function settleIn(
 
   const pairs = phase === 'live' ? all.filter((pair) => !isFrozen(map, pair)) : [];
   // Only now: a history read before the lock could be older than the one that the last holder acted on.
-  const { histories, trusted } = await historiesIn(home, pairs, lowWatermark ?? undefined);
-  const later = trusted && phase === 'live' ? all.filter((pair) => isFrozen(map, pair)) : all;
-  if (later.length > 0) await settleLater(sql, later);
-  const settled = (trusted ? histories : []).map(({ pair, events, announced }): Settled => {
+  const { histories, untrusted } = await historiesIn(home, pairs, lowWatermark ?? undefined);
+  const isKnown = ({ pair: { a, b } }: History): boolean =>
+    untrusted.size === 0 || ![a, b].some((user) => untrusted.has(map.ownerOf(bucketOfUser(user))));
+  const judged = histories.filter(isKnown).map(({ pair, events, announced }): Settled => {
     const state = pairState(pair, events);
     const announcements = announcementsFor(announced, state, Date.now());
     noteCauses(announcements, pair, events, announced.match);
     if (historical) for (const one of announcements) one.historical = true;
     return { pair, state, announcements, version: announced.version + announcements.length };
   });
+  // A standby announces nothing. Such a pair waits until its region has said the same, or until the promotion.
+  const settled = isStandby ? judged.filter(({ announcements }) => announcements.length === 0) : judged;
+  if (settled.length < all.length) {
+    const done = new Set(settled.map(({ pair }) => pair));
+    await settleLater(
+      sql,
+      all.filter((pair) => !done.has(pair)),
+    );
+  }
   await announce(sql, settled);
   return settled;
 }
@@ -102,6 +112,7 @@ async function settleIn(
 interface LockedState {
   phase: Phase;
   lowWatermark: Offsets | null;
+  isStandby: boolean;
 }
 
 /** Advisory locks, one per bucket, since a pair may have no row yet. They are taken in order, so they can't deadlock. */
@@ -110,7 +121,8 @@ function locking({ lockSpace }: Database, map: ShardMap, pairs: readonly Pair[])
   const lowWatermark = `(select jsonb_object_agg(partition, next_offset) from requite.checkpoints where worker = '${lowWatermarkName}')`;
   return `select pg_advisory_xact_lock_shared(${lockSpace}, ${gateLock});
      select count(pg_advisory_xact_lock(${lockSpace}, bucket)) from unnest('{${sorted}}'::integer[]) as bucket;
-     select phase, ${map.members.length > 1 ? lowWatermark : 'null'} as "lowWatermark" from requite.engine_state where ${routedBy(map)}`;
+     select phase, ${map.stored.shards > 1 ? lowWatermark : 'null'} as "lowWatermark", ${isFollowingSql} as "isStandby"
+     from requite.engine_state where ${routedBy(map)}`;
 }
 
 export async function settleLater(sql: Sql, pairs: readonly Pair[]): Promise<void> {

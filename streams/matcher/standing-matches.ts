@@ -67,15 +67,14 @@ export async function countStandingMatches(shards: Shards): Promise<number> {
 
 /** The other person in one of the user's standing matches. */
 export function partnerIn(shards: Shards, user: UserId, matchId: string): Promise<UserId | undefined> {
-  return shards.routed(async (map) => {
-    const found = await shards.each(map.serving, async (db, shard) => {
+  return shards.routed((map) =>
+    shards.find(map.serving, async (db, shard) => {
       const rows = await db.query<{ other: UserId }>(
         `select user_b as other from requite.pairs where user_a = $1 and match_id = $2 and ${routedBy(map)}
          union all select user_a from requite.pairs where user_b = $1 and match_id = $2`,
         [user, matchId],
       );
-      return rows.filter(({ other }) => owns(map, shard, pairOf(user, other)));
-    });
-    return found.flat()[0]?.other;
-  });
+      return rows.find(({ other }) => owns(map, shard, pairOf(user, other)))?.other;
+    }),
+  );
 }

@@ -8,6 +8,7 @@ import type { OutgoingRecord } from '../../stores/kafka/outgoing-record.ts';
 import { Transactor } from '../../stores/kafka/transactor.ts';
 import { limits } from '../../stores/limits.ts';
 import { hasReached } from '../../stores/offsets.ts';
+import { unlessOneIsDown } from '../../stores/postgres/shards/set-up.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { Pace, sleep } from '../../stores/timing.ts';
 import type { Wakeup, Wakeups } from '../../stores/wakeup.ts';
@@ -31,12 +32,20 @@ export function relay(shards: Shards, eventLog: EventLog, outboxWakeups: Wakeups
     }
     while (!assignment.signal.aborted) {
       const outbox = new Outbox(shards.primary(shard));
-      await outbox.claim();
-      const transactor = await Transactor.open(eventLog.admin, relayPosition(shard), 'match-events');
-      await outboxWakeups
-        .listen((wakeup) => new Relay(shards, eventLog, shard, outbox, transactor).run(assignment, wakeup))
-        .finally(() => transactor.close());
+      // The other shards go on while this one is down.
+      await relayWith(outbox, shard, assignment).catch(async (error) => {
+        await unlessOneIsDown(shards, shard)(error);
+        await sleep(limits.storeCheckMs, assignment.signal);
+      });
     }
+  }
+
+  async function relayWith(outbox: Outbox, shard: number, assignment: Assignment): Promise<void> {
+    await outbox.claim();
+    const transactor = await Transactor.open(eventLog.admin, relayPosition(shard), 'match-events');
+    await outboxWakeups
+      .listen((wakeup) => new Relay(shards, eventLog, shard, outbox, transactor).run(assignment, wakeup))
+      .finally(() => transactor.close());
   }
 
   const lead = (term: Assignment): Promise<void> => together(term, [...shards.primaries.keys()], relayShard);

@@ -1,5 +1,5 @@
 import { RequiteError } from '../../schemas/errors.ts';
-import { auditTopic, holdsProfiles, type Topic, topicsOf } from '../../schemas/topics.ts';
+import { auditTopic, holdsProfiles, standbyTopic, type Topic, topicsOf } from '../../schemas/topics.ts';
 import type { KafkaAdmin, TopicPlan, TopicState } from '../../stores/kafka/admin.ts';
 import { isAgainstPolicy } from '../../stores/kafka/admin.ts';
 import { isForbidden } from '../../stores/kafka/kafkajs.ts';
@@ -44,7 +44,7 @@ export async function ensureTopics(admin: KafkaAdmin, log: Log, { isPublisher = 
   }
 }
 
-async function createTopics(admin: KafkaAdmin, topics: Topic[], log: Log): Promise<void> {
+export async function createTopics(admin: KafkaAdmin, topics: Topic[], log: Log): Promise<void> {
   if (topics.length === 0) return;
   const replicationFactor = admin.settings.replicationFactor ?? Math.min(3, await admin.brokerCount());
   const plans = topics.map((topic) => planFor(topic, admin.settings, replicationFactor));
@@ -88,7 +88,7 @@ async function allowedPartOf(plan: TopicPlan, admin: KafkaAdmin, log: Log): Prom
 function planFor(topic: Topic, { partitions, feedAuditKafkaDays }: Settings, replicationFactor: number): TopicPlan {
   return {
     topic,
-    partitions: topic === 'dead-letters' ? 1 : partitions,
+    partitions: topic === 'dead-letters' || topic === standbyTopic ? 1 : partitions,
     replicationFactor,
     config: {
       'cleanup.policy': holdsProfiles(topic) ? 'compact' : 'delete',

@@ -37,7 +37,7 @@ export async function startArchiveStore(servers: Servers, namespace: string) {
     proxy,
     env: {
       REQUITE_ARCHIVE_URL: url(namespace, proxy.address),
-      REQUITE_ARCHIVE_EVERY_MINUTES: '0.05',
+      REQUITE_ARCHIVE_EVERY_MINUTES: '0.1',
       REQUITE_LOG_KEEP_DAYS: String((2 / 86_400).toFixed(6)),
       REQUITE_ERASURE_DAYS: '1', // So files are rewritten with every erasure.
     },

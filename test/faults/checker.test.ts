@@ -1,6 +1,8 @@
 // Small made-up runs, each spoilt in one way, for the violations that no patched engine brings about.
+
 import { expect, test } from 'vitest';
 import { allMatches } from '../support/naive-model.ts';
+import { unaffected } from './checker/availability.ts';
 import { check } from './checker/check.ts';
 import { eventsIn, forModel } from './checker/events.ts';
 import { badRecordHeader, flawedHeader, newHistory } from './history.ts';
@@ -333,4 +335,16 @@ test.each([
   run.history.repeats[0].answers.push('404');
   run.history.losses.push({ store, fromMs, toMs: 500 });
   expect(violationsOf(run).map((violation) => violation.split(':')[0])).toEqual(left);
+});
+
+test('a request is owed an answer unless a part that it needs is faulty, or has yet to serve again', () => {
+  const request = (sentAtMs: number, status: number, ...needs: string[]) => ({
+    sentAtMs,
+    answeredAtMs: sentAtMs + 1,
+    status,
+    needs,
+  });
+  const owed = [request(5, 503, 'redis'), request(15, 503, 'kafka'), request(40, 503, 'redis')];
+  const excused = [request(15, 503, 'redis'), request(25, 503, 'redis'), request(30, 200, 'redis')];
+  expect(unaffected([...owed, ...excused], [{ part: 'redis', fromMs: 10, toMs: 20 }])).toEqual(owed);
 });

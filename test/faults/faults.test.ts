@@ -39,12 +39,26 @@ describe('G1 to G9 hold', () => {
     writeFileSync(join(tmpdir(), 'requite-fault-report.md'), report(outcomes, begun - outcomes.length, distributed));
     const { counts, violations } = outcome;
     const seconds = Math.round((Date.now() - startMs) / 1000);
-    console.error(`Seed ${seed}: ${counts.acknowledged} events, ${violations.length} violations, ${seconds} s`);
+    const answered = `${counts.owedAndAnswered} of ${counts.owedRequests} owed answers`;
+    console.error(
+      `Seed ${seed}: ${counts.acknowledged} events, ${violations.length} violations, ${answered}, ${seconds} s`,
+    );
     expect(violations).toEqual([]);
     expect(counts.matches).toBeGreaterThan(0);
     if (outcome.plan.archive) expect(counts.trimmed).toBeGreaterThan(0);
     expect(counts.reads).toBeGreaterThan(0);
     expect(counts.webhooksOwed).toBeGreaterThan(0);
+  });
+
+  test('with seeds taken together, 99% of the requests that need no faulty part are answered', () => {
+    const refused = outcomes.flatMap((outcome) => outcome.refused);
+    const reasons = Map.groupBy(
+      refused,
+      ({ method, path, status, detail }) => `${method} /${path.split(/[/?]/)[1]} ${status} ${detail}`,
+    );
+    for (const [reason, { length }] of reasons) console.error(`Refused ${length} times: ${reason}`);
+    const owed = outcomes.reduce((sum, { counts }) => sum + counts.owedRequests, 0);
+    expect(refused.length / owed).toBeLessThanOrEqual(0.01);
   });
 });
 

@@ -33,6 +33,8 @@ export interface Fault {
   /** Faults on one target, or one shard of `postgres`, take turns. All others may overlap. */
   targets: string[];
   onlyDistributed?: boolean;
+  /** What some requests need, and it disturbs. `shard` is the one that it strikes, and `shards` are all. */
+  disturbs?: ('api' | 'kafka' | 'redis' | 'shard' | 'shards')[];
   /** The store from which it takes acknowledged writes. */
   loses?: Loss['store'];
   inject(scene: Scene): Promise<unknown>;
@@ -75,13 +77,14 @@ export const faults = {
   'Worker killed': { targets: workers, inject: restart('SIGKILL') },
   'Worker stopped (SIGSTOP)': { targets: workers, inject: pause(6_000) },
   'Rebalance: a worker leaves and joins': { targets: workers, inject: restart('SIGTERM') },
-  'API killed': { targets: ['api'], inject: restart('SIGKILL') },
-  'API stopped (SIGSTOP)': { targets: ['api'], inject: pause(1_800) },
+  'API killed': { targets: ['api'], disturbs: ['api'], inject: restart('SIGKILL') },
+  'API stopped (SIGSTOP)': { targets: ['api'], disturbs: ['api'], inject: pause(1_800) },
 
-  'One of three brokers killed': { targets: ['brokers'], inject: loseBroker },
-  'Partition leaders moved': { targets: ['brokers'], inject: moveLeaders },
+  'One of three brokers killed': { targets: ['brokers'], disturbs: ['kafka'], inject: loseBroker },
+  'Partition leaders moved': { targets: ['brokers'], disturbs: ['kafka'], inject: moveLeaders },
   'Kafka replies dropped': {
     targets: ['kafka proxies'],
+    disturbs: ['kafka'],
     async inject({ network: { kafka }, dice }) {
       kafka.toLose.set(kafkaApi.produce, dice.between(1, 3)).set(kafkaApi.endTransaction, 2);
       await until('replies to drop', () => [...kafka.toLose.values()].every((left) => left === 0));
@@ -90,15 +93,23 @@ export const faults = {
 
   'PostgreSQL replies dropped': {
     targets: ['store proxies'],
+    disturbs: ['shard'],
     inject: (scene) => dropReplies(scene.network.shards[scene.shard.number].primary),
   },
   'Primary killed and restarted': {
     targets: ['postgres'],
+    disturbs: ['shard'],
     inject: (scene) => killServer(scene, scene.shard.primary.name),
   },
-  'Lagging replica promoted': { targets: ['postgres'], loses: 'postgres', inject: promoteLaggingReplica },
+  'Lagging replica promoted': {
+    targets: ['postgres'],
+    disturbs: ['shard'],
+    loses: 'postgres',
+    inject: promoteLaggingReplica,
+  },
   'PostgreSQL wiped': {
     targets: ['postgres'],
+    disturbs: ['shard'],
     loses: 'postgres',
     async inject({ shard: { primary }, namespace }) {
       const schema = `"${namespace}_requite"`;
@@ -119,6 +130,7 @@ export const faults = {
 
   'All connections killed': {
     targets: ['store proxies'],
+    disturbs: ['kafka', 'redis', 'shards'],
     async inject({ network: { kafka, shards, redis } }) {
       for (const proxy of [...kafka.proxies, ...shards.flatMap(Object.values), ...redis]) {
         proxy.cut();
@@ -129,6 +141,7 @@ export const faults = {
 
   'Redis replies dropped': {
     targets: ['store proxies'],
+    disturbs: ['redis'],
     async inject({ network, servers, dice }) {
       // A node and its replica, since a failover may be under way.
       const { names } = servers.cluster;
@@ -139,11 +152,13 @@ export const faults = {
   },
   'Redis flushed': {
     targets: ['redis'],
+    disturbs: ['redis'],
     loses: 'redis',
     inject: async (scene) => scene.servers.cluster.on(await aRedisPrimary(scene), (node) => node.flushall()),
   },
   'Redis restarted from an old snapshot': {
     targets: ['redis'],
+    disturbs: ['redis'],
     loses: 'redis',
     async inject(scene) {
       const { control } = scene.servers;
@@ -159,6 +174,7 @@ export const faults = {
   },
   'Redis frozen': {
     targets: ['redis'],
+    disturbs: ['redis'],
     async inject(scene) {
       const pid = scene.servers.control.pidOf(await aRedisPrimary(scene));
       process.kill(pid, 'SIGSTOP');
@@ -193,17 +209,24 @@ export const faults = {
     },
   },
 
-  'One shard cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutShard },
+  'One shard cut off': { targets: ['store proxies'], disturbs: ['shard'], onlyDistributed: true, inject: cutShard },
   'One shard restored from a backup': {
     targets: ['postgres'],
+    disturbs: ['shard'],
     loses: 'postgres',
     onlyDistributed: true,
     inject: restoreShard,
   },
-  'One broker cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutBroker },
-  'One Redis node cut off': { targets: ['store proxies'], onlyDistributed: true, inject: cutRedisNode },
+  'One broker cut off': { targets: ['store proxies'], disturbs: ['kafka'], onlyDistributed: true, inject: cutBroker },
+  'One Redis node cut off': {
+    targets: ['store proxies'],
+    disturbs: ['redis'],
+    onlyDistributed: true,
+    inject: cutRedisNode,
+  },
   'Redis failover to a lagging replica': {
     targets: ['redis'],
+    disturbs: ['redis'],
     loses: 'redis',
     onlyDistributed: true,
     inject: failOverRedis,

@@ -13,6 +13,7 @@ export function newFleet(
   variables: Record<string, string>,
   workerRoles: string[],
   note: (text: string) => void,
+  prefix: string[] = [],
 ) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('REQUITE_'));
   const env = { ...Object.fromEntries(inherited), ...variables };
@@ -24,7 +25,8 @@ export function newFleet(
 
   function launch(name: string, args: string[]) {
     if (isOver) throw new Error('The run is over.');
-    const child = spawn(process.execPath, [join(buildDir, 'cli/main.js'), ...args], { env });
+    const [program, ...rest] = [...prefix, process.execPath, join(buildDir, 'cli/main.js'), ...args];
+    const child = spawn(program, rest, { env });
     const exited = new Promise<number | null>((done) => child.on('close', done)).finally(() => alive.delete(child));
     const launched = { child, exited, text: '', toldToEnd: false };
     alive.set(child, exited);

@@ -60,6 +60,25 @@ export interface Loss {
   toMs: number;
 }
 
+/** One try of an HTTP request. With no answer, the status is 0. */
+export interface Exchange extends Span {
+  method: string;
+  path: string;
+  user: string;
+  /** The other person, if the path does not name them. */
+  target?: string;
+  status: number;
+  /** Of a failure. */
+  detail?: string;
+}
+
+/** A fault in a part that some requests need: `api`, `kafka`, `redis` or `shard N`. */
+export interface Outage {
+  part: string;
+  fromMs: number;
+  toMs: number;
+}
+
 /** A request that reached the webhook receiver. */
 export interface Try {
   id: string;
@@ -90,8 +109,10 @@ export interface History {
   badRecords: string[];
   /** By this time the matcher had consumed block-events, or the profiles profile-events, up to this offset. */
   consumed: { atMs: number; topic: string; partition: number; nextOffset: number }[];
-  /** Each try counts. One is answered if it got a status below 500. */
-  requests: { sent: number; answered: number; retries: number };
+  exchanges: Exchange[];
+  /** How many of those repeat a key. */
+  retries: number;
+  outages: Outage[];
   /** The requests that got 500, which stands for a bug and never for an outage. */
   bugs: string[];
   /** A rebuild with no fault beside it. All that was logged before `caughtUpToMs` had been processed at its start. */
@@ -112,7 +133,9 @@ export function newHistory(): History {
     burdened: [],
     badRecords: [],
     consumed: [],
-    requests: { sent: 0, answered: 0, retries: 0 },
+    exchanges: [],
+    retries: 0,
+    outages: [],
     bugs: [],
   };
 }

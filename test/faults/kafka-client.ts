@@ -56,7 +56,7 @@ const partitioner = Partitioners.DefaultPartitioner();
 const partitionMetadata = Array.from({ length: limits.partitions }, (_, partitionId) => ({ partitionId, leader: 0 }));
 const partitionOf = (message: Message) => partitioner({ topic: '', partitionMetadata, message } as never);
 
-export async function kafkaClient({ kafka, env }: Servers, namespace: string, history: History) {
+export async function kafkaClient({ kafka, env }: Servers, namespace: string, history: History, name = '') {
   const producer = kafka.producer({ createPartitioner: Partitioners.DefaultPartitioner, metadataMaxAge: 2_000 });
   await producer.connect();
   let count = 0;
@@ -122,7 +122,7 @@ export async function kafkaClient({ kafka, env }: Servers, namespace: string, hi
     /** Some events come late, some twice, some without their key, and some protective ones with a flaw. */
     async publish(action: OwnAction, dice: Dice) {
       const { type, target } = action;
-      const id = `${kafkaIdPrefix}${count++}`;
+      const id = `${kafkaIdPrefix}${name}${count++}`;
       const sentAtMs = Date.now();
       const lateMs = dice.chance(0.15) ? dice.between(1, 3_000) : 0;
       const flaw = (type === 'block' || type === 'unmatch') && dice.chance(0.3) ? flawOf(type, dice) : undefined;
@@ -135,7 +135,7 @@ export async function kafkaClient({ kafka, env }: Servers, namespace: string, hi
     /** One batch to a partition, each sent again until it is acknowledged. */
     async publishAll(events: Outgoing[]) {
       const sentAtMs = Date.now();
-      const ids = events.map(() => `${kafkaIdPrefix}${count++}`);
+      const ids = events.map(() => `${kafkaIdPrefix}${name}${count++}`);
       const batches = new Map<string, { topic: string; messages: Message[] }>();
       for (const [index, event] of events.entries()) {
         const topic = topicOf(event.type);

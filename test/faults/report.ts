@@ -14,7 +14,8 @@ export function report(outcomes: Outcome[], unfinished: number, distributed: boo
     kind,
     injected.filter((one) => one === kind).length,
   ]);
-  const share = sum(({ counts }) => counts.answeredRequests) / sum(({ counts }) => counts.requests);
+  const share = (part: string, whole: string) =>
+    `${((100 * sum(({ counts }) => counts[part])) / sum(({ counts }) => counts[whole])).toFixed(1)}%`;
   const totals: [string, number | string][] = [
     ['Seeds checked', outcomes.length],
     ['… without the reconciler', sum(({ plan }) => !plan.reconciler)],
@@ -57,7 +58,10 @@ export function report(outcomes: Outcome[], unfinished: number, distributed: boo
     ['Webhooks dropped between two tries', sum(({ counts }) => counts.webhooksDropped)],
     ['HTTP requests', sum(({ counts }) => counts.requests)],
     ['… retries with the same key', sum(({ counts }) => counts.retries)],
-    ['… answered', `${(100 * share).toFixed(1)}%`],
+    ['… answered', share('answeredRequests', 'requests')],
+    ['Requests that needed no faulty part', sum(({ counts }) => counts.owedRequests)],
+    ['… sent while another part was faulty', sum(({ counts }) => counts.owedInFault)],
+    ['… answered', share('owedAndAnswered', 'owedRequests')],
     ['Violations', sum(({ violations }) => violations.length)],
   ];
   return `${table(['Fault', 'Times injected'], [...faults, ['All', injected.length]])}\n\n${table(['Result', 'Count'], totals)}`;

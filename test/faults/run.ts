@@ -4,7 +4,9 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { onTestFinished } from 'vitest';
+import { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { startArchiveStore } from './archive.ts';
+import { countAvailability, unaffected } from './checker/availability.ts';
 import { check } from './checker/check.ts';
 import { logEnds, newWitness, topicsOf, type Witness } from './checker/log.ts';
 import { readShards } from './checker/shards.ts';
@@ -17,6 +19,7 @@ import { type History, newHistory, type Race } from './history.ts';
 import { type HttpClient, httpClient, isAnswered, jwtSecret, serviceKey } from './http-client.ts';
 import { kafkaClient } from './kafka-client.ts';
 import { limits } from './limits.ts';
+import { needsOf } from './needs.ts';
 import { startNetwork } from './network.ts';
 import type { Plan } from './plan.ts';
 import { startFlakyReceiver } from './receiver.ts';
@@ -80,10 +83,13 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
   await fleet.killAll();
   const { violations, counts } = check(history, { ...end, archived: await archive?.read() });
   violations.push(...fleet.crashes.map((words) => `A process ended unasked: ${words}`));
-  return { plan, violations, counts };
+  const [{ map }] = await servers.shards[0].primary.query(`select map from "${namespace}_requite".shard_map`);
+  const exchanges = history.exchanges.map((one) => ({ ...one, needs: needsOf(one, new ShardMap(map)) }));
+  const refused = unaffected(exchanges, history.outages).filter((one) => !isAnswered(one));
+  return { plan, violations, refused, counts: { ...counts, ...countAvailability(exchanges, history.outages) } };
 }
 
-function settingsOf(namespace: string) {
+export function settingsOf(namespace: string) {
   return {
     REQUITE_NAMESPACE: namespace,
     REQUITE_PARTITIONS: String(limits.partitions),
@@ -112,7 +118,7 @@ async function allOf(work: unknown[]) {
 
 function injectAll(
   { seed, faults: kinds }: Plan,
-  { losses }: History,
+  { losses, outages }: History,
   stage: Omit<Scene, 'dice' | 'target' | 'shard'>,
 ) {
   const lastOn = new Map<string, Promise<unknown>>();
@@ -125,10 +131,13 @@ function injectAll(
       const lane = target === 'postgres' ? shard.primary.name : target;
       const done = Promise.all([lastOn.get(lane), sleep((index + 1) * limits.faultEveryMs)]).then(async () => {
         note(`${kind}, on ${lane}: begins`);
-        const { inject, loses }: Fault = faults[kind];
+        const { inject, loses, disturbs = [] }: Fault = faults[kind];
         const fromMs = Date.now();
         await inject({ ...stage, dice, target, shard });
         if (loses) losses.push({ store: loses, fromMs, toMs: Date.now() });
+        const struck = { shard: [shard], shards: stage.servers.shards };
+        const parts = disturbs.flatMap((part) => struck[part]?.map(({ number }) => `shard ${number}`) ?? part);
+        outages.push(...parts.map((part) => ({ part, fromMs, toMs: Date.now() })));
         note(`${kind}, on ${lane}: ends`);
       });
       lastOn.set(lane, done);

@@ -13,8 +13,6 @@ export type Servers = Awaited<ReturnType<typeof startServers>>;
 export async function startServers(shape: Partial<Shape>, keptDir?: string) {
   const dir = keptDir || mkdtempSync(join(tmpdir(), 'requite-faults-'));
   const { env, release } = await useStack({ dir, shape });
-  const brokers = env.REQUITE_KAFKA_BROKERS.split(',');
-  const kafka = new Kafka({ brokers, logLevel: logLevel.NOTHING, requestTimeout: 10_000, retry: { retries: 3 } });
   const cluster = clusterAdmin(dir);
   const urlsOf = (first: string, others = '') => [first, ...others.split(' ').filter(Boolean)];
   const replicaUrls = urlsOf(env.REQUITE_REPLICA_URL, env.REQUITE_SHARD_REPLICA_URLS);
@@ -24,15 +22,28 @@ export async function startServers(shape: Partial<Shape>, keptDir?: string) {
     replica: database('replica', number, replicaUrls[number]),
   }));
   return {
-    env,
-    brokers,
-    kafka,
+    ...kafkaOf(env),
     control: stackControl(dir),
     shards,
     cluster,
     /** Their names, once a cluster has got over its last fault. */
     redisPrimaries: async () =>
       cluster.names.length > 1 ? (await cluster.whole()).map(({ name }) => name) : ['redis'],
+
+    async stop() {
+      await release();
+      if (!keptDir) rmSync(dir, { recursive: true, force: true });
+    },
+  };
+}
+
+export function kafkaOf(env: Record<string, string>) {
+  const brokers = env.REQUITE_KAFKA_BROKERS.split(',');
+  const kafka = new Kafka({ brokers, logLevel: logLevel.NOTHING, requestTimeout: 10_000, retry: { retries: 3 } });
+  return {
+    env,
+    brokers,
+    kafka,
 
     /** A new client each time, which remembers no dead broker. */
     async asAdmin<T>(work: (admin: ReturnType<Kafka['admin']>) => Promise<T>) {
@@ -43,11 +54,6 @@ export async function startServers(shape: Partial<Shape>, keptDir?: string) {
       } finally {
         await admin.disconnect();
       }
-    },
-
-    async stop() {
-      await release();
-      if (!keptDir) rmSync(dir, { recursive: true, force: true });
     },
   };
 }

@@ -40,7 +40,7 @@ describe.skipIf(!has('helm'))('the chart', () => {
     expect(pods.map(({ containers }) => containers[0].args.join(' '))).toEqual([
       'run api',
       'run sources matcher relay',
-      'run projections regions webhooks reconciler',
+      'run projections regions webhooks reconciler archive',
       'migrate',
     ]);
     expect(pods.map(({ securityContext }) => securityContext.runAsNonRoot)).toEqual([true, true, true, true]);

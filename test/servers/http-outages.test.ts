@@ -7,7 +7,8 @@ import { setUpOnce, type World } from '../support/world.ts';
 
 const patiently = { timeout: 60_000 };
 const unavailable = { status: 503, headers: { 'retry-after': '1' }, body: { code: 'unavailable' } };
-const reads = ['/matches', '/likes/incoming', '/blocks', '/users/ben/profile', '/users/me', '/users/me/export'];
+const needRedis = ['/likes/incoming', '/users/me/export'];
+const others = ['/matches', '/blocks', '/users/ben/profile', '/users/me', '/events'];
 
 let world: World;
 let steady: Http;
@@ -28,42 +29,59 @@ async function behindProxies() {
   const api = await vi.waitFor(() => startHttp(world, ['api'], { ...proxied, readTimeoutMs: 500 }), patiently);
   onTestFinished(api.stop);
   const ana = api.newUser();
-  const untilBack = () => expect.poll(async () => (await ana.get('/matches')).status, patiently).toBe(200);
+  const untilBack = () => expect.poll(async () => (await ana.get('/likes/incoming')).status, patiently).toBe(200);
   await steady.as('ben').like(ana.id);
   await steady.as(ana.id).like('ben');
   await steady.as('fan').like(ana.id);
   return { ana, untilBack, proxies: { postgres, redis, kafka } };
 }
 
-test.for(['postgres', 'redis'])('while %s is down or hangs, requests get a 503 that names no address', async (name) => {
-  const { ana, untilBack, proxies } = await behindProxies();
-  const store = proxies[name];
-  for (const fault of [store.cut, store.freeze]) {
-    await untilBack();
-    fault();
-    for (const answer of await Promise.all([...[...reads, '/events'].map(ana.get), ana.block('zed')])) {
-      expect(answer).toMatchObject(unavailable);
-      expect(answer.text).not.toContain('127.0.0.1');
+test.for(['postgres', 'redis'])(
+  'while %s is down or hangs, what needs it gets a 503 that names no address',
+  async (name) => {
+    const { ana, untilBack, proxies } = await behindProxies();
+    const store = proxies[name];
+    for (const fault of [store.cut, store.freeze]) {
+      await untilBack();
+      fault();
+      const more = name === 'postgres' ? [...others.map(ana.get), ana.block('zed')] : [];
+      for (const answer of await Promise.all([...needRedis.map(ana.get), ...more])) {
+        expect(answer).toMatchObject(unavailable);
+        expect(answer.text).not.toContain('127.0.0.1');
+      }
+      store.restore();
     }
-    store.restore();
-  }
-  await untilBack();
-});
+    await untilBack();
+  },
+);
 
 test.for([
-  { when: 'Kafka is down', store: 'kafka', fault: 'cut' },
-  { when: "Kafka's reply is lost", store: 'kafka', fault: 'dropReplies' },
-  { when: "PostgreSQL's reply is lost", store: 'postgres', fault: 'dropReplies' },
-])('a swipe that fails as $when can be sent again, and matches once', async ({ store, fault }) => {
+  { when: 'Kafka is down', fault: 'cut' },
+  { when: "Kafka's reply is lost", fault: 'dropReplies' },
+])('a swipe that fails as $when can be sent again, and matches once', async ({ fault }) => {
   const { ana, untilBack, proxies } = await behindProxies();
   await steady.as('cho').like(ana.id);
   await untilBack();
-  proxies[store][fault]();
+  proxies.kafka[fault]();
   expect(await ana.like('cho')).toMatchObject(unavailable);
-  if (store === 'kafka') await untilBack(); // Reads need no Kafka.
-  proxies[store].restore();
+  await untilBack(); // Reads need no Kafka.
+  proxies.kafka.restore();
   await expect.poll(async () => (await ana.like('cho')).body, patiently).toMatchObject({ match: { matched: true } });
   expect((await steady.as(ana.id).like('cho')).status).toBe(400);
   const hers = (await world.matches()).filter(({ user_b }) => user_b === ana.id);
   expect(hers.map(({ user_a }) => user_a).sort()).toEqual(['ben', 'cho']);
+});
+
+test('a like whose reply from PostgreSQL is lost is answered 202, and matches once', async () => {
+  const { ana, untilBack, proxies } = await behindProxies();
+  await steady.as('cho').like(ana.id);
+  await untilBack();
+  proxies.postgres.dropReplies();
+  const pending = { status: 202, body: { status: 'recorded', pending: true } };
+  await expect.poll(() => ana.like('cho', 'key'), patiently).toMatchObject(pending);
+  proxies.postgres.restore();
+  const workers = await world.start();
+  await workers.caughtUp().finally(workers.stop);
+  const hers = (await world.matches()).filter(({ user_b }) => user_b === ana.id);
+  expect(hers.map(({ user_a }) => user_a)).toEqual(['ben', 'cho']);
 });

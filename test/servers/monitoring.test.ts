@@ -19,6 +19,8 @@ import { patiently, plainKafka, textRecord, topicOf } from '../support/kafka.ts'
 import { startProxy } from '../support/proxy.ts';
 import { newWorld, setUpOnce, type World } from '../support/world.ts';
 
+/** Only in an outage, with an archive or on a standby. The tests of those read them. */
+const servedElsewhere = ['requite_degraded', 'requite_archive_lag_seconds', 'requite_standby_lag_seconds'];
 const slowly = { ...patiently, interval: 300 };
 
 describe('the figures', () => {
@@ -239,11 +241,12 @@ describe('a service that has had good and bad requests and records', () => {
   test('serves exactly the metrics that the manual names', () => {
     const served = [...whole.matchAll(/^# TYPE (\w+)/gm)].map(([, name]) => name);
     const described = [...readFileSync('docs/monitoring.md', 'utf8').matchAll(/`((?:requite|process)_\w+)`/g)];
-    expect(described.map(([, name]) => name).sort()).toEqual(served.sort());
+    expect(described.map(([, name]) => name).sort()).toEqual([...served, ...servedElsewhere].sort());
   });
 
   test('serves every metric and label that the alerts use', () => {
     for (const { expr } of parse(readFileSync('docs/alerts.yml', 'utf8')).groups[0].rules) {
+      if (servedElsewhere.some((name) => expr.includes(name))) continue;
       const grouped = /by \(job,? ?(.*?)\)/.exec(expr)?.[1].split(', ').filter(Boolean) ?? [];
       for (const [, name, selector = ''] of expr.matchAll(/(requite_\w+)({.*?})?/g)) {
         const samples = whole.split('\n').filter((line) => new RegExp(`^${name}[ {]`).test(line));
@@ -289,12 +292,12 @@ test('a service rides out outages of Redis and PostgreSQL, until one ends with a
   for (const [store, proxy] of Object.entries(proxies)) {
     proxy.cut();
     await world.publish(like(`MARK-${store}`, 'MARK-ana'));
-    expect((await ben.like(`MARK-${store}`)).status).toBe(503);
+    expect((await ben.like(`MARK-${store}`)).status).toBe(store === 'redis' ? 201 : 202);
     await expect.poll(metrics, slowly).toMatch(/^requite_local_worker_state{.*state="failing"} 1$/m);
     expect(scrapes.at(-1)).toContain(`requite_store_up{store="${store}"} 0`);
-    expect(await health()).toEqual([200, 503]);
+    expect(await health()).toEqual([200, 200]);
     proxy.restore();
-    await expect.poll(health, slowly).toEqual([200, 200]);
+    await expect.poll(metrics, slowly).not.toMatch(/^requite_local_worker_state{.*state="failing"} 1$/m);
   }
 
   await world.db.query('insert into requite.migrations (version) values (999)');

@@ -1,4 +1,5 @@
 // Each test has a cluster of its own to harm, and shares the other servers.
+
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -13,11 +14,14 @@ import { type ServerKind, type Shape, stackControl, useStack } from '../../tools
 import { like, pass, startMs } from '../support/events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, person, sydney } from '../support/feed-world.ts';
 import { generateHistory, inBatches, redelivered } from '../support/histories.ts';
+import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
 import { patiently } from '../support/kafka.ts';
 import { withKafkaAdmin } from '../support/kafka-admin.ts';
 import { expectEachOnce } from '../support/match-log.ts';
 import { expectedReads } from '../support/naive-reads.ts';
 import { clusterAdmin } from '../support/redis-cluster.ts';
+import { startRedisProxies } from '../support/redis-proxy.ts';
+import { cities } from '../support/regions.ts';
 import { shapes } from '../support/shapes.ts';
 import { newWorld } from '../support/world.ts';
 
@@ -195,3 +199,38 @@ test('every match is made once on three brokers, while one dies and workers come
   expect(third.child.exitCode).toBeNull();
   await expectEachOnce(world, pairs);
 }, 400_000);
+
+test('with one Redis node cut off, only its own users lose their likers and feeds', async () => {
+  const { dir, env } = await ownStack('redis', { redisNodes: 3 });
+  const { proxies, throughProxies } = await startRedisProxies(clusterAdmin(dir).addresses);
+  const world = await newApiWorld({ REQUITE_REDIS_URL: env.REQUITE_REDIS_URL });
+  const api = await startHttp(world, everyRole, { redisUrl: throughProxies(env.REQUITE_REDIS_URL) });
+  const users = Array.from({ length: 30 }, (_, number) => api.as(`user${number}`, { premium: true }));
+  for (const user of users) await user.putProfile(user.id, { location: cities.eu });
+  await api.caughtUp();
+  const statusesOf = async (path: string) => {
+    const statuses = [];
+    for (const user of users) statuses.push((await user.get(path)).status);
+    return statuses;
+  };
+  const allServed = users.map(() => 200);
+  expect(await statusesOf('/feed')).toEqual(allServed);
+
+  const refused = [];
+  for (const [node, proxy] of proxies.entries()) {
+    proxy.cut();
+    for (const [at, user] of users.entries()) {
+      const other = users[(at + node + 1) % users.length];
+      await other.like(user.id);
+      expect((await user.like(other.id)).body.match).toMatchObject({ matched: true });
+    }
+    expect(await statusesOf('/matches')).toEqual(allServed);
+    const likes = await statusesOf('/likes/incoming');
+    expect(await statusesOf('/feed?restart=true')).toEqual(likes);
+    refused.push(...users.filter((_, at) => likes[at] === 503).map(({ id }) => id));
+    proxy.restore();
+    await api.caughtUp();
+    await expect.poll(() => statusesOf('/feed'), patiently).toEqual(allServed);
+  }
+  expect(refused.sort()).toEqual(users.map(({ id }) => id).sort());
+});

@@ -142,8 +142,10 @@ async function listen(world: World, url: string, headers: Record<string, string>
     return Object.fromEntries([...block.matchAll(/^(\w+): (.*)$/gm)].map(([, name, value]) => [name, value]));
   }
 
+  const first = await nextBlock();
   const stream = {
-    lastEventId: (await nextBlock()).id,
+    first,
+    lastEventId: first.id,
     close,
     async next(count = 1) {
       const events = [];

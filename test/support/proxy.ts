@@ -1,7 +1,7 @@
 // A TCP proxy on loopback, for making faults between a client and a server that other tests share.
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
-import { onTestFinished } from 'vitest';
+import { onFinished } from './lifecycle.ts';
 
 /** Sees one connection's bytes, and returns those to pass on. */
 export interface Filter {
@@ -56,7 +56,7 @@ export async function startProxy(target: string, newFilter: (hangUp: () => void)
     for (const socket of sockets) socket.destroy();
   }
 
-  onTestFinished(() => {
+  onFinished(() => {
     cut();
     server.close();
   });

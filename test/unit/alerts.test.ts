@@ -57,6 +57,8 @@ const cases: [changes: Partial<typeof healthy>, firing: string[]][] = [
   [{ 'requite_dead_letters{}': '3x10 4x9' }, ['RequiteDeadLetters']],
   [{ 'requite_webhook_lag_seconds{}': rising(60) }, ['RequiteWebhooksLate']],
   [{ 'requite_archive_lag_seconds{step="trim"}': steady(90_000) }, ['RequiteArchiveLate']],
+  [{ 'requite_degraded{server="shard 1"}': steady(1) }, ['RequiteDegraded']],
+  [{ 'requite_standby_lag_seconds{of="eu"}': rising(60) }, ['RequiteStandbyBehind']],
   [{ 'requite_webhooks_failed{}': '2x10 3x9' }, ['RequiteWebhooksFailed']],
   [{ 'requite_http_requests_total{status="503"}': rising(50) }, ['RequiteHttpErrors']],
   [{ 'requite_http_request_duration_seconds_bucket{route="/feed",le="1"}': rising(900) }, ['RequiteSlowHttp']],

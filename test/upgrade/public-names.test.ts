@@ -43,7 +43,11 @@ function takes({ parseArg }, value: string) {
 
 function* usagesOf(command, parents = '') {
   const path = `${parents} ${command.name()}`;
-  yield [path, ...command.registeredArguments.map((one) => `${one.required} ${one.variadic}`)].join(' ');
+  // An argument may become optional, so each number of them that is taken counts.
+  const given = command.registeredArguments;
+  for (let count = given.filter(({ required }) => required).length; count <= given.length; count++) {
+    yield `${path} takes ${count} arguments${given[count - 1]?.variadic ? ' or more' : ''}`;
+  }
   for (const option of command.options) {
     const { flags, defaultValue, argChoices } = option;
     yield `${path} ${flags} ${defaultValue}`;

@@ -6,6 +6,8 @@ const tones: Record<string, string> = { active: 'good', failing: 'bad', stalled:
 
 export function verdictOf(status: Reading<Health>): { text: string; tone: string } {
   if ('error' in status) return { text: 'A store is down', tone: 'bad' };
+  const down = status.value.outages.map(({ server }) => server);
+  if (down.length > 0) return { text: `Degraded: no answer from ${down.join(', ')}`, tone: 'bad' };
   for (const state of ['failing', 'stalled', 'stopped', 'starting']) {
     const found = status.value.workers.filter((worker) => worker.state === state).length;
     if (found > 0) return { text: `${countOf(found, 'worker')} ${state}`, tone: tones[state] ?? '' };
@@ -26,7 +28,7 @@ export function drawWorkers({ workers }: Health): Child[] {
   ];
 }
 
-function rowOf({ name, state, copies, perSecond, lag, lagByPartition }: WorkerRow): HTMLElement {
+function rowOf({ name, state, copies, perSecond, lag, lagByPartition, isLagUnknown }: WorkerRow): HTMLElement {
   const partitions = Object.entries(lagByPartition).sort(([one], [other]) =>
     one.localeCompare(other, 'en', { numeric: true }),
   );
@@ -36,7 +38,7 @@ function rowOf({ name, state, copies, perSecond, lag, lagByPartition }: WorkerRo
     html('th', { scope: 'row' }, name, copies > 1 && html('span', { class: 'muted' }, ` ×${copies}`)),
     html('td', {}, html('span', { class: `state ${tones[state] ?? ''}` }, state)),
     html('td', {}, count(perSecond)),
-    html('td', {}, count(lag)),
+    html('td', {}, isLagUnknown ? '?' : count(lag)),
     html('td', {}, html('ul', { class: 'partitions' }, ...partitions.map(([name, lag]) => partitionOf(name, lag)))),
   );
 }

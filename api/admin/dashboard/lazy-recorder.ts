@@ -2,8 +2,8 @@ import type { ReadSide } from '../../../projections/read-side.ts';
 import { RequiteError } from '../../../schemas/errors.ts';
 import { Wakeups } from '../../../stores/wakeup.ts';
 import type { SchemaCache } from '../../../streams/codec/schema-cache.ts';
-import { pairStore } from '../../../streams/matcher/pair-store.ts';
 import { EventWriter, inputEncoders } from '../../../streams/publisher/event-writer.ts';
+import { StandbyGate } from '../../standby-gate.ts';
 import { Recorder } from '../../writes/recorder.ts';
 
 /** Connects to Kafka at the first write, so that the admin port starts without it. */
@@ -20,6 +20,7 @@ export class LazyRecorder {
 
   async open(): Promise<Recorder> {
     if (this.#isClosed) throw new RequiteError('CLOSED', 'The admin port was closed.');
+    await new StandbyGate(this.#stores.settings, this.#stores.shards).pass();
     this.#opening ??= this.#connect().catch((error) => {
       this.#opening = undefined;
       throw error;
@@ -34,9 +35,9 @@ export class LazyRecorder {
   }
 
   async #connect(): Promise<{ writer: EventWriter; recorder: Recorder }> {
-    const { settings, shards } = this.#stores;
+    const { settings } = this.#stores;
     const writer = await EventWriter.open(settings, inputEncoders(this.#schemas), settings.readTimeoutMs);
     // Moderation makes no match, so no relay needs waking.
-    return { writer, recorder: new Recorder(writer, pairStore(shards, new Wakeups()), this.#stores) };
+    return { writer, recorder: new Recorder(writer, this.#stores, new Wakeups()) };
   }
 }

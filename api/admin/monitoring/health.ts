@@ -1,6 +1,5 @@
 // Answers hold names and states only: an error's text may name a server, and probes come without a token.
 
-import { linkName } from '../../../regions/positions.ts';
 import type { KafkaAdmin } from '../../../stores/kafka/admin.ts';
 import type { Shards } from '../../../stores/postgres/shards/shards.ts';
 import type { Redis } from '../../../stores/redis/redis.ts';
@@ -23,11 +22,10 @@ export function liveness(workerHealth: WorkerHealth[]): Health {
   return { ok: workerHealth.every(({ state }) => state !== 'stalled'), workers: statesOf(workerHealth) };
 }
 
-/** A link fails while another region is down, and the archive with its store. Neither takes a process out of service. */
-export function readiness(workerHealth: WorkerHealth[], stores: StoresUp): Health {
-  const own = workerHealth.filter(({ name }) => !name.startsWith(linkName('')) && !name.startsWith('archive'));
-  const working = own.every(({ state }) => state === 'active' || state === 'standby');
-  return { ok: working && Object.values(stores).every(Boolean), workers: statesOf(workerHealth), stores };
+/** A worker that is failing waits for a store or a region, as its other copies do. `ownFaults` are stores that only we can't reach. */
+export function readiness(workerHealth: WorkerHealth[], stores: StoresUp, ownFaults: string[]): Health {
+  const working = workerHealth.every(({ state }) => state !== 'starting' && state !== 'stalled');
+  return { ok: working && ownFaults.length === 0, workers: statesOf(workerHealth), stores };
 }
 
 /** Replicas and the schema registry are left out: the work goes on without them, or a worker says that it can't. */
@@ -35,7 +33,7 @@ export function storeProbe(admin: KafkaAdmin, shards: Shards, redis: Redis | und
   const questions: Record<string, () => Promise<unknown>> = {
     kafka: () => admin.ends(['swipe-events']),
     postgres: async () => shards.each((await shards.map()).serving, (db) => db.query('select')),
-    ...(redis && { redis: () => redis.use((client) => client.ping()) }),
+    ...(redis && { redis: () => redis.ping() }),
   };
   const probes = Object.entries(questions).map(([store, question]) => {
     const ask = oneAtATime(question);

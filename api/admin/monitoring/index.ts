@@ -14,6 +14,7 @@ import { type Health, liveness, readiness, storeProbe } from './health.ts';
 import { monitoringLimits } from './limits.ts';
 import { metricsOf } from './metrics.ts';
 import { oneAtATime } from './one-at-a-time.ts';
+import { ownFaults } from './own-faults.ts';
 import { RequestMetrics } from './request-metrics.ts';
 
 export interface MonitoringSources {
@@ -33,6 +34,11 @@ export function addMonitoring(app: FastifyInstance, sources: MonitoringSources):
   const { settings, log, admin, shards, redis, workerHealth, figures } = sources;
   const requests = new RequestMetrics(settings.port, app.server);
   const probeStores = storeProbe(admin, shards, settings.redisUrl ? redis : undefined);
+  const findOwnFaults = ownFaults(
+    shards.primary(0),
+    settings.redisUrl ? redis : undefined,
+    workerHealth.length > 0 ? 'workers' : 'api',
+  );
   const readStatus = oneAtATime(() => sources.status());
   const hasReplica = (shard: number): boolean => shards.replicas[shard] !== undefined;
   const ifInTime = <T>(reading: Promise<T>): Promise<T | undefined> =>
@@ -42,7 +48,10 @@ export function addMonitoring(app: FastifyInstance, sources: MonitoringSources):
     });
 
   app.get('/healthz', (_, reply) => sendHealth(reply, liveness(workerHealth)));
-  app.get('/readyz', async (_, reply) => sendHealth(reply, readiness(workerHealth, await probeStores())));
+  app.get('/readyz', async (_, reply) => {
+    const stores = await probeStores();
+    return sendHealth(reply, readiness(workerHealth, stores, await findOwnFaults(stores)));
+  });
   app.get('/metrics', async (_, reply) => {
     const [stores, status, values] = await Promise.all([
       probeStores(),

@@ -52,9 +52,11 @@ function addProcess(to: Registry, workerHealth: WorkerHealth[], stores: StoresUp
   add(to, 'requite_local_worker_records_total', "Records that this process's copy has dealt with.", records);
 }
 
-function addStatus(to: Registry, { phase, workers, archive }: Status): void {
+function addStatus(to: Registry, { phase, workers, archive, outages, standby }: Status): void {
   const each = (value: 'copies' | 'lag' | 'perSecond'): Sample[] =>
-    workers.map((worker) => [{ worker: worker.name }, worker[value]]);
+    workers
+      .filter((worker) => value !== 'lag' || !worker.isLagUnknown)
+      .map((worker) => [{ worker: worker.name }, worker[value]]);
   const states = workers.flatMap(({ name, state }) =>
     oneOf('state', [...workerStates, 'stopped'], state, { worker: name }),
   );
@@ -72,6 +74,10 @@ function addStatus(to: Registry, { phase, workers, archive }: Status): void {
   add(to, 'requite_worker_lag', 'Offsets not yet processed. For the relay, events in the outbox.', each('lag'));
   add(to, 'requite_worker_partition_lag', 'Offsets not yet processed, by partition.', lags);
   add(to, 'requite_worker_records_per_second', "The rate of all of a worker's copies.", each('perSecond'));
+  const degraded = outages.map(({ store, server }): Sample => [{ store, server }, 1]);
+  add(to, 'requite_degraded', 'There is one for each server that does not answer.', degraded);
+  const behind: Sample[] = standby?.lagSeconds == null ? [] : [[{ of: standby.of }, standby.lagSeconds]];
+  add(to, 'requite_standby_lag_seconds', 'How long ago the standby last had all that its region had.', behind);
   const steps = Object.entries(archive?.lagSeconds ?? {}).map(([step, seconds]): Sample => [{ step }, seconds]);
   add(to, 'requite_archive_lag_seconds', 'How long ago a step of the archive had last done all that was due.', steps);
 }

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { UserId } from '../../../schemas/user-id.ts';
-import { gathered } from '../../../stores/gather.ts';
+import { gathered, orEachAlone } from '../../../stores/gather.ts';
 import { limits } from '../../../stores/limits.ts';
 import { bigintArray, byteaArray } from '../../../stores/postgres/binary.ts';
 import { StoreRewound } from '../../../stores/postgres/checkpoints.ts';
@@ -70,7 +70,15 @@ export class Chunks {
   }
 
   /** All of a user's chunks, joined. Requests that ask together share a query. It fails while the table is being filled. */
-  readonly packedOf = gathered(async (users: UserId[]): Promise<Buffer[]> => {
+  readonly packedOf = gathered(
+    orEachAlone(
+      (users: UserId[]) => this.#packed(users),
+      () => this.#table.isSharded,
+    ),
+    limits.callsGathered,
+  );
+
+  async #packed(users: UserId[]): Promise<Buffer[]> {
     const rows = await this.#table.onOwners([...new Set(users)], bucketOfUser, (sql, own) =>
       sql.query<{ user: UserId; data: Buffer | null }>(
         prepared(`select name as "user", (select string_agg(data, '') from $table where owner = key and user_id = name) as data
@@ -81,7 +89,7 @@ export class Chunks {
     const byUser = new Map(rows.map(({ user, data }) => [user, data ?? Buffer.alloc(0)]));
     if (users.some((user) => !byUser.has(user))) throw notReady(this.#table.id);
     return users.map((user) => byUser.get(user)!);
-  }, limits.callsGathered);
+  }
 
   /** By user. It answers while the table is being filled too. */
   async around(questions: readonly ChunkQuestion[]): Promise<Map<UserId, StoredChunk[]>> {

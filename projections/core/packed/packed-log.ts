@@ -6,6 +6,7 @@ import type { OffsetRange, Offsets } from '../../../stores/offsets.ts';
 import { hasReached, lowestOf } from '../../../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints, StoreRewound } from '../../../stores/postgres/checkpoints.ts';
 import { allEnded } from '../../../stores/postgres/shards/shards.ts';
+import { bucketOfUser } from '../../../stores/user-key.ts';
 import type { Events } from '../../../streams/codec/logged-events.ts';
 import { projectionLimits } from '../../limits.ts';
 import { both } from '../both.ts';
@@ -57,12 +58,13 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
 
   /** Each row is an entry behind its length. `named` are the people whose keys they hold. */
   async append(rows: PackedRows, named: readonly UserId[], range?: OffsetRange): Promise<void> {
-    const [full] = await allEnded([
-      this.tails.append(rows, range),
+    // PostgreSQL's failure comes first, since the API can do without Redis.
+    const [, full] = await allEnded([
       this.#stores.names
         .add(named)
         .then(() => this.table.writeAll([], range))
         .then(() => []),
+      this.tails.append(rows, range),
     ]);
     await this.#flush(full!, projectionLimits.tailBytes);
     const isIdle = range && hasReached(range.from, range.to);
@@ -164,7 +166,11 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
   }
 
   async #flush(users: readonly UserId[], leastBytes: number): Promise<void> {
-    for (const some of inChunks(users, projectionLimits.usersPerFlush)) {
+    if (users.length === 0) return;
+    const map = await this.#stores.shards.map();
+    const canBeStored = (user: UserId): boolean =>
+      !map.writersOf(bucketOfUser(user)).some((shard) => map.away.includes(shard));
+    for (const some of inChunks(users.filter(canBeStored), projectionLimits.usersPerFlush)) {
       const tails = await this.tails.of(some, { leastBytes });
       if (tails.length === 0) continue;
       const tags = [...new Set(tails.map(({ user }) => bucketOf(user)))];

@@ -9,6 +9,7 @@ import type { ReadSide } from '../../../projections/read-side.ts';
 import { RequiteError } from '../../../schemas/errors.ts';
 import { appConfigOf } from '../../../stores/config-file.ts';
 import { gathered, onePer } from '../../../stores/gather.ts';
+import { ifRedisDown } from '../../../stores/redis/unavailable.ts';
 import { GeoshardCopy } from './geoshard-copy.ts';
 import { SignalCopies } from './signal-copies.ts';
 
@@ -44,7 +45,16 @@ export class FeedIndex {
 
   readonly #followerOf = onePer((model: Feed) =>
     gathered(async (lists: GeoshardCopy[][]): Promise<Set<GeoshardCopy>[]> => {
-      const lost = await this.#follow(model, [...new Set(lists.flat())]);
+      const copies = [...new Set(lists.flat())];
+      // A copy whose node is down serves as it stands. The last check refuses whoever has changed.
+      const followAlone = (copy: GeoshardCopy): Promise<GeoshardCopy[]> =>
+        this.#follow(model, [copy]).then(
+          (lost) => [...lost],
+          ifRedisDown(() => []),
+        );
+      const followEach = async (): Promise<Set<GeoshardCopy>> =>
+        new Set((await Promise.all(copies.map(followAlone))).flat());
+      const lost = await this.#follow(model, copies).catch(ifRedisDown(followEach));
       return lists.map(() => lost);
     }, Number.POSITIVE_INFINITY),
   );

@@ -27,6 +27,8 @@ export class ShardMap {
   readonly stored: StoredMap;
   readonly version: number;
   readonly step: MoveStep | undefined;
+  /** Shards that are down, and that this copy leaves out of its lists and groups. */
+  readonly away: readonly number[];
   /** The shards that are written to. */
   readonly members: number[];
   /** A member that is still being filled, and that nobody reads. */
@@ -35,11 +37,12 @@ export class ShardMap {
   readonly serving: number[];
   readonly #moving: Set<number>;
 
-  constructor(stored: StoredMap) {
+  constructor(stored: StoredMap, away: readonly number[] = []) {
+    this.away = away;
     this.stored = stored;
     this.version = stored.version;
     this.step = stored.move?.step;
-    this.members = Array.from({ length: stored.shards }, (_, shard) => shard);
+    this.members = Array.from({ length: stored.shards }, (_, shard) => shard).filter((shard) => !away.includes(shard));
     this.joining = this.step === 'copying' || this.step === 'frozen' ? stored.shards - 1 : undefined;
     this.serving = this.members.filter((shard) => shard !== this.joining);
     this.#moving = new Set(stored.move?.buckets);
@@ -99,11 +102,12 @@ export class ShardMap {
   }
 
   #group<T>(items: readonly T[], shardsOf: (item: T) => number[]): Map<number, readonly T[]> {
-    if (this.members.length === 1) return new Map(items.length > 0 ? [[0, items]] : []);
+    if (this.stored.shards === 1) return new Map(items.length > 0 && this.away.length === 0 ? [[0, items]] : []);
     const groups = new Map<number, T[]>();
     for (const item of items) {
       for (const shard of shardsOf(item)) if (!groups.get(shard)?.push(item)) groups.set(shard, [item]);
     }
+    for (const shard of this.away) groups.delete(shard);
     return groups;
   }
 }

@@ -14,15 +14,23 @@ export async function migrateShards({ primaries }: Shards): Promise<Migrated> {
 
 /** Gives each member its schema and a map, if it is new or was wiped. A new namespace takes all the shards named. */
 export async function ensureShards(shards: Shards): Promise<ShardMap> {
-  await ensureSchema(shards.primary(0));
+  await ensureSchema(shards.primary(0)).catch(unlessOneIsDown(shards, 0));
   const map = await shards
     .reload()
     .catch((error) => (hasCode(error, 'UNAVAILABLE') ? firstMap(shards) : Promise.reject(error)));
   await shards.each(map.members, async (db, shard) => {
-    if (shard > 0) await ensureSchema(db);
-    await offerMap(db, shard, map);
+    const setUp = shard > 0 ? ensureSchema(db) : Promise.resolve();
+    await setUp.then(() => offerMap(db, shard, map)).catch(unlessOneIsDown(shards, shard));
   });
   return shards.reload();
+}
+
+/** For `catch`: the other shards can do without one that is down. It is set up when it is back, and a worker fails on it. */
+export function unlessOneIsDown(shards: Shards, shard: number): (error: unknown) => Promise<void> {
+  return async (error) => {
+    const down = hasCode(error, 'UNAVAILABLE') ? await shards.down() : [];
+    if (!down.includes(shard) || down.length === (await shards.map()).members.length) throw error;
+  };
 }
 
 /** Only if every shard answers, since one that is down may hold the map. Of racing starters, the first wins. */

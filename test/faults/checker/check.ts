@@ -82,9 +82,7 @@ export function check(
     ...races.counts,
     ...repeats.counts,
     ...webhooks.counts,
-    requests: history.requests.sent,
-    answeredRequests: history.requests.answered,
-    retries: history.requests.retries,
+    retries: history.retries,
   };
   return { violations, counts };
 }

@@ -11,17 +11,19 @@ export type App = ReturnType<typeof newApp>;
 interface Request extends RequestOptions {
   method: string;
   path: string;
+  target?: string;
 }
 
 /** After `signal`, it gives up on what is under way and sends no more. */
 export function newApp(http: HttpClient, history: History, signal: AbortSignal) {
   const matchIds = new Map<string, string>();
 
-  async function send(user: string, method: string, path: string, options?: RequestOptions) {
+  async function send(user: string, method: string, path: string, options?: Partial<Request>) {
     const isSent = !signal.aborted;
     const answer = await http(user, method, path, { ...options, signal });
-    history.requests.sent += Number(isSent);
-    history.requests.answered += Number(isAnswered(answer));
+    const { body, ...outcome } = answer;
+    const detail = isAnswered(answer) ? undefined : body?.detail;
+    if (isSent) history.exchanges.push({ method, path, user, target: options?.target, detail, ...outcome });
     if (answer.status === 500) history.bugs.push(`${method} ${path} by ${user}, at ${answer.sentAtMs}`);
     return answer;
   }
@@ -50,7 +52,7 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
     for (let tries = 1; tries < limits.tries && !isAnswered(answer); tries++) {
       await sleep(limits.firstRetryMs * 2 ** (tries - 1), undefined, { signal }).catch(() => {});
       if (signal.aborted) break;
-      history.requests.retries++;
+      history.retries++;
       answer = await send(user, method, path, options);
     }
     return { ...answer, sentAtMs };
@@ -62,7 +64,7 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
 
   /** Notes no acknowledgement: an answer that is repeated stands for no new event. */
   function attempt(action: OwnAction, dice: Dice, idempotencyKey: string) {
-    const request = requestOf(action, idempotencyKey);
+    const request = { ...requestOf(action, idempotencyKey), target: action.target };
     return request.idempotencyKey
       ? sendWithRetries(action.actor, request, dice)
       : send(request.path.startsWith('/service') ? backend : action.actor, request.method, request.path, request);

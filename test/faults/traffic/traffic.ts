@@ -63,14 +63,15 @@ export async function startTraffic(plan: Plan, http: HttpClient, kafka: KafkaCli
   };
 }
 
-function repeat(
+export function repeat(
   name: string,
   everyMs: number,
   step: (dice: Dice, turn: number) => Promise<unknown>,
   mostAtOnce: number = limits.requestsInFlight,
+  fullPaceMs: number = limits.fullPaceMs,
 ) {
   const underWay = new Set<Promise<unknown>>();
-  const slowFromMs = Date.now() + limits.fullPaceMs;
+  const slowFromMs = Date.now() + fullPaceMs;
   let tick = 0;
   let turn = 0;
   const timer = setInterval(() => {
