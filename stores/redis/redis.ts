@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { Redis as Client, RedisOptions } from 'ioredis';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import { Breaker } from '../breaker.ts';
+import { onePer } from '../gather.ts';
 import { limits } from '../limits.ts';
 import { required, type Settings } from '../settings.ts';
 import { type Layout, RedisCluster } from './cluster.ts';
@@ -28,6 +29,12 @@ export class Script {
     this.sha = createHash('sha1').update(this.source).digest('hex');
   }
 }
+
+/** The same script, which does not see the last of its keys. */
+const withGuardKey = onePer(
+  ({ source }: Script): Script =>
+    new Script('local GIVEN, KEYS = KEYS, {} for at = 1, #GIVEN - 1 do KEYS[at] = GIVEN[at] end', source),
+);
 
 /**
  * One Redis server or a cluster, whichever the URL leads to. A command that may have run is never sent again: it fails,
@@ -69,9 +76,10 @@ export class Redis {
       const call = (reply === 'text' ? client.call : client.callBuffer).bind(client) as Client['call'];
       const own = typeof declared === 'string' ? [declared] : declared;
       const keys = cluster ? [own.length + 1, ...own, `${own[0]}\n`] : [own.length, ...own];
-      return call('evalsha', [script.sha, ...keys, ...values]).catch((error) => {
+      const { sha, source } = cluster ? withGuardKey(script) : script;
+      return call('evalsha', [sha, ...keys, ...values]).catch((error) => {
         if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
-        return call('eval', [script.source, ...keys, ...values]);
+        return call('eval', [source, ...keys, ...values]);
       }) as Promise<T>;
     });
   }

@@ -1,8 +1,10 @@
 // Under load, a region is cut off and killed, its standby is promoted, and the region's tail is merged.
+import { setMaxListeners } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
+import { eventsIn } from '../faults/checker/events.ts';
 import { newWitness } from '../faults/checker/log.ts';
 import { type Dice, diceFor } from '../faults/dice.ts';
 import { openEvidence } from '../faults/evidence.ts';
@@ -17,7 +19,7 @@ import { newApp } from '../faults/traffic/app.ts';
 import { repeat } from '../faults/traffic/traffic.ts';
 import { until } from '../faults/until.ts';
 import { portOf, type Site, startSite } from './site.ts';
-import { verdictOf } from './verdict.ts';
+import { missingFrom, verdictOf } from './verdict.ts';
 
 const namespace = 'drill';
 const users = Array.from({ length: 300 }, (_, number) => `u${number}`);
@@ -67,7 +69,9 @@ test('a standby takes over from a region that is killed, and nothing acknowledge
 
   let serving = region;
   const http = httpClient(() => serving.fleet.apiUrl());
-  const app = newApp(http, history, new AbortController().signal);
+  const { signal } = new AbortController();
+  setMaxListeners(0, signal);
+  const app = newApp(http, history, signal);
   const pairs = diceFor('pairs').shuffled(users.flatMap((one, at) => users.slice(0, at).map((other) => [one, other])));
   const swipe = (dice: Dice, type: string, actor: string, target: string) =>
     (dice.chance(0.3) ? app.write : serving.kafka.publish)({ type, actor, target }, dice);
@@ -97,8 +101,10 @@ test('a standby takes over from a region that is killed, and nothing acknowledge
   );
 
   await Promise.all([sleep(loadMs), here.startServers()]);
+  const lost = await region.witness.read();
+  const missing = missingFrom(await standby.witness.read(), eventsIn(lost));
   for (const bridge of link) bridge.restore();
-  const merge = await standby.fleet.command('merge', '--json');
+  const merge = await standby.fleet.command('merge');
   expect(merge.code, merge.text).toBe(0);
   await stopLoad();
   receiver.recover();
@@ -108,11 +114,10 @@ test('a standby takes over from a region that is killed, and nothing acknowledge
     return JSON.parse(text).webhooks.waiting === 0;
   });
 
-  const [lost, promoted] = await Promise.all([region.witness.read(), standby.witness.read()]);
+  const promoted = await standby.witness.read();
   const views = await finalViewsOf(http, users);
   save({ history, lost, promoted, views });
   const { violations, matches, announcedBefore } = verdictOf(history, lost, promoted, views);
-  const tail = JSON.parse(/^\{.*^\}|^\{.*\}$/ms.exec(merge.text)[0]);
   const seconds = (answeredAtMs - killedAtMs) / 1000;
   console.table({
     'Acknowledged events': history.acks.length,
@@ -120,11 +125,11 @@ test('a standby takes over from a region that is killed, and nothing acknowledge
     'Matches that the lost region announced': announcedBefore,
     'Webhook tries': history.tries.length,
     'Seconds without service': seconds,
-    'Swipes in the tail': tail.swipes,
-    'Blocks in the tail': tail.blocks,
+    'Events in the tail': missing.length,
+    '… blocks': missing.filter(({ type }) => type === 'block').length,
     Violations: violations.length,
   });
   expect(violations).toEqual([]);
   expect(standby.fleet.crashes).toEqual([]);
-  expect(Math.min(tail.swipes, announcedBefore, matches)).toBeGreaterThan(0);
+  expect(Math.min(missing.length, announcedBefore, matches)).toBeGreaterThan(0);
 });

@@ -1,23 +1,28 @@
 // Judges the drill by both logs, the webhooks and the final reads, with the fault harness's checker.
-import { copiesIn, eventsIn, eventsOfAcks, groupBy, on, pairOf } from '../faults/checker/events.ts';
+import { copiesIn, type Event, eventsIn, eventsOfAcks, groupBy, on, pairOf } from '../faults/checker/events.ts';
 import type { Logged } from '../faults/checker/log.ts';
 import { checkAnnouncements } from '../faults/checker/matches.ts';
 import { truthOf } from '../faults/checker/truth.ts';
 import { checkView } from '../faults/checker/views.ts';
 import type { FinalView, History } from '../faults/history.ts';
 
+/** The events that the log lacks, or has with another time. */
+export function missingFrom(log: Logged[], events: Event[]) {
+  const times = new Map(eventsIn(log).map(({ id, atMs }) => [id, atMs]));
+  return events.filter(({ id, atMs }) => times.get(id) !== atMs);
+}
+
 export function verdictOf(history: History, lost: Logged[], promoted: Logged[], views: FinalView[]) {
   const both = [...lost, ...promoted];
   const truth = truthOf(both, []);
   const standing = [...truth.standing.values()];
   const found = eventsOfAcks(history.acks, copiesIn(both));
-  const timesNow = new Map(eventsIn(promoted).map(({ id, atMs }) => [id, atMs]));
   const announcedBefore = on(lost, 'match-events').filter(({ value }) => value.type === 'match_created');
   const violations = [
     ...history.acks.filter((ack) => !found.get(ack)).map((ack) => `G1: in neither log: ${JSON.stringify(ack)}`),
-    ...truth.events
-      .filter(({ id, atMs }) => timesNow.get(id) !== atMs)
-      .map((event) => `G1: not in the promoted log with its time: ${JSON.stringify(event)}`),
+    ...missingFrom(promoted, truth.events).map(
+      (event) => `G1: not in the promoted log with its time: ${JSON.stringify(event)}`,
+    ),
     ...checkAnnouncements(on(promoted, 'match-events'), standing, truth.byPair),
     ...announcedBefore
       .filter(

@@ -9,7 +9,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { dayMs } from '../../projections/limits.ts';
 import { createReader } from '../../reads/reader.ts';
 import { namespaced } from '../../stores/kafka/names.ts';
-import { Redis } from '../../stores/redis/redis.ts';
+import { Redis, Script } from '../../stores/redis/redis.ts';
 import { type ServerKind, type Shape, stackControl, useStack } from '../../tools/local-stack/index.ts';
 import { like, pass, startMs } from '../support/events.ts';
 import { crowd, feedWorld, idsOf, lisbon, namesOf, person, sydney } from '../support/feed-world.ts';
@@ -203,7 +203,11 @@ test('every match is made once on three brokers, while one dies and workers come
 test('with one Redis node cut off, only its own users lose their likers and feeds', async () => {
   const { dir, env } = await ownStack('redis', { redisNodes: 3 });
   const { proxies, throughProxies } = await startRedisProxies(clusterAdmin(dir).addresses);
-  const world = await newApiWorld({ REQUITE_REDIS_URL: env.REQUITE_REDIS_URL });
+  const world = await newApiWorld({
+    REQUITE_REDIS_URL: env.REQUITE_REDIS_URL,
+    REQUITE_READ_TIMEOUT_MS: '3000',
+    REQUITE_DAILY_LIKES: '20',
+  });
   const api = await startHttp(world, everyRole, { redisUrl: throughProxies(env.REQUITE_REDIS_URL) });
   const users = Array.from({ length: 30 }, (_, number) => api.as(`user${number}`, { premium: true }));
   for (const user of users) await user.putProfile(user.id, { location: cities.eu });
@@ -215,6 +219,9 @@ test('with one Redis node cut off, only its own users lose their likers and feed
   };
   const allServed = users.map(() => 200);
   expect(await statusesOf('/feed')).toEqual(allServed);
+
+  const { redis } = world.connections;
+  expect(await redis.run(new Script('return KEYS'), ['{a}1', '{a}2'], [])).toEqual(['{a}1', '{a}2']);
 
   const refused = [];
   for (const [node, proxy] of proxies.entries()) {
