@@ -47,7 +47,13 @@ export class Applier {
   }
 
   apply(events: Partial<Events>): Promise<Applied> {
-    return this.#batcher.add(events);
+    return this.#batcher.add(events).catch(this.#alone(() => this.#applyAll([events])));
+  }
+
+  /** A shard that answers with errors, as a wiped one does, fails a whole batch. Each part then tries by itself. */
+  #alone<T>(work: () => Promise<T>): (error: unknown) => Promise<T> {
+    return (error) =>
+      this.#stores.shards.primaries.length > 1 && hasCode(error, 'UNAVAILABLE') ? work() : Promise.reject(error);
   }
 
   #applyAll(items: Partial<Events>[]): Promise<Applied> {
@@ -87,7 +93,7 @@ export class Applier {
       shards.unfit(),
     ]);
     const unsure = new Set([...map.away, ...unfit, ...recovering, ...asked.filter((_, at) => phases[at] !== 'live')]);
-    const settling = pairs.length > 0 ? this.#settler.add(pairs) : Promise.resolve(new Map());
+    const settling = pairs.length > 0 ? this.#settleWithOthers(pairs) : Promise.resolve(new Map());
     settling.catch(() => {}); // Those who wait for it are told.
     return {
       isLeftOut: (user) => map.away.length > 0 && map.away.includes(map.ownerOf(bucketOfUser(user))),
@@ -95,6 +101,12 @@ export class Applier {
       unsettled: new Set(pairs.map(pairKey)),
       settling,
     };
+  }
+
+  #settleWithOthers(pairs: Pair[]): Promise<Map<string, PairState>> {
+    return this.#settler
+      .add(pairs)
+      .catch(this.#alone(() => this.#onLiveShards((stores) => this.#settle(stores, pairs))));
   }
 
   async #settle({ shards, matches }: ReadSide, pairs: Pair[]): Promise<Map<string, PairState>> {

@@ -2,7 +2,7 @@
 
 import { expect, test } from 'vitest';
 import { allMatches } from '../support/naive-model.ts';
-import { unaffected } from './checker/availability.ts';
+import { owedAmong } from './checker/availability.ts';
 import { check } from './checker/check.ts';
 import { eventsIn, forModel } from './checker/events.ts';
 import { badRecordHeader, flawedHeader, newHistory } from './history.ts';
@@ -339,12 +339,16 @@ test.each([
 
 test('a request is owed an answer unless a part that it needs is faulty, or has yet to serve again', () => {
   const request = (sentAtMs: number, status: number, ...needs: string[]) => ({
+    method: 'GET',
+    path: '/feed',
     sentAtMs,
     answeredAtMs: sentAtMs + 1,
     status,
     needs,
   });
-  const owed = [request(5, 503, 'redis'), request(15, 503, 'kafka'), request(40, 503, 'redis')];
-  const excused = [request(15, 503, 'redis'), request(25, 503, 'redis'), request(30, 200, 'redis')];
-  expect(unaffected([...owed, ...excused], [{ part: 'redis', fromMs: 10, toMs: 20 }])).toEqual(owed);
+  const served = [30, 31, 32, 33, 34].map((atMs) => request(atMs, 200, 'redis'));
+  const owed = [request(5, 503, 'redis'), request(15, 503, 'kafka'), ...served, request(40, 503, 'redis')];
+  const excused = [request(15, 503, 'redis'), request(22, 200, 'redis'), request(25, 503, 'redis')];
+  const all = [...owed, ...excused].sort((one, other) => one.sentAtMs - other.sentAtMs);
+  expect(owedAmong(all, [{ part: 'redis', fromMs: 10, toMs: 20 }])).toEqual({ owed, inFault: [owed[1]] });
 });

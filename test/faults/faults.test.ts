@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { shapeFromEnv } from '../support/shapes.ts';
 import { copyBuild, type Patch } from './build-copy.ts';
+import { groupBy } from './checker/events.ts';
 import { type Plan, parseSeeds, planOf } from './plan.ts';
 import { report } from './report.ts';
 import { type Outcome, run } from './run.ts';
@@ -52,13 +53,10 @@ describe('G1 to G9 hold', () => {
 
   test('with seeds taken together, 99% of the requests that need no faulty part are answered', () => {
     const refused = outcomes.flatMap((outcome) => outcome.refused);
-    const reasons = Map.groupBy(
-      refused,
-      ({ method, path, status, detail }) => `${method} /${path.split(/[/?]/)[1]} ${status} ${detail}`,
-    );
-    for (const [reason, { length }] of reasons) console.error(`Refused ${length} times: ${reason}`);
-    const owed = outcomes.reduce((sum, { counts }) => sum + counts.owedRequests, 0);
-    expect(refused.length / owed).toBeLessThanOrEqual(0.01);
+    for (const [what, { length }] of groupBy(refused, String)) console.error(`Refused ${length} times: ${what}`);
+    const sum = (name: string) => outcomes.reduce((all, { counts }) => all + counts[name], 0);
+    expect(sum('owedAndAnswered') / sum('owedRequests')).toBeGreaterThanOrEqual(0.99);
+    expect(sum('answeredInFault') / sum('owedInFault')).toBeGreaterThanOrEqual(0.99);
   });
 });
 

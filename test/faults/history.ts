@@ -68,8 +68,6 @@ export interface Exchange extends Span {
   /** The other person, if the path does not name them. */
   target?: string;
   status: number;
-  /** Of a failure. */
-  detail?: string;
 }
 
 /** A fault in a part that some requests need: `api`, `kafka`, `redis` or `shard N`. */

@@ -10,7 +10,7 @@ export function needsOf({ method, path, user, target }: Exchange, map: ShardMap)
   const route = `${method} ${path}`;
   const needs = ['api', ...(method === 'GET' ? [] : ['kafka'])];
   if (route === 'POST /swipes') return needs;
-  if (/^(POST \/swipes\/rewind|GET \/(feed|likes))/.test(route)) needs.push('redis');
+  if (/^(POST \/swipes\/rewind|GET \/(feed|likes|users\/me\/export))/.test(route)) needs.push('redis');
 
   const named =
     /^\/(?:users|blocks|service\/bans|service\/pairs)\/(?!me$)([^/]+)(?:\/(?!profile$)(.+))?/.exec(path) ?? [];
@@ -18,7 +18,7 @@ export function needsOf({ method, path, user, target }: Exchange, map: ShardMap)
   const buckets = people.map(bucketOfUser);
   if (method !== 'GET' && people.length === 2) buckets.push(bucketOfPair(pairOf(people[0], people[1])));
   // Whom a list holds, or whom a rewind takes back, is not known if it fails. In this crowd a list has people of every shard.
-  const isOpenEnded = /^(GET \/(matches|likes)|POST \/swipes\/rewind)/.test(route);
+  const isOpenEnded = /^(GET \/(matches|likes|users\/me\/export)|POST \/swipes\/rewind)/.test(route);
   const shards = isOpenEnded ? map.members : buckets.map((bucket) => map.ownerOf(bucket));
   return [...needs, ...shards.map((shard) => `shard ${shard}`)];
 }

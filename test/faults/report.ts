@@ -60,8 +60,9 @@ export function report(outcomes: Outcome[], unfinished: number, distributed: boo
     ['… retries with the same key', sum(({ counts }) => counts.retries)],
     ['… answered', share('answeredRequests', 'requests')],
     ['Requests that needed no faulty part', sum(({ counts }) => counts.owedRequests)],
-    ['… sent while another part was faulty', sum(({ counts }) => counts.owedInFault)],
     ['… answered', share('owedAndAnswered', 'owedRequests')],
+    ['… open while another part was faulty', sum(({ counts }) => counts.owedInFault)],
+    ['… of those, answered', share('answeredInFault', 'owedInFault')],
     ['Violations', sum(({ violations }) => violations.length)],
   ];
   return `${table(['Fault', 'Times injected'], [...faults, ['All', injected.length]])}\n\n${table(['Result', 'Count'], totals)}`;

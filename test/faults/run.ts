@@ -6,7 +6,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { ShardMap } from '../../stores/postgres/shards/map.ts';
 import { startArchiveStore } from './archive.ts';
-import { countAvailability, unaffected } from './checker/availability.ts';
+import { checkAvailability } from './checker/availability.ts';
 import { check } from './checker/check.ts';
 import { logEnds, newWitness, topicsOf, type Witness } from './checker/log.ts';
 import { readShards } from './checker/shards.ts';
@@ -85,8 +85,8 @@ export async function run(servers: Servers, buildDir: string, plan: Plan) {
   violations.push(...fleet.crashes.map((words) => `A process ended unasked: ${words}`));
   const [{ map }] = await servers.shards[0].primary.query(`select map from "${namespace}_requite".shard_map`);
   const exchanges = history.exchanges.map((one) => ({ ...one, needs: needsOf(one, new ShardMap(map)) }));
-  const refused = unaffected(exchanges, history.outages).filter((one) => !isAnswered(one));
-  return { plan, violations, refused, counts: { ...counts, ...countAvailability(exchanges, history.outages) } };
+  const availability = checkAvailability(exchanges, history.outages);
+  return { plan, violations, refused: availability.refused, counts: { ...counts, ...availability.counts } };
 }
 
 export function settingsOf(namespace: string) {

@@ -1,7 +1,9 @@
 // Takes down each store in turn, and holds every route to the table of the manual.
+
 import { readFileSync } from 'node:fs';
 import { describe, expect, inject, test } from 'vitest';
 import { pairOf } from '../../schemas/pair.ts';
+import { Arrears } from '../../stores/postgres/shards/arrears.ts';
 import { bucketOfUser } from '../../stores/user-key.ts';
 import { bucketOfPair } from '../../streams/matcher/event-keys.ts';
 import { block, like } from '../support/events.ts';
@@ -215,6 +217,21 @@ describe.for([1, 0])('while shard %i is down', (down) => {
     });
     expect(await feed()).toMatchObject({ profiles: [{ id: away }], exhausted: true });
   });
+});
+
+test('what waited for an edition that has been dropped keeps no shard from serving', async () => {
+  const { db, connections } = world;
+  const owe = (worker: string) =>
+    db.query(`insert into requite.checkpoints (worker, partition, next_offset) values ($1, 'block-events:9', 5)`, [
+      worker,
+    ]);
+  const unfit = async () => [...(await new Arrears(connections.shards.primaries).unfit(2))];
+  await owe('profiles_v2_99_owed_1');
+  expect(await unfit()).toEqual([]);
+  await owe('profiles_v2_0_owed_1');
+  expect(await unfit()).toEqual([1]);
+  await db.query(`delete from requite.checkpoints where partition = 'block-events:9'`);
+  await eventually(async () => (await api.as(await userOn(1)).get('/matches')).status).toBe(200);
 });
 
 test('without Redis a retry counts once on any instance, a repeat is refused, and quotas and limits hold', async () => {

@@ -69,11 +69,15 @@ export class Arrears {
   }
 }
 
+/** Nothing is owed to an edition that a rebuild has dropped. */
 async function lacksAny(sql: Sql, owed: Row[]): Promise<boolean> {
   const rows = await sql.query(
     prepared(`select from json_populate_recordset(null::requite.checkpoints, $1) as owed
-      left join requite.checkpoints as own on own.worker = split_part(owed.worker, '_owed_', 1) and own.partition = owed.partition
-      where coalesce(own.next_offset, 0) < owed.next_offset limit 1`),
+      cross join split_part(owed.worker, '_owed_', 1) as debtor
+      left join requite.checkpoints as own on own.worker = debtor and own.partition = owed.partition
+      where coalesce(own.next_offset, 0) < owed.next_offset
+        and (debtor = 'matcher' or to_regclass('requite.' || debtor) is not null)
+      limit 1`),
     [JSON.stringify(owed)],
   );
   return rows.length > 0;

@@ -1,34 +1,60 @@
 // Whether only what needs a faulty part fails.
 import type { Exchange, Outage } from '../history.ts';
+import { groupBy } from './events.ts';
 
 export type Needy = Exchange & { needs: string[] };
 
 const isAnswered = ({ status }: Exchange) => status > 0 && status < 500;
 
+/** `GET /users/u1/profile?x=y` is `GET /users/profile`. */
+const routeOf = ({ method, path }: Exchange) => `${method} ${path.replace(/\?.*|\/[^/]*\d[^/]*/g, '')}`;
+
 /**
- * The requests that need no part which is faulty while they are open. A part is faulty from the start of its fault until a
- * request that needs it, sent after the fault's end, is answered. So a store's recovery counts as part of its fault.
+ * A store's recovery counts as part of its fault, and some routes are served again before others. So for each route, a fault
+ * lasts until its harm is undone and then five requests in a row that need the part are answered.
  */
-export function unaffected(exchanges: Needy[], outages: Outage[]): Needy[] {
-  const spans = outages.map(({ part, fromMs, toMs }) => {
-    const after = exchanges.filter((one) => one.sentAtMs > toMs && one.needs.includes(part) && isAnswered(one));
-    return { part, fromMs, toMs: after.reduce((first, one) => Math.min(first, one.answeredAtMs), Infinity) };
-  });
-  return exchanges.filter(
-    ({ needs, sentAtMs, answeredAtMs }) =>
-      !spans.some(({ part, fromMs, toMs }) => needs.includes(part) && fromMs <= answeredAtMs && sentAtMs <= toMs),
+function spansOf(exchanges: Needy[], outages: Outage[]) {
+  return [...groupBy(exchanges, routeOf)].flatMap(([route, all]) =>
+    outages
+      .filter(({ part }) => all.some(({ needs }) => needs.includes(part)))
+      .map(({ part, fromMs, toMs }) => {
+        let untilMs = toMs;
+        let inARow = 0;
+        for (const one of all.filter(({ answeredAtMs, needs }) => answeredAtMs > toMs && needs.includes(part))) {
+          inARow = isAnswered(one) ? inARow + 1 : 0;
+          if (inARow === 0) untilMs = one.answeredAtMs;
+          if (inARow === 5) break;
+        }
+        return { route, part, fromMs, toMs: untilMs };
+      }),
   );
 }
 
-export function countAvailability(exchanges: Needy[], outages: Outage[]) {
-  const owed = unaffected(exchanges, outages);
-  const isInFault = (one: Exchange) =>
-    outages.some(({ fromMs, toMs }) => fromMs <= one.sentAtMs && one.sentAtMs <= toMs);
+const overlaps = ({ sentAtMs, answeredAtMs }: Exchange, { fromMs, toMs }: Outage) =>
+  fromMs <= answeredAtMs && sentAtMs <= toMs;
+
+/** The requests that need no part which is faulty while they are open, and those of them that meet another part's fault. */
+export function owedAmong(exchanges: Needy[], outages: Outage[]) {
+  const spans = spansOf(exchanges, outages);
+  const owed = exchanges.filter(
+    (one) => !spans.some((span) => overlaps(one, span) && one.needs.includes(span.part) && span.route === routeOf(one)),
+  );
   return {
+    owed,
+    inFault: owed.filter((one) => spans.some((span) => overlaps(one, span) && !one.needs.includes(span.part))),
+  };
+}
+
+/** `exchanges` are in the order of their answers. */
+export function checkAvailability(exchanges: Needy[], outages: Outage[]) {
+  const { owed, inFault } = owedAmong(exchanges, outages);
+  const counts = {
     requests: exchanges.length,
     answeredRequests: exchanges.filter(isAnswered).length,
     owedRequests: owed.length,
-    owedInFault: owed.filter(isInFault).length,
     owedAndAnswered: owed.filter(isAnswered).length,
+    owedInFault: inFault.length,
+    answeredInFault: inFault.filter(isAnswered).length,
   };
+  return { counts, refused: owed.filter((one) => !isAnswered(one)).map((one) => `${routeOf(one)} ${one.status}`) };
 }

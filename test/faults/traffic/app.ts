@@ -21,9 +21,8 @@ export function newApp(http: HttpClient, history: History, signal: AbortSignal) 
   async function send(user: string, method: string, path: string, options?: Partial<Request>) {
     const isSent = !signal.aborted;
     const answer = await http(user, method, path, { ...options, signal });
-    const { body, ...outcome } = answer;
-    const detail = isAnswered(answer) ? undefined : body?.detail;
-    if (isSent) history.exchanges.push({ method, path, user, target: options?.target, detail, ...outcome });
+    const { body: _, ...outcome } = answer;
+    if (isSent) history.exchanges.push({ method, path, user, target: options?.target, ...outcome });
     if (answer.status === 500) history.bugs.push(`${method} ${path} by ${user}, at ${answer.sentAtMs}`);
     return answer;
   }
