@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 import { longestFirst } from './test/support/longest-first.ts';
 
-const long = ['faults', 'shards', 'dashboard', 'schemathesis'].map((name) => `servers/${name}`);
+const long = ['faults', 'dashboard'].map((name) => `servers/${name}`);
 
 export default defineConfig({
   test: {
