@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 import { longestFirst } from './test/support/longest-first.ts';
 
-const long = ['faults', 'dashboard'].map((name) => `servers/${name}`);
+const long = ['http-events', 'archive', 'outages', 'rebuild', 'reconciler'].map((name) => `servers/${name}`);
 
 export default defineConfig({
   test: {
