@@ -68,6 +68,14 @@ async function dropReplies(...proxies: Network['registry'][]) {
   for (const proxy of proxies) proxy.restore();
 }
 
+async function cutUntilNeeded(scene: Scene, name: string, proxy: Network['registry'], provoke?: () => Promise<void>) {
+  const before = proxy.counts.refused;
+  proxy.cut();
+  await provoke?.();
+  await Promise.all([aWhile(scene), until(`a worker to need ${name}`, () => proxy.counts.refused > before)]);
+  proxy.restore();
+}
+
 async function aRedisPrimary({ servers, dice }: Scene) {
   const names = await servers.redisPrimaries();
   return names.length > 1 ? dice.pick(names) : names[0];
@@ -185,28 +193,12 @@ export const faults = {
 
   'Registry down': {
     targets: ['registry'],
-    async inject(scene) {
-      const { registry } = scene.network;
-      const before = registry.counts.refused;
-      registry.cut();
-      await scene.kafka.useNewSchema();
-      await Promise.all([
-        aWhile(scene),
-        until('a worker to need the registry', () => registry.counts.refused > before),
-      ]);
-      registry.restore();
-    },
+    inject: (scene) => cutUntilNeeded(scene, 'the registry', scene.network.registry, scene.kafka.useNewSchema),
   },
 
   "The archive's store cut off": {
     targets: ['archive'],
-    async inject(scene) {
-      const { proxy } = scene.archive;
-      const before = proxy.counts.refused;
-      proxy.cut();
-      await Promise.all([aWhile(scene), until('a worker to need the archive', () => proxy.counts.refused > before)]);
-      proxy.restore();
-    },
+    inject: (scene) => cutUntilNeeded(scene, 'the archive', scene.archive.proxy),
   },
 
   'One shard cut off': { targets: ['store proxies'], disturbs: ['shard'], onlyDistributed: true, inject: cutShard },
