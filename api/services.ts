@@ -54,6 +54,8 @@ declare module 'fastify' {
     isFeed?: boolean;
     /** It stays open, and is no load meanwhile. */
     isStream?: boolean;
+    /** A write that is taken, as pending, while its user's shard is down. */
+    canWaitForShard?: boolean;
     /** A write that an erased user may still make. */
     openToErased?: boolean;
     /** A write that someone banned or under age may still make. It is the last to be refused under overload. */

@@ -4,7 +4,7 @@ import { request as secureRequest } from 'node:https';
 import type { FastifyRequest } from 'fastify';
 import { whereNow } from '../../regions/failover.ts';
 import type { RegionMap } from '../../regions/region-map.ts';
-import { messageOf } from '../../schemas/errors.ts';
+import { ifUnavailable, messageOf } from '../../schemas/errors.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
 import type { Settings } from '../../stores/settings.ts';
@@ -30,6 +30,7 @@ export class Peers {
   readonly #timeoutMs: number;
   readonly #sql: Sql;
   readonly #log: Log;
+  readonly #lastUrls = new Map<string, string>();
 
   constructor(map: RegionMap, { readTimeoutMs }: Settings, sql: Sql, log: Log) {
     this.#sql = sql;
@@ -50,7 +51,7 @@ export class Peers {
 
   /** Makes the same request of another region. Resolves with the head of its answer; only a stream may then take longer. */
   async pass(request: FastifyRequest, region: string, forVisitor = false): Promise<IncomingMessage> {
-    const url = new URL((await whereNow(this.#sql, this.#map.named(region)!)).apiUrl);
+    const url = new URL(await this.#apiUrlOf(region));
     const body = request.body === undefined ? undefined : JSON.stringify(request.body);
     const headers = {
       ...Object.fromEntries(Object.entries(request.headers).filter(([name]) => passedOn.includes(name))),
@@ -79,6 +80,14 @@ export class Peers {
       });
       call.end(body);
     });
+  }
+
+  /** Without shard 0, a region is looked for where it last was. */
+  async #apiUrlOf(name: string): Promise<string> {
+    const region = this.#map.named(name)!;
+    const now = await whereNow(this.#sql, region).catch(ifUnavailable);
+    if (now) this.#lastUrls.set(name, now.apiUrl);
+    return this.#lastUrls.get(name) ?? region.apiUrl;
   }
 
   async bodyOf(answer: IncomingMessage, region: string): Promise<Buffer> {

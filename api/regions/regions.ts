@@ -2,6 +2,7 @@ import type { ReadSide } from '../../projections/read-side.ts';
 import { noteHearsay, readPeople } from '../../regions/people.ts';
 import type { RegionMap } from '../../regions/region-map.ts';
 import { loadRegionMap } from '../../regions/regions-file.ts';
+import { ifUnavailable } from '../../schemas/errors.ts';
 import type { Profile, Residence } from '../../schemas/events.ts';
 import { noResidence, readResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
@@ -33,21 +34,30 @@ export class Regions {
     this.peers = new Peers(map, stores.settings, stores.db, log);
   }
 
-  /** A profile just written is in its projection first, while a home without a card is only among the people. */
-  async whereabouts(user: UserId): Promise<Whereabouts> {
-    const [people, [stored]] = await Promise.all([
-      readPeople(this.#stores.db, [user]),
-      this.#stores.profiles.live().then((model) => model.load([user])),
+  /**
+   * A profile just written is in its projection first, while a home without a card is only among the people. Those are on
+   * shard 0, and a profile that names its home does without them. A request that can wait for the user's shard does
+   * without both.
+   */
+  async whereabouts(user: UserId, canWaitForShard = false): Promise<Whereabouts> {
+    const readingPeople = readPeople(this.#stores.db, [user]);
+    const loading = this.#stores.profiles.live().then((model) => model.load([user]));
+    const [people, rows] = await Promise.all([
+      readingPeople.catch(ifUnavailable),
+      canWaitForShard ? loading.catch(ifUnavailable) : loading,
     ]);
-    const person = people.get(user);
+    const stored = rows?.[0];
+    if (!people && rows && !stored?.profile?.home_region) await readingPeople; // It throws.
+    const person = people?.get(user);
     const placed = person?.version ? person : undefined;
     const isNewest = stored?.profile && (!placed || (stored.version > placed.version && stored.profile.home_region));
     const found = isNewest ? stored.profile : placed;
     return { residence: found ? readResidence({ ...found }) : undefined, hearsay: person?.home_region };
   }
 
+  /** It is only a hint, so the write that gave it does not fail for it. */
   noteHome(user: UserId, region: string): Promise<void> {
-    return noteHearsay(this.#stores.db, [[user, region]]);
+    return noteHearsay(this.#stores.db, [[user, region]]).catch(ifUnavailable);
   }
 
   async withResidence(profile: Profile, stored: Profile | undefined): Promise<Profile> {

@@ -60,7 +60,10 @@ const isProfileWrite = ({ method, routeOptions }: FastifyRequest): boolean =>
 /** What is stored outranks the token's claim, which is stale after a move. */
 async function homeOf(regions: Regions, request: FastifyRequest, via: string[]): Promise<string> {
   const { map } = regions;
-  const { residence, hearsay } = await regions.whereabouts(request.caller.user);
+  const { residence, hearsay } = await regions.whereabouts(
+    request.caller.user,
+    request.routeOptions.config.canWaitForShard,
+  );
   if (residence) {
     if (!regions.isForeign(residence.home_region)) return map.here;
     if (via.includes(residence.home_region)) throw homeMoving(); // Each of two regions names the other.

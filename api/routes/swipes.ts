@@ -72,6 +72,7 @@ export function swipeRoutes(app: App, services: Services): void {
   app.post(
     '/swipes',
     {
+      config: { canWaitForShard: true },
       schema: {
         operationId: 'swipe',
         summary: 'Like or pass',
@@ -100,6 +101,7 @@ export function swipeRoutes(app: App, services: Services): void {
   app.post(
     '/swipes/batch',
     {
+      config: { canWaitForShard: true },
       schema: {
         operationId: 'swipeBatch',
         summary: 'Like or pass several times, in order',

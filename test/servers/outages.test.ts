@@ -1,6 +1,7 @@
 // Takes down each store in turn, and holds every route to the table of the manual.
 
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, inject, test } from 'vitest';
 import { pairOf } from '../../schemas/pair.ts';
 import { Arrears } from '../../stores/postgres/shards/arrears.ts';
@@ -13,7 +14,7 @@ import { startKafkaProxy } from '../support/kafka-proxy.ts';
 import { announced } from '../support/match-log.ts';
 import { foreignAvro } from '../support/mishaps.ts';
 import { startProxy } from '../support/proxy.ts';
-import { cities } from '../support/regions.ts';
+import { areas, cities, tempFolder } from '../support/regions.ts';
 import { setUpOnce, type World } from '../support/world.ts';
 
 const [[, ...columns], , ...rows] = readFileSync('docs/availability.md', 'utf8')
@@ -85,7 +86,7 @@ async function without(server: string, work: () => Promise<unknown>, harm: 'cut'
 }
 
 /** A user with a match, a liker, a block and a report, and a way to ask each route as them. */
-async function scene(shard: number) {
+async function scene(shard: number, api: Http) {
   const id = await userOn(shard);
   const [match, liker, blocked, stranger, passed, other] = await Promise.all(
     Array.from({ length: 6 }, () => userOn(shard, id)),
@@ -138,6 +139,15 @@ async function scene(shard: number) {
   };
 }
 
+async function answersOf(routes: Awaited<ReturnType<typeof scene>>) {
+  const answers = {};
+  for (const [route, ask] of Object.entries(routes)) {
+    const { status } = await ask();
+    answers[route] = status < 300 && status !== 202 ? 'yes' : String(status);
+  }
+  return answers;
+}
+
 test('the table has every route', async () => {
   const { paths } = await (await fetch(`${api.url}/api/v1/openapi.json`)).json();
   const routes = Object.entries(paths).flatMap(([path, methods]) =>
@@ -158,14 +168,9 @@ test.for([
 ])(
   'without $server, the routes answer someone on shard $shard as the manual says',
   async ({ column, server, shard }) => {
-    const routes = await scene(shard);
+    const routes = await scene(shard, api);
     await without(server, async () => {
-      const answers = {};
-      for (const [route, ask] of Object.entries(routes)) {
-        const { status } = await ask();
-        answers[route] = status < 300 && status !== 202 ? 'yes' : String(status);
-      }
-      expect(answers).toEqual(documented(column));
+      expect(await answersOf(routes)).toEqual(documented(column));
       const get = (path: string) => fetch(api.adminUrl + path);
       expect((await get('/readyz')).status).toBe(200);
       expect((await api.status()).warnings).toContainEqual(
@@ -177,6 +182,21 @@ test.for([
     });
   },
 );
+
+test('in a region, whose tables are on shard 0, the routes answer as the manual says too', async () => {
+  const regionsFile = join(tempFolder(), 'regions.json');
+  const eu = { name: 'eu', area: areas.eu, api_url: api.url, outbound: { brokers: world.settings.kafkaBrokers } };
+  writeFileSync(regionsFile, JSON.stringify({ secret: 's'.repeat(32), regions: [eu] }));
+  const overrides = { ...throughProxies(), adminPort: undefined, region: 'eu', regionsFile };
+  const regional = { ...(await startHttp(world, ['api'], overrides)), caughtUp: api.caughtUp };
+  const [elsewhere, there] = [await scene(1, regional), await scene(0, regional)];
+  const unknown = regional.as(await userOn(1));
+  await without('shard 0', async () => {
+    expect(await answersOf(elsewhere)).toEqual(documented('Another shard'));
+    expect(await answersOf(there)).toEqual(documented('Its shard'));
+    expect((await unknown.get('/matches')).status).toBe(503); // They may live anywhere.
+  });
+});
 
 describe.for([1, 0])('while shard %i is down', (down) => {
   const up = 1 - down;
