@@ -350,5 +350,10 @@ test('a request is owed an answer unless a part that it needs is faulty, or has 
   const owed = [request(5, 503, 'redis'), request(15, 503, 'kafka'), ...served, request(40, 503, 'redis')];
   const excused = [request(15, 503, 'redis'), request(22, 200, 'redis'), request(25, 503, 'redis')];
   const all = [...owed, ...excused].sort((one, other) => one.sentAtMs - other.sentAtMs);
-  expect(owedAmong(all, [{ part: 'redis', fromMs: 10, toMs: 20 }])).toEqual({ owed, inFault: [owed[1]] });
+  expect(owedAmong(all, [{ part: 'redis', fromMs: 10, toMs: 20 }])).toEqual({
+    owed,
+    inFault: [owed[1]],
+    inRecovery: excused.slice(1),
+    longestRecoveryMs: 6,
+  });
 });

@@ -63,6 +63,12 @@ export function report(outcomes: Outcome[], unfinished: number, distributed: boo
     ['… answered', share('owedAndAnswered', 'owedRequests')],
     ['… open while another part was faulty', sum(({ counts }) => counts.owedInFault)],
     ['… of those, answered', share('answeredInFault', 'owedInFault')],
+    ['Requests that needed a part in its recovery', sum(({ counts }) => counts.inRecovery)],
+    ['… answered', share('answeredInRecovery', 'inRecovery')],
+    [
+      'The longest recovery, in seconds',
+      Math.round(Math.max(...outcomes.map(({ counts }) => counts.longestRecoveryMs)) / 1000),
+    ],
     ['Violations', sum(({ violations }) => violations.length)],
   ];
   return `${table(['Fault', 'Times injected'], [...faults, ['All', injected.length]])}\n\n${table(['Result', 'Count'], totals)}`;

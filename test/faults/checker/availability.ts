@@ -7,7 +7,7 @@ export type Needy = Exchange & { needs: string[] };
 const isAnswered = ({ status }: Exchange) => status > 0 && status < 500;
 
 /** `GET /users/u1/profile?x=y` is `GET /users/profile`. */
-const routeOf = ({ method, path }: Exchange) => `${method} ${path.replace(/\?.*|\/[^/]*\d[^/]*/g, '')}`;
+const routeOf = ({ method, path }: Exchange) => `${method} ${path.split('?')[0].replace(/\/[^/]*\d[^/]*/g, '')}`;
 
 /**
  * A store's recovery counts as part of its fault, and some routes are served again before others. So for each route, a fault
@@ -25,7 +25,7 @@ function spansOf(exchanges: Needy[], outages: Outage[]) {
           if (inARow === 0) untilMs = one.answeredAtMs;
           if (inARow === 5) break;
         }
-        return { route, part, fromMs, toMs: untilMs };
+        return { route, part, fromMs, toMs: untilMs, recoveryMs: untilMs - toMs };
       }),
   );
 }
@@ -39,15 +39,19 @@ export function owedAmong(exchanges: Needy[], outages: Outage[]) {
   const owed = exchanges.filter(
     (one) => !spans.some((span) => overlaps(one, span) && one.needs.includes(span.part) && span.route === routeOf(one)),
   );
+  const wasHarmed = (one: Needy) => outages.some((outage) => overlaps(one, outage) && one.needs.includes(outage.part));
   return {
     owed,
+    // So that the report shows what counting recoveries excuses.
+    inRecovery: exchanges.filter((one) => !owed.includes(one) && !wasHarmed(one)),
+    longestRecoveryMs: Math.max(0, ...spans.map(({ recoveryMs }) => recoveryMs)),
     inFault: owed.filter((one) => spans.some((span) => overlaps(one, span) && !one.needs.includes(span.part))),
   };
 }
 
 /** `exchanges` are in the order of their answers. */
 export function checkAvailability(exchanges: Needy[], outages: Outage[]) {
-  const { owed, inFault } = owedAmong(exchanges, outages);
+  const { owed, inFault, inRecovery, longestRecoveryMs } = owedAmong(exchanges, outages);
   const counts = {
     requests: exchanges.length,
     answeredRequests: exchanges.filter(isAnswered).length,
@@ -55,6 +59,9 @@ export function checkAvailability(exchanges: Needy[], outages: Outage[]) {
     owedAndAnswered: owed.filter(isAnswered).length,
     owedInFault: inFault.length,
     answeredInFault: inFault.filter(isAnswered).length,
+    inRecovery: inRecovery.length,
+    answeredInRecovery: inRecovery.filter(isAnswered).length,
+    longestRecoveryMs,
   };
   return { counts, refused: owed.filter((one) => !isAnswered(one)).map((one) => `${routeOf(one)} ${one.status}`) };
 }
