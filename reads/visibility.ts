@@ -183,7 +183,7 @@ export async function checkable(shards: Shards, users: readonly UserId[]): Promi
 
 /** The same, by asking each of their shards. */
 export async function checkableAfterFailure(shards: Shards, users: readonly UserId[]): Promise<readonly UserId[]> {
-  if (shards.primaries.length === 1) return users;
+  if (!shards.isSharded) return users;
   const answers = await Promise.all(users.map((user) => eventsReaderOf(shards)([user, [user]])));
   return users.filter((_, at) => answers[at]!.trusted);
 }

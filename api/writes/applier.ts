@@ -35,10 +35,14 @@ export interface Applied {
 export class Applier {
   readonly #stores: ReadSide;
   readonly #outboxWakeups: Wakeups;
-  readonly #batcher = new Batcher((items: Partial<Events>[]) => this.#applyAll(items));
+  /** A shard that answers with errors, as a wiped one does, fails a whole batch. */
+  readonly #mayBeOneShards = (error: unknown): boolean =>
+    this.#stores.shards.isSharded && hasCode(error, 'UNAVAILABLE');
+  readonly #batcher = new Batcher((items: Partial<Events>[]) => this.#applyAll(items), this.#mayBeOneShards);
   /** Apart, since it takes longer than all the rest and few writes need it. */
-  readonly #settler = new Batcher((lists: Pair[][]) =>
-    this.#onLiveShards((stores) => this.#settle(stores, lists.flat())),
+  readonly #settler = new Batcher(
+    (lists: Pair[][]) => this.#onLiveShards((stores) => this.#settle(stores, lists.flat())),
+    this.#mayBeOneShards,
   );
 
   constructor(stores: ReadSide, outboxWakeups: Wakeups) {
@@ -47,13 +51,7 @@ export class Applier {
   }
 
   apply(events: Partial<Events>): Promise<Applied> {
-    return this.#batcher.add(events).catch(this.#alone(() => this.#applyAll([events])));
-  }
-
-  /** A shard that answers with errors, as a wiped one does, fails a whole batch. Each part then tries by itself. */
-  #alone<T>(work: () => Promise<T>): (error: unknown) => Promise<T> {
-    return (error) =>
-      this.#stores.shards.primaries.length > 1 && hasCode(error, 'UNAVAILABLE') ? work() : Promise.reject(error);
+    return this.#batcher.add(events);
   }
 
   #applyAll(items: Partial<Events>[]): Promise<Applied> {
@@ -93,7 +91,7 @@ export class Applier {
       shards.unfit(),
     ]);
     const unsure = new Set([...map.away, ...unfit, ...recovering, ...asked.filter((_, at) => phases[at] !== 'live')]);
-    const settling = pairs.length > 0 ? this.#settleWithOthers(pairs) : Promise.resolve(new Map());
+    const settling = pairs.length > 0 ? this.#settler.add(pairs) : Promise.resolve(new Map());
     settling.catch(() => {}); // Those who wait for it are told.
     return {
       isLeftOut: (user) => map.away.length > 0 && map.away.includes(map.ownerOf(bucketOfUser(user))),
@@ -101,12 +99,6 @@ export class Applier {
       unsettled: new Set(pairs.map(pairKey)),
       settling,
     };
-  }
-
-  #settleWithOthers(pairs: Pair[]): Promise<Map<string, PairState>> {
-    return this.#settler
-      .add(pairs)
-      .catch(this.#alone(() => this.#onLiveShards((stores) => this.#settle(stores, pairs))));
   }
 
   async #settle({ shards, matches }: ReadSide, pairs: Pair[]): Promise<Map<string, PairState>> {

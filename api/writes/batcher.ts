@@ -10,12 +10,15 @@ interface Waiting<Item, Result> {
 /** Runs one batch at a time: what arrives meanwhile makes up the next. All in a batch get its result. */
 export class Batcher<Item, Result> {
   readonly #run: (items: Item[]) => Promise<Result>;
+  readonly #mayBeOnesOwn: (error: unknown) => boolean;
   #waiting: Waiting<Item, Result>[] = [];
   readonly #pace = new Pace(apiLimits.writePaceMs);
   #running = false;
 
-  constructor(run: (items: Item[]) => Promise<Result>) {
+  /** After a failure that may be one item's own, each is run by itself. */
+  constructor(run: (items: Item[]) => Promise<Result>, mayBeOnesOwn = (_error: unknown): boolean => false) {
     this.#run = run;
+    this.#mayBeOnesOwn = mayBeOnesOwn;
   }
 
   add(item: Item): Promise<Result> {
@@ -36,9 +39,17 @@ export class Batcher<Item, Result> {
         for (const { resolve } of batch) resolve(result);
       } catch (error) {
         // Those behind it too, or a store that hangs would hold them for one timeout per batch.
-        for (const { reject } of [...batch, ...this.#waiting.splice(0)]) reject(error);
+        this.#fail([...batch, ...this.#waiting.splice(0)], error);
       }
     }
     this.#running = false;
+  }
+
+  #fail(all: Waiting<Item, Result>[], error: unknown): void {
+    const triesAlone = all.length > 1 && this.#mayBeOnesOwn(error);
+    for (const { item, resolve, reject } of all) {
+      if (triesAlone) this.#run([item]).then(resolve, reject);
+      else reject(error);
+    }
   }
 }

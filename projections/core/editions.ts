@@ -33,7 +33,7 @@ export class Editions<M extends Model = Model> {
   }
 
   get isSharded(): boolean {
-    return this.#stores.shards.primaries.length > 1;
+    return this.#stores.shards.isSharded;
   }
 
   /** The same object for as long as the edition serves. */

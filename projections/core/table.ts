@@ -68,7 +68,7 @@ export class Table implements Storage {
   }
 
   get isSharded(): boolean {
-    return this.#shards.primaries.length > 1;
+    return this.#shards.isSharded;
   }
 
   /** Asks one user's shard. It fails, rather than giving too little, while the table is being filled. */

@@ -50,6 +50,11 @@ export class Shards {
     this.#away = [];
   }
 
+  /** Spares count, since the map may name them at any moment. */
+  get isSharded(): boolean {
+    return this.primaries.length > 1;
+  }
+
   /** For what every shard has a copy of. It asks the first that answers. */
   readonly any: Sql = {
     query: async <Row>(text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> => {
@@ -95,7 +100,7 @@ export class Shards {
   /** It may be a little outdated. */
   async map(): Promise<ShardMap> {
     if (!this.#map) return this.reload();
-    const isOld = this.primaries.length > 1 && performance.now() - this.#askedAtMs > limits.shardMapCacheMs;
+    const isOld = this.isSharded && performance.now() - this.#askedAtMs > limits.shardMapCacheMs;
     if (isOld) this.reload().catch(() => {});
     return this.#map;
   }
