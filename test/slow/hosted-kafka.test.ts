@@ -17,7 +17,7 @@ import { change, likeRow, likesSource } from '../support/changes.ts';
 import { block, erase, like } from '../support/events.ts';
 import { documentedRights, hostedKafka } from '../support/hosted-kafka.ts';
 import { clientOf, configFile, newApiWorld } from '../support/http.ts';
-import { operator, patiently, plainKafka, recordingLog, textRecord } from '../support/kafka.ts';
+import { operator, patiently, plainKafka, recordingLog, textRecord, topicOf } from '../support/kafka.ts';
 import { blocksOf } from '../support/manual.ts';
 import { startReceiver } from '../support/receiver.ts';
 import { areas, cities } from '../support/regions.ts';
@@ -31,7 +31,7 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
   let kafka: Awaited<ReturnType<typeof hostedKafka>>;
 
   setUpOnce(async () => {
-    kafka = await hostedKafka([...roles, 'archive', 'migrator', 'admin', 'liker', 'nobody']);
+    kafka = await hostedKafka([...roles, 'archive', 'migrator', 'admin', 'liker', 'nobody', 'standby', 'follower']);
   });
 
   test.each([
@@ -251,5 +251,42 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
     const archived = await world.spawn(['archive', 'now', '--json'], archiving).exited;
     expect(JSON.parse(archived.stdout), archived.stderr).toMatchObject({ dead_letters_deleted: 4, faults: [] });
     expect(warnings.filter((warning) => /right|NOPERM|ACL|permission|denied/i.test(warning))).toEqual([]);
+  });
+
+  test('a standby follows, is promoted and merges with the rights that the manual lists', async () => {
+    const region = await newApiWorld({ ...kafka.rootEnv, REQUITE_PARTITIONS: '1' });
+    const old = await region.start({ roles: ['matcher', 'relay'] });
+    await region.publish(like('ana', 'ben'), like('ben', 'ana')).then(old.caughtUp);
+    await region.connections.admin.commit('subscription.chat', await region.connections.admin.ends(['match-events']));
+    await old.stop();
+
+    const login = Object.entries(kafka.envOf('follower')).map(([name, value]) => [
+      name.replace('REQUITE_KAFKA_', '').toLowerCase(),
+      value,
+    ]);
+    const outbound = { ...Object.fromEntries(login), topic: topicOf(region, 'region-events') };
+    const file = join(temporaryFolder(), 'regions.json');
+    const entry = { name: 'eu', outbound, schema_registry_url: region.settings.schemaRegistryUrl };
+    writeFileSync(file, JSON.stringify({ regions: [entry] }));
+    const variables = { REQUITE_STANDBY_OF: 'eu', REQUITE_REGIONS_FILE: file, REQUITE_PARTITIONS: '1' };
+    const standby = await newApiWorld({ ...kafka.rootEnv, ...variables });
+    const own = ['matcher', 'relay', 'regions'] as const;
+    await kafka.grant('follower', documentedRights(region.settings.namespace, 'A standby, in its region'));
+    await kafka.grant('standby', documentedRights(standby.settings.namespace, 'A standby', 'projections', ...own));
+
+    const { log, warnings } = recordingLog();
+    const env = { ...standby.env, ...kafka.envOf('standby') };
+    const engine = await standby.start({ roles: [...own, 'projections'], log }, settingsFromEnv(env));
+    await expect.poll(() => standby.matches(), patiently).toHaveLength(1);
+    const commitsOf = (world, group: string) => world.connections.admin.commitsOf(group, ['match-events']);
+    await expect.poll(() => commitsOf(region, 'standby-reader'), patiently).not.toEqual({});
+    await expect.poll(() => commitsOf(standby, 'subscription.chat'), patiently).not.toEqual({});
+
+    expect(await standby.spawn(['promote'], env).exited).toMatchObject({ code: 0 });
+    await region.publish(like('cho', 'dev'), like('dev', 'cho'));
+    expect(await standby.spawn(['merge'], env).exited).toMatchObject({ code: 0 });
+    await engine.caughtUp();
+    expect(await standby.matchEvents()).toHaveLength(2);
+    expect(warnings.filter((warning) => /right|ACL|denied|in step/i.test(warning))).toEqual([]);
   });
 });
