@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
+import { setFlagsFromString } from 'node:v8';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { Connections } from '../../engine/connections.ts';
 import { startOneOffEngine } from '../../engine/engine.ts';
@@ -43,6 +44,8 @@ export function rebuildCommand(): Command {
     .option('--json', 'print the result as JSON')
     .action((names: string[], options: Options) => {
       const rebuilt = chosenOf(names, options);
+      // Left alone, V8 lets the heap grow to four times what a full load holds.
+      setFlagsFromString('--heap-growing-percent=50');
       return withConnections(async (connections) => {
         const startMs = performance.now();
         await run(connections, rebuilt, options);

@@ -4,6 +4,7 @@ import type { ArchivedTopic } from '../../schemas/topics.ts';
 import { type Events, noEvents } from '../codec/logged-events.ts';
 import { type ColumnValues, readers } from './columns.ts';
 import { type Span, spanKey } from './file.ts';
+import { archiveLimits } from './limits.ts';
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
 const options = {
@@ -50,9 +51,13 @@ export class FileReader {
       for (const { column, isEmpty } of columnsIn(group)) {
         values[column] ??= isEmpty ? [] : await scan.readColumn({ column, rowStart, rowEnd });
       }
-      const events = noEvents();
-      readers[this.#topic](events, values, first, end, withPasses);
-      yield { events, rows: end - first, next: Number(offsets[end - 1]) + 1 };
+      const most = this.#topic === 'match-events' ? archiveLimits.matchesPerBatch : end;
+      for (let start = first; start < end; start += most) {
+        const stop = Math.min(end, start + most);
+        const events = noEvents();
+        readers[this.#topic](events, values, start, stop, withPasses);
+        yield { events, rows: stop - start, next: Number(offsets[stop - 1]) + 1 };
+      }
     }
   }
 }

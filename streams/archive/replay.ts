@@ -28,7 +28,7 @@ export async function* replayArchive(
       addEvents(batch, events);
       batch.to[name] = next;
       batch.count += rows;
-      if (batch.count < archiveLimits.groupRows) continue;
+      if (batch.count < archiveLimits.groupRows && batch.matches.length < archiveLimits.matchesPerBatch) continue;
       yield batch;
       batch = batchAt(batch.to);
     }

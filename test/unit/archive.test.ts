@@ -3,12 +3,14 @@ import { expect, test } from 'vitest';
 import { idsIn } from '../../archive/letter-names.ts';
 import { FolderStore } from '../../stores/objects/folder.ts';
 import { settingsFromEnv } from '../../stores/settings.ts';
+import { archiveLimits } from '../../streams/archive/limits.ts';
 import { Manifest } from '../../streams/archive/manifest.ts';
 import { FileReader } from '../../streams/archive/read-parquet.ts';
 import { FileWriter } from '../../streams/archive/write-parquet.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import { temporaryFolder } from '../support/tools.ts';
 
+const span = { from: 0, to: 1, first_stored_at: '', last_stored_at: '' };
 const id = fc.stringMatching(/^[!-~]{1,128}$/);
 const swipe = fc.record(
   {
@@ -26,7 +28,6 @@ const swipe = fc.record(
 );
 
 test('any swipes come out of a file as they went in, from any offset', async () => {
-  const span = { from: 0, to: 1, first_stored_at: '', last_stored_at: '' };
   const property = fc.asyncProperty(
     fc.array(swipe, { maxLength: 300, size: 'max' }),
     fc.nat(900),
@@ -41,6 +42,20 @@ test('any swipes come out of a file as they went in, from any offset', async () 
     },
   );
   await fc.assert(property, { seed: 20, numRuns: 40 });
+});
+
+test('matches come out of a row group in small batches, which leave none out', async () => {
+  const matches = Array.from({ length: archiveLimits.matchesPerBatch * 2 + 10 }, (_, offset) => ({
+    ...{ type: 'match_created', match_id: 'm', event_id: 'e', user_a: `a${offset}`, user_b: 'b', version: 1 },
+    ...{ occurred_at: new Date(0).toISOString(), partition: 0, offset, storedAtMs: 0 },
+  }));
+  const writer = new FileWriter('match-events');
+  writer.add({ ...noEvents(), matches });
+  const batches = [];
+  for await (const batch of new FileReader('match-events', writer.finish(span)).events(3)) batches.push(batch);
+  expect(batches.map(({ rows }) => rows)).toEqual([archiveLimits.matchesPerBatch, archiveLimits.matchesPerBatch, 7]);
+  expect(batches.map(({ next }) => next)).toEqual(batches.map(({ events }) => events.matches.at(-1).offset + 1));
+  expect(batches.flatMap(({ events }) => events.matches)).toEqual(matches.slice(3));
 });
 
 test('of many who write one file of a folder at once, one at most succeeds', async () => {
