@@ -11,11 +11,11 @@ export const limits = {
   listeners: 8,
   fullPaceMs: 20_000, // A seed that takes longer is short of CPU, so the clients then go at a quarter of their pace.
   requestsInFlight: 20, // Of each kind. A frozen server must not make the load pile up.
-  requestTimeoutMs: 15_000,
+  requestTimeoutMs: 30_000, // Above the 25 s that a write waits for a killed API's locks, with the harness's read timeout.
   tries: 6,
   firstRetryMs: 300, // It doubles with each try.
   calmRaces: 8, // Before the faults and after them, the clients go on until so many races have been answered.
-  lastAnswersMs: 2_000, // After the faults. A killed API's locks hold for far longer than a seed should take.
+  lastAnswersMs: 30_000, // After the faults. A request that the client gave up on sooner would count as refused.
 
   backgroundCrowd: 150, // Each one's whole state is read at the end, which is how every event is checked.
   backgroundBatches: 60,
