@@ -100,7 +100,10 @@ async function historiesOf(
   actor: UserId,
   targets: UserId[],
 ): Promise<Step[][]> {
-  const whole = await (await seen.live()).stepsWith(actor, targets).catch(ifUnavailable);
+  const whole = await seen
+    .live()
+    .then((model) => model.stepsWith(actor, targets))
+    .catch(ifUnavailable);
   if (whole) return whole;
   const events = await pairEvents(shards, actor, targets).catch(ifUnavailable);
   return targets.map((_, index) => stepsOfEvents(actor, events?.[index] ?? []));

@@ -1,11 +1,13 @@
+import { RequiteError } from '../../schemas/errors.ts';
 import { inOrder } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import type { UserKey } from '../../stores/user-key.ts';
-import { userKey } from '../../stores/user-key.ts';
+import { bucketOfKey, userKey } from '../../stores/user-key.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
+import { phaseOf, worstPhase } from '../../streams/matcher/phase.ts';
 import { bucketOf } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
 import { PackedLog, questionAbout } from '../core/packed/packed-log.ts';
@@ -126,6 +128,7 @@ export class Seen implements Model {
     for await (const entries of newestSwipes(this.storage, user)) {
       const keys = entries.map(({ other }) => other);
       const [steps, names] = await Promise.all([this.#cache.stepsWith(user, keys, false), this.namesOf(keys)]);
+      await this.#requireLiveShards(keys.filter((key) => !names.has(key)));
       yield entries.flatMap(({ other, atMs }, at) => {
         const last = lastSwipe(steps[at]!);
         // A later repeat of an event is not where that belongs.
@@ -134,6 +137,16 @@ export class Seen implements Model {
         return { target: names.get(other)!, atMs: last?.atMs };
       });
     }
+    await this.#requireLiveShards([userKey(user)]);
+  }
+
+  /** A shard that was restored or promoted may lack these people's names and chunks, and nothing else would tell. */
+  async #requireLiveShards(keys: UserKey[]): Promise<void> {
+    const { shards } = this.#stores;
+    const map = await shards.map();
+    const phases = await shards.each([...new Set(keys.map((key) => map.ownerOf(bucketOfKey(key))))], phaseOf);
+    if (worstPhase(phases) !== 'live')
+      throw new RequiteError('UNAVAILABLE', 'The database is recovering, so the last swipe is not known.');
   }
 
   /** Of everyone whom a swipe or a block event has as its target. */

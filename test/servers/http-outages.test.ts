@@ -85,3 +85,27 @@ test('a like whose reply from PostgreSQL is lost is answered 202, and matches on
   const hers = (await world.matches()).filter(({ user_b }) => user_b === ana.id);
   expect(hers.map(({ user_a }) => user_a)).toEqual(['ben', 'cho']);
 });
+
+test("a database that has gone back in time does not make a rewind miss the user's last swipe", async () => {
+  const own = await newApiWorld();
+  const api = await startHttp(own);
+  const ana = api.as('ana');
+  await ana.pass('ben');
+  await own.connections.shards.each((await own.connections.shards.map()).members, (db) =>
+    db.query(`delete from requite.names; update requite.engine set phase = 'unverified'`),
+  );
+  expect(await ana.rewind()).toMatchObject(unavailable);
+  expect(await api.as('nobody').rewind()).toMatchObject(unavailable);
+});
+
+test('a swipe is answered 202 while the database is wiped', async () => {
+  const own = await newApiWorld();
+  const ana = (await startHttp(own)).as('ana');
+  expect((await ana.like('ben')).status).toBe(201);
+  for (const db of own.connections.shards.primaries) await db.query(`drop schema "${db.schema}" cascade`);
+  // For longer than the process goes by the editions that it last saw.
+  const statuses = new Set();
+  for (let n = 0, endMs = performance.now() + 2_500; performance.now() < endMs; n++)
+    statuses.add((await ana.pass(`user${n}`)).status);
+  expect([...statuses]).toEqual([202]);
+});
