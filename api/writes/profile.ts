@@ -1,7 +1,7 @@
 import { userCellAt } from '../../projections/feed/cells.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { type StoredProfile, withPauseHeld } from '../../projections/profiles/stored-profile.ts';
-import { hasCode } from '../../schemas/errors.ts';
+import { hasCode, ifUnavailable } from '../../schemas/errors.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
 import type { Fields } from '../../schemas/fields.ts';
 import { asFields, badEvent } from '../../schemas/fields.ts';
@@ -12,7 +12,7 @@ import { noVersion, originOfVersion } from '../../schemas/profile-version.ts';
 import { noResidence } from '../../schemas/residence.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { appConfigOf } from '../../stores/config-file.ts';
-import { ifRedisDown } from '../../stores/redis/unavailable.ts';
+import { allEnded } from '../../stores/postgres/shards/shards.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import type { Caller } from '../auth.ts';
 import { Problem } from '../problems.ts';
@@ -106,15 +106,15 @@ function ownProfileIn(stored: StoredProfile | undefined): Profile {
 export async function ping(services: Services, user: UserId, location: Location): Promise<void> {
   const { stores } = services;
   const nowMs = Date.now();
-  const home = (await (await stores.feed.live()).placement.homesOf([user]).catch(ifRedisDown()))?.get(user);
+  const home = (await (await stores.feed.live()).placement.homesOf([user]).catch(ifUnavailable))?.get(user);
   // Now and then a ping goes to the log as well, or a rebuild would take someone who never moves for idle.
   if (
     home?.entry?.cell === userCellAt(location) &&
     nowMs - originOfVersion(home.version).timestampMs < feedLimits.republishAfterMs
   ) {
     const activity = { userId: user, profile: null, atMs: nowMs, storedAtMs: nowMs, partition: 0, offset: 0 };
-    for (const model of await stores.signals.all()) await model.write({ ...noEvents(), profiles: [activity] });
-    return;
+    const writes = (await stores.signals.all()).map((model) => model.write({ ...noEvents(), profiles: [activity] }));
+    if (await allEnded(writes).catch(ifUnavailable)) return;
   }
   await inTurn(services, user, (stored) =>
     write(services, user, stored, { ...ownProfileIn(stored), location }, { basis: stored!.version }),
