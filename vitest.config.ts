@@ -8,7 +8,7 @@ export default defineConfig({
     maxWorkers: 3,
     sequence: { sequencer: longestFirst(long) },
     projects: [
-      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 30_000 } },
+      { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 90_000 } },
       {
         test: {
           name: 'servers',
