@@ -14,7 +14,8 @@ import { startKafkaProxy } from '../support/kafka-proxy.ts';
 import { announced } from '../support/match-log.ts';
 import { foreignAvro } from '../support/mishaps.ts';
 import { startProxy } from '../support/proxy.ts';
-import { areas, cities, tempFolder } from '../support/regions.ts';
+import { areas, cities } from '../support/regions.ts';
+import { temporaryFolder } from '../support/tools.ts';
 import { setUpOnce, type World } from '../support/world.ts';
 
 const [[, ...columns], , ...rows] = readFileSync('docs/availability.md', 'utf8')
@@ -184,7 +185,7 @@ test.for([
 );
 
 test('in a region, whose tables are on shard 0, the routes answer as the manual says too', async () => {
-  const regionsFile = join(tempFolder(), 'regions.json');
+  const regionsFile = join(temporaryFolder(), 'regions.json');
   const eu = { name: 'eu', area: areas.eu, api_url: api.url, outbound: { brokers: world.settings.kafkaBrokers } };
   writeFileSync(regionsFile, JSON.stringify({ secret: 's'.repeat(32), regions: [eu] }));
   const overrides = { ...throughProxies(), adminPort: undefined, region: 'eu', regionsFile };

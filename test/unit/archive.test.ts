@@ -46,8 +46,16 @@ test('any swipes come out of a file as they went in, from any offset', async () 
 
 test('matches come out of a row group in small batches, which leave none out', async () => {
   const matches = Array.from({ length: archiveLimits.matchesPerBatch * 2 + 10 }, (_, offset) => ({
-    ...{ type: 'match_created', match_id: 'm', event_id: 'e', user_a: `a${offset}`, user_b: 'b', version: 1 },
-    ...{ occurred_at: new Date(0).toISOString(), partition: 0, offset, storedAtMs: 0 },
+    type: 'match_created',
+    match_id: 'm',
+    event_id: 'e',
+    user_a: `a${offset}`,
+    user_b: 'b',
+    version: 1,
+    occurred_at: new Date(0).toISOString(),
+    partition: 0,
+    offset,
+    storedAtMs: 0,
   }));
   const writer = new FileWriter('match-events');
   writer.add({ ...noEvents(), matches });

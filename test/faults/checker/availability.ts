@@ -1,10 +1,9 @@
 // Whether only what needs a faulty part fails.
 import type { Exchange, Outage } from '../history.ts';
+import { isAnswered } from '../http-client.ts';
 import { groupBy } from './events.ts';
 
 export type Needy = Exchange & { needs: string[] };
-
-const isAnswered = ({ status }: Exchange) => status > 0 && status < 500;
 
 /** `GET /users/u1/profile?x=y` is `GET /users/profile`. */
 const routeOf = ({ method, path }: Exchange) => `${method} ${path.split('?')[0].replace(/\/[^/]*\d[^/]*/g, '')}`;
