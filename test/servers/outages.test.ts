@@ -255,6 +255,14 @@ test('what waited for an edition that has been dropped keeps no shard from servi
   await eventually(async () => (await api.as(await userOn(1)).get('/matches')).status).toBe(200);
 });
 
+test('a shard serves the first request after it has caught up', async () => {
+  const arrears = new Arrears(world.connections.shards.primaries);
+  await world.db.query(`insert into requite.checkpoints values ('matcher_owed_1', 'block-events:9', 5)`);
+  expect([...(await arrears.unfit(2))]).toEqual([1]);
+  await world.db.query(`delete from requite.checkpoints where partition = 'block-events:9'`);
+  expect([...(await arrears.unfit(2))]).toEqual([]);
+});
+
 test('without Redis a retry counts once on any instance, a repeat is refused, and quotas and limits hold', async () => {
   const second = await startHttp(world, ['api'], { ...throughProxies(), adminPort: undefined, requestsPerMinute: 3 });
   const [ana, ben, cho] = [await userOn(0), await userOn(0), await userOn(0)];

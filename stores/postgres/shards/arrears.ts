@@ -1,6 +1,7 @@
 // While a shard is down, workers go on without it, and note on the others how far they have come. When it is back, it must not
 // be believed until its own checkpoints are there: a block for it may have waited.
 
+import { gathered } from '../../gather.ts';
 import { limits } from '../../limits.ts';
 import type { Sql } from '../database.ts';
 import { prepared } from '../prepared.ts';
@@ -11,12 +12,18 @@ interface Row {
   next_offset: number;
 }
 
+interface Look {
+  askedAtMs: number;
+  shards: number;
+  unfit: Promise<ReadonlySet<number>>;
+}
+
 /** Tells which shards do not answer, or lack what waited for them. */
 export class Arrears {
   readonly #primaries: readonly Sql[];
   /** By the shard that holds them. One that is down is taken at its last word. */
   readonly #owed: Row[][] = [];
-  #last: { askedAtMs: number; shards: number; unfit: Promise<ReadonlySet<number>>; isClear: boolean } | undefined;
+  #last: Look | undefined;
   #isLookingAhead = false;
 
   constructor(primaries: readonly Sql[]) {
@@ -26,11 +33,21 @@ export class Arrears {
   /** Among the first `shards`. */
   unfit(shards: number): Promise<ReadonlySet<number>> {
     const ageMs = performance.now() - (this.#last?.askedAtMs ?? Number.NEGATIVE_INFINITY);
-    const keptMs = this.#last?.isClear ? limits.arrearsCacheMs : limits.arrearsCacheMs / 10;
-    if (this.#last?.shards !== shards || ageMs > keptMs) this.#last = this.#look(shards);
-    else if (this.#last.isClear && ageMs > keptMs / 2 && !this.#isLookingAhead) void this.#lookAhead(shards);
-    return this.#last.unfit;
+    if (this.#last?.shards !== shards || ageMs > limits.arrearsCacheMs) {
+      this.#last = this.#look(shards);
+      return this.#last.unfit;
+    }
+    if (ageMs > limits.arrearsCacheMs / 2 && !this.#isLookingAhead) void this.#lookAhead(shards);
+    // Only good news is kept. A shard that has caught up since must serve the very next request.
+    return this.#last.unfit.then((found) => (found.size === 0 ? found : this.#lookAgain(shards)));
   }
+
+  readonly #lookAgain = gathered(async (counts: number[]): Promise<ReadonlySet<number>[]> => {
+    const look = this.#look(Math.max(...counts));
+    this.#last = look;
+    const found = await look.unfit;
+    return counts.map(() => found);
+  }, Number.POSITIVE_INFINITY);
 
   /** So that a busy process never waits for it. */
   async #lookAhead(shards: number): Promise<void> {
@@ -41,13 +58,8 @@ export class Arrears {
     this.#isLookingAhead = false;
   }
 
-  #look(shards: number): { askedAtMs: number; shards: number; unfit: Promise<ReadonlySet<number>>; isClear: boolean } {
-    const unfit = this.#find(shards).then((found) => {
-      look.isClear = found.size === 0;
-      return found;
-    });
-    const look = { askedAtMs: performance.now(), shards, unfit, isClear: true };
-    return look;
+  #look(shards: number): Look {
+    return { askedAtMs: performance.now(), shards, unfit: this.#find(shards) };
   }
 
   async #find(shards: number): Promise<Set<number>> {
