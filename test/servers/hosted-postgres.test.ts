@@ -19,11 +19,11 @@ async function newDatabase(options: string, ...setUp: string[]) {
   const { REQUITE_DATABASE_URL: url, REQUITE_REPLICA_URL: replicaUrl } = inject('servers');
   const name = `test${randomBytes(5).toString('hex')}`;
   const inIt = (server: string) => server.replace(/requite$/, name);
-  await runIn(url, `create role ${name} login`, `create database ${name} owner ${name} ${options}`);
+  await runIn(url, `create role ${name} login password 'secret'`, `create database ${name} owner ${name} ${options}`);
   onFinished(() => runIn(url, `drop database ${name} with (force)`, `drop role ${name}`));
   await runIn(inIt(url), ...setUp);
   const [REQUITE_DATABASE_URL, REQUITE_REPLICA_URL] = [url, replicaUrl].map((server) =>
-    inIt(server).replace('//requite@', `//${name}@`),
+    inIt(server).replace(/\/\/.*@/, `//${name}:secret@`),
   );
   return { REQUITE_DATABASE_URL, REQUITE_REPLICA_URL, REQUITE_SHARD_URLS: '', REQUITE_SHARD_REPLICA_URLS: '' };
 }

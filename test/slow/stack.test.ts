@@ -123,7 +123,9 @@ test('three brokers, two shards and three Redis nodes form real clusters', async
 
   await stackControl(dir).kill('redis-1');
   await stackControl(dir).start('redis-1');
-  const cluster = new Cluster([env.REQUITE_REDIS_URL!]);
+  const cluster = new Cluster([env.REQUITE_REDIS_URL!], {
+    redisOptions: { password: new URL(env.REQUITE_REDIS_URL!).password },
+  });
   onTestFinished(() => cluster.disconnect());
   for (const key of ['a', 'b', 'c']) await cluster.set(key, ''); // One in each third of the slots.
   expect(await Promise.all(cluster.nodes('master').map((node) => node.dbsize()))).toEqual([1, 1, 1]);

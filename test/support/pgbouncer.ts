@@ -4,16 +4,19 @@ import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { freePort } from '../../tools/local-stack/index.ts';
-import { pgbouncer, temporaryFolder } from './tools.ts';
+import { demand, pgbouncer, temporaryFolder } from './tools.ts';
 
 /** Puts PgBouncer, in transaction mode, in front of every PostgreSQL server of these settings. */
 export async function behindPgBouncer(env: Record<string, string>) {
+  demand('pgbouncer');
   const dir = temporaryFolder();
   const port = await freePort([]);
   const databases = [];
   const through = (url: string) => {
     const name = `db${databases.length}`;
-    databases.push(`${name} = host=127.0.0.1 port=${new URL(url).port} dbname=requite user=requite`);
+    const { port: serverPort, password } = new URL(url);
+    const login = `user=requite${password && ` password=${password}`}`;
+    databases.push(`${name} = host=127.0.0.1 port=${serverPort} dbname=requite ${login}`);
     return `postgres://requite@127.0.0.1:${port}/${name}`;
   };
   const bounced = Object.entries(env).map(([name, value]) => [name, value.replace(/postgres:\S+/g, through)]);

@@ -4,11 +4,13 @@ import { stackStatus } from '../../tools/local-stack/index.ts';
 import { until } from '../faults/until.ts';
 
 export function clusterAdmin(dir: string) {
-  const nodes = stackStatus(dir).servers.filter(({ name }) => name.startsWith('redis'));
+  const { servers, env } = stackStatus(dir);
+  const { password } = new URL(env.REQUITE_REDIS_URL);
+  const nodes = servers.filter(({ name }) => name.startsWith('redis'));
   const portOf = (name: string) => Number(nodes.find((node) => node.name === name).address.split(':')[1]);
 
   async function on<T>(name: string, work: (node: Redis) => Promise<T>) {
-    const node = new Redis(portOf(name), '127.0.0.1', { retryStrategy: null }).on('error', () => {});
+    const node = new Redis(portOf(name), '127.0.0.1', { password, retryStrategy: null }).on('error', () => {});
     return work(node).finally(() => node.disconnect());
   }
 
@@ -71,7 +73,8 @@ export function clusterAdmin(dir: string) {
           for (const slot of slots) {
             const all = await node.cluster('GETKEYSINSLOT', slot, 1_000_000);
             const keys = all.slice(0, Math.ceil(all.length * share));
-            if (keys.length > 0) await node.call('MIGRATE', '127.0.0.1', portOf(to), '', 0, 60_000, 'KEYS', ...keys);
+            if (keys.length > 0)
+              await node.call('MIGRATE', '127.0.0.1', portOf(to), '', 0, 60_000, 'AUTH', password, 'KEYS', ...keys);
           }
         });
       await setSlots(to, 'IMPORTING', fromId);

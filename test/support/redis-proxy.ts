@@ -20,7 +20,7 @@ export async function startRedisProxies(nodes: string[]) {
 async function nodesOf(url: string) {
   const [first, ...others] = url.match(/127\.0\.0\.1:\d+/g);
   if (others.length === 0) return [first];
-  const redis = new Redis(`redis://${first}`);
+  const redis = new Redis(`redis://${first}`, { password: new URL(url).password });
   return String(await redis.cluster('NODES').finally(() => redis.disconnect())).match(/127\.0\.0\.1:\d+/g);
 }
 

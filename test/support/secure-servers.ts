@@ -81,7 +81,7 @@ ${more}`,
   return { sasl, mutual, inner };
 }
 
-/** Gives its URL with no password and no parameters. */
+/** Gives its URL, with no parameters. Its password is `login`'s, and not the one in the URL. */
 export async function securePostgres({ cert, key }: Certificate) {
   const dir = temporaryFolder();
   const stack = await useStack({ dir, servers: ['postgres'] });

@@ -53,7 +53,10 @@ test('every variable that Requite is given is a setting', () => {
 });
 
 test("Requite's settings name the ports that the servers listen on", () => {
-  const { kafkaBrokers, databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl } = settingsFromEnv(requite!.environment!);
+  const { kafkaBrokers, databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl } = settingsFromEnv({
+    ...requite!.environment!,
+    REQUITE_JWT_SECRET: '',
+  });
   expect(servers.kafka!.environment!.KAFKA_ADVERTISED_LISTENERS).toContain(`INTERNAL://${kafkaBrokers}`);
   for (const url of [databaseUrl, replicaUrl, redisUrl, schemaRegistryUrl]) {
     const { hostname, port } = new URL(url!);

@@ -10,7 +10,7 @@ export function registryUrl(plan: Plan): string {
 }
 
 export function postgresUrl(plan: Plan, name: string, database = 'requite'): string {
-  return `postgres://requite@${addressOf(plan, name)}/${database}`;
+  return `postgres://requite${plan.passwords ? `:${plan.passwords.postgres}` : ''}@${addressOf(plan, name)}/${database}`;
 }
 
 export function envOf(plan: Plan): Record<string, string> {
@@ -18,6 +18,7 @@ export function envOf(plan: Plan): Record<string, string> {
   const [replica, ...shardReplicas] = namesOf('replica', plan.shape).map((name) => postgresUrl(plan, name));
   const brokers = namesOf('kafka', plan.shape).map((name) => addressOf(plan, name));
   const [redis, ...redisNodes] = namesOf('redis', plan.shape).map((name) => addressOf(plan, name));
+  const redisLogin = plan.passwords ? `:${plan.passwords.redis}@` : '';
   return {
     REQUITE_KAFKA_BROKERS: brokers.join(','),
     REQUITE_DATABASE_URL: primary!,
@@ -26,7 +27,7 @@ export function envOf(plan: Plan): Record<string, string> {
       REQUITE_SHARD_URLS: shards.join(' '),
       REQUITE_SHARD_REPLICA_URLS: shardReplicas.join(' '),
     }),
-    REQUITE_REDIS_URL: `redis://${redis}${redisNodes.map((node, at) => `${at === 0 ? '?' : '&'}addr=${node}`).join('')}`,
+    REQUITE_REDIS_URL: `redis://${redisLogin}${redis}${redisNodes.map((node, at) => `${at === 0 ? '?' : '&'}addr=${node}`).join('')}`,
     REQUITE_SCHEMA_REGISTRY_URL: registryUrl(plan),
   };
 }

@@ -28,8 +28,8 @@ export function readJson<T>(path: string): T | undefined {
 }
 
 /** A reader finds the old content or the new, even if the writer is killed. */
-export function writeJson(path: string, value: unknown): void {
-  writeFileSync(`${path}.new`, `${JSON.stringify(value, null, 2)}\n`, { flush: true });
+export function writeJson(path: string, value: unknown, mode?: number): void {
+  writeFileSync(`${path}.new`, `${JSON.stringify(value, null, 2)}\n`, { flush: true, mode });
   renameSync(`${path}.new`, path);
 }
 

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { RequiteError } from '../../schemas/errors.ts';
 import { readJson, writeJson } from './files.ts';
 import { stackLimits } from './limits.ts';
+import { newPasswords, type Passwords, readPasswords, savePasswords } from './passwords.ts';
 import { freePort } from './ports.ts';
 
 export const serverKinds = ['kafka', 'postgres', 'redis', 'registry'] as const;
@@ -23,6 +24,8 @@ export interface Plan {
   shape: Shape;
   clusterId: string;
   ports: Record<string, number>;
+  /** A folder that format 2 made has none until its next start. */
+  passwords: Passwords | undefined;
 }
 
 type Role = 'kafka' | 'postgres' | 'replica' | 'redis' | 'redis-replica';
@@ -59,16 +62,17 @@ export function checkShape(shape: Partial<Shape>): void {
 export function readPlan(dir: string): Plan | undefined {
   const path = join(dir, 'stack.json');
   if (!existsSync(path)) return undefined;
-  const stored = readJson<Omit<Plan, 'dir'>>(path);
+  const stored = readJson<Omit<Plan, 'dir' | 'passwords'>>(path);
   if (stored?.shape && stored.ports && stored.clusterId)
-    return { ...stored, shape: { ...smallest, ...stored.shape }, dir };
+    return { ...stored, shape: { ...smallest, ...stored.shape }, dir, passwords: readPasswords(dir) };
   throw new RequiteError(
     'STACK_FAILED',
     `${path} is damaged. Run \`requite stack down\` and delete ${dir} to start anew.`,
   );
 }
 
-export function savePlan({ dir, ...stored }: Plan): void {
+export function savePlan({ dir, passwords, ...stored }: Plan): void {
+  if (passwords) savePasswords(dir, passwords);
   writeJson(join(dir, 'stack.json'), stored);
 }
 
@@ -98,5 +102,6 @@ export async function makePlan(dir: string, wanted: Partial<Shape>): Promise<Pla
   for (const name of [...roles.flatMap((role) => namesOf(role, shape)), 'registry']) {
     ports[name] ??= await freePort(Object.values(ports));
   }
-  return { dir, shape, ports, clusterId: stored?.clusterId ?? randomBytes(16).toString('base64url') };
+  const clusterId = stored?.clusterId ?? randomBytes(16).toString('base64url');
+  return { dir, shape, ports, clusterId, passwords: stored?.passwords ?? newPasswords() };
 }

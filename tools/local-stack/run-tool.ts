@@ -20,10 +20,12 @@ export function runTool(
   { argv: [program, ...args], uid, gid }: Invocation,
   cwd: string,
   purpose: string,
+  input = '',
 ): Promise<void> {
   return new Promise((resolve, reject) => {
     const fail = (detail: string): void => reject(new RequiteError('STACK_FAILED', `Could not ${purpose}:\n${detail}`));
-    const child = spawn(program!, args, { uid, gid, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
+    const child = spawn(program!, args, { uid, gid, cwd, stdio: 'pipe' });
+    child.stdin.on('error', () => {}).end(input);
     let output = '';
     for (const stream of [child.stdout, child.stderr]) {
       stream.on('data', (chunk: Buffer) => {

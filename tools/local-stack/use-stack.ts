@@ -3,9 +3,10 @@ import type { OnProgress } from './cache.ts';
 import { envOf } from './env.ts';
 import { createFolder, pinFile, withStackLock } from './folder.ts';
 import { Lease } from './lease.ts';
+import { readPasswords } from './passwords.ts';
 import { checkShape, makePlan, type Plan, type ServerKind, type Shape, savePlan, serverKinds } from './plan.ts';
 import { checkPlatform } from './prerequisites.ts';
-import { runningProcess, runningProcesses } from './processes.ts';
+import { runningProcess, runningProcesses, stopServer } from './processes.ts';
 import { serversOf } from './servers/index.ts';
 import type { Server } from './servers/server.ts';
 import { install, moveTakenPorts, startIfStopped, untilAllServing } from './start.ts';
@@ -41,6 +42,7 @@ export async function useStack(options: StackOptions): Promise<Stack> {
       if (runningProcesses(dir).length === 0) rmSync(pinFile(dir), { force: true }); // A reboot ends a pin.
       const plan = await makePlan(dir, shape);
       const servers = serversOf(plan).filter(({ kind }) => kinds.includes(kind));
+      if (!readPasswords(dir)) await stopUnprotected(plan, onProgress);
       await moveTakenPorts(plan, servers, onProgress);
       savePlan(plan);
       await startStopped(plan, servers, lease, onProgress);
@@ -54,6 +56,16 @@ export async function useStack(options: StackOptions): Promise<Stack> {
     await lease.release();
     throw error;
   }
+}
+
+/** A server learns its password when it starts. */
+async function stopUnprotected(plan: Plan, onProgress?: OnProgress): Promise<void> {
+  const running = serversOf(plan).filter(
+    ({ kind, name }) => (kind === 'postgres' || kind === 'redis') && runningProcess(plan.dir, name),
+  );
+  if (running.length === 0) return;
+  onProgress?.('PostgreSQL and Redis get passwords. Read the new settings with `requite stack env`.');
+  await Promise.all(running.map(({ name }) => stopServer(plan.dir, name)));
 }
 
 async function startStopped({ dir }: Plan, servers: Server[], lease: Lease, onProgress?: OnProgress): Promise<void> {

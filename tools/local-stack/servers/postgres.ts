@@ -12,6 +12,7 @@ import { postgresBinDir } from '../postgres-install.ts';
 import { type PostgresUser, postgresUser } from '../postgres-user.ts';
 import { runningProcess, stopServer } from '../processes.ts';
 import { type Invocation, runTool } from '../run-tool.ts';
+import { demandPassword, passwordFile } from './postgres-password.ts';
 import type { Server } from './server.ts';
 
 const configuration = `
@@ -40,11 +41,13 @@ export function postgresServers(plan: Plan): Server[] {
       user.own(data);
       chmodSync(data, 0o700);
       rmSync(join(data, 'postmaster.pid'), { force: true }); // PostgreSQL would believe it if the pid were reused.
+      await demandPassword(data, plan.passwords!.postgres, user);
       return user.invoke('postgres', '-D', data, '-p', String(plan.ports[name]), ...options);
     };
     // SIGTERM would wait for clients to leave. The failure is that a killed server's children are still ending.
     const common = { kind: 'postgres', stopSignal: 'SIGINT', passingFailure: /pre-existing shared memory/ } as const;
-    const follow = (): string => `--primary_conninfo=host=${host} port=${plan.ports[primary]} user=requite`;
+    const follow = (): string =>
+      `--primary_conninfo=host=${host} port=${plan.ports[primary]} user=requite passfile=${passwordFile}`;
     return [
       { ...common, name: primary, prepare: () => prepare(primary), probe: () => setUpPrimary(plan, primary) },
       {
@@ -72,7 +75,7 @@ async function createData(
     rmSync(join(dir, replica), { recursive: true, force: true });
     await buildFolder(join(dir, primary), async (draft) => {
       user.own(draft);
-      const options = ['--username=requite', '--auth=trust', '--encoding=UTF8', '--locale=C', '--no-sync'];
+      const options = ['--username=requite', '--auth=reject', '--encoding=UTF8', '--locale=C', '--no-sync'];
       await runTool(user.invoke('initdb', '-D', draft, ...options), draft, 'create the PostgreSQL database');
       appendFileSync(join(draft, 'postgresql.conf'), configuration);
     });

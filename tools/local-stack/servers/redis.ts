@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { redisBinary } from '../downloads.ts';
@@ -21,7 +21,12 @@ export function redisServers(plan: Plan): Server[] {
 }
 
 async function prepare(plan: Plan, name: string): Promise<Invocation> {
-  mkdirSync(join(plan.dir, name), { recursive: true });
+  const folder = join(plan.dir, name);
+  mkdirSync(folder, { recursive: true });
+  chmodSync(folder, 0o700);
+  // In a file, since a command line is visible to every user.
+  const password = plan.passwords!.redis;
+  writeFileSync(join(folder, 'redis.conf'), `requirepass ${password}\nmasterauth ${password}\n`, { mode: 0o600 });
   const settings = {
     bind: host,
     port: String(plan.ports[name]),
@@ -37,11 +42,13 @@ async function prepare(plan: Plan, name: string): Promise<Invocation> {
       'repl-diskless-sync-delay': '0',
     }),
   };
-  return { argv: [await redisBinary(), ...Object.entries(settings).flatMap(([key, value]) => [`--${key}`, value])] };
+  const options = Object.entries(settings).flatMap(([key, value]) => [`--${key}`, value]);
+  return { argv: [await redisBinary(), 'redis.conf', ...options] };
 }
 
 async function probe(plan: Plan, name: string): Promise<void> {
   const redis = new Redis(plan.ports[name]!, host, {
+    password: plan.passwords?.redis,
     lazyConnect: true,
     retryStrategy: null,
     enableReadyCheck: false,
