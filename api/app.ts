@@ -1,14 +1,17 @@
+import { Readable } from 'node:stream';
 import cors from '@fastify/cors';
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox';
 import { fastify } from 'fastify';
 import { readJsonBodies } from './bodies.ts';
 import { refuseOnStandby, refuseRestrictedWrites, requireKey, requireUser } from './guards.ts';
 import { apiLimits } from './limits.ts';
+import { closeWhenStalled } from './long-answers.ts';
 import { addOpenApi } from './openapi.ts';
 import { Problem, problemOf, sendProblem } from './problems.ts';
 import { homeHeader, sendHome } from './regions/send-home.ts';
 import { blockRoutes } from './routes/blocks.ts';
 import { eventRoutes } from './routes/events.ts';
+import { exportRoutes } from './routes/export.ts';
 import { feedRoutes } from './routes/feed.ts';
 import { matchRoutes } from './routes/matches.ts';
 import { reportRoutes } from './routes/reports.ts';
@@ -19,10 +22,20 @@ import { swipeRoutes } from './routes/swipes.ts';
 import { userRoutes } from './routes/users.ts';
 import { ServiceKeys } from './service-keys.ts';
 import type { App, Services } from './services.ts';
+import { refuseUnknownNames } from './unknown-names.ts';
 
 const prefix = '/api/v1';
 const methods = ['GET', 'PUT', 'POST', 'PATCH', 'DELETE'];
-const routeGroups = [feedRoutes, swipeRoutes, matchRoutes, blockRoutes, reportRoutes, userRoutes, eventRoutes];
+const routeGroups = [
+  feedRoutes,
+  swipeRoutes,
+  matchRoutes,
+  blockRoutes,
+  reportRoutes,
+  userRoutes,
+  exportRoutes,
+  eventRoutes,
+];
 const serviceRouteGroups = [pairRoutes, moderationRoutes, intakeRoutes];
 
 export async function buildApp(services: Services): Promise<App> {
@@ -37,6 +50,10 @@ export async function buildApp(services: Services): Promise<App> {
   }).withTypeProvider<TypeBoxTypeProvider>();
 
   readJsonBodies(app);
+  app.addHook('onSend', (_, reply, payload, done) => {
+    if (payload instanceof Readable) closeWhenStalled(reply.raw);
+    done(null, payload);
+  });
   app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOf(error, log)));
   app.setNotFoundHandler(({ url }, reply) => sendProblem(reply, noRoute(app, url)));
   if (settings.corsOrigins) {
@@ -59,6 +76,7 @@ export async function buildApp(services: Services): Promise<App> {
     await app.register(
       async (routes: App) => {
         requireKey(routes, keys);
+        refuseUnknownNames(routes);
         refuseOnStandby(routes, services);
         for (const addRoutes of serviceRouteGroups) addRoutes(routes, services);
       },

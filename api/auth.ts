@@ -58,11 +58,17 @@ export class Authenticator {
     this.#settings = settings;
     const options: JWTVerifyOptions = {
       issuer: jwtIssuer,
-      audience: jwtAudience,
       requiredClaims: ['exp'],
       clockTolerance: settings.jwtClockToleranceSeconds,
     };
     if (jwksUrl) {
+      if (!jwtIssuer || !jwtAudience) {
+        const risk = "Without both, a token of another tenant's app would sign in.";
+        throw new RequiteError(
+          'BAD_SETTING',
+          `REQUITE_JWKS_URL needs REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE. ${risk}`,
+        );
+      }
       const keys = createRemoteJWKSet(new URL(jwksUrl), { timeoutDuration: readTimeoutMs, cooldownDuration: 5_000 });
       const keyFor: JWTVerifyGetKey = (...args) => keys(...args).catch(blameKeyServer);
       this.#verify = (token) => jwtVerify(token, keyFor, { ...options, algorithms: keyAlgorithms });
@@ -87,15 +93,31 @@ export class Authenticator {
     const { payload } = await this.#verify(token).catch((error) => {
       throw error instanceof RequiteError ? error : refused(`The token is not valid: ${messageOf(error)}.`);
     });
+    if (!isMeantFor(this.#settings.jwtAudience, payload)) throw refused('The token was issued for another audience.');
+    if (isAnonymous(payload)) throw refused('The token is of an anonymous user. Sign in first.');
     const caller = callerIn(payload, this.#settings);
     this.#known.set(authorization!, caller);
     return caller;
   }
 }
 
-/** Some providers sign every tenant's tokens with the same keys. */
-export function openToOtherTenants({ jwksUrl, jwtIssuer, jwtAudience }: Settings): boolean {
-  return jwksUrl !== undefined && jwtIssuer === undefined && jwtAudience === undefined;
+/** Cognito's access tokens and Clerk's have no `aud`, and name the app in `client_id` and in `azp`. */
+function isMeantFor(audience: string | undefined, { aud, client_id, azp }: JWTPayload): boolean {
+  return audience === undefined || (aud === undefined ? [client_id, azp] : [aud].flat()).includes(audience);
+}
+
+/** Supabase, Firebase and Cognito's identity pools each give a token to anyone who asks, and mark it in their own way. */
+function isAnonymous(payload: JWTPayload): boolean {
+  return (
+    isTrue(payload.is_anonymous) ||
+    claimAt(payload, 'firebase.sign_in_provider') === 'anonymous' ||
+    [payload.amr].flat().includes('unauthenticated')
+  );
+}
+
+/** Cognito's custom attributes, and many providers' templates, make a text or a number of every flag. */
+function isTrue(claim: unknown): boolean {
+  return typeof claim !== 'object' && /^(true|1)$/i.test(String(claim));
 }
 
 export function bearerOf(authorization: string | undefined): string | undefined {
@@ -112,7 +134,7 @@ function callerIn(payload: JWTPayload, settings: Settings): Caller {
     throw refused(
       `The token's ${settings.jwtUserClaim} is not a user id: it ${user === undefined ? 'is missing' : userIdProblem(user)}.`,
     );
-  const plan = planOf(settings, textAt(settings.jwtPlanClaim), claimAt(payload, settings.jwtPremiumClaim) === true);
+  const plan = planOf(settings, textAt(settings.jwtPlanClaim), isTrue(claimAt(payload, settings.jwtPremiumClaim)));
   return {
     user,
     plan,

@@ -1,6 +1,6 @@
 import { Ajv } from 'ajv';
 import { badEvent } from '../schemas/fields.ts';
-import { decodeJson } from '../schemas/json.ts';
+import { decodeJson, TooManyValues } from '../schemas/json.ts';
 import { Problem } from './problems.ts';
 import type { App } from './services.ts';
 
@@ -15,7 +15,9 @@ export function readJsonBodies(app: App): void {
     async (_: unknown, body: Buffer) => {
       try {
         return body.length === 0 ? undefined : decodeJson(body);
-      } catch {
+      } catch (error) {
+        if (error instanceof TooManyValues)
+          throw new Problem(413, 'bad_request', `The body is too large: ${error.message}.`);
         throw badEvent('The body is not a JSON object.');
       }
     },

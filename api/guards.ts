@@ -9,6 +9,7 @@ import { ifUnavailable } from '../schemas/errors.ts';
 import { Admission } from './admission.ts';
 import { Authenticator, refused } from './auth.ts';
 import { apiLimits } from './limits.ts';
+import { closeAtExpiry } from './long-answers.ts';
 import { Overload, type Priority } from './overload.ts';
 import { Problem } from './problems.ts';
 import { countAgainst } from './rate-limit.ts';
@@ -48,7 +49,9 @@ export function requireUser(
     await Promise.all([
       countAgainst(stores.redis, user, rate),
       config.isFeed && countAgainst(stores.redis, user, feedRate),
+      !config.openToErased && stores.names.requireOwnKey(user),
     ]);
+    if (config.isStream) closeAtExpiry(reply.raw, request.caller.expiresAtMs);
     if (isRead(request) || config.openToErased) return;
     // If it can't be told, the workers drop the write.
     if ((await stores.erased.among(() => [user], apiLimits.erasureCheckMs).catch(ifUnavailable))?.has(user)) {

@@ -3,9 +3,9 @@ export const apiLimits = {
   bodyBytes: 512 * 1024, // Holds the largest valid profile, even with every character escaped.
   batchBodyBytes: 16 * 1024 * 1024, // For a batch of events: 16 KB each, which is a long profile.
   eventsPerBatch: 1_000,
+  profileFields: 1_000, // Known or not. A row of the widest users table has a few hundred.
   swipesPerBatch: 50, // The largest page of the feed.
   reportsPerHour: 100, // For each user.
-  shortSecretBytes: 32,
   requestTimeoutMs: 30_000, // For the client to send its request.
   tokensCached: 50_000,
   tokenCacheMs: 60_000, // How long a token outlives its key's removal from the JWKS.
@@ -29,6 +29,9 @@ export const apiLimits = {
   noticePollMs: 100,
   noticesPerRead: 200,
   keepAliveMs: 15_000, // Below the idle limits of common proxies.
+  stalledClientMs: 20_000, // A stream or an export that moves no byte for this long is closed. Longer than keepAliveMs.
+  streamEndMs: 1_000, // From a token's expiry until its stream is cut, if it has not ended by itself.
+  exportBufferChars: 1024 * 1024, // An export up to this size is sent whole, so an outage gives 503 and no broken download.
   streamsPerUser: 20,
   rewindCharsSent: 4_000, // Of a traveller's newest rewinds, in a URL that proxies allow 8 KB for. Only long ids fill it.
   forwardTimeouts: 3, // Another region gets this many times REQUITE_READ_TIMEOUT_MS: a request takes several turns at its stores.

@@ -28,6 +28,7 @@ export function tooMany(code: string, detail: string, waitMs: number): Problem {
 export function problemOf(error: unknown, log: Log): Problem {
   if (error instanceof Problem) return error;
   if (hasCode(error, 'BAD_EVENT', 'BAD_ARGUMENT')) return new Problem(400, 'bad_request', error.message);
+  if (hasCode(error, 'ID_COLLISION')) return new Problem(409, 'id_collision', error.message);
   if (hasCode(error, 'UNAVAILABLE', 'CLOSED', 'SCHEMA_AHEAD', 'SCHEMA_BEHIND')) {
     log.warn({}, error.message); // It may name a server, so the client does not get it.
     return new Problem(503, 'unavailable', 'A store is down or catching up. Try again.', { 'retry-after': '1' });

@@ -35,7 +35,7 @@ interface Window {
 
 /** As rate-limit.lua does. */
 function countLocally(windows: LRUCache<string, Window>, key: string, most: number, windowMs: number): number {
-  const nowMs = Date.now();
+  const nowMs = performance.now();
   const known = windows.get(key);
   const window = known && known.endMs > nowMs ? known : { count: 0, endMs: nowMs + windowMs };
   windows.set(key, window);

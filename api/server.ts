@@ -11,8 +11,6 @@ import { matcherPosition } from '../streams/matcher/matcher.ts';
 import { EventWriter, inputEncoders } from '../streams/publisher/event-writer.ts';
 import { lineageOf } from '../streams/standby-topic.ts';
 import { buildApp } from './app.ts';
-import { openToOtherTenants } from './auth.ts';
-import { apiLimits } from './limits.ts';
 import { NoticeHub } from './live/notice-hub.ts';
 import { openRegions } from './regions/regions.ts';
 import { StandbyGate } from './standby-gate.ts';
@@ -31,17 +29,6 @@ export interface ApiServer {
 /** It opens connections of its own to PostgreSQL and Redis, which give up sooner than a worker's. */
 export async function startApi(settings: Settings, eventLog: EventLog, outboxWakeups: Wakeups): Promise<ApiServer> {
   const { admin, schemas, log } = eventLog;
-  if (settings.jwtSecret && Buffer.byteLength(settings.jwtSecret) < apiLimits.shortSecretBytes) {
-    log.warn({}, 'REQUITE_JWT_SECRET is short enough to guess. Use at least 32 random bytes.');
-  }
-  if (openToOtherTenants(settings)) {
-    const risk =
-      "ANY token that the keys of REQUITE_JWKS_URL have signed is accepted, even one of another tenant's app.";
-    log.warn({}, `${risk} Set REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE.`);
-  }
-  if (settings.serviceKeys?.some((key) => key.length < apiLimits.shortSecretBytes)) {
-    log.warn({}, 'A key in REQUITE_SERVICE_KEYS is short enough to guess. Use at least 32 random characters.');
-  }
   await loadRanker(settings); // A wrong setting fails the start, not the first feed.
   const stores = openReadSide(settings);
   const notices = new NoticeHub(stores);

@@ -4,6 +4,7 @@ import { dayMs } from '../projections/limits.ts';
 import { forgetErasedOnOutbound } from '../regions/forget-erased.ts';
 import { messageOf } from '../schemas/errors.ts';
 import { auditTopic } from '../schemas/topics.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import { pruneFailedOfErased } from '../webhooks/queue.ts';
 import { hastenCompaction } from './compaction.ts';
 import { pruneDeadLetters } from './dead-letters.ts';
@@ -23,11 +24,11 @@ export async function doChores(parts: ArchiveParts): Promise<{ deadLetters: numb
   const deadLetters = (await attempt('Dead letters stay', () => pruneDeadLetters(parts))) ?? 0;
   if (days === undefined) return { deadLetters, faults };
   if (feedAuditKafkaDays) {
-    await attempt('The audit stays', async () => admin.deleteBefore(await offsetsOlderThan(admin, [auditTopic], days)));
+    await attempt('The audit stays', async () => admin.deleteBefore(await offsetsOlderThan(parts, [auditTopic], days)));
   }
   const isAnyoneErased = (await db.query('select from requite.erasures limit 1')).length > 0;
   if (!isAnyoneErased) return { deadLetters, faults };
-  const beforeMs = Date.now() - days * dayMs;
+  const beforeMs = (await agreedNowMs(db)) - days * dayMs;
   await pruneFailedOfErased(db, beforeMs);
   if (feedAuditFile) await attempt("The audit's file stays", () => blankErasedInAudit(feedAuditFile, erased));
   if (region) await attempt('Messages to regions stay', () => forgetErasedOnOutbound(admin, erased, beforeMs));

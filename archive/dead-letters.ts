@@ -1,19 +1,19 @@
 // Kafka can delete only the start of a partition. So to take one letter out, those before it are first copied to the end.
 
 import { dayMs } from '../projections/limits.ts';
-import { storedAtMsOf } from '../reconciler/dead-letters.ts';
 import { readRange } from '../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import { splitPartitionName } from '../stores/kafka/names.ts';
 import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { Transactor } from '../stores/kafka/transactor.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Settings } from '../stores/settings.ts';
 import { archiveLimits } from '../streams/archive/limits.ts';
-import { deadLetterHeaders, headersOf } from '../streams/consumer/dead-letters.ts';
+import { deadLetterHeaders, headersOf, storedAtMsOf } from '../streams/consumer/dead-letters.ts';
 import { idsIn } from './letter-names.ts';
 import type { ArchiveParts } from './parts.ts';
 
-type Parts = Pick<ArchiveParts, 'settings' | 'eventLog' | 'erased'>;
+type Parts = Pick<ArchiveParts, 'db' | 'settings' | 'eventLog' | 'erased'>;
 
 /** When a letter goes, or undefined for never. */
 export function letterExpiryMs(settings: Settings, letter: LogRecord, namesErased: boolean): number | undefined {
@@ -63,9 +63,10 @@ async function deleteBefore(parts: Parts, name: string, start: number, cut: numb
   return deleted;
 }
 
-async function expiredAmong({ settings, erased }: Parts, letters: LogRecord[]): Promise<Set<LogRecord>> {
+async function expiredAmong({ settings, db, erased }: Parts, letters: LogRecord[]): Promise<Set<LogRecord>> {
+  const nowMs = await agreedNowMs(db);
   const hasExpired = (letter: LogRecord, namesErased: boolean): boolean =>
-    (letterExpiryMs(settings, letter, namesErased) ?? Number.POSITIVE_INFINITY) <= Date.now();
+    (letterExpiryMs(settings, letter, namesErased) ?? Number.POSITIVE_INFINITY) <= nowMs;
   const inDoubt = letters.filter((letter) => hasExpired(letter, true) && !hasExpired(letter, false));
   const gone = await erased.among(function* () {
     for (const letter of inDoubt) yield* idsIn(letter);

@@ -1,6 +1,7 @@
 // Takes erased users out of a partition's files. A file is rewritten in place, so that no query ever finds a row twice.
 
 import { hasCode } from '../schemas/errors.ts';
+import { eventLimits } from '../schemas/limits.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { FetchedFile } from '../streams/archive/archive.ts';
 import type { ArchivedFile, Contents } from '../streams/archive/file.ts';
@@ -19,7 +20,9 @@ export interface Erased {
 /** When a file is next read for erased users, if any has come since its last check or it holds a report. */
 export function dueAtMs(file: ArchivedFile, horizon: number, settings: Settings, isEager = false): number | undefined {
   const last = isEager ? file.rewritten_at : file.checked_at;
-  const forNewMs = file.erasures < horizon ? (last ? Date.parse(last) + rewriteIntervalMs(settings) : 0) : undefined;
+  // A time in the future was noted by a wrong clock, and says nothing.
+  const isKnown = last && Date.parse(last) <= Date.now() + eventLimits.clockSkewMs;
+  const forNewMs = file.erasures < horizon ? (isKnown ? Date.parse(last) + rewriteIntervalMs(settings) : 0) : undefined;
   // A report may have been resolved meanwhile. One that is still open changes nothing.
   const forHeldMs = file.held_until
     ? isEager && file.erasures >= horizon

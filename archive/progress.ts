@@ -3,7 +3,8 @@
 
 import { archivedTopics } from '../schemas/topics.ts';
 import type { Offsets } from '../stores/offsets.ts';
-import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { moveCheckpoints, readCheckpoints, setCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
@@ -39,7 +40,7 @@ export function noteArchived(sql: Sql, name: string, end: number): Promise<void>
 
 /** A step has done all that was due on a partition at that time. */
 export function noteDone(sql: Sql, step: ArchiveStep, name: string, atMs: number): Promise<void> {
-  return raise(sql, `archive-done-${step}`, { [name]: atMs });
+  return setCheckpoints(sql, `archive-done-${step}`, { [name]: atMs });
 }
 
 export function readDone(sql: Sql, step: ArchiveStep): Promise<Record<string, number>> {
@@ -58,7 +59,7 @@ export function noteHorizon(sql: Sql, horizon: number): Promise<void> {
 export async function noteTurnedOn(sql: Sql, settings: Settings): Promise<void> {
   await sql.query(
     `insert into requite.checkpoints (worker, partition, next_offset) select $1, unnest($2::text[]), $3 on conflict do nothing`,
-    [marks, stepsOf(settings), Date.now()],
+    [marks, stepsOf(settings), await agreedNowMs(sql)],
   );
 }
 

@@ -3,6 +3,7 @@
 import { hasCode } from '../schemas/errors.ts';
 import { archivedTopics } from '../schemas/topics.ts';
 import type { Offsets } from '../stores/offsets.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import { doChores } from './chores.ts';
 import { copyPartition } from './copy.ts';
 import { erasePartition } from './erase-files.ts';
@@ -39,7 +40,7 @@ export function noOutcome(): Outcome {
 
 /** With `until` it copies only that far, and the partitions do not count as done. */
 export async function copyStep(pass: Pass, outcome: Outcome, until?: Offsets): Promise<void> {
-  const startMs = Date.now();
+  const startMs = await agreedNowMs(pass.db);
   const horizon = await erasureHorizon(pass);
   const ends = until ?? (await pass.eventLog.admin.ends(archivedTopics));
   await eachPartition(pass, outcome, async (name) => {
@@ -55,7 +56,7 @@ export async function copyStep(pass: Pass, outcome: Outcome, until?: Offsets): P
 }
 
 export async function eraseStep(pass: Pass, outcome: Outcome, isEager = false): Promise<void> {
-  const startMs = Date.now();
+  const startMs = await agreedNowMs(pass.db);
   const newest = await newestErasure(pass.db);
   const horizon = await erasureHorizon(pass);
   const isComplete = horizon >= newest;
@@ -71,7 +72,7 @@ export async function eraseStep(pass: Pass, outcome: Outcome, isEager = false): 
 }
 
 export async function trimStep(pass: Pass, outcome: Outcome): Promise<void> {
-  const startMs = Date.now();
+  const startMs = await agreedNowMs(pass.db);
   const { logKeepDays } = pass.settings;
   const chores = pass.partitions.includes(choresPartition) ? await doChores(pass) : undefined;
   outcome.dead_letters_deleted += chores?.deadLetters ?? 0;

@@ -4,11 +4,11 @@ import { dayMs } from '../projections/limits.ts';
 import { readDeadLetters } from '../reconciler/dead-letters.ts';
 import { hasCode } from '../schemas/errors.ts';
 import { archivedTopics, type Topic } from '../schemas/topics.ts';
-import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { firstStoredAtMs } from '../stores/kafka/first-record.ts';
 import { namespaced, partitionName, splitPartitionName } from '../stores/kafka/names.ts';
 import { groupsBehind } from '../stores/kafka/other-groups.ts';
 import type { Offsets } from '../stores/offsets.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import { deadLetterHeaders } from '../streams/consumer/dead-letters.ts';
 import { type ArchiveParts, type Pass, topicOf } from './parts.ts';
 
@@ -51,7 +51,7 @@ export async function trimLimits(parts: ArchiveParts, keepDays: number): Promise
   const lower = (name: string, offset: number, heldBy: string): void => {
     if (offset < (limits[name]?.offset ?? 0)) limits[name] = { offset, heldBy };
   };
-  const old = await offsetsOlderThan(parts.eventLog.admin, archivedTopics, keepDays);
+  const old = await offsetsOlderThan(parts, archivedTopics, keepDays);
   for (const [name, offset] of Object.entries(old)) limits[name] = { offset };
   for (const worker of await parts.readers()) {
     const position = await worker.checkpoints();
@@ -67,9 +67,14 @@ export async function trimLimits(parts: ArchiveParts, keepDays: number): Promise
 }
 
 /** Below these, every record was stored more than that many days ago. */
-export async function offsetsOlderThan(admin: KafkaAdmin, topics: readonly Topic[], days: number): Promise<Offsets> {
+export async function offsetsOlderThan(
+  { eventLog: { admin }, db }: ArchiveParts,
+  topics: readonly Topic[],
+  days: number,
+): Promise<Offsets> {
+  const nowMs = await agreedNowMs(db);
   const ends = await admin.ends(topics); // First, or a record that came in between would count as old.
-  const young = days > 0 ? await admin.offsetsAt(topics, Math.max(0, Math.floor(Date.now() - days * dayMs))) : {};
+  const young = days > 0 ? await admin.offsetsAt(topics, Math.max(0, Math.floor(nowMs - days * dayMs))) : {};
   return Object.fromEntries(
     Object.entries(ends).map(([name, end]) => [name, (young[name] ?? -1) < 0 ? end : Math.min(end, young[name]!)]),
   );

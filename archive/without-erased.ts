@@ -4,6 +4,7 @@ import { dayMs, projectionLimits } from '../projections/limits.ts';
 import { isBanOrUnban } from '../schemas/pair-event.ts';
 import { reportIdOf } from '../schemas/report.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Settings } from '../stores/settings.ts';
 import type { Events, LoggedCaseEvent } from '../streams/codec/logged-events.ts';
 import { withoutName } from '../streams/matcher/nameless-bans.ts';
@@ -78,15 +79,17 @@ function peopleInCase(event: LoggedCaseEvent): UserId[] {
 
 /** Nobody can erase the case against them, so a rebuild must still find it. Gives the time until which each is held. */
 async function heldReports(
-  { settings, blocks }: Stores,
+  { settings, db, blocks }: Stores,
   events: LoggedCaseEvent[],
   erasedAtMs: Map<UserId, number>,
 ): Promise<Map<LoggedCaseEvent, number>> {
+  if (events.length === 0) return new Map();
+  const nowMs = await agreedNowMs(db);
   const holdMs = Math.min(rewriteIntervalMs(settings), projectionLimits.reportOutlivesErasureDays * dayMs);
   const young = events.flatMap((event) => {
     const times = peopleInCase(event).flatMap((user) => erasedAtMs.get(user) ?? []);
     const untilMs = Math.max(event.atMs, Math.min(...times)) + holdMs;
-    const isYoung = event.type === 'report' && times.length > 0 && untilMs > Date.now();
+    const isYoung = event.type === 'report' && times.length > 0 && untilMs > nowMs;
     return isYoung ? [{ event, id: reportIdOf(event), untilMs }] : [];
   });
   if (young.length === 0) return new Map();

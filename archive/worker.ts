@@ -4,6 +4,7 @@ import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { archivedTopics } from '../schemas/topics.ts';
 import type { Offsets } from '../stores/offsets.ts';
 import { readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import { sleep } from '../stores/timing.ts';
 import { archiveLimits } from '../streams/archive/limits.ts';
 import type { Assignment, Worker } from '../streams/consumer/worker.ts';
@@ -23,11 +24,13 @@ function archiveWorker(parts: ArchiveParts, step: ArchiveStep): Worker {
 
   async function runWhatIsDue(assignment: Assignment, triedAtMs: Record<string, number>): Promise<void> {
     const doneAtMs = await readDone(parts.db, step);
+    const nowMs = await agreedNowMs(parts.db);
+    // A time in the future was noted by a wrong clock, and says nothing.
     const isDue = (name: string): boolean =>
-      Date.now() - Math.max(doneAtMs[name] ?? 0, triedAtMs[name] ?? 0) >= everyMs;
+      [doneAtMs[name], triedAtMs[name]].every((atMs = 0) => Math.abs(nowMs - atMs) >= everyMs);
     const due = assignment.partitions.filter(isDue);
     // A copy that had to stop short is cheap to try again.
-    if (step !== 'copy') for (const name of due) triedAtMs[name] = Date.now();
+    if (step !== 'copy') for (const name of due) triedAtMs[name] = nowMs;
     await run(parts, step, { ...assignment, partitions: due });
     if (step !== 'copy') return;
     const full = await endsOfFullFiles(parts, assignment.partitions);

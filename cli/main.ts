@@ -8,9 +8,6 @@ import { note, noteAsJson } from './output.ts';
 // On a busy machine the helper threads cost more than they save: without them a backlog drains about 8% faster.
 setFlagsFromString('--no-parallel-scavenge');
 
-// Amazon's client would warn of Node 20 on every run, and break a service's lines of JSON.
-process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-
 const { version, description } = createRequire(import.meta.url)('requite/package.json');
 const program = new Command('requite').description(description).version(version);
 const commands: Record<string, () => Promise<Command>> = {

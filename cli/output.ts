@@ -17,6 +17,8 @@ export function note(text: string, level: keyof Log = 'info'): void {
 /** For a service, whose every line a collector must be able to parse, the reason for its exit above all. */
 export function noteAsJson(): void {
   noteLog = serviceLog({ logLevel: 'info' });
+  // Node's own listener prints the warnings of libraries as plain text.
+  process.removeAllListeners('warning').on('warning', ({ name, message }) => note(`${name}: ${message}`, 'warn'));
 }
 
 export async function print(text: string): Promise<void> {

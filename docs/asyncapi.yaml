@@ -326,6 +326,7 @@ components:
         properties:
           requite.reason: { type: string, description: The rule that it broke. It never quotes the value. }
           requite.source.topic: { type: string }
+          requite.source.topic-id: { type: string, description: Only on a record of another region. }
           requite.source.partition: { type: string, pattern: '^\d+$' }
           requite.source.offset: { type: string, pattern: '^\d+$' }
           requite.origin: { $ref: "#/components/schemas/origin" }

@@ -1,4 +1,5 @@
 import { readArchiveLag } from '../archive/progress.ts';
+import { readCollisions } from '../projections/core/collisions.ts';
 import type { Editions } from '../projections/core/editions.ts';
 import { archivedTopics, type Topic } from '../schemas/topics.ts';
 import { standbyLimits } from '../standby/limits.ts';
@@ -48,18 +49,20 @@ export async function readStatus(stores: Stores, workers: (WorkerPosition | 'rel
   const db = shards.primary(0);
   const ifKnown = <T>(read: () => Promise<T>): Promise<T | undefined> =>
     outages.length === 0 ? read() : withDeadline(read(), limits.outageProbeMs / 4, 'It').catch(() => undefined);
-  const [heartbeats, lags, members = [], queue, archive, upgrades = [], unfit = [], standby] = await Promise.all([
-    ifKnown(() =>
-      db.query<Heartbeat>(`select name, state, per_second, error from requite.workers where ${seenLately}`),
-    ),
-    lagsOf(stores, workers, ifKnown),
-    ifKnown(async () => shardStatuses(shards.without(await shards.down()))),
-    ifKnown(() => readWebhookStatus(db)),
-    admin.settings.archiveUrl ? ifKnown(() => archiveLag(admin, db)) : undefined,
-    ifKnown(() => upgradeWarnings(readSide.projections)),
-    ifKnown(async () => [...(await shards.unfit())]),
-    standbyOf ? ifKnown(() => readStandbyStatus(db, standbyOf)) : undefined,
-  ]);
+  const [heartbeats, lags, members = [], queue, archive, upgrades = [], unfit = [], standby, collisions = []] =
+    await Promise.all([
+      ifKnown(() =>
+        db.query<Heartbeat>(`select name, state, per_second, error from requite.workers where ${seenLately}`),
+      ),
+      lagsOf(stores, workers, ifKnown),
+      ifKnown(async () => shardStatuses(shards.without(await shards.down()))),
+      ifKnown(() => readWebhookStatus(db)),
+      admin.settings.archiveUrl ? ifKnown(() => archiveLag(admin, db)) : undefined,
+      ifKnown(() => upgradeWarnings(readSide.projections)),
+      ifKnown(async () => [...(await shards.unfit())]),
+      standbyOf ? ifKnown(() => readStandbyStatus(db, standbyOf)) : undefined,
+      ifKnown(() => readCollisions(db)),
+    ]);
   const statuses = heartbeats ? workers.map((worker, at) => workerStatus(worker, heartbeats, lags[at])) : [];
   const replicaLags = members.flatMap(({ replicaLagBytes }) => replicaLagBytes ?? []);
   const hasWebhooks = queue && (admin.settings.webhookUrl !== undefined || queue.waiting + queue.failed > 0);
@@ -68,6 +71,7 @@ export async function readStatus(stores: Stores, workers: (WorkerPosition | 'rel
     outages,
     ...(standby && { standby }),
     ...(archive && { archive }),
+    ...(collisions.length > 0 && { collisions }),
     ...(hasWebhooks && { webhooks: queue }),
     phase: worstPhase(members.filter(({ number }) => number !== map?.joining).map(({ phase }) => phase)),
     workers: statuses,
@@ -76,6 +80,7 @@ export async function readStatus(stores: Stores, workers: (WorkerPosition | 'rel
   };
   const warnings = [
     ...outages.map(({ server, effect, error }) => `Degraded: ${server} does not answer. ${effect} (${error})`),
+    ...collisions.map(collisionFault),
     ...members
       .filter(({ number }) => unfit.includes(number))
       .map(({ number }) => `Shard ${number} is back, and serves once it has what waited for it.`),
@@ -87,6 +92,11 @@ export async function readStatus(stores: Stores, workers: (WorkerPosition | 'rel
     ...upgrades,
   ];
   return { ...status, warnings };
+}
+
+function collisionFault(users: string[]): string {
+  const state = `Fault: the ids ${users.join(' and ')} have the same 64-bit key, so neither is served or shown.`;
+  return `${state} Give both people new ids, and erase these.`;
 }
 
 function workerStatus(worker: WorkerPosition | 'relay', heartbeats: Heartbeat[], lag: Lag | undefined): WorkerStatus {

@@ -7,7 +7,6 @@ import { type Migrated, owesNewRules, storedVersionOrNone } from '../stores/post
 import { schemaVersion } from '../stores/postgres/schema-version.ts';
 import { migrateShards } from '../stores/postgres/shards/set-up.ts';
 import { required } from '../stores/settings.ts';
-import { keepTombstones } from '../streams/topics/keep-tombstones.ts';
 import type { Connections } from './connections.ts';
 
 export interface Upgraded extends Migrated {
@@ -24,7 +23,6 @@ export async function upgrade({
   log,
   shards,
   db,
-  admin,
   schemas,
   eventLog,
   readSide,
@@ -42,7 +40,6 @@ export async function upgrade({
   await schemas.pin(db);
   if (keepsProjections) await carryOver(eventLog, readSide);
   const matches = await applyNewRules(eventLog, readSide, keepsProjections);
-  await keepTombstones(admin, log);
   // Shard 0 last, as it speaks for all.
   for (const shard of shards.primaries.toReversed())
     await shard.query(

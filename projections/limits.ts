@@ -15,6 +15,10 @@ export const projectionLimits = {
   pageSize: 20,
   maxPageSize: 50,
   idsPerRead: 10_000,
+  // What an export holds as objects at a time: a few megabytes.
+  exportPageRows: 2_000,
+  exportPageChunks: 20,
+  exportPageReports: 200,
 
   likeShownDays: 90,
   noticeKeptDays: 90, // A client that was away for longer loads its lists anew.

@@ -4,6 +4,7 @@ import { Redis } from '../stores/redis/redis.ts';
 import type { Settings } from '../stores/settings.ts';
 import { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { allProjections, type projectionsByName } from './all.ts';
+import { Collisions } from './core/collisions.ts';
 import { EditionTable } from './core/edition-table.ts';
 import { Editions } from './core/editions.ts';
 import { Names } from './core/names.ts';
@@ -15,17 +16,22 @@ type EditionsByName = { [Name in keyof ByName]: Editions<ReturnType<ByName[Name]
 /** Each projection under its name, and the stores that they lie in. A function picks the parts that it touches. */
 export interface ReadSide extends EditionsByName, Omit<Stores, 'live'> {
   editionTable: EditionTable;
+  collisions: Collisions;
   projections: readonly Editions[];
 }
 
 export function readSideOn(settings: Settings, shards: Shards, redis: Redis, whole?: ReadSide): ReadSide {
   const db = shards.primary(0);
-  const { editionTable, erased } = whole ?? { editionTable: new EditionTable(db), erased: new ErasedUsers(shards.any) };
-  const shared = { settings, shards, db, redis, erased, names: new Names(shards) };
+  const { editionTable, erased, collisions } = whole ?? {
+    editionTable: new EditionTable(db),
+    erased: new ErasedUsers(shards.any),
+    collisions: new Collisions(db),
+  };
+  const shared = { settings, shards, db, redis, erased, names: new Names(shards, collisions) };
   const stores: Stores = { ...shared, live: ({ name }) => byName[name]!.live() as Promise<never> };
   const projections = allProjections.map((projection) => new Editions(projection, editionTable, stores));
   const byName = Object.fromEntries(projections.map((editions) => [editions.projection.name, editions]));
-  return { ...(byName as EditionsByName), ...shared, editionTable, projections };
+  return { ...(byName as EditionsByName), ...shared, editionTable, collisions, projections };
 }
 
 const partsOf = onePer((_: ReadSide) => new Map<string, ReadSide>());

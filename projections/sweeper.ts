@@ -1,6 +1,7 @@
 import type { UserId } from '../schemas/user-id.ts';
 import { limits } from '../stores/limits.ts';
-import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { readCheckpoints, setCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Database } from '../stores/postgres/database.ts';
 import { runningBuilds } from '../stores/postgres/processes.ts';
 import type { Redis } from '../stores/redis/redis.ts';
@@ -56,11 +57,13 @@ async function sweepIfDue(
   if (canPurge) await purge(stores, eventLog, erased, signal);
 
   const { swept_at_ms: sweptAtMs } = await readCheckpoints(stores.db, 'sweeper');
-  if (Date.now() - (sweptAtMs ?? 0) >= projectionLimits.sweepEveryMs) {
+  const nowMs = await agreedNowMs(stores.db);
+  // A last sweep in the future was noted by a wrong clock, and says nothing.
+  if (Math.abs(nowMs - (sweptAtMs ?? 0)) >= projectionLimits.sweepEveryMs) {
     // A new database has its stores to fill first.
-    if (sweptAtMs) await sweep(stores, Date.now(), signal);
+    if (sweptAtMs) await sweep(stores, nowMs, signal);
     await prune();
-    await moveCheckpoints(stores.db, 'sweeper', { from: {}, to: { swept_at_ms: Date.now() } });
+    await setCheckpoints(stores.db, 'sweeper', { swept_at_ms: await agreedNowMs(stores.db) });
   }
   return canPurge && erased.length >= limits.usersPerPurge;
 }

@@ -30,7 +30,7 @@ export async function notesOn(shards: Shards, profiles: Editions<Profiles>, user
       const isKnown =
         users.includes(twin) ||
         rows.some(({ user_id }) => user_id === twin) ||
-        (await eventsBy(shards, twin, 1)).length > 0;
+        !(await eventsBy(shards, twin, 1).next()).done;
       if (isKnown) notes.push(`Warning: ${twin} differs from ${user} only by case, and is another user.`);
     }
   }

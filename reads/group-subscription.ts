@@ -1,4 +1,4 @@
-// A subscription that is a member of a consumer group, with its place in Kafka's committed offsets.
+// A subscription that is a member of a consumer group, with its place in Kafka's committed offsets and a copy of those in PostgreSQL.
 
 import { hasCode, RequiteError } from '../schemas/errors.ts';
 import type { MatchEvent } from '../schemas/events.ts';
@@ -6,12 +6,15 @@ import { KafkaAdmin } from '../stores/kafka/admin.ts';
 import { Membership } from '../stores/kafka/membership.ts';
 import { partitionName } from '../stores/kafka/names.ts';
 import { limits } from '../stores/limits.ts';
-import type { Commits, Offsets } from '../stores/offsets.ts';
+import { commitsOf, type Offsets, offsetsOf } from '../stores/offsets.ts';
+import { readCheckpoints, setCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { type Sql, sqlStateOf } from '../stores/postgres/database.ts';
 import { openRegistry } from '../stores/registry/registry.ts';
 import type { Settings } from '../stores/settings.ts';
-import { backoffMs, eitherSignal, sleep, whenAborted } from '../stores/timing.ts';
+import { backoffMs, eitherSignal, Pace, sleep, whenAborted } from '../stores/timing.ts';
 import { SchemaCache } from '../streams/codec/schema-cache.ts';
 import { followMatches } from '../streams/consumer/follow-matches.ts';
+import { groupPrefix } from './group-offsets.ts';
 import { positionText } from './position-text.ts';
 import type { Subscription } from './subscription.ts';
 import { startOf } from './subscription.ts';
@@ -26,7 +29,7 @@ export interface GroupSubscription {
 
 /** Resolves once it has joined, and a new group's starting point is stored. It aborts `ending` when its loop is left. */
 export async function subscribeInGroup(
-  settings: Settings,
+  { settings, db }: { settings: Settings; db: Sql },
   group: string,
   from: string,
   ending: AbortController,
@@ -37,7 +40,7 @@ export async function subscribeInGroup(
       'A group is named by 1 to 100 letters, digits, dots, dashes or underscores.',
     );
   }
-  const member = new GroupMember(settings, `subscription.${group}`);
+  const member = new GroupMember(settings, db, groupPrefix + group);
   try {
     await member.join(from);
   } catch (error) {
@@ -65,6 +68,7 @@ export async function subscribeInGroup(
 
 class GroupMember {
   readonly #settings: Settings;
+  readonly #db: Sql;
   readonly #name: string;
   #lineage = '';
   readonly #admin: KafkaAdmin;
@@ -72,8 +76,12 @@ class GroupMember {
   readonly #schemas: SchemaCache;
   /** What is dealt with and not committed yet. */
   #done: Offsets = {};
+  /** What is committed, and not copied to PostgreSQL yet. */
+  #unsaved: Offsets = {};
+  readonly #savePace = new Pace(limits.saveGroupOffsetsEveryMs);
 
-  constructor(settings: Settings, name: string) {
+  constructor(settings: Settings, db: Sql, name: string) {
+    this.#db = db;
     this.#settings = settings;
     this.#name = name;
     this.#admin = new KafkaAdmin(settings);
@@ -89,7 +97,8 @@ class GroupMember {
       try {
         await this.#membership.assignment();
         const committed = await this.#admin.commitsOf(this.#name, ['match-events']);
-        if (Object.keys(committed).length === 0) await this.#membership.commit(asCommits(start));
+        if (Object.keys(committed).length > 0) this.#unsaved = offsetsOf(committed);
+        else await this.#membership.commit(commitsOf(await this.#savedOr(start)));
         return;
       } catch (error) {
         // A commit is refused while other copies are joining.
@@ -116,14 +125,41 @@ class GroupMember {
   async commit(): Promise<void> {
     const done = this.#done;
     this.#done = {};
-    await this.#membership.commit(asCommits(done)).catch(() => {
+    try {
+      await this.#membership.commit(commitsOf(done));
+      Object.assign(this.#unsaved, done);
+    } catch {
       this.#done = { ...done, ...this.#done };
-    });
+    }
+    if (this.#savePace.waitMs === 0) await this.#save();
   }
 
   async leave(): Promise<void> {
-    await this.#membership.leave();
+    await Promise.all([this.#membership.leave(), this.#save()]);
     this.#admin.close();
+  }
+
+  /** Where a group that Kafka does not know begins. A new one is saved first, or it could later be taken for new again. */
+  async #savedOr(start: Offsets): Promise<Offsets> {
+    const saved = await readCheckpoints(this.#db, this.#name);
+    if (Object.keys(saved).length > 0) return saved;
+    await setCheckpoints(this.#db, this.#name, start).catch((cause) => {
+      if (!['25006', '42501'].includes(sqlStateOf(cause) ?? '')) throw cause;
+      const advice = 'Give the reader the primary, and a role that may insert into and update the table checkpoints.';
+      throw new RequiteError('BAD_SETTING', `A new group's offsets can't be saved in PostgreSQL. ${advice}`, { cause });
+    });
+    return start;
+  }
+
+  /** A copy that is behind only means that more events come again. */
+  async #save(): Promise<void> {
+    const unsaved = this.#unsaved;
+    if (Object.keys(unsaved).length === 0) return;
+    this.#unsaved = {};
+    this.#savePace.begin();
+    await setCheckpoints(this.#db, this.#name, unsaved).catch(() => {
+      this.#unsaved = { ...unsaved, ...this.#unsaved };
+    });
   }
 
   async *#untilRebalance(stop: AbortSignal): AsyncGenerator<MatchEvent & { cursor: string }> {
@@ -151,8 +187,4 @@ class GroupMember {
       release();
     }
   }
-}
-
-function asCommits(offsets: Offsets): Commits {
-  return Object.fromEntries(Object.entries(offsets).map(([name, offset]) => [name, { offset }]));
 }

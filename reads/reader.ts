@@ -15,7 +15,7 @@ import type { RankerOptions } from './feed/page-ranking.ts';
 import { type FeedPage, readFeed } from './feed/read-feed.ts';
 import { countLikesForFree, type LikePage, listLikes } from './incoming-likes.ts';
 import { listMatches, type MatchPage } from './match-list.ts';
-import { type OwnProfile, ownProfile } from './own-data.ts';
+import { type OwnProfile, ownProfile } from './own-profile.ts';
 import type { PageOptions } from './paging.ts';
 import type { SubscribeOptions, Subscription } from './subscription.ts';
 import type { PairStanding } from './visibility.ts';
@@ -92,6 +92,12 @@ export function createReader(given: Partial<Settings>, { ranker, onRankerFailure
     );
   }
 
+  /** For the user whose data is read. */
+  async function owner(id: string): Promise<UserId> {
+    await stores.names.requireOwnKey(user(id));
+    return user(id);
+  }
+
   function users(ids: string[]): UserId[] {
     if (Array.isArray(ids) && ids.length <= projectionLimits.idsPerRead) return ids.map(user);
     throw new RequiteError('BAD_ARGUMENT', `Give a list of at most ${projectionLimits.idsPerRead} ids.`);
@@ -99,22 +105,22 @@ export function createReader(given: Partial<Settings>, { ranker, onRankerFailure
 
   return {
     feed: async (id, { limit, restart } = {}) =>
-      readFeed(stores, user(id), { limit, restart, ranker, onRankerFailure, audit }),
-    matches: async (id, options = {}) => listMatches(stores, user(id), options),
-    likes: async (id, options = {}) => listLikes(stores, user(id), options),
-    likeCount: async (id) => countLikesForFree(stores, user(id)),
-    blocks: async (id, options = {}) => listBlocks(stores, user(id), options),
-    showable: async (id, others) => [...(await showable(stores, user(id), users(others))).keys()],
-    pair: async (one, other) => pairStanding(stores, user(one), user(other)),
+      readFeed(stores, await owner(id), { limit, restart, ranker, onRankerFailure, audit }),
+    matches: async (id, options = {}) => listMatches(stores, await owner(id), options),
+    likes: async (id, options = {}) => listLikes(stores, await owner(id), options),
+    likeCount: async (id) => countLikesForFree(stores, await owner(id)),
+    blocks: async (id, options = {}) => listBlocks(stores, await owner(id), options),
+    showable: async (id, others) => [...(await showable(stores, await owner(id), users(others))).keys()],
+    pair: async (one, other) => pairStanding(stores, await owner(one), await owner(other)),
     async seen(id, others) {
-      const swiper = user(id);
+      const swiper = await owner(id);
       const swipees = users(others);
       const swiped = [...(await (await stores.seen.live()).among(swiper, swipees))];
       const erased = await stores.erased.among(() => [swiper, ...swiped]);
       return erased.has(swiper) ? [] : swiped.filter((other) => !erased.has(other));
     },
-    card: async (viewer, id, options) => cardFor(stores, user(viewer), user(id), options),
-    profile: async (id) => ownProfile(stores, user(id)),
+    card: async (viewer, id, options) => cardFor(stores, await owner(viewer), user(id), options),
+    profile: async (id) => ownProfile(stores, await owner(id)),
     reviewList: async () => (await stores.blocks.live()).audit.flagged(Date.now(), projectionLimits.reviewRows),
     async subscribe({ from = 'now', group, signal } = {}) {
       const ending = new AbortController();
@@ -124,7 +130,7 @@ export function createReader(given: Partial<Settings>, { ranker, onRankerFailure
       // Loaded late, so that a service which only reads never loads a Kafka client.
       if (group === undefined) return (await import('./subscription.ts')).subscribe(settings, from, ending.signal);
       const { events, left } = await (await import('./group-subscription.ts')).subscribeInGroup(
-        settings,
+        stores,
         group,
         from,
         ending,
@@ -135,7 +141,10 @@ export function createReader(given: Partial<Settings>, { ranker, onRankerFailure
     },
     close() {
       for (const ending of subscriptions) ending.abort();
-      closing ??= Promise.all([closeReadSide(stores), audit.close(), ...groupsLeft]).then(() => {});
+      // A group saves its offsets as it leaves.
+      closing ??= Promise.all([audit.close(), ...groupsLeft])
+        .finally(() => closeReadSide(stores))
+        .then(() => {});
       return closing;
     },
   };

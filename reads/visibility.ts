@@ -19,7 +19,7 @@ import { readEventsByDirection } from '../streams/matcher/events-by-direction.ts
 
 // Who may see whom. Every route, the reader and every notification asks here.
 
-export type VisibilityStores = Pick<ReadSide, 'blocks' | 'profiles' | 'shards'>;
+export type VisibilityStores = Pick<ReadSide, 'blocks' | 'profiles' | 'shards' | 'collisions'>;
 
 type Question = [user: UserId, others: readonly UserId[]];
 
@@ -129,7 +129,7 @@ function hiddenForAge(user: UserId, found: ReadonlySet<UserId>): (other: UserId)
 export interface Verdict {
   state: PairState;
   isShowable: boolean;
-  /** One of the two is banned or under age. Their match stands, but nobody is told of it. */
+  /** One of the two is banned, is under age, or shares their key with another id. Their match stands, but nobody is told of it. */
   isWithheld: boolean;
 }
 
@@ -140,7 +140,8 @@ export async function verdictsOn(
   others: readonly UserId[],
   loading?: Promise<StoredProfile[]>,
 ): Promise<Map<UserId, Verdict>> {
-  const [blocked, states, isHiddenForAge] = await Promise.all([
+  const [collided, blocked, states, isHiddenForAge] = await Promise.all([
+    stores.collisions.users(),
     stores.blocks.live().then(({ filter }) => filter.among(user, others).catch(ifRedisDown(() => new Set<UserId>()))),
     pairStates(stores.shards, user, others),
     loading?.then((rows) => hiddenForAge(user, new Set(rows.filter(isUnderAge).map(({ user_id }) => user_id)))) ??
@@ -149,7 +150,7 @@ export async function verdictsOn(
   return new Map(
     others.map((other, index) => {
       const state = states[index]!;
-      const isWithheld = hasBan(state) || isHiddenForAge(other);
+      const isWithheld = hasBan(state) || isHiddenForAge(other) || collided.has(user) || collided.has(other);
       return [other, { state, isWithheld, isShowable: !isWithheld && !blocked.has(other) && !isSevered(state) }];
     }),
   );

@@ -6,7 +6,7 @@ import type { LogRecord } from '../stores/kafka/log-record.ts';
 import { partitionName, withoutNamespace } from '../stores/kafka/names.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import type { Settings } from '../stores/settings.ts';
-import { deadLetterHeaders } from '../streams/consumer/dead-letters.ts';
+import { deadLetterHeaders, storedAtMsOf } from '../streams/consumer/dead-letters.ts';
 
 export interface DeadLetter {
   /** Its offset in dead-letters. On another partition than the first, `partition:offset`. */
@@ -79,10 +79,6 @@ export async function withWholeRecord(
 /** By its source, which still names it if dead-letters is emptied and its offsets start again. */
 export const markOf = ({ topic, partition, offset, kind, at }: DeadLetter): string =>
   `${topic}:${partition}:${offset}${kind ? `:${kind}:${at}` : ''}`;
-
-export function storedAtMsOf(letter: LogRecord): number {
-  return Number(String(letter.header(deadLetterHeaders.firstStoredAt))) || letter.timestampMs;
-}
 
 function letterOf(settings: Settings, record: LogRecord): DeadLetter {
   const header = (name: keyof typeof deadLetterHeaders): string => String(record.header(deadLetterHeaders[name]) ?? '');

@@ -1,5 +1,6 @@
 // The outbound topic is compacted, and each event has a key of its own. So those of someone erased stay until a tombstone follows.
 
+import { peopleIn } from '../schemas/pair-event.ts';
 import { outboundTopic } from '../schemas/topics.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
@@ -9,7 +10,6 @@ import type { OutgoingRecord } from '../stores/kafka/outgoing-record.ts';
 import { Sender } from '../stores/kafka/sender.ts';
 import type { ErasedUsers } from '../streams/matcher/erased-users.ts';
 import { type Message, readMessages, recordOf } from './messages.ts';
-import { peopleIn } from './people.ts';
 
 interface Sent {
   record: LogRecord;

@@ -2,13 +2,14 @@ import type { Blocks } from '../projections/blocks/blocks.ts';
 import type { Editions } from '../projections/core/editions.ts';
 import type { StoredProfile } from '../projections/profiles/stored-profile.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { peopleIn } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { fieldsOf } from '../streams/codec/wire-fields.ts';
 import { holdersOf } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import type { Message } from './messages.ts';
 import type { RegionParts } from './parts.ts';
-import { type Person, peopleIn, readPeople } from './people.ts';
+import { type Person, readPeople } from './people.ts';
 
 /** Sends profiles to their new homes, which take over the telling of holders. This region stays one of those. */
 export async function handOver(

@@ -54,7 +54,7 @@ async function readLink(
   assignment: Assignment,
 ): Promise<void> {
   const remote = new KafkaAdmin({ ...admin.settings, ...region.outbound });
-  const deadLetters = new DeadLetters(admin, log, [sourceTopicOf(region)]);
+  let deadLetters: DeadLetters | undefined;
   const hangUp = (): void => remote.close();
   assignment.signal.addEventListener('abort', hangUp);
   try {
@@ -63,6 +63,7 @@ async function readLink(
     const topic = await describeTopic(remote);
     const partitions = topic.partitions.filter((name) => ours.has(splitPartitionName(name).partition % seats));
     if (partitions.length === 0) return;
+    deadLetters = new DeadLetters(admin, log, [sourceTopicOf(region)], topic.id);
     await consumerWorker(
       new EventLog(remote, schemas, log),
       linkConsumer(parts, region, remote, topic, deadLetters),
@@ -75,7 +76,7 @@ async function readLink(
     throw new RequiteError('UNAVAILABLE', `Events from ${region.name} wait: ${messageOf(cause)}`, { cause });
   } finally {
     assignment.signal.removeEventListener('abort', hangUp);
-    deadLetters.close();
+    deadLetters?.close();
     hangUp();
   }
 }

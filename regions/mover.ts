@@ -1,19 +1,20 @@
 import { dayMs } from '../projections/limits.ts';
-import { ownEvents } from '../reads/own-events.ts';
 import { pairEvents } from '../reads/visibility.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
-import { hasNoActor } from '../schemas/pair-event.ts';
+import { hasNoActor, peopleIn } from '../schemas/pair-event.ts';
 import { stepped } from '../schemas/profile-version.ts';
 import { noResidence } from '../schemas/residence.ts';
 import type { UserId } from '../schemas/user-id.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import { seenLately } from '../stores/postgres/processes.ts';
 import { sleep } from '../stores/timing.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
 import { matcherPosition } from '../streams/matcher/matcher.ts';
+import { eventsBy } from '../streams/matcher/pair-events.ts';
 import { blocksOf } from './hand-over.ts';
 import { regionLimits } from './limits.ts';
 import type { RegionParts, Routing } from './parts.ts';
-import { peopleIn, readPeople } from './people.ts';
+import { readPeople } from './people.ts';
 import { cardsPosition, linkName } from './positions.ts';
 import { versionSteps } from './region-writer.ts';
 import { route } from './routing.ts';
@@ -33,7 +34,7 @@ export async function moveHomes(
 
 async function moveTravellers(parts: Routing & Pick<RegionParts, 'waitFor'>, afterDays: number): Promise<number> {
   const { db, map } = parts;
-  const now = new Date();
+  const now = new Date(await agreedNowMs(db));
   const arrivedBy = new Date(now.getTime() - afterDays * dayMs).toISOString();
   // Until the new home has the profile, neither region serves the user. So nobody moves over a link that is down.
   const due = await db.query<{ user_id: UserId }>(
@@ -89,11 +90,12 @@ async function historyOf(
   parts: Pick<RegionParts, 'shards' | 'blocks' | 'likes' | 'seen'>,
   user: UserId,
 ): Promise<PairEvent[]> {
+  const nowMs = await agreedNowMs(parts.shards.any);
   const [own, audited, likers] = await Promise.all([
     ownEvents(parts, user),
     blocksOf(parts.blocks, user),
 
-    parts.likes.live().then((model) => model.likersOf(user, Date.now())),
+    parts.likes.live().then((model) => model.likersOf(user, nowMs)),
   ]);
   const isPass = ({ type }: PairEvent): boolean => type === 'pass';
   const dealings = own.filter((event) => !isPass(event)).concat(audited);
@@ -107,4 +109,19 @@ async function historyOf(
   return [
     ...new Map(events.map((event) => [[event.actor, event.target, event.type, event.id].join(' '), event])).values(),
   ];
+}
+
+/** All that the user has done, with repeats. What they did to someone who has been purged is left out. */
+async function ownEvents({ shards, seen }: Pick<RegionParts, 'shards' | 'seen'>, user: UserId): Promise<PairEvent[]> {
+  const history = await seen.live();
+  const events: PairEvent[] = [];
+  for (const source of [eventsBy(shards, user), history.passesOf(user)]) {
+    for await (const page of source) {
+      const names = await history.namesOf(page.map(({ target }) => target));
+      for (const event of page)
+        if (names.has(event.target)) events.push({ ...event, target: names.get(event.target)! });
+    }
+  }
+  // Of a pass's repeats the earliest counts, and the last of them is sent.
+  return events.sort((one, other) => other.atMs - one.atMs);
 }

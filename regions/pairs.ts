@@ -1,13 +1,13 @@
 import { pairEvents } from '../reads/visibility.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
-import { hasNoActor } from '../schemas/pair-event.ts';
+import { hasNoActor, peopleIn } from '../schemas/pair-event.ts';
 import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
 import type { Consumer } from '../streams/consumer/consumer.ts';
 import { spreadErasures } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import { spreadModeration } from './moderation.ts';
 import type { RegionParts, Routing } from './parts.ts';
-import { peopleIn, readPeople } from './people.ts';
+import { readPeople } from './people.ts';
 import { cardsPosition, pairsPosition } from './positions.ts';
 import { route, routesOf } from './routing.ts';
 

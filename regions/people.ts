@@ -22,8 +22,6 @@ export async function readPeople(sql: Sql, users: Iterable<UserId>): Promise<Map
   return new Map(rows.map(({ person }) => [person.user_id, person]));
 }
 
-export const peopleIn = (events: PairEvent[]): UserId[] => events.flatMap(({ actor, target }) => [actor, target]);
-
 /** The newest version stays. Someone whose home moves to another region is owed their history there. */
 export async function placePeople(sql: Sql, here: string, people: Placed[]): Promise<void> {
   if (people.length === 0) return;

@@ -4,6 +4,7 @@ import { hasCode, messageOf, RequiteError } from '../schemas/errors.ts';
 import { asFields, badEvent, type Fields, readNumber, readText } from '../schemas/fields.ts';
 import { readRegionName } from '../schemas/residence.ts';
 import { outboundTopic } from '../schemas/topics.ts';
+import { isPlaintextUrl, plaintextAdvice } from '../stores/plaintext.ts';
 import { required, resolveSettings, type Settings } from '../stores/settings.ts';
 import { regionLimits } from './limits.ts';
 import { type Box, type Region, RegionMap } from './region-map.ts';
@@ -31,7 +32,7 @@ const regionFields = ['name', 'area', 'api_url', 'outbound', 'standby', 'schema_
 /** Undefined where no region is set. */
 export function loadRegionMap(settings: Settings): RegionMap | undefined {
   if (!settings.region) return undefined;
-  return fromFile(settings, (text) => parseRegionMap(text, settings.region!));
+  return fromFile(settings, (text) => parseRegionMap(text, settings.region!, settings.allowPlaintext));
 }
 
 /** How a standby reaches its region's log. An app with one region needs no more in the file than this reads. */
@@ -45,11 +46,12 @@ export function loadLogSettings(settings: Settings): Partial<Settings> {
     const entry = entries.find(({ fields }) => fields.name === settings.standbyOf);
     if (!entry) throw badEvent(`it has no region ${settings.standbyOf}, which REQUITE_STANDBY_OF names`);
     const { name, fields } = entry;
+    const { allowPlaintext } = settings;
     const { schemaRegistryUrl, archiveUrl } = readSettings(
-      { schemaRegistryUrl: fields.schema_registry_url, archiveUrl: fields.archive_url },
+      { schemaRegistryUrl: fields.schema_registry_url, archiveUrl: fields.archive_url, allowPlaintext },
       name,
     );
-    return { ...readOutbound(fields.outbound, `${name}.outbound`), schemaRegistryUrl, archiveUrl };
+    return { ...readOutbound(fields.outbound, `${name}.outbound`, allowPlaintext), schemaRegistryUrl, archiveUrl };
   });
 }
 
@@ -62,12 +64,12 @@ function fromFile<T>(settings: Settings, parse: (text: string) => T): T {
   }
 }
 
-export function parseRegionMap(text: string, here: string): RegionMap {
+export function parseRegionMap(text: string, here: string, allowPlaintext = false): RegionMap {
   const { secret, regions } = readObject(parseJson(text), 'the file', ['secret', 'regions']);
   if (typeof secret !== 'string' || secret.length < regionLimits.secretChars || !/^[!-~]+$/.test(secret)) {
     throw badEvent(`secret is not ${regionLimits.secretChars} or more printable ASCII characters without spaces`);
   }
-  const all = readList(regions, 'regions', readRegion);
+  const all = readList(regions, 'regions', (value, name) => readRegion(value, name, allowPlaintext));
   const names = all.map(({ name }) => name);
   const twice = names.find((name, index) => names.indexOf(name) < index);
   if (twice) throw badEvent(`two regions are named ${twice}`);
@@ -95,23 +97,24 @@ function readList<T>(value: unknown, name: string, readItem: (item: unknown, nam
   return value.map((item, index) => readItem(item, `${name}[${index}]`));
 }
 
-function readRegion(value: unknown, name: string): Region {
+function readRegion(value: unknown, name: string, allowPlaintext: boolean): Region {
   const fields = readObject(value, name, regionFields);
   const standby =
     fields.standby === undefined ? undefined : readObject(fields.standby, `${name}.standby`, ['api_url', 'outbound']);
   return {
     name: readRegionName(fields.name, `${name}.name`),
     area: readList(fields.area, `${name}.area`, readBox),
-    ...readAddresses(fields, name),
-    ...(standby && { standby: readAddresses(standby, `${name}.standby`) }),
+    ...readAddresses(fields, name, allowPlaintext),
+    ...(standby && { standby: readAddresses(standby, `${name}.standby`, allowPlaintext) }),
   };
 }
 
-function readAddresses(fields: Fields, name: string): Pick<Region, 'apiUrl' | 'outbound'> {
-  return {
-    apiUrl: readApiUrl(fields.api_url, `${name}.api_url`),
-    outbound: readOutbound(fields.outbound, `${name}.outbound`),
-  };
+function readAddresses(fields: Fields, name: string, allowPlaintext: boolean): Pick<Region, 'apiUrl' | 'outbound'> {
+  const apiUrl = readApiUrl(fields.api_url, `${name}.api_url`);
+  // Users' tokens and the regions' secret are sent there.
+  if (!allowPlaintext && isPlaintextUrl(apiUrl))
+    throw badEvent(`${name}.api_url is an http:// URL of another machine. Use https://, ${plaintextAdvice}`);
+  return { apiUrl, outbound: readOutbound(fields.outbound, `${name}.outbound`, allowPlaintext) };
 }
 
 function readBox(value: unknown, name: string): Box {
@@ -128,14 +131,15 @@ function readApiUrl(value: unknown, name: string): string {
 }
 
 /** Every Kafka setting is given a value, so that this region's own login is never sent to another's brokers. */
-function readOutbound(value: unknown, name: string): Partial<Settings> {
+function readOutbound(value: unknown, name: string, allowPlaintext: boolean): Partial<Settings> {
   const fields = readObject(value, name, [...Object.keys(kafkaFields), 'topic']);
   const topic = readText(fields.topic ?? outboundTopic, `${name}.topic`, 249);
   const prefix = new RegExp(`^(?:([\\w.-]+)\\.)?${outboundTopic}$`).exec(topic);
   if (!prefix) throw badEvent(`${name}.topic is neither ${outboundTopic} nor PREFIX.${outboundTopic}`);
   if (!String(fields.brokers ?? '')) throw badEvent(`${name}.brokers is missing`);
   const names = Object.entries(kafkaFields);
-  const settings = readSettings(Object.fromEntries(names.map(([field, setting]) => [setting, fields[field]])), name);
+  const given = Object.fromEntries(names.map(([field, setting]) => [setting, fields[field]]));
+  const settings = readSettings({ ...given, allowPlaintext }, name);
   return { ...Object.fromEntries(names.map(([, setting]) => [setting, settings[setting]])), namespace: prefix[1] };
 }
 
@@ -145,7 +149,10 @@ function readSettings(given: Fields, name: string): Settings {
     return resolveSettings(given);
   } catch (error) {
     if (!hasCode(error, 'BAD_SETTING')) throw error;
-    const reason = error.message.replace(/REQUITE_(?:KAFKA_)?(\w+)/g, (_, field) => `${name}.${field.toLowerCase()}`);
+    const reason = error.message.replace(
+      /REQUITE_(?!ALLOW_)(?:KAFKA_)?(\w+)/g,
+      (_, field) => `${name}.${field.toLowerCase()}`,
+    );
     throw badEvent(reason.replace(/\.$/, ''));
   }
 }

@@ -1,12 +1,12 @@
 // An event goes to the homes of its two people. While one of those is not known, it waits here.
 
-import { isLike, type PairEvent } from '../schemas/pair-event.ts';
+import { isLike, type PairEvent, peopleIn } from '../schemas/pair-event.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
 import { regionLimits } from './limits.ts';
 import type { Message } from './messages.ts';
 import type { RegionParts, Routing } from './parts.ts';
-import { type Person, peopleIn, readPeople } from './people.ts';
+import { type Person, readPeople } from './people.ts';
 
 export interface Routes {
   messages: Extract<Message, { kind: 'event' }>[];

@@ -2,13 +2,14 @@
 
 import { isInHistory } from '../projections/seen/entries.ts';
 import type { PairEvent } from '../schemas/pair-event.ts';
+import { peopleIn } from '../schemas/pair-event.ts';
 import { stepped } from '../schemas/profile-version.ts';
 import type { UserId } from '../schemas/user-id.ts';
 import { addHolders, type Holding, tellHolders } from './holders.ts';
 import { takeHolds } from './holds.ts';
 import type { Message } from './messages.ts';
 import type { RegionParts, Routing } from './parts.ts';
-import { noteHearsay, peopleIn, placePeople } from './people.ts';
+import { noteHearsay, placePeople } from './people.ts';
 import { type ProfileCopy, versionSteps } from './region-writer.ts';
 import { holdingsOf, release } from './routing.ts';
 

@@ -4,6 +4,7 @@ export type ErrorCode =
   | 'BAD_SETTING'
   | 'BAD_ARGUMENT'
   | 'CLOSED' // The client was used after `close()`.
+  | 'ID_COLLISION' // The user's id has the same 64-bit key as another's.
   | 'LOG_GAP' // Neither a topic nor the archive holds records that a reader still needs.
   | 'MISSING_PREREQUISITE'
   | 'SCHEMA_AHEAD' // This build is too old for the stored data.

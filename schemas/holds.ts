@@ -50,7 +50,7 @@ export function hidesUnderWrongName(fields: Fields): boolean {
   return Object.keys(fields).some((name) => hides(fields[name]) && isNearMiss(name, 'visibility'));
 }
 
-function isSurelyUnderAge(birthDate: unknown, atMs: number): boolean {
+export function isSurelyUnderAge(birthDate: unknown, atMs: number): boolean {
   const day = earliestDayMeant(birthDate);
   return day !== undefined && ageOn(day, atMs) < eventLimits.minAge;
 }

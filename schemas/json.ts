@@ -1,4 +1,6 @@
+import { RequiteError } from './errors.ts';
 import { asFields, badEvent, type Fields } from './fields.ts';
+import { eventLimits } from './limits.ts';
 
 const stringOrNumber = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const idFields = ['swiper_id', 'swipee_id', 'actor_id', 'target_id', 'user_id', 'event_id'];
@@ -11,6 +13,7 @@ export function decodeJson(bytes: Buffer): Fields {
 /** The same for any JSON. What is not a plain event keeps all its long integers, since its ids may be anywhere. */
 export function decodeJsonValue(bytes: Buffer): unknown {
   const text = bytes.toString('utf8', bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0);
+  checkValueCount(text);
   const value = parse(text);
   if (typeof value !== 'object' || value === null) return value;
   const fields = value as Fields;
@@ -21,11 +24,32 @@ export function decodeJsonValue(bytes: Buffer): unknown {
 
 /** An integer too large for a double comes back as text. */
 export function parseKeepingDigits(text: string): unknown {
+  checkValueCount(text);
   return parse(
     text.replace(stringOrNumber, (token) =>
       /^-?\d{16,}$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
     ),
   );
+}
+
+/** Before the text is parsed: `{}` takes 3 bytes in a list, and 60 on the heap. */
+export function checkValueCount(text: string): void {
+  if (text.length <= eventLimits.jsonValues) return;
+  let count = 0;
+  let isInString = false;
+  for (let at = 0; at < text.length; at++) {
+    const character = text[at];
+    if (character === '\\') at++;
+    else if (character === '"') isInString = !isInString;
+    else if (!isInString && (character === ',' || character === '[' || character === '{')) count++;
+    if (count > eventLimits.jsonValues) throw new TooManyValues();
+  }
+}
+
+export class TooManyValues extends RequiteError {
+  constructor() {
+    super('BAD_EVENT', `the JSON holds over ${eventLimits.jsonValues} values`);
+  }
 }
 
 function isInexact(value: unknown): boolean {

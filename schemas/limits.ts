@@ -1,7 +1,6 @@
 /** The limits of what an event may hold. */
 export const eventLimits = {
   userIdChars: 255, // The longest subject that OpenID Connect allows.
-  shortUserIdChars: 64, // The limit of format 1.
   eventIdChars: 128,
   reasonChars: 1_000,
   noteChars: 500,
@@ -24,5 +23,6 @@ export const eventLimits = {
   maxRadiusKm: 20_040, // Half the equator.
   clockSkewMs: 5 * 60_000, // A time further ahead would outrank events that really come later.
   unmatchSkewMs: 5 * 60_000, // An unmatch ends a match made this long after it: two servers' clocks may have timed them.
+  jsonValues: 500_000, // In one body or record: 500 for each event of the largest batch, and some 30 MB of heap.
   recordBytes: 512 * 1024, // Holds the largest valid profile, even with every character escaped.
 } as const;

@@ -31,8 +31,15 @@ export function findNearMiss(fields: Fields): { given: string; meant: string } |
 }
 
 export function isNearMiss(given: string, name: string): boolean {
-  return given.length <= 2 * name.length && slipsFrom(given, name) <= (name.length > 7 ? 2 : 1);
+  const mostSlips = name.length > 7 ? 2 : 1;
+  if (given.length > 2 * name.length) return false;
+  const letters = lettersOf(given);
+  // Each slip brings in one foreign letter at most. This spares nearly every other name the edit distance.
+  const foreign = [...letters].filter((letter) => !name.includes(letter)).length;
+  return otherNames[letters] === name || (foreign <= mostSlips && slipsFrom(given, name) <= mostSlips);
 }
+
+const lettersOf = (name: string): string => name.toLowerCase().replace(/[^a-z\d]/g, '');
 
 /** Case, separators and the order of two words count for nothing. */
 function slipsFrom(given: string, name: string): number {

@@ -25,8 +25,6 @@ export interface PairEvent {
   /** The match that an unmatch names. */
   matchId?: string;
   historical?: true;
-  /** It counts although a part of its record was wrong, or not in the plain shape. Format 1 refused such a record. */
-  salvaged?: boolean;
   /** The W3C `traceparent` that came with it. */
   trace?: string;
 }
@@ -82,7 +80,7 @@ export function parseSwipe(fields: Fields, origin: Origin): PairEvent {
 
 /** An act that protects someone counts whenever it is clear whom it names. An unblock or an unban must be right in every part. */
 export function parseBlock(given: Fields, origin: Origin): PairEvent {
-  const fields = given.type === 'unblock' || given.type === 'unban' ? given : salvage(given, origin.timestampMs);
+  const fields = needsSalvage(given, origin) ? salvage(given, origin.timestampMs) : given;
   const type = readChoice(fields.type, 'type', blockTypes);
   if (type === 'report' || type === 'report_resolved') throw badEvent('a report is no event of a pair');
   const target = readUserId(fields.target_id, 'target_id');
@@ -94,8 +92,12 @@ export function parseBlock(given: Fields, origin: Origin): PairEvent {
     const id = fields.match_id.toLowerCase();
     if (uuidPattern.test(id)) event.matchId = id;
   }
-  if (fields !== given) event.salvaged = true;
   return event;
+}
+
+/** Whether `parseBlock` takes these fields only by dropping or mending a part. */
+export function needsSalvage(fields: Fields, origin: Origin): boolean {
+  return fields.type !== 'unblock' && fields.type !== 'unban' && salvage(fields, origin.timestampMs) !== fields;
 }
 
 function swipeTypeOf({ type, liked }: Fields): SwipeType {
@@ -129,4 +131,11 @@ export function readStamp(fields: Fields, origin: Origin): Pick<PairEvent, 'atMs
 /** 0 for no events. */
 export function latestTimeOf(events: readonly Pick<PairEvent, 'atMs'>[]): number {
   return events.reduce((latest, { atMs }) => Math.max(latest, atMs), 0);
+}
+
+/** With repeats. */
+export function peopleIn(events: readonly Pick<PairEvent, 'actor' | 'target'>[]): UserId[] {
+  const people: UserId[] = [];
+  for (const { actor, target } of events) people.push(actor, target);
+  return people;
 }

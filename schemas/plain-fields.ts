@@ -111,23 +111,24 @@ function plainDate(value: unknown): unknown {
   return count % 86_400_000 === 0 ? dateOfDays(count / 86_400_000) : value;
 }
 
-/** The result of `parse` for a value as it stands or, if that is refused or needs salvaging, in the plain shape. */
-export function parseInAnyShape<Parsed extends object>(
+/** The result of `parse` for a value as it stands or, if that is refused or `isFlawed`, in the plain shape. */
+export function parseInAnyShape<Parsed>(
   value: unknown,
   parse: (fields: Fields) => Parsed,
-): { parsed: Parsed; isPlain: boolean } {
-  let salvaged: Parsed | undefined;
+  isFlawed: (fields: Fields) => boolean,
+): Parsed {
+  let asItStands: Parsed | undefined;
   try {
-    const parsed = parse(asFields(value, 'the value'));
-    if (!('salvaged' in parsed)) return { parsed, isPlain: true };
-    salvaged = parsed;
+    const fields = asFields(value, 'the value');
+    asItStands = parse(fields);
+    if (!isFlawed(fields)) return asItStands;
   } catch (error) {
     if (!hasCode(error, 'BAD_EVENT')) throw error;
   }
   try {
-    return { parsed: parse(plainFields(value)), isPlain: false };
+    return parse(plainFields(value));
   } catch (error) {
-    if (!salvaged) throw error;
-    return { parsed: salvaged, isPlain: false };
+    if (!asItStands) throw error;
+    return asItStands;
   }
 }

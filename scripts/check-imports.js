@@ -7,6 +7,8 @@ const kafkajsHome = join('stores', 'kafka', 'kafkajs.ts');
 const processOwners = ['cli', 'bench'];
 /** The local stack looks for programs and its cache where a shell would. */
 const machineVariables = /\bprocess\.env\.(PATH|JAVA_HOME|XDG_CACHE_HOME)\b/g;
+/** Amazon's client has no option for its warning. */
+const awsWarningVariable = 'process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED';
 
 const layerOf = (file) => file.split(sep)[0];
 
@@ -37,7 +39,7 @@ function kafkajsProblems(file) {
 
 function processProblems(file) {
   if (processOwners.includes(layerOf(file))) return [];
-  const source = readFileSync(file, 'utf8');
+  const source = readFileSync(file, 'utf8').replace(awsWarningVariable, '');
   const checked = file.startsWith(join('tools', 'local-stack')) ? source.replace(machineVariables, '') : source;
   const usesProcess = /\bprocess\.(env|exit|on|once)\b/.test(checked);
   return usesProcess ? [`${file} reads the environment, handles signals or exits, which only cli/ may`] : [];

@@ -123,7 +123,7 @@ export class SourceConsumer implements Consumer<unknown, { records: LogRecord[] 
     const events = fresh.flatMap((one) => this.#recordsOf(one));
     // The letters go first, so that a redrive can tell that a profile of the same batch is newer.
     const letters = fresh.flatMap(({ record, reason }) =>
-      reason ? [letterFor(settings, { record, reason }, topic, mapping.kindName)] : [],
+      reason ? [letterFor(settings, { record, reason }, topic, { kind: mapping.kindName })] : [],
     );
     await partition.transactor.commit([...letters, ...events], end);
     partition.done = end;

@@ -3,7 +3,7 @@ import { foldCode } from '../mapping/codes.ts';
 import { decodeAvroValue } from '../schemas/avro-reader.ts';
 import { hasCode, type RequiteError } from '../schemas/errors.ts';
 import { badEvent } from '../schemas/fields.ts';
-import { parseKeepingDigits } from '../schemas/json.ts';
+import { checkValueCount, parseKeepingDigits } from '../schemas/json.ts';
 import type { LogRecord } from '../stores/kafka/log-record.ts';
 import type { SchemaRef } from '../stores/registry/registry.ts';
 import type { SchemaCache } from '../streams/codec/schema-cache.ts';
@@ -106,6 +106,7 @@ const refusing =
 
 function parseJson(bytes: Buffer): unknown {
   const text = bytes.toString().replace(/^\uFEFF/, '');
+  checkValueCount(text);
   try {
     return /\d{16}/.test(text) ? parseKeepingDigits(text) : JSON.parse(text);
   } catch {

@@ -2,7 +2,7 @@ import { RequiteError } from '../schemas/errors.ts';
 import { standbyTopic } from '../schemas/topics.ts';
 import type { KafkaAdmin, Position } from '../stores/kafka/admin.ts';
 import { Transactor } from '../stores/kafka/transactor.ts';
-import { hasReached, type Offsets } from '../stores/offsets.ts';
+import { hasReached, type Offsets, offsetsOf } from '../stores/offsets.ts';
 import { type Promotion, readPromotion } from '../streams/standby-topic.ts';
 import { type Copy, copiedTopics } from './source.ts';
 
@@ -10,8 +10,7 @@ const position: Position = { group: 'standby-position', topic: standbyTopic, par
 
 /** How far the region's log has been copied. The offsets are the region's, though our brokers keep them. */
 export async function readCopied(admin: KafkaAdmin): Promise<Offsets> {
-  const commits = await admin.commitsOf(position.group, copiedTopics);
-  return Object.fromEntries(Object.entries(commits).map(([name, { offset }]) => [name, offset]));
+  return offsetsOf(await admin.commitsOf(position.group, copiedTopics));
 }
 
 /** Writes copies and their position in one Kafka transaction, so each is made once. Opening it fences any other. */
@@ -44,11 +43,13 @@ export class CopyWriter {
     }
   }
 
-  write(copies: Copy[], to: Offsets): Promise<void> {
+  /** Returns, for each partition written to, the offset after the copies. */
+  write(copies: Copy[], to: Offsets): Promise<Offsets> {
     return this.between(async () => {
       const copied = { ...this.copied, ...to };
-      await this.#transactor.commit(copies, 0, copied);
+      const ends = await this.#transactor.commit(copies, 0, copied);
       this.copied = copied;
+      return ends;
     });
   }
 

@@ -5,6 +5,7 @@ import { RequiteError } from '../schemas/errors.ts';
 import { namespaced, within } from '../stores/kafka/names.ts';
 import { limits } from '../stores/limits.ts';
 import { hasReached, type Offsets } from '../stores/offsets.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { sleep, until } from '../stores/timing.ts';
 import { type Assignment, together } from '../streams/consumer/worker.ts';
@@ -13,6 +14,7 @@ import { appendNamelessBans } from '../streams/matcher/nameless-bans.ts';
 import { inputTopics } from '../streams/publisher/records.ts';
 import { CopyWriter } from './copy-writer.ts';
 import { standbyLimits } from './limits.ts';
+import { MatchOffsets } from './match-offsets.ts';
 import { PositionMirror } from './position-mirror.ts';
 import { copiedTopics, copiesOf, readSource } from './source.ts';
 import { isPromoted, noteCurrent } from './state.ts';
@@ -22,6 +24,7 @@ interface Following {
   source: EventLog;
   shards: Shards;
   writer: CopyWriter;
+  matchOffsets: MatchOffsets;
   /** Every partition of the region's. */
   from: Offsets;
 }
@@ -34,7 +37,8 @@ export async function follow(own: EventLog, source: EventLog, shards: Shards, as
     if (writer.promotion) return;
     const from = Object.fromEntries(partitions.map((name) => [name, writer.copied[name] ?? 0]));
     await writer.write([], from);
-    const following = { own, source, shards, writer, from };
+    const matchOffsets = new MatchOffsets(Object.keys(within(from, ['match-events'])).length);
+    const following = { own, source, shards, writer, matchOffsets, from };
     await together(assignment, [copyInputs, copyMatches, watch], (task, shared) => task(following, shared));
   } finally {
     writer.close();
@@ -69,25 +73,31 @@ async function copyInputs(
   }
 }
 
-async function copyMatches({ own, source, writer, from }: Following, { signal }: Assignment): Promise<void> {
+async function copyMatches(
+  { own, source, writer, matchOffsets, from }: Following,
+  { signal }: Assignment,
+): Promise<void> {
   for await (const batch of readSource(source, within(from, ['match-events']), { signal })) {
     if (hasReached(batch.from, batch.to)) continue;
     const causes = await source.admin.ends(['swipe-events', 'block-events']);
     await until(async () => hasReached(writer.copied, causes), signal);
-    await writer.write(copiesOf(batch, own.schemas), batch.to);
+    matchOffsets.note(batch.matches, await writer.write(copiesOf(batch, own.schemas), batch.to));
     if (!batch.behind) await sleep(standbyLimits.paceMs, signal);
   }
 }
 
 /** Measures the lag, and keeps the positions of the region's readers and our own in step. */
-async function watch({ own, source, shards, writer, from }: Following, { signal }: Assignment): Promise<void> {
+async function watch(
+  { own, source, shards, writer, matchOffsets, from }: Following,
+  { signal }: Assignment,
+): Promise<void> {
   const db = shards.primary(0);
-  const mirror = new PositionMirror(own, source, shards, writer);
+  const mirror = new PositionMirror(own, source, shards, writer, matchOffsets);
   let targets: { atMs: number; ends: Offsets }[] = [];
-  let refreshedAtMs = Date.now();
+  let refreshedAtMs = performance.now();
   for (; !signal.aborted; await sleep(standbyLimits.watchMs, signal)) {
     if (await isPromoted(db)) throw new RequiteError('CLOSED', 'The standby was promoted.');
-    const target = { atMs: Date.now(), ends: await source.admin.ends(copiedTopics) };
+    const target = { atMs: await agreedNowMs(db), ends: await source.admin.ends(copiedTopics) };
     if (Object.keys(target.ends).length !== Object.keys(from).length)
       throw new Error('Its topics have gained partitions.');
     if (targets.length < standbyLimits.samplesKept) targets.push(target);
@@ -95,8 +105,8 @@ async function watch({ own, source, shards, writer, from }: Following, { signal 
     if (reached) await noteCurrent(db, reached.atMs);
     targets = targets.filter(({ atMs }) => atMs > (reached?.atMs ?? 0));
     await mirror.update();
-    if (Date.now() - refreshedAtMs < limits.positionRefreshMs) continue;
+    if (performance.now() - refreshedAtMs < limits.positionRefreshMs) continue;
     await writer.write([], {}); // Or Kafka would forget the position of an idle region.
-    refreshedAtMs = Date.now();
+    refreshedAtMs = performance.now();
   }
 }

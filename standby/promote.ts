@@ -1,9 +1,10 @@
-import { hasCode, RequiteError } from '../schemas/errors.ts';
+import { hasCode, messageOf, RequiteError } from '../schemas/errors.ts';
 import type { KafkaAdmin } from '../stores/kafka/admin.ts';
-import { groupMembers } from '../stores/kafka/group-members.ts';
+import { hasMembers } from '../stores/kafka/group-members.ts';
 import { silentLog } from '../stores/log.ts';
 import { hasReached, lagOf } from '../stores/offsets.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
+import type { Settings } from '../stores/settings.ts';
 import { backoffMs, sleep, until } from '../stores/timing.ts';
 import { type Promotion, readPromotion } from '../streams/standby-topic.ts';
 import { CopyWriter, readCopied } from './copy-writer.ts';
@@ -29,17 +30,26 @@ export async function promote(admin: KafkaAdmin, shards: Shards, { force = false
 
 async function finishCopying(admin: KafkaAdmin, shards: Shards, force: boolean): Promise<Promoted['behind']> {
   const { settings } = admin;
-  const answers = await sourceEnds(admin).then(Boolean, () => false);
-  if (!answers) return { seconds: (await readStandbyStatus(shards.primary(0), settings.standbyOf!)).lagSeconds ?? 0 };
-  const theirs = openSource(settings, silentLog).admin.settings;
-  const isStopped = async (): Promise<boolean> => (await groupMembers(theirs, ['matcher', 'relay'])).length === 0;
-  if (!force && !(await holdsSoon(isStopped))) {
-    const state = `The workers of ${settings.standbyOf} still run, and two regions must not announce the same matches.`;
-    throw new RequiteError('BAD_ARGUMENT', `${state} Stop them, or give --force if nobody can reach them.`);
-  }
-  const ends = await sourceEnds(admin);
+  if (!force) await requireStoppedRegion(settings);
+  const ends = await sourceEnds(admin).catch(() => undefined);
+  if (!ends) return { seconds: (await readStandbyStatus(shards.primary(0), settings.standbyOf!)).lagSeconds ?? 0 };
   if (await holdsSoon(async () => hasReached(await readCopied(admin), ends))) await sleep(standbyLimits.watchMs * 2); // For the webhooks' position.
   return { offsets: lagOf(await readCopied(admin), ends) };
+}
+
+/** A region that can't be reached may be serving its users as ever, behind a broken link. */
+async function requireStoppedRegion(settings: Settings): Promise<void> {
+  const theirs = openSource(settings, silentLog).admin.settings;
+  const risk = 'two regions must not announce the same matches';
+  const isStopped = await holdsSoon(async () => !(await hasMembers(theirs, ['matcher', 'relay']))).catch((cause) => {
+    const state = `It is unknown whether the workers of ${settings.standbyOf} still run, and ${risk} (${messageOf(cause)}).`;
+    throw new RequiteError('BAD_ARGUMENT', `${state} Make sure that they are stopped or fenced, and give --force.`, {
+      cause,
+    });
+  });
+  if (isStopped) return;
+  const state = `The workers of ${settings.standbyOf} still run, and ${risk}.`;
+  throw new RequiteError('BAD_ARGUMENT', `${state} Stop them, or give --force if nobody can reach them.`);
 }
 
 function holdsSoon(holds: () => Promise<boolean>): Promise<boolean> {

@@ -6,6 +6,7 @@ import type { KafkaAdmin } from '../stores/kafka/admin.ts';
 import type { Log } from '../stores/log.ts';
 import { hasReached } from '../stores/offsets.ts';
 import { moveCheckpoints, readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import { behindGate, followingMark, isFollowingSql } from '../streams/matcher/phase.ts';
@@ -73,7 +74,7 @@ export function noteCurrent(sql: Sql, atMs: number): Promise<void> {
 export async function noteBegun(sql: Sql): Promise<void> {
   await sql.query(`insert into requite.checkpoints values ($1, 'current_at_ms', $2) on conflict do nothing`, [
     marks,
-    Date.now(),
+    await agreedNowMs(sql),
   ]);
 }
 

@@ -1,6 +1,9 @@
 // Caches that are asked about every swipe. They lie in typed arrays: a Map of this size misses the processor's cache several
 // times a look-up, and the garbage collector would walk it again and again. An entry may be overwritten at any time.
 
+import { randomInt } from 'node:crypto';
+import { hashOf } from './hash.ts';
+
 /** How many neighbouring slots an entry may lie in. */
 const probes = 4;
 const slotBytes = 48;
@@ -47,30 +50,34 @@ export class KeyCache {
   }
 }
 
-/** Some of the keys that were added, and never another. The key 0 is not kept. */
-export class KeySample {
+/** Some of the users who were added, and never another. A hash of each id tells apart two that share a key. */
+export class UserSample {
   readonly #slots: number;
   readonly #keys: BigInt64Array;
+  readonly #idHashes: Uint32Array;
+  /** Random, so that nobody can choose two ids that share this hash too. */
+  readonly #seed = randomInt(2 ** 31);
 
   constructor(slots: number) {
     this.#slots = slots;
     this.#keys = new BigInt64Array(slots + probes);
+    this.#idHashes = new Uint32Array(slots + probes);
   }
 
-  has(key: bigint): boolean {
-    const first = this.#firstSlotOf(key);
-    for (let slot = first; slot < first + probes; slot++) if (this.#keys[slot] === key) return key !== 0n;
+  has(id: string, key: bigint): boolean {
+    const idHash = hashOf(id, this.#seed);
+    const first = idHash % this.#slots;
+    for (let slot = first; slot < first + probes; slot++)
+      if (this.#idHashes[slot] === idHash && this.#keys[slot] === key) return true;
     return false;
   }
 
-  add(key: bigint): void {
-    const first = this.#firstSlotOf(key);
+  add(id: string, key: bigint): void {
+    const idHash = hashOf(id, this.#seed);
+    const first = idHash % this.#slots;
     let slot = first;
-    while (slot < first + probes - 1 && this.#keys[slot] !== 0n && this.#keys[slot] !== key) slot++;
+    while (slot < first + probes - 1 && this.#keys[slot] !== 0n && this.#idHashes[slot] !== idHash) slot++;
     this.#keys[slot] = key;
-  }
-
-  #firstSlotOf(key: bigint): number {
-    return Number(BigInt.asUintN(30, key)) % this.#slots;
+    this.#idHashes[slot] = idHash;
   }
 }

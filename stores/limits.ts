@@ -4,8 +4,14 @@ export const limits = {
   retryFirstMs: 50,
   retryMaxMs: 3_000, // A worker is back within this long of its server.
 
+  secretBytes: 32, // RFC 7518 demands as many of an HS256 key.
+  webhookSecretBytes: 24, // The least that Standard Webhooks allows.
+
   connectTimeoutMs: 3_000,
   workerQueryTimeoutMs: 60_000, // A full batch takes under a second; this only catches a server that hangs.
+  cancelTries: 4, // For a statement that has timed out. A server that heeds none of them is down.
+  cancelWaitMs: 500,
+  stuckStatementsKept: 200, // More than Requite has.
   probePatienceMs: 500, // How long a call waits for the probe of a server that has just failed.
   slowQueryMs: 3_000, // From here on a worker probes its server, and does not wait out the query's own timeout.
   arrearsCacheMs: 1_000, // How long a reader believes that no shard has missed anything.
@@ -42,8 +48,9 @@ export const limits = {
   shortLetterBytes: 1024, // Of the key and of the value, in a dead letter that has no room for its record.
   profileCompactionMs: 7 * 86_400_000, // How long a replaced or erased profile may stay in the log.
 
+  collisionsCacheMs: 250, // How soon every process knows of two ids with one key.
   keysCached: 2 ** 19, // Users' keys, at 48 bytes each. Computing one takes a microsecond.
-  namesKnownStored: 2 ** 20, // At 8 bytes each.
+  namesKnownStored: 2 ** 20, // At 12 bytes each.
   namesCached: 250_000,
   copyEvents: 50, // From this many, COPY saves more than its extra round trips cost.
   // Under load, these are the least times from one batch to the next; the first after a lull never waits. A round costs
@@ -59,6 +66,7 @@ export const limits = {
   shardMapCacheMs: 1_000, // How soon an idle process learns of a new shard. A busy one is told by the shards.
   freezeWaitMs: 1_500, // For moving pairs to change shards. Below the API's timeout; after it they are noted for later.
   copyRows: 5_000, // Per statement, from an old shard to a new one.
+  eventsPerPage: 2_000, // Of one user's, with their notes.
   settlePairs: 5_000, // Per transaction, so that locks are held for tens of milliseconds.
   usersPerPurge: 2_000,
   relayEvents: 5_000,
@@ -70,6 +78,7 @@ export const limits = {
   storeCheckMs: 500, // How soon a busy worker notices that a recovery is due, or over.
   repairGraceMs: 300, // Longer than the matcher takes from appending a batch to settling it.
   busyRepairGraceMs: 2_000, // The same, in a backlog on a busy machine. A repair raises an alert, so it must be real.
+  clockStepMs: 60_000, // A clock that goes back by more than this had jumped ahead. NTP's own steps are far smaller.
   heartbeatMs: 3_000,
   workerGoneMs: 10_000,
   lagWarning: 10_000, // Half a second at the average load of the largest dating app.
@@ -77,6 +86,7 @@ export const limits = {
   lagPausesLowPriority: 100_000, // From here on, passes and ranking signals wait for matching and blocks.
   stalledMs: 90_000, // Longer than any one query or request may take.
   commitEveryMs: 200, // What a subscription's group may get twice after a crash.
+  saveGroupOffsetsEveryMs: 5_000, // The same, if Kafka has also forgotten the group since.
   groupJoinTries: 6,
   webhookLagWarningSeconds: 300,
 } as const;

@@ -25,3 +25,11 @@ export interface OffsetRange {
 
 /** A consumer group's committed offsets by partition, each with the text that Kafka keeps beside it. */
 export type Commits = Record<string, { offset: number; metadata?: string }>;
+
+export function offsetsOf(commits: Commits): Offsets {
+  return Object.fromEntries(Object.entries(commits).map(([name, { offset }]) => [name, offset]));
+}
+
+export function commitsOf(offsets: Offsets): Commits {
+  return Object.fromEntries(Object.entries(offsets).map(([name, offset]) => [name, { offset }]));
+}

@@ -51,13 +51,28 @@ export function matching(pattern: RegExp, description: string): Parser<string> {
   };
 }
 
+/** `byteLengthOf` counts what must be guessed. */
+export function secret(parse: Parser<string>, leastBytes: number, byteLengthOf = utf8Length): Parser<string> {
+  return (value) => {
+    if (byteLengthOf(parse(value)) >= leastBytes) return value;
+    throw new Error(`is short enough to guess. Use at least ${leastBytes} random bytes: \`openssl rand -base64 32\``);
+  };
+}
+
+const utf8Length = (value: string): number => Buffer.byteLength(value);
+
+export const encodingAdvice = 'In a password, write / as %2F, ? as %3F, # as %23, @ as %40 and % as %25';
+
+/** `user:12/ab@host` parses, with the user as its host and the rest of the password in its path, which messages show. */
+const passwordCutShort = /^\w+:\/\/[^/?#@]*:\d*[/#][^?]*@/;
+
 export function url(...schemes: string[]): Parser<string> {
   return (value) => {
+    if (!schemes.some((scheme) => value.startsWith(`${scheme}://`)))
+      throw new Error(`must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`);
     // PostgreSQL's form for a Unix socket has a user but no host, which URL refuses.
-    if (schemes.some((scheme) => value.startsWith(`${scheme}://`)) && URL.canParse(value.replace('@/', '@host/'))) {
-      return value;
-    }
-    throw new Error(`must be a URL that starts with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}`);
+    if (URL.canParse(value.replace('@/', '@host/')) && !passwordCutShort.test(value)) return value;
+    throw new Error(`is not a valid URL. ${encodingAdvice}`);
   };
 }
 

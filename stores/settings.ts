@@ -1,6 +1,8 @@
 import { messageOf, RequiteError } from '../schemas/errors.ts';
 import { webhookTypes } from '../schemas/webhook-types.ts';
+import { limits } from './limits.ts';
 import { archiveUrl, withAwsVariables } from './objects/url.ts';
+import { isLoopback, isPlaintextUrl, plaintextAdvice } from './plaintext.ts';
 import {
   addresses,
   decimal,
@@ -12,6 +14,7 @@ import {
   matching,
   oneOf,
   type Parser,
+  secret,
   text,
   url,
   urls,
@@ -25,7 +28,19 @@ interface Setting<T> {
 const optional = <T>(parse: Parser<T>): Setting<T | undefined> => ({ parse, fallback: undefined });
 const preset = <T>(parse: Parser<T>, fallback: NoInfer<T>): Setting<T> => ({ parse, fallback });
 
-const webhookSecretPattern = /^(whsec_)?[A-Za-z0-9+/]{22,}={0,2}$/;
+/** What a webhook secret signs with. */
+export const webhookKeyOf = (secret: string): Buffer => Buffer.from(secret.replace(/^whsec_/, ''), 'base64');
+
+const webhookSecret = secret(
+  matching(/^(whsec_)?[A-Za-z0-9+/]+={0,2}$/, 'whsec_ and random bytes in base64'),
+  limits.webhookSecretBytes,
+  (value) => webhookKeyOf(value).length,
+);
+const serviceKey = secret(
+  matching(/^[!-~]{1,512}$/, 'keys of up to 512 printable ASCII characters'),
+  limits.secretBytes,
+);
+const adminPortToken = matching(/^[!-~]{16,512}$/, '16 to 512 printable ASCII characters without spaces');
 
 export interface KafkaToken {
   value: string;
@@ -48,6 +63,7 @@ const table = {
   logLevel: preset(oneOf('debug', 'info', 'warn', 'error', 'silent'), 'info'),
 
   config: optional(file),
+  allowPlaintext: preset(flag, false),
 
   kafkaBrokers: optional(addresses),
   kafkaTls: preset(flag, false),
@@ -107,7 +123,7 @@ const table = {
   host: preset(text, '127.0.0.1'),
   port: preset(integer(0, 65_535), 3_000),
   corsOrigins: optional(list),
-  jwtSecret: optional(text),
+  jwtSecret: optional(secret(text, limits.secretBytes)),
   jwksUrl: optional(url('http', 'https')),
   jwtIssuer: optional(text),
   jwtAudience: optional(text),
@@ -116,13 +132,13 @@ const table = {
   jwtPlanClaim: preset(text, 'plan'),
   jwtPremiumClaim: preset(text, 'premium'),
   jwtRegionClaim: preset(text, 'region'),
-  serviceKeys: optional(listOf(matching(/^[!-~]{1,512}$/, 'keys of 1 to 512 printable ASCII characters'))),
+  serviceKeys: optional(listOf(serviceKey)),
   dailyLikes: optional(integer(0, 1_000_000)),
   dailySuperLikes: optional(integer(0, 1_000_000)),
   requestsPerMinute: preset(integer(1, 100_000_000), 6_000),
 
   webhookUrl: optional(url('http', 'https')),
-  webhookSecret: optional(listOf(matching(webhookSecretPattern, 'whsec_ and at least 16 random bytes in base64'))),
+  webhookSecret: optional(listOf(webhookSecret)),
   webhookTypes: preset(
     listOf(oneOf(...webhookTypes)),
     webhookTypes.filter((type) => type !== 'like.received'),
@@ -136,7 +152,8 @@ const table = {
 
   adminHost: preset(text, '127.0.0.1'),
   adminPort: optional(integer(0, 65_535)),
-  adminToken: optional(matching(/^[!-~]{16,512}$/, '16 to 512 printable ASCII characters without spaces')),
+  adminToken: optional(adminPortToken),
+  metricsToken: optional(adminPortToken),
 
   region: optional(matching(/^[a-z][a-z0-9-]{0,31}$/, '1 to 32 small letters, digits or dashes, from a letter')),
   standbyOf: optional(matching(/^[a-z][a-z0-9-]{0,31}$/, '1 to 32 small letters, digits or dashes, from a letter')),
@@ -195,7 +212,7 @@ function parseAll(textOf: (name: Name) => string | KafkaTokenProvider | undefine
     }
   });
   const settings = Object.fromEntries(entries) as Settings;
-  if (problems.length === 0) problems.push(...conflictsIn(settings));
+  if (problems.length === 0) problems.push(...conflictsIn(settings), ...plaintextIn(settings));
   if (problems.length > 0) throw new RequiteError('BAD_SETTING', problems.join('\n'));
   return settings;
 }
@@ -224,14 +241,44 @@ function conflictsIn(settings: Settings): string[] {
     ...((settings.shardReplicaUrls?.split(' ').length ?? 0) > (settings.shardUrls?.split(' ').length ?? 0)
       ? ['REQUITE_SHARD_REPLICA_URLS lists more shards than REQUITE_SHARD_URLS does.']
       : []),
-    ...(!settings.adminToken && !/^(localhost|::1|127(\.\d{1,3}){3})$/.test(settings.adminHost)
-      ? ['REQUITE_ADMIN_HOST must be a loopback address unless REQUITE_ADMIN_TOKEN is set.']
-      : []),
+    ...adminPortConflictsIn(settings),
     ...(settings.jwtSecret && settings.jwksUrl ? ['Set REQUITE_JWT_SECRET or REQUITE_JWKS_URL, not both.'] : []),
     ...(settings.redisTlsCaFile && !settings.redisUrl?.startsWith('rediss:')
       ? ['REQUITE_REDIS_TLS_CA_FILE needs a REQUITE_REDIS_URL that starts with rediss://.']
       : []),
   ];
+}
+
+function adminPortConflictsIn({ adminToken, metricsToken, adminHost }: Settings): string[] {
+  if (metricsToken && metricsToken === adminToken)
+    return ['REQUITE_METRICS_TOKEN must differ from REQUITE_ADMIN_TOKEN, which can ban.'];
+  if (adminToken || metricsToken || isLoopback(adminHost)) return [];
+  return ['REQUITE_ADMIN_HOST must be a loopback address unless REQUITE_ADMIN_TOKEN or REQUITE_METRICS_TOKEN is set.'];
+}
+
+function plaintextIn(settings: Settings): string[] {
+  if (settings.allowPlaintext) return [];
+  const urls: (Name & `${string}Url`)[] = ['jwksUrl', 'kafkaOauthTokenUrl', 'webhookUrl'];
+  if (settings.schemaRegistryUrl && new URL(settings.schemaRegistryUrl).password) urls.push('schemaRegistryUrl');
+  const problems = urls
+    .filter((name) => isPlaintextUrl(settings[name]))
+    .map((name) => `${variableOf(name)} is an http:// URL of another machine. Use https://, ${plaintextAdvice}.`);
+  const hosts = (settings.kafkaBrokers ?? []).map((address) => address.split(':')[0]!);
+  const saslProblem = hosts.map((host) => plaintextSaslProblem(settings, host)).find(Boolean);
+  return saslProblem ? [...problems, saslProblem] : problems;
+}
+
+export function usesKafkaTls({ kafkaTls, kafkaTlsCaFile, kafkaTlsCertFile }: Settings): boolean {
+  return Boolean(kafkaTls || kafkaTlsCaFile || kafkaTlsCertFile);
+}
+
+/** Why the broker on `host` may not be sent our credentials. Unlike SCRAM, PLAIN and OAUTHBEARER send the secret itself. */
+export function plaintextSaslProblem(settings: Settings, host: string): string | undefined {
+  const { kafkaSaslMechanism: mechanism, allowPlaintext } = settings;
+  const sendsSecret = mechanism === 'plain' || mechanism === 'oauthbearer';
+  if (!sendsSecret || allowPlaintext || usesKafkaTls(settings) || isLoopback(host)) return undefined;
+  const risk = `REQUITE_KAFKA_SASL_MECHANISM ${mechanism} would send its secret to ${host} unencrypted.`;
+  return `${risk} Set REQUITE_KAFKA_TLS=true, ${plaintextAdvice}.`;
 }
 
 function oauthConflictsIn({ kafkaSaslMechanism, kafkaOauthTokenUrl, kafkaTokenProvider }: Settings): string[] {

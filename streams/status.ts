@@ -74,5 +74,7 @@ export interface Status {
   webhooks?: WebhookStatus;
   /** Where an archive is set up. */
   archive?: ArchiveStatus;
+  /** The ids that share a 64-bit key, if there are any. */
+  collisions?: string[][];
   warnings: string[];
 }

@@ -26,6 +26,19 @@ export function bookmarkOf(next: number, pending: Range[]): Bookmark {
   return { next, pending: joined };
 }
 
+/** What both bookmarks owe. */
+export function owedByBoth(one: Bookmark, other: Bookmark): Bookmark {
+  const next = Math.max(one.next, other.next);
+  const rangesOf = (bookmark: Bookmark): Range[] => [...bookmark.pending, [bookmark.next, next]];
+  const overlaps = rangesOf(one).flatMap(([from, to]) =>
+    rangesOf(other).map(([start, end]): Range => [Math.max(from, start), Math.min(to, end)]),
+  );
+  return bookmarkOf(
+    next,
+    overlaps.filter(([from, to]) => from < to),
+  );
+}
+
 export function isOwed({ next, pending }: Bookmark, offset: number): boolean {
   return offset >= next || pending.some(([from, to]) => offset >= from && offset < to);
 }

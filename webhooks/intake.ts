@@ -6,10 +6,11 @@ import type { Topic } from '../schemas/topics.ts';
 import { partitionName } from '../stores/kafka/names.ts';
 import { hasReached } from '../stores/offsets.ts';
 import { moveCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { agreedNowMs } from '../stores/postgres/clock.ts';
 import type { Sql } from '../stores/postgres/database.ts';
 import { sleep, until } from '../stores/timing.ts';
 import type { Events } from '../streams/codec/logged-events.ts';
-import { noEvents } from '../streams/codec/logged-events.ts';
+import { hasAny, noEvents } from '../streams/codec/logged-events.ts';
 import type { EventBatch } from '../streams/consumer/consumer.ts';
 import { consumerWorker } from '../streams/consumer/consumer.ts';
 import type { WorkerPosition } from '../streams/consumer/position.ts';
@@ -22,7 +23,7 @@ import { webhookLimits } from './limits.ts';
 import type { NewsStores } from './news.ts';
 import { webhooksOf } from './news.ts';
 import { likesPosition, sendsLikes, startAtEndIfNew } from './positions.ts';
-import { enqueue } from './queue.ts';
+import { enqueue, wakeFirstOfEachPair } from './queue.ts';
 
 export type IntakeStores = NewsStores & Pick<ReadSide, 'db' | 'blocks'>;
 
@@ -74,6 +75,7 @@ export class Intake {
         [this.#position.name, partition, commits[partition]!.offset, bookmark.next, JSON.stringify(bookmark.pending)],
       );
     }
+    if (this.#recovering.size > 0) await wakeFirstOfEachPair(db);
   }
 
   consume(): Promise<void> {
@@ -105,7 +107,8 @@ export class Intake {
   async #handle(batch: EventBatch): Promise<void> {
     const events = this.#owedIn(batch);
     await this.#waitUntilInForce(events);
-    const lateSinceMs = Date.now() - webhookLimits.lateDays * dayMs;
+    const nowMs = hasAny(events) ? await agreedNowMs(this.#stores.db) : 0;
+    const lateSinceMs = nowMs - webhookLimits.lateDays * dayMs;
     const late = new Set([
       ...events.matches
         .filter(({ storedAtMs }) => storedAtMs < lateSinceMs)
@@ -115,7 +118,7 @@ export class Intake {
         .map((event) => placeOf('block-events', event)),
     ]);
     const error = `it was more than ${webhookLimits.lateDays} days late, and was not tried`;
-    const webhooks = (await webhooksOf(this.#stores, events)).map((one) =>
+    const webhooks = (await webhooksOf(this.#stores, events, lateSinceMs)).map((one) =>
       late.has(`${one.partition} ${one.offset}`) ? { ...one, error } : one,
     );
 

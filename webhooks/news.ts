@@ -1,6 +1,5 @@
 // Which of a batch's events are news for the app. The matcher must have stored them.
 
-import { dayMs } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { loadProfiles } from '../reads/cards.ts';
 import { pairEvents } from '../reads/visibility.ts';
@@ -13,20 +12,23 @@ import type { UserId } from '../schemas/user-id.ts';
 import type { WebhookType } from '../schemas/webhook-types.ts';
 import type { Shards } from '../stores/postgres/shards/shards.ts';
 import type { Events, LoggedEvent, LoggedMatchEvent } from '../streams/codec/logged-events.ts';
-import { webhookLimits } from './limits.ts';
 import type { Webhook } from './webhook.ts';
 import { webhookOfBan, webhookOfLike, webhookOfMatch, webhookOfReport } from './webhook.ts';
 
 export type NewsStores = Pick<ReadSide, 'settings' | 'shards' | 'profiles' | 'erased'>;
 
-/** In the log's order within each partition, likes before matches. */
-export async function webhooksOf(stores: NewsStores, { swipes, blocks, reports, matches }: Events): Promise<Webhook[]> {
+/** In the log's order within each partition, likes before matches. A like from before `lateSinceMs` is no news. */
+export async function webhooksOf(
+  stores: NewsStores,
+  { swipes, blocks, reports, matches }: Events,
+  lateSinceMs: number,
+): Promise<Webhook[]> {
   const wants = (type: WebhookType): boolean => stores.settings.webhookTypes.includes(type);
   const groups = await Promise.all([
     wants('like.received')
       ? ofLikes(
           stores,
-          swipes.filter(({ type, historical }) => isLike(type) && !historical),
+          swipes.filter(({ type, historical, atMs }) => isLike(type) && !historical && atMs > lateSinceMs),
         )
       : [],
     ofMatches(stores, matches),
@@ -48,9 +50,8 @@ async function ofMatches(stores: NewsStores, events: LoggedMatchEvent[]): Promis
   return webhooks.filter(({ user_a, user_b, at_ms }) => isOurs(user_a, at_ms) || isOurs(user_b, at_ms));
 }
 
-/** A like that repeats one which stands, or counts for nothing, is none. Nor is an old one that is only now imported. */
-async function ofLikes(stores: NewsStores, all: LoggedEvent[]): Promise<Webhook[]> {
-  const likes = all.filter(({ atMs }) => atMs > Date.now() - webhookLimits.lateDays * dayMs);
+/** A like that repeats one which stands, or counts for nothing, is none. */
+async function ofLikes(stores: NewsStores, likes: LoggedEvent[]): Promise<Webhook[]> {
   const isOurs = await homeCheck(
     stores,
     likes.map(({ target }) => target),

@@ -11,6 +11,9 @@ const likesName = 'webhook-likes';
 /** A checkpoint under this name says that `like.received` was off, so that the others are out of date. */
 const offMark = 'off';
 
+/** Holds the region's bookmarks on a standby. The worker's own group has members there, and takes no commit from outside. */
+export const mirrorGroupOf = (worker: string): string => `standby-${worker}`;
+
 export function mainPosition(sql: Sql): WorkerPosition {
   return {
     name: 'webhooks',
@@ -48,7 +51,8 @@ export async function startAtEndIfNew(
   { name, topics, checkpoints }: WorkerPosition,
 ): Promise<Commits> {
   const ends = await admin.ends(topics);
-  const commits = await admin.commitsOf(name, topics);
+  const mirrored = admin.settings.standbyOf ? await admin.commitsOf(mirrorGroupOf(name), topics) : {};
+  const commits = { ...mirrored, ...(await admin.commitsOf(name, topics)) };
   const stored = await checkpoints();
   const wasOff = offMark in stored;
   if (!wasOff && Object.keys({ ...commits, ...stored }).length > 0) return commits;

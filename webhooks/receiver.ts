@@ -3,8 +3,15 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { messageOf } from '../schemas/errors.ts';
 import type { Settings } from '../stores/settings.ts';
-import { required } from '../stores/settings.ts';
+import { required, webhookKeyOf } from '../stores/settings.ts';
 import { webhookLimits } from './limits.ts';
+
+export interface Failure {
+  reason: string;
+  /** The receiver answered 429. */
+  isThrottled?: boolean;
+  retryAfterMs?: number;
+}
 
 /** The app's endpoint. It signs as the Standard Webhooks specification says, and follows no redirect. */
 export class Receiver {
@@ -16,9 +23,7 @@ export class Receiver {
 
   constructor(settings: Settings) {
     this.#url = new URL(required(settings, 'webhookUrl'));
-    this.#secrets = required(settings, 'webhookSecret').map((secret) =>
-      Buffer.from(secret.replace(/^whsec_/, ''), 'base64'),
-    );
+    this.#secrets = required(settings, 'webhookSecret').map(webhookKeyOf);
     this.#timeoutMs = settings.webhookTimeoutMs;
     this.#protocol = this.#url.protocol === 'https:' ? https : http;
     // Idle connections go before most servers would close them, since a try that meets a closing one fails.
@@ -26,7 +31,7 @@ export class Receiver {
   }
 
   /** Resolves with why the try failed, or with nothing after a 2xx. */
-  post(id: string, body: string): Promise<string | undefined> {
+  post(id: string, body: string): Promise<Failure | undefined> {
     return new Promise((resolve) => {
       const call = this.#protocol.request(this.#url, {
         method: 'POST',
@@ -39,11 +44,11 @@ export class Receiver {
       );
       call.on('close', () => {
         clearTimeout(timer);
-        resolve('the connection was closed');
+        resolve({ reason: 'the connection was closed' });
       });
-      call.on('error', (error) => resolve(messageOf(error).slice(0, webhookLimits.errorChars)));
+      call.on('error', (error) => resolve({ reason: messageOf(error).slice(0, webhookLimits.errorChars) }));
       call.on('response', (answer) => {
-        resolve(failureOf(answer.statusCode!));
+        resolve(failureOf(answer));
         let bytes = 0;
         answer.on('error', () => {});
         answer.on('data', (chunk: Buffer) => {
@@ -75,7 +80,18 @@ export class Receiver {
   }
 }
 
-function failureOf(status: number): string | undefined {
+function failureOf({ statusCode, headers }: http.IncomingMessage): Failure | undefined {
+  const status = statusCode!;
   if (status >= 200 && status < 300) return undefined;
-  return `the receiver answered ${status}${status >= 300 && status < 400 ? ', and redirects are not followed' : ''}`;
+  return {
+    reason: `the receiver answered ${status}${status >= 300 && status < 400 ? ', and redirects are not followed' : ''}`,
+    isThrottled: status === 429,
+    retryAfterMs: retryAfterMsOf(headers),
+  };
+}
+
+/** Seconds, or a date by the receiver's own clock. */
+export function retryAfterMsOf({ 'retry-after': after = '', date = '' }: http.IncomingHttpHeaders): number | undefined {
+  const ms = /^[\d.]+$/.test(after) ? Number(after) * 1000 : Date.parse(after) - (Date.parse(date) || Date.now());
+  return ms > 0 ? Math.min(ms, webhookLimits.longestRetryAfterMs) : undefined;
 }

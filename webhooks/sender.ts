@@ -8,12 +8,12 @@ import type { UserId } from '../schemas/user-id.ts';
 import { gathered } from '../stores/gather.ts';
 import { limits } from '../stores/limits.ts';
 import type { Log } from '../stores/log.ts';
-import { sleep, withDeadline } from '../stores/timing.ts';
+import { Pace, withDeadline } from '../stores/timing.ts';
 import type { Wakeup } from '../stores/wakeup.ts';
 import { webhookLimits } from './limits.ts';
 import type { QueuedWebhook } from './queue.ts';
-import { claim, noteFailure, postpone, remove } from './queue.ts';
-import { Receiver } from './receiver.ts';
+import { claim, noteFailure, pauseAll, postpone, remove } from './queue.ts';
+import { type Failure, Receiver } from './receiver.ts';
 import { bodyOf } from './webhook.ts';
 
 export type SenderStores = VisibilityStores & Pick<ReadSide, 'settings' | 'db'>;
@@ -26,6 +26,8 @@ export class WebhookSender {
   readonly #receiver: Receiver;
   readonly #underWay = { first: new Set<Promise<void>>(), retries: new Set<Promise<void>>() };
   readonly #remove: (webhook: QueuedWebhook) => Promise<unknown>;
+  /** How many first tries, and as many retries, may be under way. A 429 halves it, and each success adds one. */
+  #triesAtOnce: number = webhookLimits.triesAtOnce;
   #isClosed = false;
 
   constructor(stores: SenderStores, log: Log, wakeup: Wakeup) {
@@ -42,13 +44,18 @@ export class WebhookSender {
   async run(signal: AbortSignal): Promise<void> {
     const { db, settings } = this.#stores;
     const { first, retries } = this.#underWay;
-    const { triesAtOnce, leaseSlackMs, pollMs, claimPaceMs } = webhookLimits;
+    const { leaseSlackMs, pollMs, claimPaceMs } = webhookLimits;
+    const pace = new Pace(claimPaceMs);
+    const roomIn = (underWay: Set<unknown>): number => Math.max(0, this.#triesAtOnce - underWay.size);
     try {
       while (!signal.aborted) {
-        const room = { first: triesAtOnce - first.size, retries: triesAtOnce - retries.size };
-        for (const webhook of await claim(db, room, settings.webhookTimeoutMs + leaseSlackMs)) this.#begin(webhook);
+        pace.begin();
+        const room = { first: roomIn(first), retries: roomIn(retries) };
+        const { leased, hasMore } = await claim(db, room, settings.webhookTimeoutMs + leaseSlackMs);
+        for (const webhook of leased) this.#begin(webhook);
+        if (hasMore) continue;
         await this.#wakeup.wait(pollMs, signal);
-        await sleep(claimPaceMs);
+        await pace.ready();
       }
     } finally {
       const ended = Promise.all([...first, ...retries]);
@@ -72,21 +79,31 @@ export class WebhookSender {
   }
 
   async #try(webhook: QueuedWebhook): Promise<void> {
-    const { db, settings } = this.#stores;
+    const { db } = this.#stores;
     const isDue = await mayBeSent(this.#stores, webhook).catch((error) =>
       hasCode(error, 'UNAVAILABLE') ? undefined : Promise.reject(error),
     );
     if (isDue === undefined || this.#isClosed) return postpone(db, webhook, webhookLimits.postponeMs);
 
     const failure = isDue ? await this.#receiver.post(webhook.id, bodyOf(webhook)) : undefined;
-    if (failure === undefined) return void (await this.#remove(webhook));
-    if (this.#isClosed) return postpone(db, webhook, 0);
+    if (failure && this.#isClosed) return postpone(db, webhook, 0);
+    if (failure) return this.#fail(webhook, failure);
+    this.#triesAtOnce = Math.min(this.#triesAtOnce + 1, webhookLimits.triesAtOnce);
+    await this.#remove(webhook);
+  }
 
+  async #fail(webhook: QueuedWebhook, { reason, isThrottled, retryAfterMs }: Failure): Promise<void> {
+    const { db, settings } = this.#stores;
+    if (isThrottled) {
+      this.#triesAtOnce = Math.ceil(this.#triesAtOnce / 2);
+      await pauseAll(db, Math.min(retryAfterMs ?? webhookLimits.defaultPauseMs, webhookLimits.longestPauseMs));
+    }
     const seconds = settings.webhookRetrySeconds[webhook.tries];
-    const retryMs = seconds && seconds * 1000 * (1 + Math.random() * webhookLimits.retryJitter);
-    await noteFailure(db, webhook, failure, retryMs);
+    const retryMs =
+      seconds && Math.max(seconds * 1000, retryAfterMs ?? 0) * (1 + Math.random() * webhookLimits.retryJitter);
+    await noteFailure(db, webhook, reason, retryMs);
     if (retryMs === undefined)
-      this.#log.warn({ worker: 'webhooks', id: webhook.id }, `A webhook failed for good: ${failure}.`);
+      this.#log.warn({ worker: 'webhooks', id: webhook.id }, `A webhook failed for good: ${reason}.`);
   }
 }
 

@@ -1,4 +1,5 @@
 import { fastify } from 'fastify';
+import { closeReadSide, openReadSide } from '../../projections/read-side.ts';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import type { Redis } from '../../stores/redis/redis.ts';
@@ -49,12 +50,14 @@ export async function startAdmin(sources: AdminSources): Promise<AdminServer> {
   });
   app.setErrorHandler((error, _, reply) => sendProblem(reply, problemOf(error, log)));
   app.setNotFoundHandler((_, reply) => sendProblem(reply, new Problem(404, 'not_found', 'There is no such page.')));
-  addGuard(app, settings.adminToken);
+  const stores = openReadSide(settings);
+  app.addHook('onClose', () => closeReadSide(stores));
+  addGuard(app, settings, stores.db);
 
   const figures = new Figures(eventLog, shards.primary(0), sources.feed);
   app.addHook('onClose', async () => figures.close());
   addMonitoring(app, { settings, log, admin, shards, redis, workerHealth, status, figures });
-  addDashboard(app, { admin, schemas, status: wholeStatus, figures: figures.read });
+  addDashboard(app, { stores, admin, schemas, status: wholeStatus, figures: figures.read });
   if (playgroundApi) addPlayground(app, settings, playgroundApi);
   const site: Site = {
     namespace: settings.namespace ?? null,

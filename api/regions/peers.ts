@@ -102,4 +102,6 @@ export class Peers {
   }
 }
 
-export const isStream = ({ headers }: IncomingMessage): boolean => headers['content-type'] === 'text/event-stream';
+/** An event stream, or a long export. */
+export const isStream = ({ statusCode, headers }: IncomingMessage): boolean =>
+  statusCode === 200 && headers['content-length'] === undefined;

@@ -40,7 +40,7 @@ export function sendHome(app: App, regions: Regions): void {
     if (typeof lastId === 'string') request.headers['last-event-id'] = ownPosition(map.here, lastId);
   });
   app.addHook('onSend', async (request, _, payload) =>
-    payload instanceof Readable && !streams.has(payload as IncomingMessage)
+    request.routeOptions.config.isStream && payload instanceof Readable && !streams.has(payload as IncomingMessage)
       ? Readable.from(regionalStream(regions, request.caller.user, payload), { objectMode: false })
       : payload,
   );

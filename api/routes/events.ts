@@ -2,6 +2,7 @@ import { Readable } from 'node:stream';
 import { Type } from '@sinclair/typebox';
 import { positionOf } from '../../reads/position-text.ts';
 import { noticeStream } from '../live/notice-stream.ts';
+import { whenExpired } from '../long-answers.ts';
 import { problems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 
@@ -45,6 +46,7 @@ export function eventRoutes(app: App, { stores, notices, lineage }: Services): v
       };
       if (raw.destroyed) onClose();
       else raw.once('close', onClose);
+      whenExpired(raw, caller.expiresAtMs + 1, () => wakeup.wake());
       return reply
         .headers({ 'content-type': 'text/event-stream', 'x-accel-buffering': 'no', connection: 'close' })
         .send(Readable.from(noticeStream(stores, caller.user, start, wakeup, isOpen), { objectMode: false }));

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox';
 import { cardFor } from '../../reads/cards.ts';
-import type { OwnProfile } from '../../reads/own-data.ts';
-import { exportUser, ownProfile, withShownAttributes } from '../../reads/own-data.ts';
+import type { OwnProfile } from '../../reads/own-profile.ts';
+import { ownProfile, withShownAttributes } from '../../reads/own-profile.ts';
 import { ageOn } from '../../schemas/age.ts';
 import type { Profile } from '../../schemas/events.ts';
 import type { Fields } from '../../schemas/fields.ts';
@@ -11,7 +11,7 @@ import { bodyProblems, Problem, problems, writeProblems } from '../problems.ts';
 import type { App, Services } from '../services.ts';
 import { erase } from '../writes/actions.ts';
 import { patchProfile, replaceProfile } from '../writes/profile.ts';
-import { exportShape, givenProfile, meShape, ownProfileShape, profilePatch } from './profile-shapes.ts';
+import { givenProfile, meShape, ownProfileShape, profilePatch } from './profile-shapes.ts';
 import { card, noContent } from './shapes.ts';
 
 function found<T>(value: T | null): T {
@@ -92,12 +92,6 @@ export function userRoutes(app: App, services: Services): void {
     },
     async ({ caller, body, validationError }) =>
       justWritten(await patchProfile(services, caller, body, validationError), services.settings),
-  );
-
-  app.get(
-    '/users/me/export',
-    { schema: { operationId: 'exportMe', summary: 'Export my data', response: { 200: exportShape, ...problems() } } },
-    ({ caller }) => exportUser(stores, caller.user, { premium: caller.plan.seesLikers }),
   );
 
   app.delete(

@@ -1,11 +1,11 @@
 import { userCellAt } from '../../projections/feed/cells.ts';
 import { feedLimits } from '../../projections/feed/limits.ts';
 import { type StoredProfile, withPauseHeld } from '../../projections/profiles/stored-profile.ts';
-import { hasCode, ifUnavailable } from '../../schemas/errors.ts';
+import { hasCode, ifUnavailable, messageOf } from '../../schemas/errors.ts';
 import type { Location, Profile } from '../../schemas/events.ts';
 import type { Fields } from '../../schemas/fields.ts';
 import { asFields, badEvent } from '../../schemas/fields.ts';
-import { type HoldReason, holdOfRefused } from '../../schemas/holds.ts';
+import { type HoldReason, isSurelyUnderAge } from '../../schemas/holds.ts';
 import { findNearMiss } from '../../schemas/near-miss.ts';
 import { parseProfile } from '../../schemas/profile.ts';
 import { noVersion, originOfVersion } from '../../schemas/profile-version.ts';
@@ -15,7 +15,8 @@ import { appConfigOf } from '../../stores/config-file.ts';
 import { allEnded } from '../../stores/postgres/shards/shards.ts';
 import { noEvents } from '../../streams/codec/logged-events.ts';
 import type { Caller } from '../auth.ts';
-import { Problem } from '../problems.ts';
+import { apiLimits } from '../limits.ts';
+import { Problem, problemOf } from '../problems.ts';
 import { countAgainst } from '../rate-limit.ts';
 import type { Services } from '../services.ts';
 import { AttributeChange } from './attribute-change.ts';
@@ -25,7 +26,7 @@ import type { Amendment } from './recorder.ts';
 /** `refusal` is what the route's schema has found wrong with the body, if anything. */
 export function replaceProfile(services: Services, caller: Caller, body: unknown, refusal?: Error): Promise<Profile> {
   const { user } = caller;
-  return holdingIfRefused(services, user, body, refusal, (fields) => {
+  return protectingIfRefused(services, user, body, refusal, (fields) => {
     const given = parseProfile({ ...fields, ...noResidence, user_id: user }, Date.now());
     const attributes = new AttributeChange(services.settings, caller, fields.attributes);
     const filters = new FilterChange(appConfigOf(services.settings).attributes, fields);
@@ -42,7 +43,7 @@ export function replaceProfile(services: Services, caller: Caller, body: unknown
 /** A JSON merge patch, as in RFC 7396. */
 export function patchProfile(services: Services, caller: Caller, body: unknown, refusal?: Error): Promise<Profile> {
   const { user } = caller;
-  return holdingIfRefused(services, user, body, refusal, (patch) => {
+  return protectingIfRefused(services, user, body, refusal, (patch) => {
     const attributes = new AttributeChange(services.settings, caller, patch.attributes);
     const filters = new FilterChange(appConfigOf(services.settings).attributes, patch);
     return inTurn(services, user, (stored) => {
@@ -76,8 +77,8 @@ function gendersAfter({ gender, genders }: Profile, patch: Fields): Fields {
   return { gender: patch.genders.includes(gender) ? gender : patch.genders[0] };
 }
 
-/** A change that is refused still hides its user, if it asks for that. */
-async function holdingIfRefused(
+/** A change that is refused changes nothing, but for the parts that protect its user (G8). The answer then says so. */
+async function protectingIfRefused(
   services: Services,
   user: UserId,
   body: unknown,
@@ -85,17 +86,41 @@ async function holdingIfRefused(
   change: (fields: Fields) => Promise<Profile>,
 ): Promise<Profile> {
   const fields = asFields(body, 'The body');
-  const slip = findNearMiss(fields);
-  const hold = holdOfRefused(slip ? { ...fields, [slip.given]: undefined } : fields, Date.now());
   try {
+    if (Object.keys(fields).length > apiLimits.profileFields)
+      throw badEvent(`A profile has at most ${apiLimits.profileFields} fields, known or not.`);
+    const slip = findNearMiss(fields);
     if (slip) throw badEvent(`A profile has no field ${slip.given}. Did you mean ${slip.meant}?`);
     if (refusal) throw refusal;
     return await change(fields);
   } catch (error) {
     const isRefusal = error === refusal || error instanceof Problem || hasCode(error, 'BAD_EVENT');
-    if (hold && isRefusal) await placeHold(services, user, hold);
-    throw error;
+    const effect = isRefusal && (await protect(services, user, fields));
+    if (!effect) throw error;
+    const { status, code, headers } = problemOf(error, services.log);
+    throw new Problem(status, code, `${messageOf(error).replace(/(?<![.?])$/, '.')} ${effect}`, headers);
   }
+}
+
+/** From the one that shows a user most widely. */
+const byHiding: readonly unknown[] = ['visible', 'incognito', 'paused'] satisfies Profile['visibility'][];
+
+/** Returns what has taken effect, if anything has. */
+async function protect(services: Services, user: UserId, fields: Fields): Promise<string | undefined> {
+  const { birth_date, visibility } = fields;
+  if (isSurelyUnderAge(birth_date, Date.now())) {
+    await placeHold(services, user, 'under_age');
+    return 'The user is now hidden, until a profile gives an age of at least 18.';
+  }
+  if (visibility !== 'paused' && visibility !== 'incognito') return undefined;
+  return inTurn(services, user, async (stored) => {
+    const before = stored?.profile && ownProfileIn(stored);
+    if (before && byHiding.indexOf(visibility) <= byHiding.indexOf(before.visibility)) return undefined;
+    if (visibility === 'paused') await recordHold(services, user, stored, 'refused');
+    else if (before) await write(services, user, stored, { ...before, visibility }, { basis: stored.version });
+    else return undefined;
+    return `The user is now ${visibility} all the same, and nothing else has changed.`;
+  });
 }
 
 function ownProfileIn(stored: StoredProfile | undefined): Profile {
@@ -130,11 +155,18 @@ export function republish(services: Services, user: UserId): Promise<void> {
   });
 }
 
-/** The profile that stands is written again with it, since compaction keeps only this record. */
 export function placeHold(services: Services, user: UserId, hold: HoldReason): Promise<void> {
-  return inTurn(services, user, (stored) =>
-    services.recorder.recordProfile(user, stored?.profile ?? null, { basis: stored?.version ?? noVersion, hold }),
-  );
+  return inTurn(services, user, (stored) => recordHold(services, user, stored, hold));
+}
+
+/** The profile that stands is written again with it, since compaction keeps only this record. */
+function recordHold(
+  { recorder }: Services,
+  user: UserId,
+  stored: StoredProfile | undefined,
+  hold: HoldReason,
+): Promise<void> {
+  return recorder.recordProfile(user, stored?.profile ?? null, { basis: stored?.version ?? noVersion, hold });
 }
 
 /** A user's changes take turns, so that each builds on the one before. */

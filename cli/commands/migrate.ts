@@ -1,6 +1,10 @@
 import { Command } from 'commander';
+import type { Connections } from '../../engine/connections.ts';
 import { count } from '../../engine/format.ts';
 import { previewUpgrade, type Upgraded, upgrade } from '../../engine/upgrade.ts';
+import { saveAllGroupOffsets } from '../../reads/group-offsets.ts';
+import { silentLog } from '../../stores/log.ts';
+import { correctTopics } from '../../streams/topics/correct-topics.ts';
 import { print, printJson } from '../output.ts';
 import { withConnections } from '../servers.ts';
 
@@ -12,10 +16,17 @@ export function migrateCommand(): Command {
     .action(({ dryRun, json }: { dryRun?: boolean; json?: boolean }) =>
       withConnections(async (connections) => {
         const result = await (dryRun ? previewUpgrade : upgrade)(connections);
-        if (!dryRun && connections.settings.kafkaBrokers) await connections.prepare();
+        if (!dryRun && connections.settings.kafkaBrokers) await setUpKafka(connections);
         await (json ? printJson(result) : print(render(result, dryRun)));
       }),
     );
+}
+
+async function setUpKafka(connections: Connections): Promise<void> {
+  const { admin, db } = connections;
+  await connections.prepare();
+  await correctTopics(admin, silentLog, { mustCheck: true });
+  await saveAllGroupOffsets(admin, db);
 }
 
 function render({ from, to, matches: { made, ended, corrected } }: Upgraded, dryRun?: boolean): string {

@@ -16,7 +16,7 @@ import { showCatchingUp } from '../show-catching-up.ts';
 export function promoteCommand(): Command {
   return new Command('promote')
     .description('make this standby serve in place of its region, for good; stop or fence that first')
-    .option('--force', "go ahead although the region's workers still run")
+    .option('--force', "go ahead although the region's workers still run, or its Kafka can't say")
     .option('--json', 'print the result as JSON')
     .action(({ force, json }: { force?: boolean; json?: boolean }) =>
       withConnections(async (connections) => {

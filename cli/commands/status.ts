@@ -16,7 +16,7 @@ import { showCatchingUp } from '../show-catching-up.ts';
 export function statusCommand(): Command {
   return new Command('status')
     .description(
-      'show the lag, rate and health of each worker; exits 1 if one is failing or stalled, or a store is down',
+      'show the lag, rate and health of each worker; exits 1 if one is failing or stalled, a store is down, or two ids collide',
     )
     .argument('[role...]', `any of ${allRoles.join(', ')}; all by default`)
     .option('--wait', 'return when they have dealt with all that is in the log now')
@@ -32,7 +32,7 @@ export function statusCommand(): Command {
         const status = await readStatus(connections, workers);
         await (options.json ? printJson(status) : print(render(status)));
         const sick = status.workers.some(({ state }) => state === 'failing' || state === 'stalled');
-        if ((sick || status.outages.length > 0) && !options.wait) process.exitCode = 1;
+        if ((sick || status.outages.length > 0 || status.collisions) && !options.wait) process.exitCode = 1;
       });
     });
 }

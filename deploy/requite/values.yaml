@@ -56,7 +56,7 @@ disruptionBudget:
   enabled: true
   maxUnavailable: 1
 
-# A PodMonitor and the alert rules. They need the Prometheus Operator.
+# A PodMonitor and the alert rules. They need the Prometheus Operator, and REQUITE_METRICS_TOKEN in the Secret.
 monitoring:
   enabled: false
   labels: {}

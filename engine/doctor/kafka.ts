@@ -5,16 +5,11 @@ import { type Admin, Client, isForbidden, kafkaUnavailable, topicResource } from
 import { namespaced } from '../../stores/kafka/names.ts';
 import { lagOf } from '../../stores/offsets.ts';
 import type { Settings } from '../../stores/settings.ts';
+import type { TopicConfig } from '../../streams/topics/topic-problems.ts';
 import { count } from '../format.ts';
 import { about, type Finding, fault, ok, reasonOf, unreachable, unset, type Verdict, warning } from './finding.ts';
 import { doctorLimits } from './limits.ts';
-import {
-  checkDeadLetterSize,
-  checkHistory,
-  checkLeaderElection,
-  checkReplication,
-  type TopicConfig,
-} from './topic-checks.ts';
+import { checkDeadLetterSize, checkHistory, checkLeaderElection, checkReplication } from './topic-checks.ts';
 
 // They hold the relay's position and its transactions, so exactly-once rests on them as on match-events.
 const internalTopics = ['__consumer_offsets', '__transaction_state'];

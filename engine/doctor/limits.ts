@@ -9,5 +9,4 @@ export const doctorLimits = {
   redisFullShare: 0.9,
   samplePages: 1_000, // 8 MB of the names, or about 100,000 users, however many there are.
   twinLookUps: 1_000, // Of each case. Every one may be a read from disk.
-  jwtSecretBytes: 32,
 } as const;

@@ -1,4 +1,5 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
+import { isPlaintextUrl } from '../../stores/plaintext.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { countOf } from '../format.ts';
 import { about, addressOf, type Finding, fault, ok, unreachable, type Verdict, warning } from './finding.ts';
@@ -11,23 +12,13 @@ export async function examineTokens(settings: Settings): Promise<Finding[]> {
     return about('JWKS', [...keys, checkTenant(settings)]);
   }
   if (!jwtSecret) return about('Tokens', [ok('secret', 'None is set, so `requite run` leaves the API out.')]);
-  const fix = `Set REQUITE_JWT_SECRET to at least ${doctorLimits.jwtSecretBytes} random bytes.`;
-  const isShort = Buffer.byteLength(jwtSecret) < doctorLimits.jwtSecretBytes;
-  return about('Tokens', [
-    isShort ? warning('secret', 'It is short enough to guess.', fix) : ok('secret', 'It is set.'),
-  ]);
+  return about('Tokens', [ok('secret', 'It is set.')]);
 }
 
 function checkTenant({ jwtIssuer, jwtAudience }: Settings): Verdict {
   if (jwtIssuer && jwtAudience) return ok('tenant', "A token's issuer and audience are checked.");
-  const fix = 'Set REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE.';
-  if (!jwtIssuer && !jwtAudience)
-    return fault('tenant', "Where the provider shares its keys, every other tenant's users are let in.", fix);
-  return warning(
-    'tenant',
-    `Only a token's ${jwtIssuer ? 'issuer' : 'audience'} is checked, which other apps may share.`,
-    fix,
-  );
+  const detail = "The API refuses to start, since other tenants' tokens could sign in.";
+  return fault('tenant', detail, 'Set REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE.');
 }
 
 async function checkKeys(url: string): Promise<Verdict[]> {
@@ -42,8 +33,7 @@ async function checkKeys(url: string): Promise<Verdict[]> {
       ? ok('keys', `It holds ${countOf(usable.length, 'public key')}.`)
       : fault('keys', 'It holds no public key for signatures.', "Set REQUITE_JWKS_URL to your issuer's jwks_uri."),
   ];
-  const { protocol, hostname } = new URL(url);
-  if (protocol === 'http:' && !/^(localhost|\[::1\]|127(\.\d+){3})$/.test(hostname)) {
+  if (isPlaintextUrl(url)) {
     verdicts.push(warning('transport', 'Whoever can change its answers can sign in as anyone.', 'Use an https URL.'));
   }
   return verdicts;

@@ -2,12 +2,9 @@
 
 import { auditTopic, holdsProfiles, type Topic } from '../../schemas/topics.ts';
 import { limits } from '../../stores/limits.ts';
-import { topicProblems } from '../../streams/topics/ensure-topics.ts';
-import { tombstoneSetting } from '../../streams/topics/keep-tombstones.ts';
 import { topicLimits } from '../../streams/topics/limits.ts';
+import { fixOf, type TopicConfig, tombstoneSetting, topicProblems } from '../../streams/topics/topic-problems.ts';
 import { fault, ok, type Verdict, warning } from './finding.ts';
-
-export type TopicConfig = Record<string, string>;
 
 export interface PartitionCopies {
   leader: number;
@@ -15,18 +12,16 @@ export interface PartitionCopies {
   isr: number[];
 }
 
-const checkBySetting = { retention: /retention\./, compaction: /cleanup\.policy/, 'timestamp type': /timestamp\.type/ };
-
-/** What the workers warn of when they start, and how long profiles stay. */
+/** What a start corrects, and how long profiles stay. Replicas have checks of their own, which Kafka's topics get too. */
 export function checkHistory(topic: Topic, config: TopicConfig): Verdict[] {
   if (topic === auditTopic) return [ok('retention', `Its retention.ms is ${config['retention.ms']}.`)];
-  const verdicts = topicProblems(topic, config).map((problem) => {
-    const check = Object.entries(checkBySetting).find(([, setting]) => setting.test(problem))?.[0] ?? 'settings';
-    const [what, fix] = problem.split(/(?<=\.) (?=Set )/);
+  const problems = topicProblems(topic, config, 1).filter(({ check }) => check !== 'leader election');
+  const verdicts = problems.map((problem) => {
     // Some services allow no more, and few stores are restored from so old a backup.
     const isLongEnough =
-      problem.includes('tombstones') && Number(config[tombstoneSetting]) === topicLimits.shortTombstoneRetentionMs;
-    return (isLongEnough ? warning : fault)(check, `It ${what}`, fix ?? 'Change that setting.');
+      problem.setting === tombstoneSetting &&
+      Number(config[tombstoneSetting]) === topicLimits.shortTombstoneRetentionMs;
+    return (isLongEnough ? warning : fault)(problem.check, `It ${problem.risk}.`, fixOf(problem));
   });
   if (holdsProfiles(topic)) verdicts.push(...checkProfileCompaction(config));
   if (verdicts.length > 0) return verdicts;

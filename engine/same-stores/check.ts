@@ -1,6 +1,6 @@
 // A process on other stores than the rest would take its share of the partitions, and their results would go missing.
 import { hasCode, messageOf, RequiteError } from '../../schemas/errors.ts';
-import { type GroupMember, groupMembers, type ProcessIdentity } from '../../stores/kafka/group-members.ts';
+import { type GroupMember, knownMembers, type ProcessIdentity } from '../../stores/kafka/group-members.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
 import { isNotSetUp, processesOnRedis, reportedProcesses } from '../../stores/postgres/processes.ts';
@@ -76,7 +76,7 @@ export class SameStoresCheck {
   }
 
   async #doubtDatabases(counts: Counts, stop?: AbortSignal): Promise<Doubt | undefined> {
-    const all = await groupMembers(this.#settings, this.#settings.region ? regionGroups : groups, stop);
+    const all = await knownMembers(this.#settings, this.#settings.region ? regionGroups : groups, stop);
     const members = all.filter(counts);
     if (members.length === 0) return undefined;
     for (let shard = 0, shardCount = await this.#shardCount(); shard < shardCount; shard++) {

@@ -70,10 +70,6 @@ export class Audit {
     );
   }
 
-  by(actor: UserId): Promise<PairEvent[]> {
-    return this.#read(actor, 'is_own');
-  }
-
   /** The blocks and unblocks by or of the user. */
   involving(user: UserId): Promise<PairEvent[]> {
     return this.#read(user, 'actor <> target');

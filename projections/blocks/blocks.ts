@@ -51,7 +51,7 @@ export class Blocks implements Model {
 
   async forget(users: UserId[]): Promise<void> {
     await this.audit.remove(users);
-    await this.reports.scrubOf(users, Date.now());
+    await this.reports.scrubOf(users);
     await this.filter.remove(users);
   }
 

@@ -2,6 +2,7 @@ import type { CaseEvent } from '../../schemas/report.ts';
 import { reportIdOf } from '../../schemas/report.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { bigintArray } from '../../stores/postgres/binary.ts';
+import { agreedNowMsSql } from '../../stores/postgres/clock.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { userKey } from '../../stores/user-key.ts';
 import type { Table, TableDefinition, Write } from '../core/table.ts';
@@ -41,19 +42,19 @@ export interface StoredReport {
 }
 
 /** Holds for a `report` that names someone erased, once it is resolved or has outlived the erasure for long enough. */
-const isOver = (nowMs: number): string => `exists (
+const isOver = (nowMs: number | string): string => `exists (
   select from requite.erasures as erased where erased.user_id in (report.actor, report.target) and (
     report.resolved_at_ms is not null
-    or greatest(erased.at_ms, report.at_ms) <= ${nowMs - projectionLimits.reportOutlivesErasureDays * dayMs}
+    or greatest(erased.at_ms, report.at_ms) <= ${nowMs} - ${projectionLimits.reportOutlivesErasureDays * dayMs}
   )
 )`;
 
 /** Takes all but the id from those that are over. One that would be before the next sweep goes now. */
-const scrub = (which: string, nowMs: number): string => `
+const scrub = (which: string, nowMs: number | string): string => `
   update $table_reports as report
   set actor = null, target = null, at_ms = null, reason = null, text = null, 
     resolved_at_ms = coalesce(resolved_at_ms, 0)
-  where ${which} and ${isOver(nowMs + projectionLimits.sweepEveryMs)}`;
+  where ${which} and ${isOver(`${nowMs} + ${projectionLimits.sweepEveryMs}`)}`;
 
 const given = 'json_populate_recordset(null::$table_reports, $rows)';
 
@@ -81,7 +82,7 @@ export class Reports {
         rows: everywhere,
       },
       {
-        text: scrub(`id in (select id from ${given})`, Date.now()),
+        text: scrub(`id in (select id from ${given})`, agreedNowMsSql()),
         rows: [...reports, ...everywhere].map(({ id, owner }) => ({ id, owner })),
       },
     ];
@@ -103,8 +104,16 @@ export class Reports {
     return row?.is_resolved ? 'resolved' : row;
   }
 
-  by(actor: UserId): Promise<StoredReport[]> {
-    return this.#read('actor = $1', [actor]);
+  /** Oldest first, in pages. */
+  async *by(actor: UserId): AsyncGenerator<StoredReport[]> {
+    const condition = 'actor = $1 and (at_ms, id) > ($2, $3) order by at_ms, id limit $4';
+    const limit = projectionLimits.exportPageReports;
+    for (let after = { at_ms: -1, id: '00000000-0000-0000-0000-000000000000' }; ; ) {
+      const page = (await this.#read(condition, [actor, after.at_ms, after.id, limit])).slice(0, limit);
+      if (page.length === 0) return;
+      yield page;
+      after = page.at(-1)!;
+    }
   }
 
   /** By or of this user. */
@@ -133,12 +142,12 @@ export class Reports {
     return rows.map(({ id, is_report }) => `the ${is_report ? 'report' : 'resolution of the report'} ${id}`);
   }
 
-  scrubOf(users: UserId[], nowMs: number): Promise<void> {
+  scrubOf(users: UserId[]): Promise<void> {
     const theirs = `id = any (array(
       select id from unnest($1::text[], $2::bigint[]) as gone (name, key),
       lateral (select id from $table_reports where actor = name or owner = key offset 0) as found
     ))`;
-    return this.#table.everywhere(scrub(theirs, nowMs), [users, bigintArray(users.map(userKey))]);
+    return this.#table.everywhere(scrub(theirs, agreedNowMsSql()), [users, bigintArray(users.map(userKey))]);
   }
 
   scrubAll(nowMs: number): Promise<void> {

@@ -1,3 +1,4 @@
+import { agreedNowMs } from '../../stores/postgres/clock.ts';
 import type { Database } from '../../stores/postgres/database.ts';
 import { editionListKeys } from './buckets.ts';
 import { type EditionKey, editionId, editionOfName } from './edition-table.ts';
@@ -10,7 +11,8 @@ type EditionStores = Pick<Stores, 'shards' | 'redis'>;
 
 /** Drops the editions of these projections that are not listed: replaced, abandoned, or forgotten in a wipe. */
 export async function dropUnlistedEditions(stores: EditionStores, projections: readonly Editions[]): Promise<void> {
-  await dropEditions(stores, await unlistedTest(projections, Date.now() / 1000 - justBegunSeconds));
+  const nowMs = await agreedNowMs(stores.shards.any);
+  await dropEditions(stores, await unlistedTest(projections, nowMs / 1000 - justBegunSeconds));
 }
 
 /** The same for a purge, which spares none, and scans Redis only if there is one. */

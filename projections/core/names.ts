@@ -1,5 +1,7 @@
+import { ifUnavailable } from '../../schemas/errors.ts';
 import type { UserId } from '../../schemas/user-id.ts';
-import { KeySample } from '../../stores/key-cache.ts';
+import { gathered } from '../../stores/gather.ts';
+import { UserSample } from '../../stores/key-cache.ts';
 import { limits } from '../../stores/limits.ts';
 import { bigintArray } from '../../stores/postgres/binary.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
@@ -7,47 +9,101 @@ import { prepared } from '../../stores/postgres/prepared.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
 import type { Shards } from '../../stores/postgres/shards/shards.ts';
 import { routedBy } from '../../stores/postgres/shards/shards.ts';
-import type { UserKey } from '../../stores/user-key.ts';
 import { bucketOfUser, userKey } from '../../stores/user-key.ts';
+import { type Collisions, idCollision } from './collisions.ts';
 
-/** Notes whose each key is, in `requite.names`. A projection does so for everyone whom it stores by key. */
+interface Name {
+  user: UserId;
+  /** The id that holds the user's key. */
+  holder?: UserId | null;
+}
+
+/** Notes whose each key is, in `requite.names`. A projection does so for everyone whom it stores by key or under a key. */
 export class Names {
   readonly #shards: Shards;
-  #stored: KeySample | undefined;
+  readonly #collisions: Collisions;
+  #sample: UserSample | undefined;
 
-  constructor(shards: Shards) {
+  constructor(shards: Shards, collisions: Collisions) {
     this.#shards = shards;
+    this.#collisions = collisions;
   }
 
   async add(users: readonly UserId[]): Promise<void> {
-    this.#stored ??= new KeySample(limits.namesKnownStored);
     const stored = this.#stored;
-    const unknown = new Map<UserKey, UserId>();
-    for (const user of users) {
-      const key = userKey(user);
-      if (!stored.has(key)) unknown.set(key, user);
-    }
+    const unknown = new Set<UserId>();
+    for (const user of users) if (!stored.has(user, userKey(user))) unknown.add(user);
     if (unknown.size === 0) return;
-    await this.#shards.routed((map) => {
-      const groups = map.byWriter([...unknown.values()], bucketOfUser);
-      return this.#shards.each([...groups.keys()], (db, shard) => insertNames(db, map, groups.get(shard)!));
-    });
-    for (const key of unknown.keys()) stored.add(key);
+    const inDoubt = await this.#onShards([...unknown], 'byWriter', insertNames);
+    const held = await this.#onShards(
+      inDoubt.map(({ user }) => user),
+      'byOwner',
+      selectNames,
+    );
+    const collided = held.flatMap(({ user, holder }) => (holder && holder !== user ? [user, holder] : []));
+    if (collided.length > 0) await this.#collisions.note(collided);
+    for (const user of unknown) stored.add(user, userKey(user));
+  }
+
+  /** Call it before anything is read for the user. It throws `ID_COLLISION` if their key is another's too. */
+  async requireOwnKey(user: UserId): Promise<void> {
+    const key = userKey(user);
+    const [collided, holder] = await Promise.all([
+      this.#collisions.users(),
+      // Without the user's shard, no read of their data succeeds either.
+      this.#stored.has(user, key) ? null : this.#holderOf(user).catch(ifUnavailable),
+    ]);
+    if (holder === user) this.#stored.add(user, key);
+    const isAnothers = holder && holder !== user;
+    // A reader's role may not be allowed to write.
+    if (isAnothers) await this.#collisions.note([user, holder]).catch(() => {});
+    if (isAnothers || collided.has(user)) throw idCollision();
   }
 
   /** Call it when a shard may have lost some. */
   doubt(): void {
-    this.#stored = undefined;
+    this.#sample = undefined;
+  }
+
+  get #stored(): UserSample {
+    this.#sample ??= new UserSample(limits.namesKnownStored);
+    return this.#sample;
+  }
+
+  readonly #holderOf = gathered(async (users: UserId[]): Promise<(UserId | null | undefined)[]> => {
+    const holders = new Map((await this.#onShards(users, 'byOwner', selectNames)).map((one) => [one.user, one.holder]));
+    return users.map((user) => holders.get(user));
+  }, limits.callsGathered);
+
+  async #onShards(users: UserId[], routing: 'byOwner' | 'byWriter', run: typeof selectNames): Promise<Name[]> {
+    if (users.length === 0) return [];
+    return this.#shards.routed(async (map) => {
+      const groups = map[routing](users, bucketOfUser);
+      return (await this.#shards.each([...groups.keys()], (db, shard) => run(db, map, groups.get(shard)!))).flat();
+    });
   }
 }
 
-function insertNames(sql: Sql, map: ShardMap, users: readonly UserId[]): Promise<unknown> {
+const given = `unnest($1::bigint[], string_to_array($2, E'\\n')) as given (key, name)`;
+const holder = '(select user_id from requite.names where owner = key)';
+const valuesOf = (users: readonly UserId[]): unknown[] => [bigintArray(users.map(userKey)), users.join('\n')];
+
+function selectNames(sql: Sql, map: ShardMap, users: readonly UserId[]): Promise<Name[]> {
+  return sql.query(
+    prepared(`select name as "user", ${holder} as holder from ${given} where ${routedBy(map)}`),
+    valuesOf(users),
+  );
+}
+
+/** Returns those whose key was taken: by another id, or by a writer that raced this one. */
+function insertNames(sql: Sql, map: ShardMap, users: readonly UserId[]): Promise<Name[]> {
   // In order, so that two writers can't deadlock.
   return sql.query(
-    prepared(`insert into requite.names
-     select * from unnest($1::bigint[], string_to_array($2, E'\\n')) as given (owner, name)
-     where ${routedBy(map)} and not exists (select from requite.erasures where user_id = name)
-     order by owner on conflict do nothing`),
-    [bigintArray(users.map(userKey)), users.join('\n')],
+    prepared(`with absent as materialized (
+       select key, name collate "C" from ${given} where ${routedBy(map)} and ${holder} is distinct from name
+         and not exists (select from requite.erasures where user_id = name)
+     ), inserted as (insert into requite.names select * from absent order by key on conflict do nothing returning user_id)
+     select name as "user" from absent except select user_id from inserted`),
+    valuesOf(users),
   );
 }

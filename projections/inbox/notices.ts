@@ -57,11 +57,10 @@ function noticesOfMatch(event: LoggedMatchEvent): Notice[] {
   ];
 }
 
-/** A salvaged block is not told. Format 1 refused it, and a replay must tell no more than the upgrade did. */
 function noticesOfBlock(event: LoggedEvent): Notice[] {
   const { type, actor, target, atMs, offset, id } = event;
   const kind = noticeKinds[type as BlockType];
-  if (!kind || event.salvaged || event.historical) return [];
+  if (!kind || event.historical) return [];
   const partition = partitionName('block-events', event.partition);
   return [
     {

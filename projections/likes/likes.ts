@@ -1,10 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type { PairEvent } from '../../schemas/pair-event.ts';
-import { isLike } from '../../schemas/pair-event.ts';
+import { isLike, peopleIn } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { limits } from '../../stores/limits.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
+import { agreedNowMs } from '../../stores/postgres/clock.ts';
+import type { Sql } from '../../stores/postgres/database.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
 import { bucketOf } from '../core/buckets.ts';
@@ -31,26 +33,25 @@ export class Likes implements Model {
   /** A name may outlive its purge here. The last check hides whoever is erased. */
   readonly #names = new LRUCache<UserKey, UserId>({ maxSize: limits.namesCached, sizeCalculation: () => 1 });
 
+  readonly #sql: Sql;
+
   constructor(stores: Stores, id: string) {
+    this.#sql = stores.shards.any;
     this.storage = new PackedLog(stores, id, likerPacking);
   }
 
-  write({ swipes }: Events, range?: OffsetRange): Promise<void> {
-    const likes = recentLikes(swipes);
+  async write({ swipes }: Events, range?: OffsetRange): Promise<void> {
+    const likes = await recentLikes(this.#sql, swipes);
     const rows = new PackedRows();
     for (const like of likes) rows.row(bucketOf(like.target), tailName(like.target)).sized(packLiker, likerOf(like));
-    return this.storage.append(
-      rows,
-      likes.map(({ actor }) => actor),
-      range,
-    );
+    return this.storage.append(rows, peopleIn(likes), range);
   }
 
   async loader(): Promise<Loader> {
     return this.storage.loader(async ({ swipes }, tails) => {
-      const likes = recentLikes(swipes);
+      const likes = await recentLikes(this.#sql, swipes);
       for (const like of likes) tails.add(like.target, packLiker, likerOf(like));
-      return likes.map(({ actor }) => actor);
+      return peopleIn(likes);
     });
   }
 
@@ -75,7 +76,7 @@ export class Likes implements Model {
   /** The likes that are neither kept nor pushed out by newer ones. */
   async missing({ swipes }: Events): Promise<string[]> {
     const byTarget = new Map<UserId, PairEvent[]>();
-    for (const like of recentLikes(swipes))
+    for (const like of await recentLikes(this.#sql, swipes))
       if (!byTarget.get(like.target)?.push(like)) byTarget.set(like.target, [like]);
     const missing: PairEvent[] = [];
     for (const users of inChunks([...byTarget.keys()], projectionLimits.usersPerFlush)) {
@@ -101,7 +102,9 @@ export class Likes implements Model {
   }
 }
 
-function recentLikes(swipes: PairEvent[]): PairEvent[] {
-  const sinceMs = likesShownSinceMs(Date.now());
-  return swipes.filter(({ type, atMs }) => isLike(type) && atMs >= sinceMs);
+/** A like that is left out is lost, so this process's clock alone decides only that none is old. */
+async function recentLikes(sql: Sql, swipes: PairEvent[]): Promise<PairEvent[]> {
+  const likes = swipes.filter(({ type }) => isLike(type));
+  const recentAt = (nowMs: number): PairEvent[] => likes.filter(({ atMs }) => atMs >= likesShownSinceMs(nowMs));
+  return recentAt(Date.now()).length === likes.length ? likes : recentAt(await agreedNowMs(sql));
 }

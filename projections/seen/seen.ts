@@ -1,12 +1,12 @@
 import { RequiteError } from '../../schemas/errors.ts';
-import { inOrder } from '../../schemas/event-order.ts';
-import type { PairEvent } from '../../schemas/pair-event.ts';
+import { type PairEvent, peopleIn } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import type { UserKey } from '../../stores/user-key.ts';
 import { bucketOfKey, userKey } from '../../stores/user-key.ts';
 import type { Events } from '../../streams/codec/logged-events.ts';
+import type { OwnEvent } from '../../streams/matcher/pair-events.ts';
 import { phaseOf, worstPhase } from '../../streams/matcher/phase.ts';
 import { bucketOf } from '../core/buckets.ts';
 import { describeEvent } from '../core/describe.ts';
@@ -16,7 +16,7 @@ import type { Edition, Loader, Model, Projection, Stores } from '../core/project
 import { PackedRows } from '../core/script-input.ts';
 import { dayMs, projectionLimits } from '../limits.ts';
 import type { Entry } from './entries.ts';
-import { EntrySet, eachEntry, eventOf, historyPacking, kindOf, packEntry } from './entries.ts';
+import { EntrySet, eachEntry, eventOf, historyPacking, kindOf, packEntry, unpackEntries } from './entries.ts';
 import { Format1Filters, filterTable } from './format1-filters.ts';
 import { HistoryCache } from './history-cache.ts';
 import { newestSwipes } from './newest-swipes.ts';
@@ -24,7 +24,6 @@ import type { Rewinds } from './recent-rewinds.ts';
 import { RecentRewinds } from './recent-rewinds.ts';
 import { lastSwipe, standingSwipes } from './standing-swipes.ts';
 import type { Step } from './steps.ts';
-import { byOther } from './steps.ts';
 import { Swiped } from './swiped.ts';
 
 /** Each user's swipes, exact and for good, and the blocks that can void them. */
@@ -113,13 +112,13 @@ export class Seen implements Model {
     return new Map(open.map(({ other, atMs }) => [names.get(other)!, atMs]));
   }
 
-  /** All of the user's passes, each once, but for those on someone who has been purged. */
-  async passesOf(user: UserId): Promise<PairEvent[]> {
-    const entries = (await this.storage.entriesOf(user)).filter(({ kind }) => kindOf(kind).type === 'pass');
-    const names = await this.namesOf(entries.map(({ other }) => other));
-    return [...byOther(entries)].flatMap(([key, own]) =>
-      names.has(key) ? inOrder(own.map((entry) => eventOf(entry, user, names.get(key)!))) : [],
-    );
+  /** All of the user's passes, in pages and with repeats. */
+  async *passesOf(user: UserId): AsyncGenerator<OwnEvent[]> {
+    const passesIn = (packed: Buffer): OwnEvent[] =>
+      unpackEntries(packed)
+        .filter(({ kind }) => kindOf(kind).type === 'pass')
+        .map((entry) => ({ ...eventOf(entry, user, user), target: entry.other }));
+    for await (const packed of this.storage.packedPagesOf(user)) yield passesIn(packed);
   }
 
   /** Everyone whom the user has swiped on, latest first, with the time of the swipe that a rewind would take back. */
@@ -191,8 +190,9 @@ export class Seen implements Model {
   async #spread({ swipes, blocks }: Events, take: (user: UserId, entry: Entry) => void): Promise<UserId[]> {
     // First, since the entries' write moves the checkpoints.
     await this.#rewinds.note(swipes, this.#stores.settings.feedRepeatMinutes * 60_000);
-    for (const event of swipes.concat(blocks)) eachEntry(event, take);
-    return swipes.map(({ target }) => target).concat(blocks.flatMap(({ actor, target }) => [actor, target]));
+    const events = swipes.concat(blocks);
+    for (const event of events) eachEntry(event, take);
+    return peopleIn(events);
   }
 
   /** An earlier swipe no longer hides a card. */

@@ -13,7 +13,7 @@ import { FeedSession } from './session.ts';
 
 export type FeedStores = Pick<
   ReadSide,
-  'feed' | 'likes' | 'seen' | 'signals' | 'profiles' | 'blocks' | 'shards' | 'redis' | 'settings'
+  'feed' | 'likes' | 'seen' | 'signals' | 'profiles' | 'blocks' | 'collisions' | 'shards' | 'redis' | 'settings'
 >;
 
 export interface Asker extends Home {

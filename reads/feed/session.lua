@@ -30,7 +30,7 @@ end
 
 local last = first + cardCount
 local oldest = stepAt(0)
-while oldest and (oldest.atMs < sinceMs or last - oldest.first > mostCards) do
+while oldest and (math.abs(nowMs - oldest.atMs) > nowMs - sinceMs or last - oldest.first > mostCards) do
   redis.call('LPOP', key)
   oldest = stepAt(0)
 end

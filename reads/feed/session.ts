@@ -2,6 +2,7 @@ import { feedSessionName, transientKey } from '../../projections/core/transient.
 import { feedLimits } from '../../projections/feed/limits.ts';
 import type { ReadSide } from '../../projections/read-side.ts';
 import type { Rewinds } from '../../projections/seen/recent-rewinds.ts';
+import { eventLimits } from '../../schemas/limits.ts';
 import type { UserId } from '../../schemas/user-id.ts';
 import { KeyTable, notInTable } from '../../stores/key-table.ts';
 import { Script } from '../../stores/redis/redis.ts';
@@ -62,14 +63,14 @@ export class FeedSession {
     this.#nowMs = nowMs;
     this.#restarts = restart;
     this.#numbers = new KeyTable(steps.reduce((count, { cards }) => count + cards.length, 0));
-    for (const step of steps) if (step.atMs >= this.#sinceMs) this.#note(step);
+    for (const step of steps) if (this.#isRecent(step.atMs)) this.#note(step);
     const last = steps.at(-1);
     this.#end = last?.end ?? 0;
     this.replay = restart || !last ? { next: 0, end: this.#end } : parseReplay(last.replay);
     if (!last) return;
     this.position = parsePosition(last.position);
     // Cards that it passed over that long ago may have returned.
-    if (this.position.clearedSinceMs < this.#sinceMs) this.position.cleared = 0;
+    if (!this.#isRecent(this.position.clearedSinceMs)) this.position.cleared = 0;
   }
 
   /** In the order in which they were first served. */
@@ -129,6 +130,11 @@ export class FeedSession {
 
   get #sinceMs(): number {
     return this.#nowMs - this.#stores.settings.feedRepeatMinutes * 60_000;
+  }
+
+  /** A time in the future came from a wrong clock. */
+  #isRecent(atMs: number): boolean {
+    return atMs >= this.#sinceMs && atMs <= this.#nowMs + eventLimits.clockSkewMs;
   }
 
   #note({ first, cards, rewindTimes }: Step): void {

@@ -4,7 +4,7 @@ import type { UserId } from '../../schemas/user-id.ts';
 import { inChunks } from '../../stores/chunks.ts';
 import { showable } from '../visibility.ts';
 
-export type UnswipedStores = Pick<ReadSide, 'seen' | 'blocks' | 'shards' | 'profiles'>;
+export type UnswipedStores = Pick<ReadSide, 'seen' | 'blocks' | 'collisions' | 'shards' | 'profiles'>;
 
 /** Those whom the user has yet to answer, and may be shown. A block and an erasure take someone out alike. */
 export async function unswipedAmong(stores: UnswipedStores, user: UserId, ids: UserId[]): Promise<UserId[]> {

@@ -16,7 +16,7 @@ import type { EventLog } from '../../streams/event-log.ts';
 import { matcherPosition } from '../../streams/matcher/matcher.ts';
 import { appendBatch } from '../../streams/matcher/pair-store.ts';
 import { settle } from '../../streams/matcher/settle.ts';
-import { changedPairs, consumedRange, dropScratchTables, salvagedErasures } from './changed-pairs.ts';
+import { changedPairs, consumedRange, dropScratchTables, refusedErasures } from './changed-pairs.ts';
 import { addTo, noChanges, type Tally } from './tally.ts';
 
 type Stores = Pick<ReadSide, 'shards' | 'db' | 'erased' | 'blocks' | 'signals' | 'profiles' | 'inbox'>;
@@ -31,7 +31,7 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
   };
   await dropScratchTables(db);
   const range = await consumedRange(eventLog.admin, matcherPosition(shards));
-  await settleInSilence((await appendBatch(shards, await salvagedErasures(eventLog, range))).touched);
+  await settleInSilence((await appendBatch(shards, await refusedErasures(eventLog, range))).touched);
   const models = keepsProjections ? await modelsOf([stores.blocks, stores.signals]) : [];
   let hasNewSwipes = false;
   for await (const page of changedPairs(eventLog, db, range)) {
@@ -40,7 +40,7 @@ export async function applyNewRules(eventLog: EventLog, stores: Stores, keepsPro
     await settleInSilence(page.map(({ pair }) => pair));
     const swipes = all.filter(({ type }) => isSwipeType(type));
     const blocks = all.filter(({ type }) => !isSwipeType(type));
-    hasNewSwipes ||= swipes.some(({ salvaged }) => salvaged);
+    hasNewSwipes ||= swipes.some(({ wasRefused }) => wasRefused);
     const events = await erased.without({ ...noEvents(), swipes, blocks });
     for (const model of models) await model.write(events);
   }

@@ -8,43 +8,44 @@ import type { KafkaAdmin } from '../../stores/kafka/admin.ts';
 import { within } from '../../stores/kafka/names.ts';
 import type { OffsetRange } from '../../stores/offsets.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
-import type { Events, LoggedEvent } from '../../streams/codec/logged-events.ts';
 import type { WorkerPosition } from '../../streams/consumer/position.ts';
 import type { EventLog } from '../../streams/event-log.ts';
+import { type MarkedEvent, type MarkedEvents, replayMarked } from './refused.ts';
 
 const sieveBits = 2 ** 27; // 16 MB. A pair that passes by chance is only looked at for nothing.
 const pairsPerPage = 2_000;
 
 export interface PairEvents {
   pair: Pair;
-  events: LoggedEvent[];
+  events: MarkedEvent[];
 }
 
 /** Gives all their events in a range of the log, in pages. They are sorted in a scratch table, so memory is bounded. */
 export async function* changedPairs(eventLog: EventLog, sql: Sql, range: OffsetRange): AsyncGenerator<PairEvents[]> {
   const sieve = new Uint8Array(sieveBits / 8);
   const bitOf = (event: PairEvent): number => hashOf(pairKey(pairOfEvent(event))) % sieveBits;
-  const eventsIn = ({ swipes, blocks }: Events): LoggedEvent[] =>
+  const eventsIn = ({ swipes, blocks }: MarkedEvents): MarkedEvent[] =>
     swipes.concat(blocks.filter(({ type }) => type !== 'erase'));
   let isEmpty = true;
-  for await (const batch of eventLog.replay('migrate', range, false)) {
+  for await (const batch of replayMarked(eventLog, range, ({ type }) => isLike(type))) {
     for (const bit of eventsIn(batch)
-      .filter(({ type, note, salvaged }) => salvaged || note !== undefined || (type !== 'pass' && !isLike(type)))
+      .filter(({ type, note, wasRefused }) => wasRefused || note !== undefined || (type !== 'pass' && !isLike(type)))
       .map(bitOf)) {
       sieve[bit >>> 3]! |= 1 << (bit & 7);
       isEmpty = false;
     }
   }
   if (isEmpty) return;
-  const passesSieve = (bit: number): boolean => (sieve[bit >>> 3]! & (1 << (bit & 7))) !== 0;
+  const hasBit = (bit: number): boolean => (sieve[bit >>> 3]! & (1 << (bit & 7))) !== 0;
+  const passesSieve = (event: PairEvent): boolean => hasBit(bitOf(event));
   const table = `requite.scratch_${randomBytes(6).toString('hex')}`;
   await sql.query(
     `create unlogged table ${table} (pair text collate "C", event json); create index on ${table} (pair)`,
   );
   try {
-    for await (const batch of eventLog.replay('migrate', range)) {
+    for await (const batch of replayMarked(eventLog, range, passesSieve)) {
       const rows = eventsIn(batch)
-        .filter((event) => passesSieve(bitOf(event)))
+        .filter(passesSieve)
         .map((event) => ({ pair: pairKey(pairOfEvent(event)), event }));
       await sql.query(`insert into ${table} select * from json_populate_recordset(null::${table}, $1)`, [
         JSON.stringify(rows),
@@ -67,7 +68,7 @@ export async function dropScratchTables(db: Database): Promise<void> {
 
 async function* pagesOf(sql: Sql, table: string): AsyncGenerator<PairEvents[]> {
   for (let after = ''; ; ) {
-    const rows = await sql.query<{ pair: string; events: LoggedEvent[] }>(
+    const rows = await sql.query<{ pair: string; events: MarkedEvent[] }>(
       `select pair, json_agg(event) as events from ${table} where pair > $1 group by pair order by pair limit ${pairsPerPage}`,
       [after],
     );
@@ -88,10 +89,11 @@ export async function consumedRange(admin: KafkaAdmin, { topics, checkpoints }: 
 }
 
 /** Those that format 1 refused for a flaw. */
-export async function salvagedErasures(eventLog: EventLog, { from, to }: OffsetRange): Promise<PairEvent[]> {
+export async function refusedErasures(eventLog: EventLog, { from, to }: OffsetRange): Promise<PairEvent[]> {
   const erasures: PairEvent[] = [];
-  for await (const { blocks } of eventLog.replay('migrate', { from, to: within(to, ['block-events']) })) {
-    erasures.push(...blocks.filter(({ type, salvaged }) => type === 'erase' && salvaged));
+  const range = { from, to: within(to, ['block-events']) };
+  for await (const { blocks } of replayMarked(eventLog, range, ({ type }) => type === 'erase')) {
+    erasures.push(...blocks.filter(({ wasRefused }) => wasRefused));
   }
   return erasures;
 }

@@ -13,13 +13,13 @@ import { givenPairs, pairColumns } from '../../streams/matcher/histories.ts';
 import { matcherPosition } from '../../streams/matcher/matcher.ts';
 import { standingMatches } from '../../streams/matcher/standing-matches.ts';
 import { eventOfRow } from '../../streams/matcher/type-codes.ts';
-import { changedPairs, consumedRange, salvagedErasures } from './changed-pairs.ts';
+import { changedPairs, consumedRange, refusedErasures } from './changed-pairs.ts';
 import { addTo, noChanges, type Tally } from './tally.ts';
 
 export async function previewNewRules(eventLog: EventLog, shards: Shards): Promise<Tally> {
   const tally = noChanges();
   const range = await consumedRange(eventLog.admin, matcherPosition(shards));
-  const erased = new Set((await salvagedErasures(eventLog, range)).map(({ target }) => target));
+  const erased = new Set((await refusedErasures(eventLog, range)).map(({ target }) => target));
   const endedByErasure = new Set<string>();
   for (const user of erased) {
     for await (const page of standingMatches(shards, user))

@@ -81,6 +81,20 @@ export class KafkaAdmin {
     });
   }
 
+  /** Of each topic, its partitions' fewest replicas. */
+  replicationFactors(topics: readonly Topic[]): Promise<Map<Topic, number>> {
+    const names = topics.map((topic) => namespaced(this.settings, topic));
+    return this.#patiently(this.#cluster, async (cluster) => {
+      const { topicMetadata } = await readMetadata(await anyBroker(cluster), names);
+      return new Map(
+        topicMetadata.map(({ topic, partitionMetadata }) => [
+          withoutNamespace(this.settings, topic),
+          Math.min(...partitionMetadata.map(({ replicas }) => replicas.length)),
+        ]),
+      );
+    });
+  }
+
   brokerCount(): Promise<number> {
     return this.#admin.use(async (admin) => (await admin.describeCluster()).brokers.length);
   }
@@ -198,7 +212,7 @@ export class KafkaAdmin {
   }
 
   /** For a group that has no members. */
-  async commit(group: string, offsets: Offsets): Promise<void> {
+  async commit(group: string, offsets: Offsets | Commits): Promise<void> {
     const groupId = groupIdOf(this.settings, group);
     const request = { groupId, groupGenerationId: -1, memberId: '', topics: byTopic(this.settings, offsets) };
     if (request.topics.length === 0) return;

@@ -20,8 +20,6 @@ const codecs: Codec[] = [
   { whole: zstdWhole, pieces: zstdPieces },
 ];
 
-export const zstdCodec = 4;
-
 /** Inflates an ordinary batch in one go. Undefined for one that is large or fails: `decompressInPieces` tells which. */
 export function decompress(codec: number, bytes: Buffer): Buffer | undefined {
   try {

@@ -6,7 +6,7 @@ import { limits } from '../limits.ts';
 import { Cursor } from './cursor.ts';
 import { errorOfCode } from './kafkajs.ts';
 import type { LogRecord } from './log-record.ts';
-import { attribute, batchAt, type RecordBatch, readWholeBatch } from './record-batch.ts';
+import { attribute, batchAt, matchesChecksum, type RecordBatch, readWholeBatch } from './record-batch.ts';
 
 export interface FetchedPartition {
   topic: Topic;
@@ -54,7 +54,9 @@ export function collectRecords(fetched: FetchedPartition, position: number, coll
   for (const { batch, isCommittedData } of batchesOf(fetched)) {
     if (collected.records.length >= limits.batchRecords || collected.bytes >= limits.batchBytes) break;
     if (batch.lastOffset < next) continue;
-    const bytes = isCommittedData ? readWholeBatch(batch, next, collected.records) : 0;
+    // Of markers and aborted batches too: one wrong bit in the header makes data look like either.
+    let bytes: number | undefined;
+    if (matchesChecksum(batch)) bytes = isCommittedData ? readWholeBatch(batch, next, collected.records) : 0;
     if (bytes === undefined) {
       collected.large.push(batch);
       break;

@@ -8,7 +8,7 @@ import type { Broker, Cluster, KafkaConfig, SASLOptions } from 'kafkajs';
 import kafkajs from 'kafkajs';
 import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import { limits } from '../limits.ts';
-import { required, type Settings } from '../settings.ts';
+import { plaintextSaslProblem, required, type Settings, usesKafkaTls } from '../settings.ts';
 import { bearerToken } from './oauth.ts';
 import { encodeProduce, type ProduceOptions } from './produce-request.ts';
 import { securityAdvice } from './security-advice.ts';
@@ -77,7 +77,7 @@ export interface Transactions {
 export interface TopicMetadata {
   topic: string;
   topicErrorCode: number;
-  partitionMetadata: { partitionId: number; leader: number }[];
+  partitionMetadata: { partitionId: number; leader: number; replicas: number[] }[];
 }
 
 interface Metadata {
@@ -111,7 +111,12 @@ export class Client {
       // The callers retry, with a new client. kafkajs's own retries multiply, layer by layer.
       retry: { initialRetryTime: 20, maxRetryTime: 200, retries: 2 },
       logLevel: kafkajs.logLevel.NOTHING,
-      socketFactory: ({ host, port, ssl, onConnect }) => this.#connect(host, port, ssl, onConnect),
+      socketFactory: ({ host, port, ssl, onConnect }) => {
+        // A broker on loopback may advertise one that is not.
+        const problem = plaintextSaslProblem(settings, host);
+        if (problem) throw new Error(problem);
+        return this.#connect(host, port, ssl, onConnect);
+      },
     });
     // Its admin client and its consumer make their clusters through this too.
     const key = Object.getOwnPropertySymbols(this.kafka).find((one) => one.description?.endsWith('createCluster'))!;
@@ -220,7 +225,7 @@ function securityOf(settings: Settings): Pick<KafkaConfig, 'ssl' | 'sasl'> {
   );
   const { kafkaSaslMechanism: mechanism, kafkaSaslUsername: username, kafkaSaslPassword: password } = settings;
   return {
-    ssl: settings.kafkaTls || ca || cert ? { ca, cert, key } : undefined,
+    ssl: usesKafkaTls(settings) ? { ca, cert, key } : undefined,
     sasl:
       mechanism === 'oauthbearer'
         ? { mechanism, oauthBearerProvider: () => bearerToken(settings) }

@@ -9,7 +9,7 @@ import { type Cluster, errorOfCode, type FetchTopic, rawFetch } from './kafkajs.
 import { type BatchShare, readLargeBatch } from './large-batch.ts';
 import type { LogRecord } from './log-record.ts';
 import { namespaced, partitionName, splitPartitionName, withoutNamespace } from './names.ts';
-import type { RecordBatch } from './record-batch.ts';
+import { matchesChecksum, type RecordBatch } from './record-batch.ts';
 
 /** The committed records between two positions. */
 export interface Chunk {
@@ -37,6 +37,8 @@ export class LogReader {
    * partitions are not fetched meanwhile, and all others are.
    */
   readonly #largeBatches = new Map<string, { lastOffset: number; shares: AsyncGenerator<BatchShare, void> }>();
+  /** By partition, a batch that failed its checksum once. */
+  readonly #damaged = new Map<string, Buffer>();
   readonly #stableEnds: Offsets = {};
   #onReply: (() => void) | undefined;
   #fetchBytes: number = limits.leastFetchBytes;
@@ -140,6 +142,12 @@ export class LogReader {
   #queueLargeBatch(batch: RecordBatch, position: Offsets): void {
     const name = partitionName(batch.topic, batch.partition);
     const copy = { ...batch, bytes: Buffer.from(batch.bytes) }; // Or it would keep the whole reply in memory.
+    // Damage on the network is no bad record. A batch is parked only if a second fetch brings the same bytes.
+    if (!matchesChecksum(copy) && !this.#damaged.get(name)?.equals(copy.bytes)) {
+      this.#damaged.set(name, copy.bytes);
+      return;
+    }
+    this.#damaged.delete(name);
     this.#largeBatches.set(name, { lastOffset: batch.lastOffset, shares: readLargeBatch(copy, position[name]!) });
   }
 

@@ -23,7 +23,7 @@ export class Membership {
   readonly #group: string;
   readonly #topics: string[];
   readonly #clientId: string | undefined;
-  #seat: { client: Client; consumer: Consumer } | undefined;
+  #seat: { client: Client; consumer: Consumer; clockWatch: NodeJS.Timeout } | undefined;
   #partitions: string[] = [];
   #ending = new AbortController();
 
@@ -74,7 +74,14 @@ export class Membership {
       allowAutoTopicCreation: false,
       retry: { retries: 5, restartOnFailure: async () => false },
     });
-    this.#seat = { client, consumer };
+    // kafkajs times its heartbeats by the wall clock. After a jump ahead and back it would send none, and never learn that
+    // the group has gone on without it.
+    let heartbeatAtMs = Date.now();
+    consumer.on(consumer.events.HEARTBEAT, () => {
+      heartbeatAtMs = Date.now();
+    });
+    const clockWatch = setInterval(() => Date.now() < heartbeatAtMs - paceMs && this.#drop(client), paceMs).unref();
+    this.#seat = { client, consumer, clockWatch };
     let crash: Error | undefined;
     consumer.on(consumer.events.GROUP_JOIN, ({ payload }) => {
       consumer.pause(this.#topics.map((topic) => ({ topic })));
@@ -104,6 +111,7 @@ export class Membership {
   #drop(client: Client): void {
     client.destroy();
     if (this.#seat?.client !== client) return;
+    clearInterval(this.#seat.clockWatch);
     this.#seat = undefined;
     this.#assign([]);
   }

@@ -1,5 +1,5 @@
 import type { Topic } from '../../schemas/topics.ts';
-import type { Offsets } from '../offsets.ts';
+import type { Commits, Offsets } from '../offsets.ts';
 import type { Settings } from '../settings.ts';
 
 /** The name that a topic, group or transactional id has on the brokers. */
@@ -30,14 +30,14 @@ export function within(offsets: Offsets, topics: readonly Topic[]): Offsets {
 /** As Kafka's requests take them. */
 export function byTopic(
   settings: Settings,
-  offsets: Offsets,
-): { topic: string; partitions: { partition: number; offset: string }[] }[] {
-  const all = Object.entries(offsets).map(([name, offset]) => ({
+  offsets: Offsets | Commits,
+): { topic: string; partitions: { partition: number; offset: string; metadata?: string }[] }[] {
+  const all = Object.entries(offsets).map(([name, at]) => ({
     ...splitPartitionName(name),
-    offset: String(offset),
+    ...(typeof at === 'number' ? { offset: String(at) } : { offset: String(at.offset), metadata: at.metadata }),
   }));
   return [...new Set(all.map(({ topic }) => topic))].map((topic) => ({
     topic: namespaced(settings, topic),
-    partitions: all.filter((one) => one.topic === topic).map(({ partition, offset }) => ({ partition, offset })),
+    partitions: all.filter((one) => one.topic === topic).map(({ topic: _, ...partition }) => partition),
   }));
 }

@@ -8,6 +8,7 @@ import { withDeadline } from '../timing.ts';
 
 interface Cached {
   token: Promise<KafkaToken>;
+  /** By the monotonic clock. */
   renewAtMs: number;
 }
 
@@ -25,7 +26,7 @@ export async function bearerToken(settings: Settings): Promise<{ value: string; 
       settings.kafkaOauthClientSecret,
     ]);
   let cached = cache.get(key);
-  if (!cached || Date.now() >= cached.renewAtMs) {
+  if (!cached || performance.now() >= cached.renewAtMs) {
     cached = renewed(provider ? fromProvider(provider) : byClientCredentials(settings));
     cache.set(key, cached);
   }
@@ -41,10 +42,10 @@ function renewed(token: Promise<KafkaToken>): Cached {
   token.then(
     ({ expiresAtMs }) => {
       // Halfway, so that a connection which is opened with it has a session of some length. With no expiry, never reused.
-      cached.renewAtMs = (Date.now() + (expiresAtMs ?? 0)) / 2;
+      cached.renewAtMs = performance.now() + ((expiresAtMs ?? 0) - Date.now()) / 2;
     },
     () => {
-      cached.renewAtMs = Date.now() + limits.tokenRetryMs;
+      cached.renewAtMs = performance.now() + limits.tokenRetryMs;
     },
   );
   return cached;

@@ -1,5 +1,5 @@
 // kafkajs's encoder makes a dozen buffers per record, and was 70% of an import's CPU time. This one makes one per request.
-import { crc32c } from './crc32c.ts';
+import { crc32c } from '@node-rs/crc32';
 import type { EncodedRecords } from './encoded-records.ts';
 import { Writer } from './writer.ts';
 
@@ -65,6 +65,6 @@ function writeBatch(out: Writer, { records, firstSequence = 0 }: PartitionData, 
     out.int32(firstSequence);
     out.int32(records.count);
     out.at += records.bytes.copy(out.bytes, out.at);
-    out.bytes.writeUInt32BE(crc32c(out.bytes, checkedFrom, out.at), checkedFrom - 4);
+    out.bytes.writeUInt32BE(crc32c(out.bytes.subarray(checkedFrom, out.at)), checkedFrom - 4);
   });
 }

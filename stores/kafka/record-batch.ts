@@ -1,7 +1,7 @@
+import { crc32c } from '@node-rs/crc32';
 import type { Topic } from '../../schemas/topics.ts';
 import { limits } from '../limits.ts';
-import { decompress, zstdCodec } from './compression.ts';
-import { crc32c } from './crc32c.ts';
+import { decompress } from './compression.ts';
 import { Cursor } from './cursor.ts';
 import { batchLimits } from './limits.ts';
 import { LogRecord } from './log-record.ts';
@@ -50,8 +50,9 @@ export function batchAt(topic: Topic, partition: number, batches: Buffer, start:
   };
 }
 
+/** Ask before inflating: fzstd can spin on a damaged block. The broker inflated the batch, so an unchanged one is safe. */
 export function matchesChecksum({ bytes }: RecordBatch): boolean {
-  return crc32c(bytes, place.attributes, bytes.length) === bytes.readUInt32BE(place.checksum);
+  return crc32c(bytes.subarray(place.attributes)) === bytes.readUInt32BE(place.checksum);
 }
 
 /**
@@ -61,8 +62,6 @@ export function matchesChecksum({ bytes }: RecordBatch): boolean {
 export function readWholeBatch(batch: RecordBatch, from: number, into: LogRecord[]): number | undefined {
   const codec = batch.attributes & attribute.codec;
   if (batch.count > limits.batchRecords) return undefined;
-  // fzstd can spin on a damaged block. The broker inflated the batch when it took it, so an unchanged one is safe.
-  if (codec === zstdCodec && !matchesChecksum(batch)) return undefined;
   const body = decompress(codec, batch.bytes.subarray(batchHeaderBytes));
   if (!body || body.length > batchLimits.recordBytes) return undefined;
   const before = into.length;

@@ -5,6 +5,9 @@ import { type Broker, errorOfCode, rawRequest, topicResource } from './kafkajs.t
 const incrementalAlterConfigsApi = 44;
 const setOperation = 0;
 
+/** The broker has answered, and trying again can't help. */
+export class ConfigRefused extends Error {}
+
 export async function setTopicConfig(broker: Broker, topic: string, name: string, value: string): Promise<void> {
   const listOfOne = Buffer.of(0, 0, 0, 1);
   const validateOnly = Buffer.of(0);
@@ -12,12 +15,14 @@ export async function setTopicConfig(broker: Broker, topic: string, name: string
   const change = [text(name), Buffer.of(setOperation), text(value)];
   const request = Buffer.concat([listOfOne, ...resource, listOfOne, ...change, validateOnly]);
   const reply = await rawRequest(broker, incrementalAlterConfigsApi, 0, request);
-  if (!reply) throw new Error('a broker before 2.3 cannot change one setting alone');
+  if (!reply) throw new ConfigRefused('a broker before 2.3 cannot change one setting alone');
   const cursor = new Cursor(reply);
   cursor.take(4); // The throttle time.
   cursor.take(4); // The number of answers, which is one.
   const errorCode = cursor.int16();
-  if (errorCode !== 0) throw errorOfCode(errorCode);
+  if (errorCode === 0) return;
+  const error = errorOfCode(errorCode) as Error & { retriable?: boolean };
+  throw error.retriable ? error : new ConfigRefused(error.message);
 }
 
 function text(value: string): Buffer {

@@ -18,6 +18,8 @@ export class S3Store implements ObjectStore {
   readonly #closing = new AbortController();
 
   constructor(url: URL) {
+    // On Node 20 the client would warn of its next versions, which are not ours: package.json pins this one.
+    process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
     this.#client = new S3Client(configOf(url));
     this.#bucket = url.hostname;
     this.#prefix = `${decodeURIComponent(url.pathname)}/`.replace(/\/+/g, '/').slice(1);

@@ -1,7 +1,10 @@
-import { url } from '../setting-types.ts';
+import { encodingAdvice, url } from '../setting-types.ts';
 
-export function archiveUrl(value: string): string {
-  const { protocol, hostname, searchParams } = new URL(url('file', 's3')(value));
+export function archiveUrl(given: string): string {
+  const value = url('file', 's3')(withEncodedSecret(given));
+  const { protocol, username, hostname, port, pathname, searchParams, hash } = new URL(value);
+  // With a second @, it is unclear where the secret ends.
+  if (port || (username && (pathname + hash).includes('@'))) throw new Error(`is not a valid URL. ${encodingAdvice}`);
   if (protocol === 'file:' && hostname)
     throw new Error('must name a folder by its whole path, as in file:///var/archive');
   if (protocol === 's3:' && !hostname) throw new Error('must name a bucket, as in s3://bucket/prefix');
@@ -13,6 +16,13 @@ export function archiveUrl(value: string): string {
   return value;
 }
 
+/** AWS's secrets often hold a slash, and are pasted as they are. A bucket has no port, so a colon can only begin a secret. */
+function withEncodedSecret(url: string): string {
+  return url.replace(/(?<=^s3:\/\/[^/?#@:]+:)[^@]*(?=@[^@]*$)/, (secret) =>
+    secret.replace(/[/?#]|%(?![\da-f]{2})/gi, encodeURIComponent),
+  );
+}
+
 /** Without its login and options, for messages. */
 export function placeOf(url: string): string {
   const { protocol, host, pathname } = new URL(url);
@@ -20,7 +30,8 @@ export function placeOf(url: string): string {
 }
 
 /** The client reads AWS's variables itself, but would neither default the region nor address another server by path. */
-export function withAwsVariables(url: string, env: Record<string, string | undefined>): string {
+export function withAwsVariables(given: string, env: Record<string, string | undefined>): string {
+  const url = withEncodedSecret(given);
   if (!url.startsWith('s3:') || !URL.canParse(url)) return url;
   const full = new URL(url);
   const endpoint = env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL;

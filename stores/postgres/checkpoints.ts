@@ -19,6 +19,16 @@ export async function readCheckpoints(sql: Sql, worker: string): Promise<Offsets
   return Object.fromEntries(rows.map((row) => [row.partition, row.next_offset]));
 }
 
+/** For values that may also move back. */
+export async function setCheckpoints(sql: Sql, worker: string, values: Offsets): Promise<void> {
+  await sql.query(
+    `insert into requite.checkpoints (worker, partition, next_offset)
+     select $1, key, value::bigint from jsonb_each_text($2) order by key
+     on conflict (worker, partition) do update set next_offset = excluded.next_offset`,
+    [worker, values],
+  );
+}
+
 /**
  * Moves checkpoints forward, provided that none is behind `from`. One may be ahead: two workers can hold a partition
  * for a moment during a rebalance. With `identity`, the database must still be the one that it names, and

@@ -7,8 +7,9 @@ import { messageOf, RequiteError } from '../../schemas/errors.ts';
 import { Breaker } from '../breaker.ts';
 import { limits } from '../limits.ts';
 import type { Settings } from '../settings.ts';
-import { withDeadline } from '../timing.ts';
+import { cancelStatement } from './cancel.ts';
 import { preparedName } from './prepared.ts';
+import { StuckStatements } from './stuck-statements.ts';
 
 /**
  * Runs SQL. Statements name the schema `requite`, and are rewritten to the namespace's own: a `search_path` would not
@@ -44,6 +45,9 @@ export class Database implements Sql {
   readonly #breaker = new Breaker(() => this.#probe());
   /** Since when each has been in use. */
   readonly #busy = new Map<pg.PoolClient, number>();
+  /** The statement that each is still running, although its caller has given up. */
+  readonly #overdue = new WeakMap<pg.PoolClient, Promise<unknown>>();
+  readonly #stuck = new StuckStatements();
   #isWatching = false;
 
   constructor(url: string, settings: Settings, timeoutMs: number = limits.workerQueryTimeoutMs) {
@@ -74,8 +78,13 @@ export class Database implements Sql {
     return this.#breaker.answers();
   }
 
-  query<Row = never>(text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
-    return this.onOneConnection((sql) => sql.query<Row>(text, values, timeoutMs));
+  async query<Row = never>(text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
+    const run = (client: pg.PoolClient): Promise<Row[]> => this.#run<Row>(client, text, values, timeoutMs);
+    // It may also get stuck while this call waits for a connection.
+    const runUnlessStuck = async (client: pg.PoolClient): Promise<Row[] | undefined> =>
+      this.#stuck.has(text) ? undefined : run(client);
+    const rows = this.#stuck.has(text) ? undefined : await this.#withClient(runUnlessStuck);
+    return rows ?? this.#stuck.run(text, () => this.#withClient(run));
   }
 
   /** If this fails during the commit, the transaction may have committed: whatever runs in it must be repeatable. */
@@ -105,7 +114,7 @@ export class Database implements Sql {
   copy<Row>(statement: string, rows: Buffer, afterwards: string): Promise<Row[]> {
     return this.#withClient(async (client) => {
       const stream = client.query(copyStreams.from(this.#inSchema(statement)));
-      await withDeadline(finished(stream.end(rows)), this.#timeoutMs, 'It').catch(this.#rethrow);
+      await this.#inTime(client, statement, finished(stream.end(rows)), this.#timeoutMs);
       return this.#run<Row>(client, afterwards);
     });
   }
@@ -124,7 +133,10 @@ export class Database implements Sql {
       client.release();
       return result;
     } catch (error) {
-      client.release(true); // Closing it rolls back, and does not wait for a server that hangs.
+      // Closing it rolls back. It keeps its place in the pool until its backend has stopped, so backends can't pile up.
+      const overdue = this.#overdue.get(client);
+      if (overdue) void cancelStatement(client, overdue).then(() => client.release(true));
+      else client.release(true);
       throw error;
     } finally {
       this.#busy.delete(client);
@@ -172,11 +184,22 @@ export class Database implements Sql {
   }
 
   async #run<Row>(client: pg.PoolClient, text: string, values?: unknown[], timeoutMs?: number): Promise<Row[]> {
-    const query_timeout = timeoutMs ?? this.#timeoutMs;
-    const name = await preparedName(client, text, query_timeout).catch(this.#rethrow);
-    const config = { name, text: this.#inSchema(text), values, query_timeout };
-    const result: pg.QueryResult | pg.QueryResult[] = await client.query(config).catch(this.#rethrow);
+    const send = async (): Promise<pg.QueryResult | pg.QueryResult[]> =>
+      client.query({ name: await preparedName(client, text), text: this.#inSchema(text), values });
+    const result = await this.#inTime(client, text, send(), timeoutMs ?? this.#timeoutMs);
     return [result].flat().at(-1)!.rows;
+  }
+
+  /** Not pg's `query_timeout`, which tells neither the server nor when the statement has ended. */
+  #inTime<T>(client: pg.PoolClient, text: string, running: Promise<T>, timeoutMs: number): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      const timer = setTimeout(() => {
+        this.#overdue.set(client, running);
+        this.#stuck.add(text);
+        reject(new Error(`a statement had no answer within ${timeoutMs} ms`));
+      }, timeoutMs);
+      running.then(resolve, reject).then(() => clearTimeout(timer));
+    }).catch(this.#rethrow);
   }
 
   #inSchema(text: string): string {

@@ -15,16 +15,11 @@ export const prepared = (text: string): string => mark + text;
 export const preparedLike = (inner: string, text: string): string => (inner.startsWith(mark) ? prepared(text) : text);
 
 /** The name under which this connection can keep the statement, if any. */
-export async function preparedName(
-  client: pg.PoolClient,
-  text: string,
-  timeoutMs: number,
-): Promise<string | undefined> {
+export async function preparedName(client: pg.PoolClient, text: string): Promise<string | undefined> {
   if (!text.startsWith(mark)) return undefined;
   if (!keepsSession.has(client)) {
     // Behind a pooler the next statement may reach another session. One gives itself away by a made-up process id.
-    const question = { text: 'select pg_backend_pid() as pid', query_timeout: timeoutMs };
-    const { rows } = await client.query(question);
+    const { rows } = await client.query('select pg_backend_pid() as pid');
     keepsSession.set(client, rows[0].pid === (client as { processID?: number }).processID);
   }
   if (!keepsSession.get(client)) return undefined;

@@ -17,7 +17,7 @@ export interface Process extends ProcessIdentity {
 /** A condition on a row of `requite.processes` or `requite.workers`. */
 export const seenLately = `seen_at > now() - interval '${limits.workerGoneMs} ms'`;
 
-/** One for each process that runs. A `requite/reader` is not among them, since it writes nothing to PostgreSQL. */
+/** One for each process that runs. A `requite/reader` is not among them, since it sends no heartbeat. */
 export function runningBuilds(sql: Sql): Promise<Build[]> {
   return sql.query<Build>(
     `select schema_version as "schemaVersion", projections from requite.processes where ${seenLately}`,

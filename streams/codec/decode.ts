@@ -1,10 +1,9 @@
 import { decodeAvroValue } from '../../schemas/avro-reader.ts';
 import { hasCode } from '../../schemas/errors.ts';
-import { asFields, badEvent } from '../../schemas/fields.ts';
+import { asFields, badEvent, type Fields } from '../../schemas/fields.ts';
 import { decodeJsonValue } from '../../schemas/json.ts';
-import { eventLimits } from '../../schemas/limits.ts';
 import { parseMatchEvent } from '../../schemas/match-event.ts';
-import { type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
+import { needsSalvage, type PairEvent, parseBlock, parseSwipe } from '../../schemas/pair-event.ts';
 import { parseInAnyShape } from '../../schemas/plain-fields.ts';
 import type { CaseEvent } from '../../schemas/report.ts';
 import { isReportType, parseCaseEvent } from '../../schemas/report.ts';
@@ -43,8 +42,7 @@ export async function decodeRecords(
     // A block counts however long its reason is.
     if (record.topic !== 'block-events') checkSize(record);
     const framed = ref === undefined ? undefined : framedJsonOf(record, ref);
-    const addValue = (): void =>
-      addEvent(events, record, framed ?? valueIn(record, ref, schemas), framed !== undefined);
+    const addValue = (): void => addEvent(events, record, framed ?? valueIn(record, ref, schemas));
     if (framed === undefined && isUnknown(ref, schemas)) return fetchSchema(ref).then(addValue);
     addValue();
     return undefined;
@@ -102,12 +100,12 @@ function schemaFetcher(schemas: Schemas): (ref: SchemaRef) => Promise<void> {
   };
 }
 
-function valueIn({ value }: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): unknown {
+export function valueIn({ value }: LogRecord, ref: SchemaRef | undefined, schemas: Schemas): unknown {
   if (value === null) throw badEvent('a tombstone: the record has no value');
   return ref === undefined ? decodeJsonValue(value) : decodeAvroValue(schemas.known(ref)!, value, startAfter(ref));
 }
 
-function addEvent(events: Events, record: LogRecord, value: unknown, isFramedJson: boolean): void {
+function addEvent(events: Events, record: LogRecord, value: unknown): void {
   const { topic, partition, offset, timestampMs: storedAtMs } = record;
   if (topic !== 'swipe-events' && topic !== 'block-events') {
     events.matches.push(
@@ -116,18 +114,19 @@ function addEvent(events: Events, record: LogRecord, value: unknown, isFramedJso
     return;
   }
   const origin = originOf(record);
-  const { parsed, isPlain } = parseInAnyShape(value, (fields): PairEvent | CaseEvent => {
+  const parse = (fields: Fields): PairEvent | CaseEvent => {
     if (topic === 'swipe-events') return parseSwipe(fields, origin);
     return isReportType(fields.type) ? parseCaseEvent(fields, origin) : parseBlock(fields, origin);
-  });
+  };
+  // A time that would be dropped may be readable in the plain shape.
+  const isFlawed = (fields: Fields): boolean =>
+    topic === 'block-events' && !isReportType(fields.type) && needsSalvage(fields, origin);
+  const parsed = parseInAnyShape(value, parse, isFlawed);
   if (parsed.type === 'report' || parsed.type === 'report_resolved') {
     events.reports.push({ ...parsed, partition, offset, storedAtMs, ...regionOf(record) });
     return;
   }
   const event = placed(parsed, record);
-  // Format 1 read no JSON Schema's framing either, and no long id.
-  const hasLongId = Math.max(event.actor.length, event.target.length) > eventLimits.shortUserIdChars;
-  if (!isPlain || isFramedJson || hasLongId) event.salvaged = true;
   if (topic === 'swipe-events') events.swipes.push(event);
   else events.blocks.push({ ...parsed, ...event, storedAtMs });
 }

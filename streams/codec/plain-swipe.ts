@@ -9,7 +9,7 @@ import type { UserId } from '../../schemas/user-id.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
 import type { LoggedEvent } from './logged-events.ts';
 
-const text = `"([!#-[\\]-~]{1,${eventLimits.shortUserIdChars}})"`;
+const text = `"([!#-[\\]-~]{1,${eventLimits.userIdChars}})"`;
 const shape = new RegExp(
   `^\\{"type":"(like|super_like|pass|rewind)","swiper_id":${text},"swipee_id":${text}(?:,"event_id":${text})?\\}$`,
 );

@@ -1,4 +1,4 @@
-import { outboundTopic, type Topic } from '../../schemas/topics.ts';
+import type { Topic } from '../../schemas/topics.ts';
 import type { KafkaAdmin, Position } from '../../stores/kafka/admin.ts';
 import { readRange } from '../../stores/kafka/log-reader.ts';
 import type { LogRecord } from '../../stores/kafka/log-record.ts';
@@ -15,6 +15,8 @@ import { originHeader, originOf, originText } from '../codec/origin.ts';
 
 export const deadLetterHeaders = {
   topic: 'requite.source.topic',
+  /** Only on a record of another region: tells its topic from others of that name, such as a promoted standby's. */
+  topicId: 'requite.source.topic-id',
   partition: 'requite.source.partition',
   offset: 'requite.source.offset',
   reason: 'requite.reason',
@@ -34,9 +36,12 @@ export class DeadLetters {
   readonly #admin: KafkaAdmin;
   readonly #log: Log;
   readonly #topics: readonly Topic[];
+  readonly #remoteTopicId: string | undefined;
   readonly #transactors = new Map<string, Transactor>();
 
-  constructor(admin: KafkaAdmin, log: Log, topics: readonly Topic[]) {
+  /** `remoteTopicId` is for another region's topic, which these brokers don't have. */
+  constructor(admin: KafkaAdmin, log: Log, topics: readonly Topic[], remoteTopicId?: string) {
+    this.#remoteTopicId = remoteTopicId;
     this.#admin = admin;
     this.#log = log;
     this.#topics = topics;
@@ -55,11 +60,15 @@ export class DeadLetters {
 
   async #writeFrom(source: string, owned: BadRecord[]): Promise<void> {
     const transactor = await this.#transactorFor(source);
-    const done = transactor.committed ?? (await this.#doneAccordingToTopic(source));
-    const fresh = owned.filter((one) => sourceOf(one) === source && one.record.offset >= done);
+    const bad = owned.filter((one) => sourceOf(one) === source);
+    const first = bad[0]!.record;
+    const topicId = this.#remoteTopicId;
+    const done = transactor.committed ?? (await this.#doneAccordingToTopic(first));
+    const fresh = bad.filter(({ record }) => record.offset >= done);
+    const { settings } = this.#admin;
     if (fresh.length === 0) return;
     await transactor.commit(
-      fresh.map((one) => letterFor(this.#admin.settings, one, namespaced(this.#admin.settings, one.record.topic))),
+      fresh.map((one) => letterFor(settings, one, namespaced(settings, first.topic), { topicId })),
       fresh.at(-1)!.record.offset + 1,
     );
     const details = { source, count: fresh.length, reason: fresh[0]!.reason };
@@ -69,9 +78,10 @@ export class DeadLetters {
   async #transactorFor(source: string): Promise<Transactor> {
     const { topic, partition } = splitPartitionName(source);
     // Kafka keeps positions only in partitions that it has, and another region's are not among them.
-    const position: Position = topic.startsWith(`${outboundTopic}.`)
-      ? { group: `dead-letters.${topic}.${partition}`, topic: 'dead-letters', partition: 0 }
-      : { group: 'dead-letters', topic, partition };
+    const position: Position =
+      this.#remoteTopicId !== undefined
+        ? { group: `dead-letters.${topic}.${partition}.${this.#remoteTopicId}`, topic: 'dead-letters', partition: 0 }
+        : { group: 'dead-letters', topic, partition };
 
     const transactor = this.#transactors.get(source) ?? (await Transactor.open(this.#admin, position, 'dead-letters'));
     this.#transactors.set(source, transactor);
@@ -79,18 +89,24 @@ export class DeadLetters {
   }
 
   /** Kafka forgets a position that has not moved for 7 days. The dead letters themselves then tell it. */
-  async #doneAccordingToTopic(source: string): Promise<number> {
+  async #doneAccordingToTopic(first: LogRecord): Promise<number> {
     const admin = this.#admin;
     const { settings } = admin;
     const starts = await admin.starts(['dead-letters']);
     const ends = await admin.ends(['dead-letters']);
     const text = (letter: LogRecord, name: keyof typeof deadLetterHeaders): string =>
       String(letter.header(deadLetterHeaders[name]));
+    const source = partitionName(first.topic, first.partition);
+    // A topic that was made anew has other offsets. With no id to tell, a letter that is older than the record is of the old one.
+    const isOfThisTopic = (letter: LogRecord): boolean =>
+      letter.header(deadLetterHeaders.topicId)
+        ? text(letter, 'topicId') === this.#remoteTopicId
+        : Math.max(originOf(letter).timestampMs, storedAtMsOf(letter)) >= first.timestampMs;
     let done = 0;
     for await (const { records } of readRange(settings, starts, ends)) {
       for (const letter of records) {
         if (`${text(letter, 'topic')}:${text(letter, 'partition')}` !== namespaced(settings, source)) continue;
-        done = Math.max(done, Number(text(letter, 'offset')) + 1 || 0);
+        if (isOfThisTopic(letter)) done = Math.max(done, Number(text(letter, 'offset')) + 1 || 0);
       }
     }
     return done;
@@ -102,7 +118,7 @@ export function letterFor(
   settings: Settings,
   { record, reason }: BadRecord,
   topic: string,
-  kind?: string,
+  { kind, topicId }: { kind?: string; topicId?: string },
 ): OutgoingRecord {
   const theirs = headersOf(record);
   for (const name of Object.values(deadLetterHeaders)) delete theirs[name];
@@ -112,6 +128,7 @@ export function letterFor(
     [deadLetterHeaders.offset]: String(record.offset),
     [deadLetterHeaders.reason]: reason,
     ...(kind && { [deadLetterHeaders.kind]: kind }),
+    ...(topicId && { [deadLetterHeaders.topicId]: topicId }),
     [originHeader]: originText(originOf(record)),
   };
   const whole = { key: record.key, value: record.value, headers: { ...theirs, ...ours } };
@@ -123,6 +140,10 @@ export function letterFor(
     value: startOf(whole.value),
     headers: { ...ours, [deadLetterHeaders.cut]: String(bytes) },
   };
+}
+
+export function storedAtMsOf(letter: LogRecord): number {
+  return Number(String(letter.header(deadLetterHeaders.firstStoredAt))) || letter.timestampMs;
 }
 
 function sourceOf({ record }: BadRecord): string {

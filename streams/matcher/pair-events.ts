@@ -3,6 +3,7 @@
 import { copyRankSql } from '../../schemas/event-order.ts';
 import type { PairEvent } from '../../schemas/pair-event.ts';
 import type { UserId } from '../../schemas/user-id.ts';
+import { limits } from '../../stores/limits.ts';
 import { bigintArray, CopyRows } from '../../stores/postgres/binary.ts';
 import { column } from '../../stores/postgres/columns.ts';
 import type { Database, Sql } from '../../stores/postgres/database.ts';
@@ -144,16 +145,31 @@ export function answeredLikes(shards: Shards, read: ShardReader, likes: PairEven
 /** An event whose target is known by key alone. */
 export type OwnEvent = Omit<PairEvent, 'target'> & { target: UserKey };
 
-export async function eventsBy(shards: Shards, actor: UserId, limit?: number): Promise<OwnEvent[]> {
-  const rows = await shards.routed((map) =>
-    shards.primary(map.ownerOf(bucketOfUser(actor))).query<PairEvent>(
-      `select type, target::text, at_ms as "atMs", requite.event_id(event_id, fingerprint) as id, sequence,
-         match_id as "matchId", note
-       from requite.pair_events where direction between $2 and $3 and actor = $1 and ${routedBy(map)} limit $4`,
-      [userKey(actor), ...directionKeysOf(actor), limit],
-    ),
-  );
-  return rows.map((row) => ({ ...eventOfRow(row), actor, target: parseKey(row.target) }));
+/** In pages, and in no order of time. */
+export async function* eventsBy(
+  shards: Shards,
+  actor: UserId,
+  pageRows: number = limits.eventsPerPage,
+): AsyncGenerator<OwnEvent[]> {
+  const [first, last] = directionKeysOf(actor);
+  for (let after = { direction: first, fingerprint: -1 }; ; ) {
+    const rows = await shards.routed((map) =>
+      shards.primary(map.ownerOf(bucketOfUser(actor))).query<PairEvent & typeof after>(
+        `select direction, fingerprint, type, target::text, at_ms as "atMs", requite.event_id(event_id, fingerprint) as id,
+           sequence, match_id as "matchId", note
+         from requite.pair_events where (direction, fingerprint) > ($2, $3) and direction <= $4 and actor = $1 and ${routedBy(map)}
+         order by direction, fingerprint limit $5`,
+        [userKey(actor), after.direction, after.fingerprint, last, pageRows],
+      ),
+    );
+    if (rows.length === 0) return;
+    after = rows.at(-1)!;
+    yield rows.map(({ direction: _, fingerprint: __, ...row }) => ({
+      ...eventOfRow(row),
+      actor,
+      target: parseKey(row.target),
+    }));
+  }
 }
 
 /** The events that are not stored, or are stored with a later time. */

@@ -7,10 +7,9 @@ import { namespaced } from '../../stores/kafka/names.ts';
 import { limits } from '../../stores/limits.ts';
 import type { Log } from '../../stores/log.ts';
 import type { Settings } from '../../stores/settings.ts';
-import { dropsTombstones, tombstoneSetting } from './keep-tombstones.ts';
+import { correctTopics } from './correct-topics.ts';
 import { topicLimits } from './limits.ts';
-
-const inputTopics: Topic[] = ['swipe-events', 'block-events', 'profile-events'];
+import { fixOf, isTimedByBroker, tombstoneSetting, topicProblems } from './topic-problems.ts';
 
 /** What to try where a service refuses a setting's value. Confluent Cloud and MSK Serverless allow messages of 8 MiB. */
 const nextBest: Record<string, number[]> = {
@@ -19,8 +18,8 @@ const nextBest: Record<string, number[]> = {
 };
 
 /**
- * Creates the topics that are missing, and warns of any that exists with a setting that breaks a guarantee. A mere
- * publisher passes over those that it has no right to.
+ * Creates the topics that are missing, and corrects the settings that break a guarantee. A mere publisher skips the topics
+ * that it has no ACL for, and only warns of the others' settings.
  */
 export async function ensureTopics(admin: KafkaAdmin, log: Log, { isPublisher = false } = {}): Promise<void> {
   const states = [...(await admin.topicStates(topicsOf(admin.settings)))];
@@ -36,11 +35,13 @@ export async function ensureTopics(admin: KafkaAdmin, log: Log, { isPublisher = 
     const state = `This Kafka user may not create ${names(those('missing'))}.`;
     throw new RequiteError('UNAVAILABLE', `${state} Run \`requite migrate\` as one who may. ${advice}`, { cause });
   });
+  if (!isPublisher) return correctTopics(admin, log);
   if (those('present').length === 0) return;
   // Reading a topic's settings takes a right that a mere producer may lack.
   const configs = await admin.topicConfigs(those('present')).catch(() => new Map<Topic, Record<string, string>>());
   for (const [topic, config] of configs) {
-    for (const problem of topicProblems(topic, config)) log.warn({}, `${namespaced(admin.settings, topic)} ${problem}`);
+    for (const problem of topicProblems(topic, config, 1))
+      log.warn({}, `${names([topic])} ${problem.risk}. ${fixOf(problem)}`);
   }
 }
 
@@ -95,33 +96,11 @@ function planFor(topic: Topic, { partitions, feedAuditKafkaDays }: Settings, rep
       'retention.ms': topic === auditTopic ? String(feedAuditKafkaDays! * 86_400_000) : '-1',
       'retention.bytes': '-1',
       'min.insync.replicas': String(Math.min(2, Math.max(1, replicationFactor - 1))),
-      ...(inputTopics.includes(topic) && { 'message.timestamp.type': 'LogAppendTime' }),
+      ...(isTimedByBroker(topic) && { 'message.timestamp.type': 'LogAppendTime' }),
       // Compaction is what takes an erased or outdated profile out of the log. By default it may never come.
       ...(holdsProfiles(topic) && { 'max.compaction.lag.ms': String(limits.profileCompactionMs) }),
       ...(holdsProfiles(topic) && { [tombstoneSetting]: String(topicLimits.tombstoneRetentionMs) }),
       ...(topic === 'dead-letters' && { 'max.message.bytes': String(limits.deadLetterBytes) }),
     },
   };
-}
-
-/** Each problem is the rest of a sentence that starts with the topic's name. */
-export function topicProblems(topic: Topic, config: Record<string, string>): string[] {
-  if (topic === auditTopic) return [];
-  const policy = config['cleanup.policy'] ?? 'delete';
-  const problems: string[] = [];
-  for (const name of policy.includes('delete') ? ['retention.ms', 'retention.bytes'] : []) {
-    if (config[name] !== '-1') problems.push(`will drop history, as its ${name} is ${config[name]}. Set it to -1.`);
-  }
-  if (policy.includes('compact') && !holdsProfiles(topic)) {
-    problems.push('will drop history, as it is compacted. Set cleanup.policy to delete.');
-  }
-  if (policy.includes('compact') && holdsProfiles(topic) && dropsTombstones(config)) {
-    const cause = `will drop tombstones, as its ${tombstoneSetting} is ${config[tombstoneSetting]}`;
-    const fix = `Set ${tombstoneSetting} to ${topicLimits.tombstoneRetentionMs}.`;
-    problems.push(`${cause}, and a store that misses one keeps that profile. ${fix}`);
-  }
-  if (inputTopics.includes(topic) && config['message.timestamp.type'] !== 'LogAppendTime') {
-    problems.push("takes its times from producers' clocks. Set message.timestamp.type to LogAppendTime.");
-  }
-  return problems;
 }

@@ -92,7 +92,7 @@ test('a standby takes over from a region that is killed, and nothing acknowledge
   await sleep(cutOffMs);
   const killedAtMs = Date.now();
   await Promise.all([region.fleet.killAll(), here.killServers()]);
-  const promotion = await standby.fleet.command('promote');
+  const promotion = await standby.fleet.command('promote', '--force');
   expect(promotion.code, promotion.text).toBe(0);
   serving = standby;
   const promotedAtMs = Date.now();

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { shapeFromEnv } from '../support/shapes.ts';
+import { demand } from '../support/tools.ts';
 import { copyBuild, type Patch } from './build-copy.ts';
 import { groupBy } from './checker/events.ts';
 import { type Plan, parseSeeds, planOf } from './plan.ts';
@@ -17,6 +18,7 @@ let servers: Servers;
 let build: ReturnType<typeof copyBuild>;
 
 beforeAll(async () => {
+  if (seeds.some((seed) => planOf(seed, distributed).archive)) demand('weed');
   build = copyBuild();
   servers = await startServers(shape, process.env.REQUITE_TEST_FAULT_STACK);
 });

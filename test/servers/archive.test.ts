@@ -23,7 +23,7 @@ async function replayed({ connections: { eventLog, admin } }: World) {
   const all = [];
   for await (const batch of eventLog.replay('test', { from: {}, to: await admin.ends(archivedTopics) })) {
     for (const kind of ['swipes', 'blocks', 'reports', 'matches']) {
-      for (const { salvaged: _, ...event } of batch[kind]) all.push({ kind, ...event });
+      for (const event of batch[kind]) all.push({ kind, ...event });
     }
   }
   return all.sort(

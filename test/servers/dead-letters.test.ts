@@ -117,3 +117,22 @@ test("a flood of bad records fits a dead-letters topic that has the broker's def
   const letters = await world.records('dead-letters');
   expect(letters.map(({ value }, n) => value.equals(values[n]))).toEqual(values.map(() => true));
 });
+
+test("another region's bad records are each a letter once, also from a new topic with lower offsets", async () => {
+  const world = await newWorld({ REQUITE_PARTITIONS: '1' });
+  const { admin, log } = world.connections;
+  await world.publishRaw('swipe-events', 'first', 'second', 'third');
+  const [first, , third] = await world.records('swipe-events');
+  const write = async (topicId: string, record) => {
+    const writer = new DeadLetters(admin, log, ['region-events.eu'], topicId);
+    await writer.write([{ record: record.inTopic('region-events.eu'), reason: 'bad' }]).finally(() => writer.close());
+  };
+  for (const [topicId, record] of [
+    ['region', third],
+    ['standby', first],
+    ['region', third],
+    ['standby', first],
+  ])
+    await write(topicId, record);
+  expect((await world.records('dead-letters')).map(({ value }) => String(value))).toEqual(['third', 'first']);
+});

@@ -77,6 +77,7 @@ test('servers that are down are all named, and no password is', async () => {
     REQUITE_SCHEMA_REGISTRY_URL: `http://${at}`,
     REQUITE_JWKS_URL: `http://${at}/keys`,
     REQUITE_JWT_ISSUER: 'us',
+    REQUITE_JWT_AUDIENCE: 'app',
   };
   const { code, stdout, stderr } = await world.spawn(['doctor', '--json'], variables).exited;
   const { ok, findings } = JSON.parse(stdout);
@@ -139,6 +140,7 @@ describe('in a damaged namespace', () => {
         'Schema registry: schemas',
         'block-events: compaction',
         'block-events: existence',
+        'block-events: retention',
         'match-events: leader election',
         'match-events: replication',
         'profile-events: compaction',
@@ -155,7 +157,7 @@ describe('in a damaged namespace', () => {
 
   test('it says how to mend retention', async () => {
     expect(await examine(settings)).toContainEqual(
-      expect.objectContaining({ check: 'retention', mend: 'Set it to -1.' }),
+      expect.objectContaining({ check: 'retention', mend: 'Set retention.ms to -1.' }),
     );
   });
 
@@ -245,8 +247,8 @@ describe('on servers of its own', () => {
   });
 
   test('it finds a role that commits asynchronously', async () => {
-    await primary.query('create role hasty login; alter role hasty set synchronous_commit = off');
-    const hasty = { databaseUrl: own.databaseUrl.replace('requite@', 'hasty@') };
+    await primary.query(`create role hasty login password 'secret'; alter role hasty set synchronous_commit = off`);
+    const hasty = { databaseUrl: own.databaseUrl.replace(/\/\/.*@/, '//hasty:secret@') };
     expect(await faults(hasty)).toEqual(only(/synchronous_commit: .* ALTER ROLE CURRENT_USER SET/));
   });
 
@@ -270,8 +272,9 @@ describe('on servers of its own', () => {
 
   test('it names the node of a Redis Cluster that evicts, and then is down', async () => {
     const nodes = [...new Set((await examineRedis(own)).map(({ subject }) => subject))];
-    const other = nodes.find((node) => !node.endsWith(new URL(own.redisUrl).port));
-    const node = new Redis(`redis://${other.split(' ')[1]}`, { retryStrategy: null }).on('error', () => {});
+    const { port, password } = new URL(own.redisUrl);
+    const other = nodes.find((node) => !node.endsWith(port));
+    const node = new Redis(`redis://${other.split(' ')[1]}`, { password, retryStrategy: null }).on('error', () => {});
     await node.config('SET', 'maxmemory-policy', 'allkeys-lru').finally(() => node.disconnect());
     expect(named(await examineRedis(own))).toEqual([`${other}: eviction`]);
     await stackControl(dir).kill('redis-1');
@@ -322,7 +325,10 @@ describe('a JWKS', () => {
     expect(await faults(path)).toEqual(expected);
   });
 
-  test('fails with neither an issuer nor an audience', async () => {
-    expect([await faults('/good', {}), await faults('/good', { jwtIssuer: 'us' })]).toEqual([['JWKS: tenant'], []]);
+  test('fails without an issuer or an audience', async () => {
+    expect([await faults('/good', {}), await faults('/good', { jwtIssuer: 'us' })]).toEqual([
+      ['JWKS: tenant'],
+      ['JWKS: tenant'],
+    ]);
   });
 });

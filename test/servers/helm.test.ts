@@ -49,6 +49,7 @@ describe.skipIf(!has('helm'))('the chart', () => {
     );
     expect(of('Job')[0].metadata.annotations['helm.sh/hook']).toBe('pre-install,pre-upgrade');
     expect(of('Secret')).toEqual([]);
+    expect(of('PodMonitor')[0].spec.podMetricsEndpoints[0].authorization.credentials.key).toBe('REQUITE_METRICS_TOKEN');
     expect(of('PrometheusRule')[0].spec).toEqual(parse(readFileSync('docs/alerts.yml', 'utf8')));
   });
 

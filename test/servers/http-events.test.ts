@@ -178,12 +178,8 @@ test('1,000 pairs who like each other at once through two instances match once, 
   const pairs = Array.from({ length: 1_000 }, (_, n) => [`a${n}`, `b${n}`]);
   const listeners = pairs.filter((_, n) => n % 50 === 0).flat();
   const streams = await Promise.all(listeners.map((user, n) => apis[n % 2].as(user).listen()));
-  const swipe = async (client, other) => {
-    const answer = await client.like(other, 'key');
-    return answer.status === 503 ? swipe(client, other) : answer; // A busy machine may run out of time.
-  };
   const answers = await Promise.all(
-    pairs.map(([a, b]) => Promise.all([swipe(apis[0].as(a), b), swipe(apis[1].as(b), a)])),
+    pairs.map(([a, b]) => Promise.all([apis[0].as(a).like(b, 'key'), apis[1].as(b).like(a, 'key')])),
   );
   expect(answers.flat().filter(({ status }) => status !== 201)).toEqual([]);
   expect(answers.filter((two) => !two.some(({ body }) => body.match))).toEqual([]);

@@ -175,10 +175,10 @@ describe('swipes, matches and blocks', () => {
       return { ...people, page: (await ana.get('/likes/incoming?limit=2')).body };
     }
 
-    test('are only counted unless the premium claim is exactly true', async () => {
+    test('are only counted unless the premium claim says true', async () => {
       const { ana } = await likedByFour();
       expect((await api.as(ana.id).get('/likes/incoming')).body).toEqual({ count: 4, likes: [], next_cursor: null });
-      expect(await likersOf(api.as(ana.id, { premium: 'true' }))).toEqual([]);
+      expect(await likersOf(api.as(ana.id, { premium: 'false' }))).toEqual([]);
     });
 
     test('begin with super likes', async () => {

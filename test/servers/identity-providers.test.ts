@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
 import { like } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
-import { recordingLog } from '../support/kafka.ts';
 import { newWorld } from '../support/world.ts';
 
 test('ids of 255 characters work in every store and route', async () => {
@@ -27,8 +26,10 @@ test('ids of 255 characters work in every store and route', async () => {
   expect((await ana.delete('/users/me')).status).toBeLessThan(300);
 });
 
-test('a JWKS with no issuer and no audience starts, with a warning', async () => {
-  const { log, warnings } = recordingLog();
-  await (await newWorld({ REQUITE_JWKS_URL: 'http://127.0.0.1:1/keys' })).start({ roles: ['api'], log });
-  expect(warnings).toContainEqual(expect.stringContaining("another tenant's"));
-});
+test.each([{}, { REQUITE_JWT_ISSUER: 'us' }, { REQUITE_JWT_AUDIENCE: 'app' }])(
+  'with a JWKS and only %j, the API refuses to start',
+  async (more) => {
+    const world = await newWorld({ REQUITE_JWKS_URL: 'http://127.0.0.1:1/keys', ...more });
+    await expect(world.start({ roles: ['api'] })).rejects.toThrow('needs REQUITE_JWT_ISSUER and REQUITE_JWT_AUDIENCE');
+  },
+);

@@ -284,7 +284,7 @@ test('a service rides out outages of Redis and PostgreSQL, until one ends with a
   };
   const service = await startService(world, {
     REQUITE_REDIS_URL: proxies.redis.address,
-    REQUITE_DATABASE_URL: proxies.postgres.address.replace('@', ':MARK@'),
+    REQUITE_DATABASE_URL: `${proxies.postgres.address}?application_name=MARK`,
   });
   const { url, lines, scrapes, metrics, health } = service;
   const ben = clientOf(world, url, 'MARK-ben');
@@ -308,6 +308,7 @@ test('a service rides out outages of Redis and PostgreSQL, until one ends with a
   expect([code, lines().at(-1)]).toMatchObject([1, { level: 'error', msg: expect.stringContaining('version 999') }]);
   for (const sign of ['Redis is unavailable', 'PostgreSQL is unavailable']) expect(stderr).toContain(sign);
   expect(service.leaks()).toBeNull();
+  expect(stderr).not.toContain(new URL(world.settings.databaseUrl).password || 'MARK');
 });
 
 test('what servers and libraries quote in their errors is kept out of the log', async () => {

@@ -73,6 +73,7 @@ describe('topics', () => {
     test('get a warning for each setting', () => {
       expect(warnings.sort()).toEqual([
         expect.stringMatching(/match-events will drop history, as it is compacted/),
+        expect.stringMatching(/match-events will drop history, as its retention.ms is 604800000/),
         expect.stringMatching(/swipe-events takes its times from producers' clocks/),
         expect.stringMatching(/swipe-events will drop history, as its retention.ms is 604800000/),
       ]);

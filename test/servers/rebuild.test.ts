@@ -5,6 +5,7 @@ import { sweep } from '../../projections/sweeper.ts';
 import { createReader } from '../../reads/reader.ts';
 import { rebuild } from '../../reconciler/rebuild.ts';
 import { unpurgedUsers } from '../../streams/matcher/erasures.ts';
+import { everyRun, files } from '../support/datasets.ts';
 import { block, like, pass, startMs } from '../support/events.ts';
 import { generateHistory } from '../support/histories.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
@@ -62,7 +63,7 @@ test('with PostgreSQL and Redis both lost, a history of every kind of event come
 });
 
 // The largest file takes minutes, so it is left to REQUITE_TEST_EVERY_RUN=1.
-const file = process.env.REQUITE_TEST_EVERY_RUN ? 'soc-sign-epinions.txt.gz' : 'speed-dating.csv';
+const { name: file, matches: count } = everyRun ? files.at(-1) : files[0];
 
 test.skipIf(!process.env.REQUITE_DATASETS)(`and so does ${file}`, { timeout: 900_000 }, async () => {
   const world = await newWorld();
@@ -71,7 +72,7 @@ test.skipIf(!process.env.REQUITE_DATASETS)(`and so does ${file}`, { timeout: 900
     world,
     Array.from({ length: 60 }, (_, index) => String(index * 7 + 1)),
   );
-  expect([690, 124_538]).toContain(matches.length);
+  expect(matches).toHaveLength(count);
 });
 
 test('the old edition serves, own writes included, until the switch; an interrupted rebuild goes on', async () => {

@@ -35,6 +35,19 @@ async function newMatch() {
 }
 
 describe('keys', () => {
+  const userBody = {
+    ...profileOf('Thief'),
+    user_id: 'third',
+    swipee_id: 'third',
+    liked: true,
+    reason: 'x',
+    lat: 1,
+    lng: 1,
+    swipes: [{ swipee_id: 'fourth', liked: true }],
+  };
+  const bodyFor = (path: string) =>
+    path.startsWith('/service/') ? { '/service/events': { events: [] } }[path] : userBody;
+
   test('every route refuses no token, keeps a user to themselves, and takes a key', async () => {
     const victim = api.newUser();
     await victim.putProfile('Victim');
@@ -47,17 +60,8 @@ describe('keys', () => {
 
     for (const [method, pattern] of routes) {
       const path = pattern.replace('/api/v1', '').replace('{a}', 'someone').replace(/{\w+}/, victim.id);
-      const body = {
-        ...profileOf('Thief'),
-        user_id: 'third',
-        swipee_id: 'third',
-        liked: true,
-        reason: 'x',
-        lat: 1,
-        lng: 1,
-        events: [],
-        swipes: [{ swipee_id: 'fourth', liked: true }],
-      };
+      const isService = path.startsWith('/service/');
+      const body = bodyFor(path);
       async function statusWith(headers: object) {
         const hasBody = method !== 'GET' && method !== 'DELETE';
         const response = await fetch(`${api.url}/api/v1${path}`, {
@@ -68,7 +72,6 @@ describe('keys', () => {
         const text = path === '/events' && response.ok ? await response.body.cancel() : await response.text();
         return { status: response.status, text };
       }
-      const isService = path.startsWith('/service/');
       const acting = { 'requite-user': victim.id, 'requite-plan': 'premium' };
       const route = `${method} ${pattern}`;
 

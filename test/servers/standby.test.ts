@@ -1,11 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { createReader } from '../../reads/reader.ts';
+import { promote } from '../../standby/promote.ts';
+import { Client } from '../../stores/kafka/kafkajs.ts';
 import { archive, archiveFolder, inKafka } from '../support/archive.ts';
 import { ban, block, erase, like, report, rewind } from '../support/events.ts';
 import { everyRole, type Http, newApiWorld, profileOf, startHttp } from '../support/http.ts';
-import { topicOf } from '../support/kafka.ts';
+import { patiently, topicOf } from '../support/kafka.ts';
 import { startKafkaProxy } from '../support/kafka-proxy.ts';
 import { announced } from '../support/match-log.ts';
 import { type Receiver, startReceiver } from '../support/receiver.ts';
@@ -140,9 +142,17 @@ describe('the standby of an app with one region', () => {
     expect(await inKafka(region)).toBeGreaterThan(0);
   });
 
+  test("is not promoted while it can't tell that its region has stopped", async () => {
+    expect(await run('promote')).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(/It is unknown whether.*--force/),
+    });
+    expect((await api.as('eve').like('ana')).body.code).toBe('standby');
+  });
+
   test('serves once it is promoted, and tells only what its region had not', async () => {
     const before = told();
-    const { code, stdout, stderr } = await run('promote');
+    const { code, stdout, stderr } = await run('promote', '--force');
     expect(code, stderr).toBe(0);
     expect(JSON.parse(stdout).behind.seconds).toBeGreaterThan(0);
     await eventually(async () => told()).toEqual([...before, 'match.created eve'].sort());
@@ -181,4 +191,42 @@ describe('the standby of an app with one region', () => {
     expect(await idsOf(standby)).toEqual(expect.arrayContaining(await idsOf(region)));
     expect(await standby.spawn(['reconcile', '--dry-run']).exited).toMatchObject({ code: 0 });
   });
+});
+
+test("a standby is not promoted when its region's Kafka answers, but won't list the workers", async () => {
+  const region = await newApiWorld();
+  await startHttp(region, roles);
+  const { connections } = await newApiWorld(fileNaming(region));
+  const kafka = Object.getPrototypeOf(new Client(region.settings).kafka);
+  const { admin } = kafka;
+  const describeGroups = () => Promise.reject(new Error('Not authorized to access group'));
+  const spy = vi.spyOn(kafka, 'admin').mockImplementation(function (...args) {
+    return { ...admin.apply(this, args), describeGroups };
+  });
+  const promoting = promote(connections.admin, connections.shards).finally(() => spy.mockRestore());
+  await expect(promoting).rejects.toThrow(/It is unknown whether.*Not authorized/);
+});
+
+test('a webhook that is in retry at a promotion brings back none that were delivered after it', async () => {
+  const receiver = await startReceiver();
+  const variables = { ...receiver.env, REQUITE_PARTITIONS: '1', REQUITE_WEBHOOK_RETRY_SECONDS: '600' };
+  const region = await newApiWorld(variables);
+  const old = await startHttp(region, roles);
+  const standby = await newApiWorld({ ...variables, ...fileNaming(region) });
+  const api = await startHttp(standby, roles);
+  receiver.answer = ({ data }) => (data.user_a === 'ana' ? 500 : 204);
+  await region.publish(
+    ...mutual('ana', 'ben'),
+    ...Array.from({ length: 50 }, (_, n) => mutual(`c${n}`, `d${n}`)).flat(),
+  );
+  await expect.poll(() => receiver.taken, patiently).toHaveLength(50);
+  await eventually(async () => (await old.status()).webhooks).toMatchObject({ waiting: 1, retrying: 1 });
+  await old.stop();
+
+  receiver.answer = () => 204;
+  expect(await standby.spawn(['promote']).exited).toMatchObject({ code: 0 });
+  await receiver.typesAbout('ana').toEqual(['match.created']);
+  await api.caughtUp();
+  await eventually(async () => (await api.status()).webhooks.waiting).toBe(0);
+  expect(receiver.taken).toHaveLength(51);
 });

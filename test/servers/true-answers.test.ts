@@ -1,11 +1,12 @@
 // What the API answers agrees with what comes to stand, also in races and after failures.
 import { describe, expect, test, vi } from 'vitest';
+import { Attempts } from '../../api/writes/attempts.ts';
 import { RequiteError } from '../../schemas/errors.ts';
 import { inChunks } from '../../stores/chunks.ts';
-import { sleep } from '../../stores/timing.ts';
 import { EventWriter } from '../../streams/publisher/event-writer.ts';
 import { block, unblock } from '../support/events.ts';
 import { everyRole, newApiWorld, startHttp } from '../support/http.ts';
+import { patiently } from '../support/kafka.ts';
 import { setUpOnce, type World } from '../support/world.ts';
 
 describe('with two instances', () => {
@@ -26,10 +27,7 @@ describe('with two instances', () => {
         round.map(async (number) => {
           const ana = api.as(`ana${number}`);
           await ana.like(`ben${number}`);
-          const [rewound, liked] = await Promise.all([
-            ana.rewind(),
-            sleep(number % 25).then(() => second.as(`ben${number}`).like(ana.id)),
-          ]);
+          const [rewound, liked] = await Promise.all([ana.rewind(), second.as(`ben${number}`).like(ana.id)]);
           outcomes.set(ana.id, `${rewound.status} ${liked.status} ${Boolean(liked.body.match)}`);
         }),
       );
@@ -40,8 +38,31 @@ describe('with two instances', () => {
       ([ana, outcome]) => outcome !== (matched.has(ana) ? '409 201 true' : '200 201 false'),
     );
     expect(wrong).toEqual([]);
-    expect(new Set(outcomes.values()).size).toBe(2);
     expect((await world.matchEvents()).filter(({ type }) => type !== 'match_created')).toEqual([]);
+  });
+
+  test.for([
+    { first: 'rewind', rewound: 200, isMatched: false },
+    { first: 'like', rewound: 409, isMatched: true },
+  ])('when the $first is on its way to Kafka as the other arrives, both answers go by that order', async (expected) => {
+    const ana = api.newUser();
+    const ben = second.newUser();
+    await ana.like(ben.id);
+    const requests = { rewind: ana.rewind, like: () => ben.like(ana.id) };
+    const later = expected.first === 'rewind' ? 'like' : 'rewind';
+    const answers = {};
+    const { write } = EventWriter.prototype;
+    const writing = vi.spyOn(EventWriter.prototype, 'write').mockImplementationOnce(async function (event) {
+      const turns = vi.spyOn(Attempts.prototype, 'run');
+      answers[later] = requests[later]();
+      await vi.waitFor(() => expect(turns).toHaveBeenCalled(), patiently).finally(() => turns.mockRestore());
+      return write.call(this, event);
+    });
+    answers[expected.first] = await requests[expected.first]().finally(() => writing.mockRestore());
+    expect((await answers.rewind).status).toBe(expected.rewound);
+    expect(Boolean((await answers.like).body.match)).toBe(expected.isMatched);
+    await api.caughtUp();
+    expect((await api.service.pair(ana.id, ben.id)).matched).toBe(expected.isMatched);
   });
 
   test.each(['application/x-www-form-urlencoded', 'text/plain'])(
@@ -95,6 +116,18 @@ describe('with two instances', () => {
       await world.publish(event).then(api.caughtUp);
     }
     expect((await stream.next(4)).map(({ user_id }) => user_id)).toEqual(['x', 'y', 'x', 'z']);
+  });
+
+  test.for([
+    { what: 'an id of 255 characters', target: 'x'.repeat(255), shape: (event) => event },
+    { what: "a pipeline's shape", target: 'x', shape: (event) => ({ schema: {}, payload: event }) },
+    { what: 'a time that is dropped', target: 'x', shape: (event) => ({ ...event, occurred_at: 'yesterday' }) },
+  ])('so is a block with $what', async ({ target, shape }) => {
+    const user = api.newUser();
+    const stream = await user.listen();
+    await world.publishRaw('block-events', JSON.stringify(shape(block(user.id, target)))).then(api.caughtUp);
+    await user.block('last');
+    expect(await stream.next()).toEqual([{ event: 'remove_card', user_id: target }]);
   });
 
   test('explain warns of an id that differs only by case', async () => {

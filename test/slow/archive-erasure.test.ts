@@ -4,6 +4,7 @@ import { describe, expect, test, vi } from 'vitest';
 import { readDeadLetters } from '../../reconciler/dead-letters.ts';
 import { allTopics, archivedTopics, auditTopic } from '../../schemas/topics.ts';
 import { FolderStore } from '../../stores/objects/folder.ts';
+import * as clock from '../../stores/postgres/clock.ts';
 import { archive, archiveFolder } from '../support/archive.ts';
 import { erase, like, report } from '../support/events.ts';
 import { everyRole, type Http, newApiWorld, startHttp } from '../support/http.ts';
@@ -186,7 +187,12 @@ test('a file is rewritten once in the stated time, for all who were erased in it
   onFinished(() => void vi.useRealTimers());
   await archive(world);
   expect(await swipers()).toEqual(['cho', 'hub']);
-  expect((await folder.rows('block-events')).map(({ type }) => type)).toEqual(['erase', 'erase', 'erase']);
+  const types = async () => (await folder.rows('block-events')).map(({ type }) => type);
+  expect(await types(), "An open report is not over by this process's clock alone.").toContain('report');
+  const databaseAgrees = vi.spyOn(clock, 'agreedNowMs').mockImplementation(async () => Date.now());
+  onFinished(() => databaseAgrees.mockRestore());
+  await archive(world);
+  expect(await types()).toEqual(['erase', 'erase', 'erase']);
 });
 
 test('what crossed between regions goes too, in both', async () => {

@@ -200,6 +200,24 @@ test('every match is made once on three brokers, while one dies and workers come
   await expectEachOnce(world, pairs);
 }, 400_000);
 
+test('on three brokers, no start accepts an event that one broker alone has', async () => {
+  const { env } = await ownStack('kafka', { brokers: 3 });
+  const variables = { REQUITE_KAFKA_BROKERS: env.REQUITE_KAFKA_BROKERS, REQUITE_PARTITIONS: '1' };
+  const world = await newWorld(variables);
+  const { admin } = world.connections;
+  const inSync = async () => (await admin.topicConfigs(['swipe-events'])).get('swipe-events')['min.insync.replicas'];
+  await admin.setTopicConfig('swipe-events', 'min.insync.replicas', '1');
+  await expect.poll(inSync, patiently).toBe('1');
+  await (await world.start({ roles: ['matcher'] })).stop();
+  await expect.poll(inSync, patiently).toBe('2');
+
+  const unreplicated = await newWorld({ ...variables, REQUITE_REPLICATION_FACTOR: '1' });
+  expect(await unreplicated.spawn(['migrate'], { REQUITE_REPLICATION_FACTOR: '' }).exited).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('kafka-reassign-partitions.sh'),
+  });
+}, 400_000);
+
 test('with one Redis node cut off, only its own users lose their likers and feeds', async () => {
   const { dir, env } = await ownStack('redis', { redisNodes: 3 });
   const { proxies, throughProxies } = await startRedisProxies(clusterAdmin(dir).addresses);

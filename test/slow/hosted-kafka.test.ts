@@ -31,7 +31,17 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
   let kafka: Awaited<ReturnType<typeof hostedKafka>>;
 
   setUpOnce(async () => {
-    kafka = await hostedKafka([...roles, 'archive', 'migrator', 'admin', 'liker', 'nobody', 'standby', 'follower']);
+    kafka = await hostedKafka([
+      ...roles,
+      'archive',
+      'migrator',
+      'admin',
+      'liker',
+      'nobody',
+      'standby',
+      'follower',
+      'reader',
+    ]);
   });
 
   test.each([
@@ -74,6 +84,21 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
     expect(await examineKafka(settings, {})).toContainEqual(
       expect.objectContaining({ level: 'fault', check: 'rights' }),
     );
+  });
+
+  test('a topic that drops history stops the start of a user who may not correct it', async () => {
+    const world = await newWorld({ ...kafka.rootEnv, REQUITE_PARTITIONS: '1' });
+    const { namespace } = world.settings;
+    await world.connections.admin.setTopicConfig('swipe-events', 'retention.ms', '604800000');
+    await kafka.grant('reader', [
+      ...documentedRights(namespace, 'matcher'),
+      ['DESCRIBE_CONFIGS', 'TOPIC', `${namespace}.`],
+    ]);
+    const command = `--alter --topic ${namespace}.swipe-events --add-config retention.ms=-1`;
+    for (const args of [['migrate'], ['run', 'matcher']]) {
+      const { code, stdout, stderr } = await world.spawn(args, kafka.envOf('reader')).exited;
+      expect([code, stdout + stderr]).toEqual([2, expect.stringContaining(command)]);
+    }
   });
 
   describe('OAUTHBEARER', () => {
@@ -165,7 +190,7 @@ describe.skipIf(!has('openssl', 'javac'))('on a broker with TLS, logins, ACLs an
         .replace('schema requite', `schema ${namespace}_requite`),
     );
     owner.atEnd(() => owner.db.query(`drop owned by ${role}; drop role ${role}`));
-    const asRole = (url = '') => url.replace('//requite@', `//${role}:secret@`);
+    const asRole = (url = '') => url.replace(/\/\/.*@/, `//${role}:secret@`);
     const env = {
       ...receiver.env,
       REQUITE_NAMESPACE: namespace,

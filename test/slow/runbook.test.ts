@@ -148,7 +148,7 @@ const workers = { roles: ['matcher', 'relay', 'projections'] };
 test('workers go on by themselves after an outage of a server', async () => {
   const world = await newWorld({ REQUITE_PARTITIONS: '1' });
   const proxy = await startProxy(world.settings.redisUrl);
-  await world.start(workers, { redisUrl: `redis://127.0.0.1:${proxy.port}` });
+  await world.start(workers, { redisUrl: proxy.address });
   proxy.cut();
   await expect.poll(warningsOf(world), patiently).toMatch(/failing[\s\S]*Redis is unavailable/);
   proxy.restore();

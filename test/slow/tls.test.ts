@@ -54,7 +54,8 @@ test("PostgreSQL over TLS is set by the URL's sslmode and sslrootcert, and a ref
   const [server, stranger] = await Promise.all(['server', 'stranger'].map(newCertificate));
   const bare = await securePostgres(server);
   const urlWith = (password, ca) =>
-    bare.replace('@', `:${password}@`) + (ca ? `?sslmode=verify-full&sslrootcert=${encodeURIComponent(ca.cert)}` : '');
+    bare.replace(/:\w+@/, `:${password}@`) +
+    (ca ? `?sslmode=verify-full&sslrootcert=${encodeURIComponent(ca.cert)}` : '');
   const attempt = (databaseUrl) => {
     const db = new Database(databaseUrl, resolveSettings({ databaseUrl }));
     return outcomeOf(db.query('select')).finally(() => db.close());

@@ -1,4 +1,4 @@
-// A broker as a service runs one: TLS, logins, ACLs, and a policy on what topics may be created.
+// A broker as a service runs one: TLS, logins, ACLs, and a policy on the settings of topics.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AclOperationTypes, AclPermissionTypes, AclResourceTypes, ResourcePatternTypes } from 'kafkajs';
@@ -9,17 +9,17 @@ import { login, newCertificate, secureKafka } from './secure-servers.ts';
 import { run, temporaryFolder } from './tools.ts';
 
 /** By a topic's namespace: what MSK Serverless allows, or Confluent Cloud. */
-const policy = `
+const policyOf = (kind: 'CreateTopic' | 'AlterConfig', topic: string) => `
 import java.util.*;
 import org.apache.kafka.common.errors.PolicyViolationException;
 
-public class Policy implements org.apache.kafka.server.policy.CreateTopicPolicy {
+public class ${kind} implements org.apache.kafka.server.policy.${kind}Policy {
   static final Set<String> serverless = Set.of("cleanup.policy", "max.message.bytes", "message.timestamp.type", "retention.bytes", "retention.ms");
   static final Map<String, Long> most = Map.of("max.message.bytes", 8388608L, "delete.retention.ms", 60566400000L);
 
   public void validate(RequestMetadata request) {
     request.configs().forEach((name, value) -> {
-      boolean isFixed = request.topic().startsWith("serverless") && !serverless.contains(name);
+      boolean isFixed = ${topic}.startsWith("serverless") && !serverless.contains(name);
       if (isFixed || (most.containsKey(name) && Long.parseLong(value) > most.get(name))) throw new PolicyViolationException("Refused.");
     });
   }
@@ -36,16 +36,18 @@ export type Right = [
 /** Each of `users` logs in by PLAIN, and has no right until it is granted. OAUTHBEARER takes unsigned tokens. */
 export async function hostedKafka(users: string[]) {
   const classes = temporaryFolder();
-  writeFileSync(join(classes, 'Policy.java'), policy);
+  writeFileSync(join(classes, 'CreateTopic.java'), policyOf('CreateTopic', 'request.topic()'));
+  writeFileSync(join(classes, 'AlterConfig.java'), policyOf('AlterConfig', 'request.resource().name()'));
   const [certificate] = await Promise.all([
     newCertificate('broker'),
-    run(['javac', '-cp', await kafkaClasspath(), 'Policy.java'], { cwd: classes }),
+    run(['javac', '-cp', await kafkaClasspath(), 'CreateTopic.java', 'AlterConfig.java'], { cwd: classes }),
   ]);
   const security = 'org.apache.kafka.common.security';
   const more = `
 authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
 super.users=User:ANONYMOUS
-create.topic.policy.class.name=Policy
+create.topic.policy.class.name=CreateTopic
+alter.config.policy.class.name=AlterConfig
 auto.create.topics.enable=false
 sasl.enabled.mechanisms=PLAIN,OAUTHBEARER
 listener.name.sasl_ssl.plain.sasl.jaas.config=${security}.plain.PlainLoginModule required ${users.map((user) => `user_${user}="${login.password}"`).join(' ')};

@@ -46,6 +46,7 @@ export async function startKafkaProxies(brokers: string[], mayDelete = (_partiti
   const proxies = [];
   const toLose = new Map<number, number>();
   const requested = new Map<number, number>();
+  let toDamage: string | undefined;
   const newFilter = (hangUp: () => void): Filter => {
     const apiOfRequest = new Map<number, number>();
     return {
@@ -59,7 +60,10 @@ export async function startKafkaProxies(brokers: string[], mayDelete = (_partiti
       }),
       reply: framed((message) => {
         const api = apiOfRequest.get(message.readInt32BE(4));
-        if (toLose.get(api) > 0) {
+        if (toDamage && message.includes(toDamage)) {
+          message[message.indexOf(toDamage)] ^= 1;
+          toDamage = undefined;
+        } else if (toLose.get(api) > 0) {
           toLose.set(api, toLose.get(api) - 1);
           hangUp();
         } else if (api === kafkaApi.metadata || api === kafkaApi.findCoordinator) {
@@ -73,7 +77,16 @@ export async function startKafkaProxies(brokers: string[], mayDelete = (_partiti
     };
   };
   for (const broker of brokers) proxies.push(await startProxy(broker, newFilter));
-  return { proxies, toLose, requested };
+  return {
+    proxies,
+    toLose,
+    requested,
+    /** Flips a bit of this text in the next reply that holds it. */
+    damageOnce(text: string) {
+      toDamage = text;
+    },
+    damaged: () => toDamage === undefined,
+  };
 }
 
 /** For a cluster of one broker. */

@@ -21,7 +21,7 @@ export async function startReceiver() {
     receiver.tries.push(tried);
     const status = await receiver.answer(tried);
     if (status < 300) receiver.taken.push(webhook);
-    response.writeHead(status, { location: '/elsewhere' }).end();
+    response.writeHead(status, { location: '/elsewhere', ...receiver.headers }).end();
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onFinished(() => server.close().closeAllConnections());
@@ -31,6 +31,8 @@ export async function startReceiver() {
       REQUITE_WEBHOOK_URL: `http://127.0.0.1:${server.address().port}/hook`,
       REQUITE_WEBHOOK_SECRET: webhookSecret,
     },
+    /** Of every answer. */
+    headers: {},
     tries: [],
     /** Those that got a 2xx. */
     taken: [],

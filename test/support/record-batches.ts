@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
+import { crc32c } from '@node-rs/crc32';
 import { compressFrameSync } from 'lz4-napi';
 import snappy from 'snappyjs';
-import { crc32c } from '../../stores/kafka/crc32c.ts';
 import { EncodedRecords } from '../../stores/kafka/encoded-records.ts';
 import { collectRecords, type FetchedRecords } from '../../stores/kafka/fetch-reply.ts';
 import { readLargeBatch } from '../../stores/kafka/large-batch.ts';
@@ -66,7 +66,7 @@ export function batchAround(codec: number, count: number, body: Buffer): Buffer 
 }
 
 export function signed(batch: Buffer): Buffer {
-  batch.writeUInt32BE(crc32c(batch, 21, batch.length), 17);
+  batch.writeUInt32BE(crc32c(batch.subarray(21)), 17);
   return batch;
 }
 

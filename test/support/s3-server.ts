@@ -7,11 +7,12 @@ import { CreateBucketCommand, PutObjectCommand, S3Client } from '@aws-sdk/client
 import { expect } from 'vitest';
 import { freePort } from '../../tools/local-stack/index.ts';
 import { onFinished } from './lifecycle.ts';
-import { temporaryFolder } from './tools.ts';
+import { demand, temporaryFolder } from './tools.ts';
 
 const credentials = { accessKeyId: 'requite-test', secretAccessKey: 'only/for+the:tests' };
 
 export async function startS3() {
+  demand('weed');
   const dir = temporaryFolder();
   const login = { accessKey: credentials.accessKeyId, secretKey: credentials.secretAccessKey };
   const identity = { name: 'test', credentials: [login], actions: ['Admin', 'Read', 'Write', 'List'] };

@@ -27,21 +27,32 @@ const tools = {
   },
 };
 
-/** For skipping a whole `describe`. In CI its tests run, and fail for what is missing. */
-export function has(...names: (keyof typeof tools)[]) {
-  const isThere = ([program, ...args]: string[]) => spawnSync(program, args, { stdio: 'ignore' }).status === 0;
-  return Boolean(process.env.CI) || names.every((name) => isThere(tools[name].probe));
+type Tool = keyof typeof tools;
+
+function isInstalled(name: Tool) {
+  const [program, ...args] = tools[name].probe;
+  return spawnSync(program, args, { stdio: 'ignore' }).status === 0;
+}
+
+const lackOf = (name: Tool) => `This test needs ${name}. ${tools[name].advice}`;
+
+/** Fails at once if a tool is missing. */
+export function demand(...names: Tool[]) {
+  for (const name of names) if (!isInstalled(name)) throw new Error(lackOf(name));
+}
+
+/** For skipping a whole `describe`, with a note of why. In CI a missing tool fails the file. */
+export function has(...names: Tool[]) {
+  if (process.env.CI) demand(...names);
+  const missing = names.filter((name) => !isInstalled(name));
+  for (const name of missing) console.warn(`Skipped. ${lackOf(name)}`);
+  return missing.length === 0;
 }
 
 /** Skips the test if a tool is missing. In CI that is a failure. */
-export function needs({ skip }: Pick<TestContext, 'skip'>, ...names: (keyof typeof tools)[]) {
-  for (const name of names) {
-    const [program, ...args] = tools[name].probe;
-    if (spawnSync(program, args, { stdio: 'ignore' }).status === 0) continue;
-    const message = `This test needs ${name}. ${tools[name].advice}`;
-    if (process.env.CI) throw new Error(message);
-    skip(message);
-  }
+export function needs({ skip }: Pick<TestContext, 'skip'>, ...names: Tool[]) {
+  if (process.env.CI) return demand(...names);
+  for (const name of names) if (!isInstalled(name)) skip(lackOf(name));
 }
 
 /** Gives what the program printed. It is ended with the test at the latest. */

@@ -56,6 +56,10 @@ test.each([
   ['is signed with another secret', () => sign({}, 'HS256', Buffer.from('another secret'))],
   ['is signed with an algorithm that is not allowed', () => sign({}, 'ES256', keys.privateKey)],
   ['is not signed', () => new UnsecuredJWT({ sub: 'ana', exp: inSeconds(600) }).encode()],
+  ["is of Supabase's anonymous user", () => sign({ is_anonymous: true })],
+  ['says so as text', () => sign({ is_anonymous: 'true' })],
+  ["is of Firebase's anonymous user", () => sign({ firebase: { sign_in_provider: 'anonymous' } })],
+  ["is of Cognito's guest", () => sign({ amr: ['unauthenticated'] })],
   ['is no JWT', () => 'nonsense'],
   ['is empty', () => ''],
 ])('a token that %s is refused', async (_, token) => {
@@ -87,9 +91,28 @@ test.each([
   ['the right ones are accepted', { iss: 'us', aud: 'app' }, 'ana'],
   ['another issuer is refused', { iss: 'them', aud: 'app' }, 401],
   ['a missing audience is refused', { iss: 'us' }, 401],
+  ['one audience among several is accepted', { iss: 'us', aud: ['other', 'app'] }, 'ana'],
+  ["Cognito's client_id stands for a missing audience", { iss: 'us', client_id: 'app' }, 'ana'],
+  ["so does Clerk's azp", { iss: 'us', azp: 'app' }, 'ana'],
+  ["another app's client_id is refused", { iss: 'us', client_id: 'other' }, 401],
+  ['neither outranks an audience', { iss: 'us', aud: 'other', azp: 'app', client_id: 'app' }, 401],
 ])('with an issuer and an audience set, %s', async (_, claims, outcome) => {
   const check = checker({ jwtSecret, jwtIssuer: 'us', jwtAudience: 'app' });
   expect(await check(sign(claims))).toBe(outcome);
+});
+
+test.each([
+  [true, true],
+  ['true', true],
+  ['True', true],
+  [1, true],
+  [false, false],
+  ['false', false],
+  [undefined, false],
+])('the claim premium: %j lets its user see their likers: %s', async (premium, seesLikers) => {
+  const token = await sign({ premium, is_anonymous: false });
+  const { plan } = await new Authenticator(resolveSettings({ jwtSecret })).callerOf(`Bearer ${token}`);
+  expect(plan.seesLikers).toBe(seesLikers);
 });
 
 test('there is no default secret', () => {
@@ -97,6 +120,8 @@ test('there is no default secret', () => {
 });
 
 describe('with a JWKS', () => {
+  const ours = { iss: 'us', aud: 'app' };
+
   async function checkerAt(path: string, more = {}) {
     const published = JSON.stringify({ keys: [{ ...(await exportJWK(keys.publicKey)), kid: 'one' }] });
     const server = createServer(({ url }, response) => {
@@ -106,18 +131,24 @@ describe('with a JWKS', () => {
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
     onTestFinished(() => void server.close().closeAllConnections());
-    return checker({ jwksUrl: `http://127.0.0.1:${server.address().port}${path}`, ...more });
+    return checker({
+      jwksUrl: `http://127.0.0.1:${server.address().port}${path}`,
+      jwtIssuer: 'us',
+      jwtAudience: 'app',
+      ...more,
+    });
   }
 
   test('a token of a published key is accepted', async () => {
     const check = await checkerAt('/keys');
-    expect(await check(sign({}, 'ES256', keys.privateKey))).toBe('ana');
+    expect(await check(sign(ours, 'ES256', keys.privateKey))).toBe('ana');
   });
 
   test.each([
-    ['names an unknown key', () => sign({}, 'ES256', keys.privateKey, 'unknown')],
-    ['is signed with another key', async () => sign({}, 'ES256', (await generateKeyPair('ES256')).privateKey)],
-    ['uses the public key as a secret', async () => sign({}, 'HS256', Buffer.from(await exportSPKI(keys.publicKey)))],
+    ['is of another tenant, which shares the key', () => sign({ ...ours, iss: 'them' }, 'ES256', keys.privateKey)],
+    ['names an unknown key', () => sign(ours, 'ES256', keys.privateKey, 'unknown')],
+    ['is signed with another key', async () => sign(ours, 'ES256', (await generateKeyPair('ES256')).privateKey)],
+    ['uses the public key as a secret', async () => sign(ours, 'HS256', Buffer.from(await exportSPKI(keys.publicKey)))],
   ])('a token that %s is refused', async (_, token) => {
     const check = await checkerAt('/keys');
     expect(await check(token())).toBe(401);
@@ -125,6 +156,6 @@ describe('with a JWKS', () => {
 
   test.each(['cut', 'broken', 'hanging'])('a key server that is %s gives 503, not 401', async (state) => {
     const check = await checkerAt(`/${state}`, { readTimeoutMs: 200 });
-    expect(await check(sign({}, 'ES256', keys.privateKey))).toBe(503);
+    expect(await check(sign(ours, 'ES256', keys.privateKey))).toBe(503);
   });
 });

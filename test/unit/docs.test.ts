@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { resolveSettings, settingNames, variableOf } from '../../stores/settings.ts';
 
 const read = (path: string) => readFileSync(path, 'utf8');
-const pages = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((path) =>
+const pages = ['README.md', 'CHANGELOG.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((path) =>
   path.endsWith('.md'),
 );
 const allText = pages.map(read).join('\n');

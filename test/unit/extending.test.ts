@@ -20,7 +20,7 @@ function newCopy() {
 const everyType = [
   'projections/seen/entries.ts',
   'reads/explain.ts',
-  'reads/own-data.ts',
+  'reads/export/own-actions.ts',
   'schemas/event-order.ts',
   'schemas/pair-rule.ts',
   'streams/matcher/type-codes.ts',

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { hashOf } from '../../stores/hash.ts';
-import { KeyCache, KeySample } from '../../stores/key-cache.ts';
+import { KeyCache, UserSample } from '../../stores/key-cache.ts';
 
 test('a crowded cache gives an id its own key or none, and always has the last', () => {
   const cache = new KeyCache(16);
@@ -20,10 +20,14 @@ test('ids with one hash are told apart, and one that a slot can not hold is not 
   expect([...ids, 'anb'].map((id) => cache.get(id, 7))).toEqual([0n, 1n, undefined, undefined, undefined]);
 });
 
-test('a sample of keys holds none that it was not given', () => {
-  const sample = new KeySample(16);
-  for (let key = 1n; key < 200n; key += 2n) {
-    sample.add(-key);
-    expect([sample.has(-key), sample.has(1n - key), sample.has(key)]).toEqual([true, false, false]);
+test('a sample of users holds none that it was not given, also with the same key', () => {
+  const sample = new UserSample(16);
+  for (let key = 1n; key < 200n; key++) {
+    sample.add(`a${key}`, key);
+    expect([sample.has(`a${key}`, key), sample.has(`b${key}`, key), sample.has(`a${key}`, -key)]).toEqual([
+      true,
+      false,
+      false,
+    ]);
   }
 });

@@ -113,6 +113,17 @@ describe('a corrupt batch is parked', () => {
     expect(await toldOf(batch)).toEqual([expect.stringMatching(/^0: parked, the record batch is corrupt.*0 to 1/)]);
   });
 
+  test.for(Object.keys(framings) as Framing[])('with a wrong checksum, in %s', async (framing) => {
+    const batch = batchOf(framing, [valued('a'), valued('b')]);
+    batch[34] ^= 1; // Of its time, so that it still parses.
+    expect(await toldOf(batch)).toEqual([expect.stringContaining('its checksum does not match')]);
+  });
+
+  test('when a wrong bit makes it look like a transaction marker', async () => {
+    const batch = withByte(batchOf('none', [valued('a')]), 22, 0x20);
+    expect(await toldOf(batch)).toEqual([expect.stringContaining('its checksum does not match')]);
+  });
+
   test('from its first bad record on', async () => {
     const lines = await toldOf(batchAround(0, 2 ** 31 - 1, plain));
     expect(lines).toEqual(['0: a', '1: b', expect.stringContaining('2: parked, the record batch is corrupt')]);

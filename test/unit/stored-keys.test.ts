@@ -5,7 +5,6 @@ import { expect, test } from 'vitest';
 import { bucketOf, userTags } from '../../projections/core/buckets.ts';
 import { pageOf } from '../../projections/signals/pages.ts';
 import { hashOf } from '../../stores/hash.ts';
-import { crc32c } from '../../stores/kafka/crc32c.ts';
 import { bucketOfKey, bucketOfUser, keysIn, userKey } from '../../stores/user-key.ts';
 import { directionKey, directionKeysOf, fingerprintOf, inKeyOrder } from '../../streams/matcher/event-keys.ts';
 
@@ -18,10 +17,6 @@ test('hashes keep their values', () => {
     2250750866787750,
     2905843157943773,
   ]);
-});
-
-test('CRC-32C gives its standard check value', () => {
-  expect(crc32c(Buffer.from('123456789'), 0, 9)).toBe(0xe3069283);
 });
 
 test("an actor's events lie in one range of keys", () => {

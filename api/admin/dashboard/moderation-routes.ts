@@ -14,7 +14,12 @@ import { readingOf, sharedReading } from './reading.ts';
 /** A user goes in the query, since a browser would take the id `..` in a path for a step up. */
 type AboutUser = { Querystring: { user?: unknown } };
 
-const withText = (name: string): object => ({ type: 'object', properties: { [name]: { type: 'string' } } });
+/** Any other field is refused, as by the service routes. */
+const withText = (name: string): object => ({
+  type: 'object',
+  properties: { [name]: { type: 'string' } },
+  propertyNames: { const: name },
+});
 
 export function addModeration(app: FastifyInstance, stores: ReadSide, recorder: LazyRecorder): void {
   const readPage = (cursor?: string): Promise<ReportQueue> =>

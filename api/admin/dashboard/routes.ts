@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify';
 import { editionId } from '../../../projections/core/edition-table.ts';
 import type { Editions } from '../../../projections/core/editions.ts';
 import type { Feed } from '../../../projections/feed/feed.ts';
-import { closeReadSide, openReadSide } from '../../../projections/read-side.ts';
+import type { ReadSide } from '../../../projections/read-side.ts';
 import { explain } from '../../../reads/explain.ts';
 import { readUserId } from '../../../schemas/fields.ts';
 import { pairOf } from '../../../schemas/pair.ts';
@@ -21,6 +21,7 @@ import { readRebuilds } from './rebuilds.ts';
 import { addWebhooks } from './webhook-routes.ts';
 
 interface DashboardSources {
+  stores: ReadSide;
   admin: KafkaAdmin;
   schemas: SchemaCache;
   status(): Promise<Health>;
@@ -28,11 +29,10 @@ interface DashboardSources {
 }
 
 export function addDashboard(app: FastifyInstance, sources: DashboardSources): void {
-  const { admin, schemas } = sources;
+  const { stores, admin, schemas } = sources;
   const { liveKeptMs, listsKeptMs, letterRows, reviewRows } = adminLimits;
-  const stores = openReadSide(admin.settings);
   const recorder = new LazyRecorder(stores, schemas);
-  app.addHook('onClose', () => recorder.close().finally(() => closeReadSide(stores)));
+  app.addHook('onClose', () => recorder.close());
 
   const readStatus = sharedReading(liveKeptMs, sources.status);
   const live = [

@@ -1,7 +1,7 @@
 // A store that nobody reaches is no reason to send requests elsewhere. To tell that from a fault of its own, each process notes
 // in the stores that it reaches which ones those are.
 
-import { moveCheckpoints, readCheckpoints } from '../../../stores/postgres/checkpoints.ts';
+import { readCheckpoints, setCheckpoints } from '../../../stores/postgres/checkpoints.ts';
 import type { Sql } from '../../../stores/postgres/database.ts';
 import type { Redis } from '../../../stores/redis/redis.ts';
 import { withDeadline } from '../../../stores/timing.ts';
@@ -17,7 +17,7 @@ export function ownFaults(sql: Sql, redis: Redis | undefined, kind: string): (up
   const downSinceMs = new Map<string, number>();
 
   async function inPostgres(own: Reached): Promise<Reached> {
-    await moveCheckpoints(sql, name, { from: {}, to: own });
+    await setCheckpoints(sql, name, own);
     return readCheckpoints(sql, name);
   }
 

@@ -35,6 +35,7 @@ export function pairRoutes(app: App, { stores, regions }: Services): void {
       const one = readUserId(request.params.a, 'a');
       const other = readUserId(request.params.b, 'b');
       if (one === other) throw new Problem(400, 'bad_request', 'Name two different users.');
+      await Promise.all([one, other].map((user) => stores.names.requireOwnKey(user)));
       const answer = regions && (await askHomeOfPair(regions, request, [one, other]));
       return answer ?? pairStanding(stores, one, other);
     },

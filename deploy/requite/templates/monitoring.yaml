@@ -14,7 +14,7 @@ spec:
   podMetricsEndpoints:
     - port: admin
       authorization:
-        credentials: { name: {{ .Values.existingSecret | quote }}, key: REQUITE_ADMIN_TOKEN }
+        credentials: { name: {{ .Values.existingSecret | quote }}, key: REQUITE_METRICS_TOKEN }
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule

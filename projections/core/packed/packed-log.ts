@@ -11,11 +11,11 @@ import type { Events } from '../../../streams/codec/logged-events.ts';
 import { projectionLimits } from '../../limits.ts';
 import { both } from '../both.ts';
 import { Buckets, bucketOf, userTags } from '../buckets.ts';
-import type { Loader, ShardedTable, Storage, Stores } from '../projection.ts';
+import { type Loader, notReady, type ShardedTable, type Storage, type Stores } from '../projection.ts';
 import type { PackedRows } from '../script-input.ts';
 import type { TableDefinition } from '../table.ts';
 import { Table } from '../table.ts';
-import type { ChunkQuestion, Flush } from './chunks.ts';
+import type { ChunkQuestion, Flush, StoredChunk } from './chunks.ts';
 import { Chunks, chunkTable } from './chunks.ts';
 import { knownFlushCounts, tagsWithLostFlushes } from './flush-counts.ts';
 import { GatheredTails } from './gathered-tails.ts';
@@ -87,6 +87,21 @@ export class PackedLog<Entry extends { atMs: number }> implements Storage {
   async entriesOf(user: UserId): Promise<Entry[]> {
     const [tail] = await this.tails.of([user], { anyState: false });
     return this.#unpack(tail, [{ data: await this.chunks.packedOf(user) }]);
+  }
+
+  /** The same, still packed, and a few chunks at a time. */
+  async *packedPagesOf(user: UserId): AsyncGenerator<Buffer> {
+    const [tail] = await this.tails.of([user], { anyState: false });
+    if (tail) yield tail.bytes;
+    const limit = projectionLimits.exportPageChunks;
+    // Newest first. A flush replaces only the newest chunk, which the first page reads in one snapshot.
+    for (let after: StoredChunk | undefined; ; ) {
+      const { chunks, isReady } = await this.chunks.of(user, { after, limit });
+      if (!isReady) throw notReady(this.table.id);
+      yield Buffer.concat(chunks.map(({ data }) => data));
+      if (chunks.length < limit) return;
+      after = chunks.at(-1);
+    }
   }
 
   /** Each user's entries between two times, and some more. It answers while the edition is being filled too. */

@@ -9,6 +9,7 @@ import type { ReadSide } from '../../../projections/read-side.ts';
 import { RequiteError } from '../../../schemas/errors.ts';
 import { appConfigOf } from '../../../stores/config-file.ts';
 import { gathered, onePer } from '../../../stores/gather.ts';
+import { limits } from '../../../stores/limits.ts';
 import { ifRedisDown } from '../../../stores/redis/unavailable.ts';
 import { GeoshardCopy } from './geoshard-copy.ts';
 import { SignalCopies } from './signal-copies.ts';
@@ -42,6 +43,7 @@ export class FeedIndex {
   #lastPage: Promise<unknown> = Promise.resolve();
   #isReloading = false;
   #trimmedAtMs = 0;
+  #latestMs = 0;
 
   readonly #followerOf = onePer((model: Feed) =>
     gathered(async (lists: GeoshardCopy[][]): Promise<Set<GeoshardCopy>[]> => {
@@ -71,11 +73,11 @@ export class FeedIndex {
   /** These geoshards, with every change that Redis had when this was called. */
   async copiesOf(model: Feed, tags: readonly string[]): Promise<GeoshardCopy[]> {
     for (let tries = 0; tries < 3; tries++) {
-      const nowMs = Date.now();
+      const nowMs = this.#nowMs();
       const held = tags.map((tag) => this.#hold(model, tag, nowMs));
       const copies = await Promise.all(held.map(({ loading }) => loading));
       const lost = await this.#followerOf(model)(copies);
-      if (Date.now() - this.#trimmedAtMs > 1_000) this.#trim(model);
+      if (this.#nowMs() - this.#trimmedAtMs > 1_000) this.#trim(model);
       if (!copies.some((copy) => lost.has(copy))) {
         for (const one of held) this.#reloadIfOld(one);
         return copies;
@@ -86,6 +88,17 @@ export class FeedIndex {
 
   clear(): void {
     this.#held.clear();
+  }
+
+  /** A clock that had jumped ahead has made everyone look idle, so the copies are dropped when it comes back. */
+  #nowMs(): number {
+    const nowMs = Date.now();
+    if (nowMs < this.#latestMs - limits.clockStepMs) {
+      this.clear();
+      this.#trimmedAtMs = 0;
+    }
+    this.#latestMs = nowMs;
+    return nowMs;
   }
 
   #hold(model: Feed, tag: string, nowMs: number): Held {
@@ -134,7 +147,7 @@ export class FeedIndex {
   async #withSignals(members: readonly Member[]): Promise<(copy: GeoshardCopy) => void> {
     const ids = members.map(({ id }) => id);
     const records = ids.length > 0 ? await (await this.#stores.signals.live()).recordsOf(ids) : undefined;
-    const nowMs = Date.now();
+    const nowMs = this.#nowMs();
     const activeSinceMs = nowMs - this.#stores.settings.feedIdleDays * dayMs;
     return (copy) =>
       records?.forEach((view, at, place) => {
@@ -170,7 +183,7 @@ export class FeedIndex {
 
   /** One at a time, and beside the copy that serves. If it fails, a later request tries again. */
   #reloadIfOld(held: Held): void {
-    if (this.#isReloading || Date.now() - held.copy!.loadedAtMs < feedLimits.reloadAfterMs) return;
+    if (this.#isReloading || this.#nowMs() - held.copy!.loadedAtMs < feedLimits.reloadAfterMs) return;
     this.#isReloading = true;
     void this.#load(held.model, held.copy!.tag)
       .then((copy) => Object.assign(held, { copy, loading: Promise.resolve(copy) }))
@@ -182,7 +195,7 @@ export class FeedIndex {
 
   /** Drops the coldest beyond the limit, those of another edition, and those that nobody has asked about for long. */
   #trim(model: Feed): void {
-    this.#trimmedAtMs = Date.now();
+    this.#trimmedAtMs = this.#nowMs();
     let bytes = 0;
     const newestFirst = [...this.#held].sort(([, one], [, other]) => other.usedAtMs - one.usedAtMs);
     for (const [name, held] of newestFirst) {
