@@ -5,7 +5,7 @@ import { postgisBinDir, timePostgis } from '../feed/postgis.ts';
 import { type Deployment, Service, withDeployment } from '../feed/service.ts';
 import { atRate, flatOut, type Run } from '../load.ts';
 import { type Bench, perSwipe } from '../measure.ts';
-import { lastRelease, thisBuild } from '../peers/builds.ts';
+import { firstRelease, thisBuild } from '../peers/builds.ts';
 
 const users = 1_000_000;
 const askers = 1_000;
@@ -22,7 +22,7 @@ export async function feed(bench: Bench): Promise<void> {
   if (!binDir)
     throw new Error("The feed is compared with PostGIS. Install Debian's postgresql and postgresql-postgis.");
   const population = new Population(users * scale, askers * scale);
-  await withDeployment(servers, await lastRelease(), population, (theirs) =>
+  await withDeployment(servers, await firstRelease(), population, (theirs) =>
     withDeployment(servers, thisBuild, population, async (ours) => {
       for (let run = 0; run < runs; run++) {
         await Service.with(theirs, (service) => warmUp(service).then(() => timeCapacity(service, bench)));

@@ -3,7 +3,7 @@ import { sleep } from '../../stores/timing.ts';
 import { cpuMeter } from '../machine.ts';
 import type { Measure } from '../measure.ts';
 import { perSwipe, secondsSince } from '../measure.ts';
-import { type Build, lastRelease, thisBuild } from '../peers/builds.ts';
+import { type Build, firstRelease, thisBuild } from '../peers/builds.ts';
 import type { Env } from '../servers.ts';
 import { wipe, withNamespace } from '../servers.ts';
 import { fillBacklog, MatchWatcher } from '../traffic.ts';
@@ -25,7 +25,7 @@ interface Backlog {
 /** This build against the last release. Each publishes the same swipes in its own schema, and is run in the same way. */
 export function againstRelease(idOf: Ids): Measure {
   return async ({ servers, runs, scale, record }) => {
-    const builds = [thisBuild, await lastRelease()];
+    const builds = [thisBuild, await firstRelease()];
     for (const [measure, swipes, time] of [
       ['peak', peakSwipes, timePeak],
       ['drain', backlogSwipes, timeDrain],

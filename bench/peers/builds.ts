@@ -14,9 +14,9 @@ export interface Build {
 
 export const thisBuild: Build = { name: 'requite', program: requite, openPublisher: createPublisher };
 
-export async function lastRelease(): Promise<Build> {
+export async function firstRelease(): Promise<Build> {
   buildReleases();
-  const { root } = releases.at(-1)!;
+  const { root } = releases[0]!;
   const { bin, exports } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
   const publisher = await import(pathToFileURL(join(root, exports['./publisher'])).href);
   const openPublisher: typeof createPublisher = ({ kafkaBrokers, schemaRegistryUrl, namespace, partitions }) =>

@@ -3,7 +3,10 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
 /** Every release, by the format that it stores. */
-export const releases = [{ format: 1, commit: '0e1b331' }].map((release) => ({
+export const releases = [
+  { format: 1, commit: '0e1b331' },
+  { format: 2, commit: '832f3a0' },
+].map((release) => ({
   ...release,
   root: resolve('node_modules/.cache/requite-releases', release.commit),
 }));

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import pg from 'pg';
 import { expect, onTestFinished, test } from 'vitest';
 import { releases } from '../../bench/peers/releases.ts';
 import { patiently } from '../support/kafka.ts';
@@ -23,4 +24,10 @@ test.each(releases)('`requite dev` upgrades the .requite/ of format $format unas
   await expect.poll(() => dev.output.stdout, patiently).toContain('ana + cho matched');
   const matches = JSON.parse((await run(thisBuild, ['matches', '--json']).exited).stdout);
   expect(matches.map(({ user_b }) => user_b)).toEqual(['ben', 'cho']);
+
+  const env = JSON.parse((await run(thisBuild, ['stack', 'env', '--json']).exited).stdout);
+  for (const url of [env.REQUITE_DATABASE_URL, env.REQUITE_REPLICA_URL]) {
+    const stranger = new pg.Client(Object.assign(new URL(url), { password: 'a guess' }).href);
+    await expect(stranger.connect()).rejects.toThrow('password authentication failed');
+  }
 });

@@ -50,7 +50,7 @@ const codeOf = (read: Promise<unknown>) =>
 async function storeWith(deployment: Deployment, released: string, whileRunning = async () => {}) {
   const service = await deployment.start(released);
   const publisher = await storeApp(deployment, released, service, folder);
-  const reads = await readApp(deployment, released, service);
+  const reads = await readApp(deployment, released, service, { feedFirst: true });
   await whileRunning();
   await service.stop();
   return {
@@ -80,7 +80,7 @@ function showingReads(reader) {
   return Promise.all(reads.map(codeOf));
 }
 
-/** The release's answers, but for what this build adds or corrects in them. */
+/** Format 1's answers, but for what this build adds or corrects in them. */
 function corrected(released) {
   const reads = structuredClone(released);
   reads.explained.notes = [];
@@ -102,7 +102,10 @@ async function tablesOf({ connections: { db } }: Deployment) {
   return rows.map(({ line }) => line.replaceAll(db.schema, ''));
 }
 
-describe.each(releases)('from format $format', ({ root: released }) => {
+describe.each(releases)('from format $format', ({ format, root: released }) => {
+  // Format 1 can't run beside a later release.
+  const needsStop = format === 1;
+
   describe.each(Object.keys(setUps))('%s', (setUp) => {
     let deployment: Deployment;
     let earlyMigration;
@@ -113,14 +116,14 @@ describe.each(releases)('from format $format', ({ root: released }) => {
     beforeAll(async () => {
       deployment = newDeployment(setUps[setUp]());
       before = await storeWith(deployment, released, async () => {
-        earlyMigration = await deployment.spawn(thisBuild, ['migrate']).exited;
+        if (needsStop) earlyMigration = await deployment.spawn(thisBuild, ['migrate']).exited;
       });
       unmigrated = {
         run: await deployment.spawn(thisBuild, ['run']).exited,
         reads: [
           ...(await showingReads(await deployment.open(thisBuild, 'reader'))),
           // In a read it races the check of the version.
-          await codeOf(pairEvents(deployment.connections.shards, 'ana', ['ben'])),
+          ...(needsStop ? [await codeOf(pairEvents(deployment.connections.shards, 'ana', ['ben']))] : []),
         ],
       };
       after = await upgradeTo(deployment, thisBuild);
@@ -139,7 +142,7 @@ describe.each(releases)('from format $format', ({ root: released }) => {
       ]);
     });
 
-    test('the migration refuses while the release is running', () => {
+    test.runIf(needsStop)('the migration refuses while the release is running', () => {
       expect(earlyMigration).toMatchObject({
         code: 1,
         stderr: expect.stringContaining('Stop or upgrade every such process'),
@@ -152,7 +155,7 @@ describe.each(releases)('from format $format', ({ root: released }) => {
     });
 
     test('every read is the same', () => {
-      expect(after.reads).toEqual(corrected(before.reads));
+      expect(after.reads).toEqual(format === 1 ? corrected(before.reads) : before.reads);
     });
 
     test('match-events is as it was', () => {
@@ -165,11 +168,11 @@ describe.each(releases)('from format $format', ({ root: released }) => {
       expect(await tablesOf(deployment)).toEqual(await tablesOf(fresh).finally(fresh.remove));
     });
 
-    test("the release's reader shows nobody", async () => {
-      expect(new Set(await showingReads(before.reader))).toEqual(new Set(['UNAVAILABLE']));
+    test(`the release's reader ${needsStop ? 'shows nobody' : 'goes on'}`, async () => {
+      expect(new Set(await showingReads(before.reader))).toEqual(new Set([needsStop ? 'UNAVAILABLE' : 'answered']));
     });
 
-    test("the release's engine says that it is too old", async () => {
+    test.runIf(needsStop)("the release's engine says that it is too old", async () => {
       const refusal = { code: 1, stderr: expect.stringContaining('Upgrade Requite') };
       expect(await deployment.spawn(released, ['run']).exited).toMatchObject(refusal);
     });
@@ -217,7 +220,7 @@ describe.each(releases)('from format $format', ({ root: released }) => {
     });
   });
 
-  describe('those checks fail with a migration that', () => {
+  describe.runIf(format === 1)('those checks fail with a migration that', () => {
     const file = 'schemas/sql/004-upgrades.sql';
     let deployment: Deployment;
     let build: SourceCopy;

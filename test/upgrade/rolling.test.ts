@@ -1,9 +1,11 @@
 // Two workers and an API go to the next release one by one, under load.
 
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { releases } from '../../bench/peers/releases.ts';
 import { projectionLimits } from '../../projections/limits.ts';
 import { until } from '../../stores/timing.ts';
 import { patiently } from '../support/kafka.ts';
+import { startReceiver } from '../support/receiver.ts';
 import type { SourceCopy } from '../support/source-copy.ts';
 import { type Deployment, newDeployment, thisBuild } from './deployment.ts';
 import { startLoad } from './load.ts';
@@ -144,4 +146,42 @@ describe('that roll goes wrong', () => {
     );
     expect(announced.length).toBeLessThan(due.length);
   });
+});
+
+test('the newest release rolls to this build under load, with no failed request and no lost webhook', async () => {
+  const { root: released } = releases.at(-1);
+  const receiver = await startReceiver();
+  const deployment = newDeployment(receiver.env);
+  onTestFinished(deployment.remove);
+  const roles = [...workerRoles, 'webhooks'];
+  const api = await deployment.start(released, ['api']);
+  const workers = await Promise.all([1, 2].map(() => deployment.start(released, roles)));
+  const load = startLoad(deployment, await deployment.open(released, 'publisher'), api.url);
+  onTestFinished(load.stop);
+  async function meetSomeMore() {
+    const goal = load.pairs.length + 30;
+    await until(
+      async () => load.failures.length > 0 || load.pairs.length > goal,
+      AbortSignal.timeout(patiently.timeout),
+    );
+  }
+  await meetSomeMore();
+  await deployment.command(thisBuild, 'migrate');
+  for (const worker of workers) {
+    await worker.stop();
+    await deployment.start(thisBuild, roles);
+    await meetSomeMore();
+  }
+  await load.moveTo((await deployment.start(thisBuild, ['api'])).url);
+  await api.stop();
+  await meetSomeMore();
+  await load.stop();
+  await deployment.caughtUp(thisBuild);
+
+  expect(load.failures).toEqual([]);
+  const pairOf = ({ user_a, user_b }) => `${user_a} ${user_b}`;
+  expect((await deployment.matchEvents()).map(pairOf).sort()).toEqual(load.pairs.toSorted());
+  await expect
+    .poll(() => new Set(receiver.taken.map(({ data }) => pairOf(data))), patiently)
+    .toEqual(new Set(load.pairs));
 });

@@ -67,8 +67,11 @@ export async function storeApp(deployment: Deployment, root: string, { url }: Se
   return publisher;
 }
 
-/** Through the API, `requite/reader` and the commands of the build in `root`. */
-export async function readApp(deployment: Deployment, root: string, { url }: Service) {
+/**
+ * Through the API, `requite/reader` and the commands of the build in `root`. Reading a feed counts as activity, so the
+ * read before an upgrade has `feedFirst`: it then shows the times that it leaves behind.
+ */
+export async function readApp(deployment: Deployment, root: string, { url }: Service, { feedFirst = false } = {}) {
   const reader = await deployment.open(root, 'reader');
   const { redis } = deployment.connections;
   await redis.removeAll(`${redis.prefix}transient:*feed-walk*`); // Cards that were served would not come again.
@@ -83,13 +86,14 @@ export async function readApp(deployment: Deployment, root: string, { url }: Ser
       '/users/me/export',
       ...users.map((other) => `/users/${other}/profile`),
     ];
+    const feed = feedFirst ? await wholeFeed(client) : undefined;
     const answers = await Promise.all(paths.map(client.get));
     // No order is promised among swipes with the same time.
     const { swipes } = answers[paths.indexOf('/users/me/export')].body;
     swipes.sort((one, other) => `${one.at} ${one.user_id}`.localeCompare(`${other.at} ${other.user_id}`));
     byUser[user] = {
       ...Object.fromEntries(answers.map(({ status, body }, index) => [paths[index], { status, body }])),
-      feed: await wholeFeed(client),
+      feed: feed ?? (await wholeFeed(client)),
       showable: await reader.showable(user, users),
       seen: await reader.seen(user, users),
       matches: await reader.matches(user),
