@@ -22,6 +22,8 @@ interface Name {
 export class Names {
   readonly #shards: Shards;
   readonly #collisions: Collisions;
+  /** The projections meet the same new people at the same time, and share one write. */
+  readonly #writing = new Map<UserId, Promise<void>>();
   #sample: UserSample | undefined;
 
   constructor(shards: Shards, collisions: Collisions) {
@@ -32,17 +34,21 @@ export class Names {
   async add(users: readonly UserId[]): Promise<void> {
     const stored = this.#stored;
     const unknown = new Set<UserId>();
-    for (const user of users) if (!stored.has(user, userKey(user))) unknown.add(user);
-    if (unknown.size === 0) return;
-    const inDoubt = await this.#onShards([...unknown], 'byWriter', insertNames);
-    const held = await this.#onShards(
-      inDoubt.map(({ user }) => user),
-      'byOwner',
-      selectNames,
-    );
-    const collided = held.flatMap(({ user, holder }) => (holder && holder !== user ? [user, holder] : []));
-    if (collided.length > 0) await this.#collisions.note(collided);
-    for (const user of unknown) stored.add(user, userKey(user));
+    const writes = new Set<Promise<void>>();
+    for (const user of users) {
+      if (stored.has(user, userKey(user))) continue;
+      const write = this.#writing.get(user);
+      if (write) writes.add(write);
+      else unknown.add(user);
+    }
+    if (unknown.size > 0) {
+      const write = this.#write([...unknown], stored).finally(() => {
+        for (const user of unknown) this.#writing.delete(user);
+      });
+      for (const user of unknown) this.#writing.set(user, write);
+      writes.add(write);
+    }
+    await Promise.all(writes);
   }
 
   /** Call it before anything is read for the user. It throws `ID_COLLISION` if their key is another's too. */
@@ -63,11 +69,20 @@ export class Names {
   /** Call it when a shard may have lost some. */
   doubt(): void {
     this.#sample = undefined;
+    this.#writing.clear();
   }
 
   get #stored(): UserSample {
     this.#sample ??= new UserSample(limits.namesKnownStored);
     return this.#sample;
+  }
+
+  async #write(users: UserId[], stored: UserSample): Promise<void> {
+    const inDoubt = (await this.#onShards(users, 'byWriter', insertNames)).map(({ user }) => user);
+    const held = await this.#onShards(inDoubt, 'byOwner', selectNames);
+    const collided = held.flatMap(({ user, holder }) => (holder && holder !== user ? [user, holder] : []));
+    if (collided.length > 0) await this.#collisions.note(collided);
+    for (const user of users) stored.add(user, userKey(user));
   }
 
   readonly #holderOf = gathered(async (users: UserId[]): Promise<(UserId | null | undefined)[]> => {
@@ -99,11 +114,10 @@ function selectNames(sql: Sql, map: ShardMap, users: readonly UserId[]): Promise
 function insertNames(sql: Sql, map: ShardMap, users: readonly UserId[]): Promise<Name[]> {
   // In order, so that two writers can't deadlock.
   return sql.query(
-    prepared(`with absent as materialized (
-       select key, name collate "C" from ${given} where ${routedBy(map)} and ${holder} is distinct from name
-         and not exists (select from requite.erasures where user_id = name)
-     ), inserted as (insert into requite.names select * from absent order by key on conflict do nothing returning user_id)
-     select name as "user" from absent except select user_id from inserted`),
+    prepared(`with wanted as materialized (
+       select key, name collate "C" from ${given} where ${routedBy(map)} and not exists (select from requite.erasures where user_id = name)
+     ), inserted as (insert into requite.names select * from wanted order by key on conflict do nothing returning owner, user_id)
+     select name as "user" from (table wanted except table inserted) as rest where ${holder} is distinct from name`),
     valuesOf(users),
   );
 }
