@@ -22,7 +22,7 @@ interface Backlog {
   pairs: Set<string>;
 }
 
-/** This build against the last release. Each publishes the same swipes in its own schema, and is run in the same way. */
+/** This build against the first release. Each publishes the same swipes in its own schema, and is run in the same way. */
 export function againstRelease(idOf: Ids): Measure {
   return async ({ servers, runs, scale, record }) => {
     const builds = [thisBuild, await firstRelease()];

@@ -9,7 +9,7 @@ import { newWorld } from '../support/world.ts';
 
 beforeEach(needsFiles);
 
-test.for(everyRun ? files : files.slice(0, 1))('$name gives $matches matches, and again nothing new', async (file) => {
+test.for(everyRun ? files : files.slice(0, 2))('$name gives $matches matches, and again nothing new', async (file) => {
   const world = await newWorld();
   const { published, rejected, matches } = file;
   expect(await importFile(world, file, '--wait')).toMatchObject({ published, rejected, matches });
