@@ -1,4 +1,4 @@
-import { hash, timingSafeEqual } from 'node:crypto';
+import { timingSafeEqual } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { readUserId } from '../schemas/fields.ts';
 import type { Settings } from '../stores/settings.ts';
@@ -6,10 +6,9 @@ import type { Caller } from './auth.ts';
 import { bearerOf } from './auth.ts';
 import { isPlanName, planOf } from './plans.ts';
 import { Problem } from './problems.ts';
+import { digestOf } from './secrets.ts';
 
 export const actingHeaders = { user: 'requite-user', plan: 'requite-plan' } as const;
-
-const digestOf = (text: string): Buffer => hash('sha256', text, 'buffer');
 
 /** The keys of the app's own backend. */
 export class ServiceKeys {

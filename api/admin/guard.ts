@@ -5,8 +5,9 @@ import type { Sql } from '../../stores/postgres/database.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { bearerOf, refused } from '../auth.ts';
 import { Problem } from '../problems.ts';
+import { isSame } from '../secrets.ts';
 import { adminLimits } from './limits.ts';
-import { isSame, Sessions } from './sessions.ts';
+import { Sessions } from './sessions.ts';
 import { type PagePath, signInPage, signInStyleHash } from './sign-in-page.ts';
 
 const healthChecks = ['/healthz', '/readyz'];

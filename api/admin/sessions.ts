@@ -1,16 +1,12 @@
-import { createHmac, hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, randomBytes } from 'node:crypto';
 import { ifUnavailable } from '../../schemas/errors.ts';
 import type { Sql } from '../../stores/postgres/database.ts';
+import { digestOf, isSame } from '../secrets.ts';
 import { adminLimits } from './limits.ts';
-
-export function isSame(given: string, secret: string): boolean {
-  const digest = (text: string): Buffer => hash('sha256', text, 'buffer');
-  return timingSafeEqual(digest(given), digest(secret));
-}
 
 /**
  * The dashboard's sessions. A session's cookie is signed, so it ends when the admin token is changed. It is also stored in
- * PostgreSQL, so signing out ends it on every instance.
+ * PostgreSQL, so signing out ends it on every instance. The table holds only digests, so whoever reads it finds no cookie.
  */
 export class Sessions {
   readonly #sql: Sql;
@@ -52,6 +48,3 @@ export class Sessions {
     return isSame(session, this.#signed(session.slice(0, session.lastIndexOf('.'))));
   }
 }
-
-/** Whoever can read the table must not find a cookie in it. */
-const digestOf = (session: string): Buffer => hash('sha256', session, 'buffer');

@@ -1,4 +1,3 @@
-import { hash, timingSafeEqual } from 'node:crypto';
 import { type IncomingMessage, request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import type { FastifyRequest } from 'fastify';
@@ -10,6 +9,7 @@ import type { Sql } from '../../stores/postgres/database.ts';
 import type { Settings } from '../../stores/settings.ts';
 import { apiLimits } from '../limits.ts';
 import { Problem } from '../problems.ts';
+import { isSame } from '../secrets.ts';
 import { actingHeaders } from '../service-keys.ts';
 
 const headerNames = { secret: 'requite-secret', via: 'requite-via', visitor: 'requite-visitor' } as const;
@@ -21,8 +21,6 @@ export interface Journey {
   /** The home asks for a traveller's feed, and will check it. */
   forVisitor: boolean;
 }
-
-const digestOf = (text: string): Buffer => Buffer.from(hash('sha256', text));
 
 /** The other regions' APIs. */
 export class Peers {
@@ -43,7 +41,7 @@ export class Peers {
   journeyOf({ headers }: FastifyRequest): Journey {
     const secret = headers[headerNames.secret];
     if (secret === undefined) return { via: [], forVisitor: false };
-    if (!timingSafeEqual(digestOf(String(secret)), digestOf(this.#map.secret))) {
+    if (!isSame(String(secret), this.#map.secret)) {
       throw new Problem(503, 'region_unavailable', "The regions' files do not hold the same secret.");
     }
     return { via: String(headers[headerNames.via]).split(','), forVisitor: headerNames.visitor in headers };
