@@ -12,6 +12,7 @@ import {
   kafkaErrorType,
   leaderNotAvailable,
   readMetadata,
+  type TopicMetadata,
   topicError,
   topicResource,
 } from './kafkajs.ts';
@@ -69,29 +70,21 @@ export class KafkaAdmin {
 
   /** It asks about these topics alone. A broker calls one forbidden whether or not it exists. */
   topicStates(topics: readonly Topic[]): Promise<Map<Topic, TopicState>> {
-    const names = topics.map((topic) => namespaced(this.settings, topic));
-    return this.#patiently(this.#cluster, async (cluster) => {
-      const { topicMetadata } = await readMetadata(await anyBroker(cluster), names);
-      return new Map(
-        topicMetadata.map(({ topic, topicErrorCode }) => [
-          withoutNamespace(this.settings, topic),
-          statesByError[topicErrorCode] ?? 'present',
-        ]),
-      );
-    });
+    return this.#fromMetadata(topics, ({ topicErrorCode }) => statesByError[topicErrorCode] ?? 'present');
   }
 
   /** Of each topic, its partitions' fewest replicas. */
   replicationFactors(topics: readonly Topic[]): Promise<Map<Topic, number>> {
+    return this.#fromMetadata(topics, ({ partitionMetadata }) =>
+      Math.min(...partitionMetadata.map(({ replicas }) => replicas.length)),
+    );
+  }
+
+  #fromMetadata<T>(topics: readonly Topic[], read: (metadata: TopicMetadata) => T): Promise<Map<Topic, T>> {
     const names = topics.map((topic) => namespaced(this.settings, topic));
     return this.#patiently(this.#cluster, async (cluster) => {
       const { topicMetadata } = await readMetadata(await anyBroker(cluster), names);
-      return new Map(
-        topicMetadata.map(({ topic, partitionMetadata }) => [
-          withoutNamespace(this.settings, topic),
-          Math.min(...partitionMetadata.map(({ replicas }) => replicas.length)),
-        ]),
-      );
+      return new Map(topicMetadata.map((one) => [withoutNamespace(this.settings, one.topic), read(one)]));
     });
   }
 
