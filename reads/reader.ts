@@ -94,8 +94,9 @@ export function createReader(given: Partial<Settings>, { ranker, onRankerFailure
 
   /** For the user whose data is read. */
   async function owner(id: string): Promise<UserId> {
-    await stores.names.requireOwnKey(user(id));
-    return user(id);
+    const checked = user(id);
+    await stores.names.requireOwnKey(checked);
+    return checked;
   }
 
   function users(ids: string[]): UserId[] {

@@ -2,7 +2,7 @@ import type { Editions } from '../projections/core/editions.ts';
 import { projectionLimits } from '../projections/limits.ts';
 import type { ReadSide } from '../projections/read-side.ts';
 import { messageOf } from '../schemas/errors.ts';
-import { readCheckpoints } from '../stores/postgres/checkpoints.ts';
+import { readCheckpoints, setCheckpoints } from '../stores/postgres/checkpoints.ts';
 import { runningBuilds } from '../stores/postgres/processes.ts';
 import { sleep } from '../stores/timing.ts';
 import type { Assignment } from '../streams/consumer/worker.ts';
@@ -63,9 +63,5 @@ async function dropIfSwitched(stores: UpgradeStores, signal: AbortSignal): Promi
   if (sum === 0 || sum === (await readCheckpoints(db, 'sweeper')).live_editions) return;
   await dropReplacedEditions(stores, projections, signal);
   signal.throwIfAborted();
-  await db.query(
-    `insert into requite.checkpoints values ('sweeper', 'live_editions', $1)
-     on conflict (worker, partition) do update set next_offset = excluded.next_offset`,
-    [sum],
-  );
+  await setCheckpoints(db, 'sweeper', { live_editions: sum });
 }

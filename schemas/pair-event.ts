@@ -80,7 +80,7 @@ export function parseSwipe(fields: Fields, origin: Origin): PairEvent {
 
 /** An act that protects someone counts whenever it is clear whom it names. An unblock or an unban must be right in every part. */
 export function parseBlock(given: Fields, origin: Origin): PairEvent {
-  const fields = needsSalvage(given, origin) ? salvage(given, origin.timestampMs) : given;
+  const fields = salvageIfProtective(given, origin);
   const type = readChoice(fields.type, 'type', blockTypes);
   if (type === 'report' || type === 'report_resolved') throw badEvent('a report is no event of a pair');
   const target = readUserId(fields.target_id, 'target_id');
@@ -97,7 +97,11 @@ export function parseBlock(given: Fields, origin: Origin): PairEvent {
 
 /** Whether `parseBlock` takes these fields only by dropping or mending a part. */
 export function needsSalvage(fields: Fields, origin: Origin): boolean {
-  return fields.type !== 'unblock' && fields.type !== 'unban' && salvage(fields, origin.timestampMs) !== fields;
+  return salvageIfProtective(fields, origin) !== fields;
+}
+
+function salvageIfProtective(fields: Fields, origin: Origin): Fields {
+  return fields.type === 'unblock' || fields.type === 'unban' ? fields : salvage(fields, origin.timestampMs);
 }
 
 function swipeTypeOf({ type, liked }: Fields): SwipeType {

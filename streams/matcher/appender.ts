@@ -1,5 +1,5 @@
 import type { PairEvent } from '../../schemas/pair-event.ts';
-import { isBanOrUnban } from '../../schemas/pair-event.ts';
+import { isBanOrUnban, peopleIn } from '../../schemas/pair-event.ts';
 import { limits } from '../../stores/limits.ts';
 import { type Database, sqlStateOf } from '../../stores/postgres/database.ts';
 import type { ShardMap } from '../../stores/postgres/shards/map.ts';
@@ -20,7 +20,7 @@ export class Appender {
 
   async append(map: ShardMap, events: readonly PairEvent[]): Promise<Receipt> {
     if (events.length < limits.copyEvents || this.#upsertsLeft-- > 0) return appendEvents(this.#db, map, events);
-    const erased = await this.#erased.among(() => events.flatMap(({ actor, target }) => [actor, target]));
+    const erased = await this.#erased.among(() => peopleIn(events));
     const isKept = (event: PairEvent): boolean =>
       isBanOrUnban(event) || !(erased.has(event.actor) || erased.has(event.target));
     const kept = erased.size > 0 ? events.filter(isKept) : events;
